@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from cellmoments.io.masks import read_mask
     from cellmoments.io.results import read_counts, write_counts
     from cellmoments.mocks.catalogs import mock
-    from cellmoments.mocks.process import ClusterProcess
+    from cellmoments.mocks.cluster_process import ClusterProcess
+    from cellmoments.mocks.halo_process import HaloProcess
     from cellmoments.plots.results import figures
     from cellmoments.plots.sky import survey_figure
     from cellmoments.spheres.count import count_in_spheres
@@ -49,7 +50,8 @@ _HOMES = {
     "io.masks": ("read_mask",),
     "io.results": ("read_counts", "write_counts"),
     "mocks.catalogs": ("mock",),
-    "mocks.process": ("ClusterProcess",),
+    "mocks.cluster_process": ("ClusterProcess",),
+    "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
     "plots.sky": ("survey_figure",),
     "spheres.count": ("count_in_spheres",),
@@ -73,6 +75,7 @@ __all__ = [
     "DensityTable",
     "EllipticCone",
     "FullSky",
+    "HaloProcess",
     "HealpixMask",
     "InputError",
     "Moments",

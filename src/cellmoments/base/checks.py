@@ -63,11 +63,17 @@ def checked_seed(seed: int | None) -> int:
     return checked_integer(seed, "seed", 0, 2**63 - 1)
 
 
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse work of `size` bytes that the machine, or this process's control group, cannot hold."""
+def machine_memory() -> int:
+    """In bytes: the machine's memory, or this process's control group's if that is less."""
     total = psutil.virtual_memory().total
     with suppress(OSError, ValueError):  # no control group, or one without a limit
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return int(total)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse work of `size` bytes that the machine cannot hold."""
+    total = machine_memory()
     if size > total:
         raise InputError(
             f"{what} needs {size / 1e9:,.1f} GB of memory and this machine has {total / 1e9:,.1f} GB; {remedy}"

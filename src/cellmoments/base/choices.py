@@ -6,6 +6,7 @@ FRAMES = ("equatorial", "galactic", "ecliptic")
 ORDERINGS = ("ring", "nested")
 PLACEMENTS = ("auto", "uniform", "galaxies")
 PRESETS = ("sdss-1998", "full-sky-1998")
+PROCESSES = ("clustered", "poisson", "haloes")
 SPECTRA = ("single", "sky-limited", "multifibre")
 WEIGHTINGS = ("uniform", "approximate", "optimal")
 

@@ -1,1 +1,1 @@
-"""Point processes with exactly known moments."""
+"""Mock catalogs: cluster processes with exactly known moments, and haloes in CDM structure."""

@@ -1,90 +1,54 @@
-"""Mock catalogs: a cluster process seen through a survey's footprint and selection function."""
-
-from collections.abc import Iterator
+"""Mock catalogs: the galaxies of a process, as an observer would list them."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_seed, require_memory
-from cellmoments.mocks.process import ClusterProcess
-from cellmoments.spheres.count import wrapped
-from cellmoments.survey import pixels
+from cellmoments.base.choices import PROCESSES
+from cellmoments.mocks.cluster_process import ClusterProcess
+from cellmoments.mocks.clusters import cluster_galaxies
+from cellmoments.mocks.halo_process import HaloProcess
+from cellmoments.mocks.haloes import HaloMocks
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.selection import Schechter, upper_gamma
 from cellmoments.survey.sky import angles, lengths
 from cellmoments.survey.survey import PeriodicBox, Region, Survey, checked_region
 
-_AT_ONCE = 1 << 17  # clusters, or unclustered galaxies
+BYTES_PER_GALAXY = 150
+
+_NAMED = {"clustered": ClusterProcess, "poisson": lambda: ClusterProcess((), ()), "haloes": HaloProcess}
 
 
-def mock(survey: Region, process: ClusterProcess | str = "clustered", *, seed: int | None = None) -> Catalog:
-    """A catalog drawn in `survey`. `process` is "poisson", "clustered" (the default ClusterProcess) or your own.
+def mock(
+    survey: Region, process: ClusterProcess | HaloProcess | str = "clustered", *, seed: int | None = None
+) -> Catalog:
+    """A catalog drawn in `survey`.
 
-    A Schechter selection gives apparent magnitudes too, which are independent of the clustering.
+    `process` is "poisson", "clustered" (the default ClusterProcess, whose moments are known exactly), "haloes"
+    (the default HaloProcess, which is more like real galaxies), or one with parameters of your own. A Schechter
+    selection gives apparent magnitudes too, which are independent of the clustering.
     """
-    if not isinstance(process, ClusterProcess):
-        clustered = checked_choice(process, "process", ("clustered", "poisson")) == "clustered"
-        process = ClusterProcess() if clustered else ClusterProcess((), ())
-    require_memory(150 * checked_region(survey).expected_galaxies(), "this mock", "lower its density or volume")
+    process = named_process(process) if not isinstance(process, ClusterProcess | HaloProcess) else process
+    size = BYTES_PER_GALAXY * checked_region(survey).expected_galaxies()
+    require_memory(size, "this mock", "lower its density or volume")
     seed = checked_seed(seed)
     rng = np.random.default_rng(seed)
-    if isinstance(survey, PeriodicBox):
-        catalog = Catalog(positions=wrapped(np.concatenate(list(_in_box(survey, process, rng))), survey.period))
+    if isinstance(process, HaloProcess):
+        batches = HaloMocks(survey, process).galaxies(rng)
     else:
-        rows = [_observed(survey, positions, rng) for positions in _in_survey(survey, process, rng)]
+        batches = cluster_galaxies(survey, process, rng)
+    if isinstance(survey, PeriodicBox):
+        catalog = Catalog(positions=np.concatenate([np.empty((0, 3)), *batches]))
+    else:
+        rows = [_observed(survey, positions, rng) for positions in batches]
         ra, dec, z, *mag = np.concatenate(rows, axis=1)
         catalog = Catalog(ra, dec, z=z, mag=mag[0] if mag else None, angle_unit="deg")
     catalog.source = f"mock: {process}, seed {seed}"
     return catalog
 
 
-def _batches(mean: float, rng: np.random.Generator) -> list[int]:
-    whole, rest = divmod(int(rng.poisson(max(mean, 0))), _AT_ONCE)
-    return [_AT_ONCE] * whole + [rest]
-
-
-def _in_box(box: PeriodicBox, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    for count in _batches((1 - process.fractions.sum()) * box.expected_galaxies(), rng):
-        yield rng.random((count, 3)) * box.period
-    for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
-        for count in _batches(density * box.volume, rng):
-            members = rng.poisson(fraction * box.density(0) / density, count)
-            yield np.repeat(rng.random((count, 3)) * box.period, members, axis=0) + process.offsets(
-                size, members.sum(), rng
-            )
-
-
-def _in_survey(survey: Survey, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    """Galaxies are drawn at a density that bounds the survey's, and thinned to it."""
-    footprint, grid, values = survey.footprint, survey.profile.grid, survey.profile.values
-    cover, fullest = footprint.cover, 2.0 if footprint.is_patchy else 1.0
-    within = np.r_[0, np.cumsum(survey.expected_galaxies(grid))] * cover.solid_angle / footprint.solid_angles[1]
-    for count in _batches((1 - process.fractions.sum()) * fullest * within[-1], rng):
-        directions = cover.directions(rng.random(count))
-        positions = directions * np.cbrt(np.interp(rng.random(count) * within[-1], within, grid**3))[:, None]
-        yield positions[rng.random(count) * fullest < footprint.completeness(directions)]
-    corners = np.concatenate([pixels.pixel_centres(cover.order, cover.pixels) * r for r in (survey.near, survey.far)])
-    for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
-        reach = process.reach(size)
-        margin = reach + survey.far * pixels.pixel_radius(cover.order)
-        low, sides = corners.min(axis=0) - margin, np.ptp(corners, axis=0) + 2 * margin
-        bound = fullest * maximum_filter1d(
-            values, 2 * min(int(reach / (grid[1] - grid[0])), len(grid)) + 5, mode="nearest"
-        )
-        for count in _batches(density * sides.prod(), rng):
-            centres = low + rng.random((count, 3)) * sides
-            distances = lengths(centres)
-            near = (distances > survey.near - reach) & (distances < survey.far + reach)
-            near[near] = footprint.edge_sine(centres[near] / distances[near, None]) * distances[near] > -reach
-            ceiling = np.interp(distances[near], grid, bound)
-            members = rng.poisson(fraction * ceiling / density)
-            positions = np.repeat(centres[near], members, axis=0) + process.offsets(size, members.sum(), rng)
-            distances = lengths(positions)
-            wanted = np.interp(distances, grid, values, left=0, right=0) * footprint.completeness(
-                positions / distances[:, None]
-            )
-            yield positions[rng.random(len(wanted)) * np.repeat(ceiling, members) < wanted]
+def named_process(name: str) -> ClusterProcess | HaloProcess:
+    return _NAMED[checked_choice(name, "process", PROCESSES)]()
 
 
 def _observed(survey: Survey, positions: Array, rng: np.random.Generator) -> Array:

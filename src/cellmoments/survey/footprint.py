@@ -6,8 +6,10 @@ accepted up to a masked fraction, and its expected count is scaled by its comple
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError
 from cellmoments.survey import pixels
 from cellmoments.survey.sky import SQUARE_DEGREES
+
+T = TypeVar("T")
 
 _COVER_PIXELS = 16384  # at least: the cover then hugs a compact footprint to a few per cent
 _COVER_ORDER = 24  # at most
@@ -48,6 +52,11 @@ class Footprint(ABC):
     """A region of the sky. Directions are (n, 3) ICRS unit vectors."""
 
     is_patchy = False
+
+    @property
+    def fullest(self) -> float:
+        """A bound on the completeness."""
+        return 1.0
 
     @abstractmethod
     def edge_sine(self, directions: Array) -> Array:
@@ -90,6 +99,19 @@ class Footprint(ABC):
     def weighted_area(self) -> float:
         """In square degrees, weighted by completeness."""
         return self.solid_angles[1] * SQUARE_DEGREES
+
+    def open_directions(self, count: int) -> tuple[Array, Array]:
+        """About `count` directions that fill the footprint evenly, and the completeness in each."""
+        sparseness = min(self.cover.solid_angle / self.solid_angles[0], 8)
+        directions = self.cover.sample(int(count * sparseness), np.random.default_rng(0))
+        weights = self.completeness(directions)
+        return directions[weights > 0], weights[weights > 0]
+
+    def remembered(self, compute: Callable[..., T], *arguments: Hashable) -> T:
+        """compute(self, *arguments), kept for the next catalog in this footprint."""
+        memory: dict[Hashable, Any] = self.__dict__.setdefault("_memory", {})
+        key = compute, arguments
+        return memory[key] if key in memory else memory.setdefault(key, compute(self, *arguments))
 
     def admits(self, directions: Array, sines: Array, max_masked: float) -> Array:
         """Whether cells fit whose radius over distance is `sines`."""
@@ -147,6 +169,10 @@ class Vetoed(Footprint):
 
     def __repr__(self) -> str:
         return f"{self.base}, less {' and '.join(map(str, self.vetoes))}"
+
+    @property
+    def fullest(self) -> float:
+        return self.base.fullest
 
     def edge_sine(self, directions: Array) -> Array:
         return self.base.edge_sine(directions)

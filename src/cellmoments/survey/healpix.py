@@ -72,6 +72,10 @@ class HealpixMask(PatchyFootprint):
         sizes = (self.stops - self.starts) * (4 * np.pi / deep.INDICES)
         return float(sizes.sum()), float(sizes @ self.values)
 
+    @property
+    def fullest(self) -> float:
+        return float(self.values.max())
+
     def completeness(self, directions: Array) -> Array:
         if self.frame != "equatorial":
             directions = rotated(directions, self._axes)

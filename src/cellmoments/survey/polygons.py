@@ -42,6 +42,10 @@ class PolygonMask(PatchyFootprint):
         """In square degrees. Unlike `area`, it includes the polygons of weight 0."""
         return PolygonMask(self.caps, self.offsets, np.ones(len(self.weights))).area
 
+    @property
+    def fullest(self) -> float:
+        return float(self.weights.max())
+
     def completeness(self, directions: Array) -> Array:
         index = (self._starts, self._stops, self._lists, self._members)
         return _look_up(directions, *index, self.caps, self.offsets, self.weights)

@@ -37,6 +37,10 @@ class RandomsOutline(PatchyFootprint):
         """The rim is counted by how full it is."""
         return self.density.solid_angles[1], self.density.solid_angles[1]
 
+    @property
+    def fullest(self) -> float:
+        return self.density.fullest
+
     def completeness(self, directions: Array) -> Array:
         return self.density.completeness(directions) * spared(self.vetoes, directions)
 

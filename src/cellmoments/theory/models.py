@@ -89,14 +89,7 @@ class CDM(ClusteringModel):
     def dimensionless_power(self, wavenumber: Array) -> Array:
         """Δ² = k³ P / 2π², by the map of Peacock & Dodds (1994) from linear to nonlinear scales."""
         k = 1 / SEPARATIONS[::-1]
-        x = k / self.shape
-        transfer = (
-            np.log1p(2.34 * x)
-            / (2.34 * x)
-            * (1 + 3.89 * x + (16.1 * x) ** 2 + (5.46 * x) ** 3 + (6.71 * x) ** 4) ** -0.25
-        )
-        linear = k**4 * transfer**2
-        linear *= self.sigma8**2 / simpson(linear * top_hat(8 * k) ** 2, dx=LOG_STEP)
+        linear = linear_power(k, self.shape, self.sigma8)
         power = linear * np.sqrt(
             (1 + 0.4 * linear + (0.84 * linear) ** 4) / (1 + (0.84 * linear) ** 4 / (11.68**2 * linear))
         )
@@ -147,6 +140,18 @@ def checked_model(model: Any) -> ClusteringModel:
     if not isinstance(model, ClusteringModel | None):
         raise InputError(f"model is {model!r}; give a CDM, PowerLaw, CorrelationTable or PowerTable")
     return model or CDM()
+
+
+def linear_power(wavenumber: Array, shape: float, sigma8: float) -> Array:
+    """Δ² = k³ P / 2π² of linear CDM with the BBKS transfer function. Wavenumbers are above zero."""
+
+    def unscaled(k: Array) -> Array:
+        x = k / shape
+        damping = (1 + 3.89 * x + (16.1 * x) ** 2 + (5.46 * x) ** 3 + (6.71 * x) ** 4) ** -0.25
+        return k**4 * (np.log1p(2.34 * x) / (2.34 * x) * damping) ** 2
+
+    grid = 1 / SEPARATIONS[::-1]
+    return unscaled(wavenumber) * (sigma8**2 / simpson(unscaled(grid) * top_hat(8 * grid) ** 2, dx=LOG_STEP))
 
 
 def top_hat(x: Array) -> Array:

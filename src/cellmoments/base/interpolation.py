@@ -1,0 +1,18 @@
+"""Linear interpolation on an even grid, which needs no search."""
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import kernel
+
+
+@kernel
+def interpolated(places: Array, grid: Array, values: Array) -> Array:
+    """As np.interp: beyond the grid, the value at its end."""
+    found = np.empty(len(places))
+    per_length = (len(grid) - 1) / max(grid[-1] - grid[0], 1e-100)
+    for i in range(len(places)):
+        place = min(max((places[i] - grid[0]) * per_length, 0.0), len(grid) - 1.0)
+        node = min(int(place), len(grid) - 2)
+        found[i] = values[node] + (place - node) * (values[node + 1] - values[node])
+    return found
