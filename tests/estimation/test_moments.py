@@ -88,7 +88,13 @@ def test_the_jackknife_against_a_true_leave_one_out(catalog, survey, monkeypatch
             if len(centres) < 4500 and cells.serials.max() > 0 and not hasattr(space, "scouted"):
                 space.scouted = True  # the scouts fix the throw, which has to stay the same
                 return cells
-            return replace(cells, **{name: values[cells.patches != patch] for name, values in vars(cells).items()})
+            return replace(
+                cells,
+                **{
+                    name: values[cells.subpatches // (space.patches.subpatches // 6) != patch]
+                    for name, values in vars(cells).items()
+                },
+            )
 
         monkeypatch.setattr(CellSpace, "admit", without_patch)
         left.append(uniform_moments(measured(), 3)[0])

@@ -10,7 +10,7 @@ from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.cli import inputs
 from cellmoments.cli.output import say
 from cellmoments.io.files import reading
-from cellmoments.io.results import is_result
+from cellmoments.io.results import RESULT
 from cellmoments.survey import sanity
 from cellmoments.survey.catalog import comoving_distances
 from cellmoments.survey.sample import Account, select
@@ -39,7 +39,7 @@ def _is_result_file(path: str) -> bool:
     if Path(path).suffix in (".gz", ".bz2", ".xz"):
         return False
     with reading(path) as local:
-        return is_result(local)
+        return RESULT.describes(local)
 
 
 def _describe_catalog(options: Any) -> None:

@@ -1,10 +1,11 @@
-"""Which cells of one radius lie inside a survey, and in which shell and patch."""
+"""Which cells of one radius lie inside a survey, and in which shell and subpatch."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.interpolation import interpolated
 from cellmoments.base.jit import kernel
 from cellmoments.spheres.count import wrapped
 from cellmoments.survey.patches import Patches
@@ -22,7 +23,7 @@ class Cells:
     directions: Array
     distances: Array
     shells: Array
-    patches: Array
+    subpatches: Array
 
 
 class CellSpace:
@@ -37,7 +38,7 @@ class CellSpace:
 
     def expected_count(self, distances: Array) -> Array:
         """N̄ at full completeness."""
-        return _interpolated(distances, self._grid, self._counts)
+        return interpolated(distances, self._grid, self._counts)
 
     def admit(self, centres: Array) -> Cells:
         if isinstance(self.region, PeriodicBox):
@@ -82,14 +83,3 @@ def _kept(
                 centres[n, a], directions[n, a] = centres[i, a], directions[i, a]
             n += 1
     return serials[:n], centres[:n], directions[:n], distances[:n], shells[:n]
-
-
-@kernel
-def _interpolated(distances: Array, grid: Array, values: Array) -> Array:
-    """np.interp, without its search: the grid is even."""
-    found, per_length = np.empty(len(distances)), (len(grid) - 1) / max(grid[-1] - grid[0], 1e-100)
-    for i in range(len(distances)):
-        place = min(max((distances[i] - grid[0]) * per_length, 0.0), len(grid) - 1.0)
-        node = min(int(place), len(grid) - 2)
-        found[i] = values[node] + (place - node) * (values[node + 1] - values[node])
-    return found

@@ -1,13 +1,15 @@
-"""The result of counting: the count distribution by distance, and its sums by sky patch."""
+"""The result of counting: the count distribution by distance, and its sums by part of the sky."""
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import InputError, listed
+from cellmoments.counting.census import Census
 from cellmoments.survey.sample import Account
 from cellmoments.survey.survey import Region
 
@@ -28,15 +30,21 @@ class Histogram:
 class Sums:
     """Integrals over the volume open to cell centres, for k = 0, 1, ... along the last axis.
 
-    `by_patch` is (shell, patch, k). `noise` is (shell, NOISE_BINS, k): cells are thrown in pairs, two to a
-    stratum, and each pair adds the difference of its two terms to one bin. The sampling variance of any
+    `by_subpatch` is (shell, subpatch, k). `noise` is (shell, NOISE_BINS, k): cells are thrown in pairs, two to
+    a stratum, and each pair adds the difference of its two terms to one bin. The sampling variance of any
     linear combination of the sums is the sum over bins of that combination squared.
     """
 
-    by_patch: Array
+    by_subpatch: Array
     noise: Array
+    patches: int
 
-    @property
+    @cached_property
+    def by_patch(self) -> Array:
+        shells, _, orders = self.by_subpatch.shape
+        return self.by_subpatch.reshape(shells, self.patches, -1, orders).sum(axis=2)
+
+    @cached_property
     def total(self) -> Array:
         return self.by_patch.sum(axis=1)
 
@@ -63,7 +71,7 @@ class Cpdf:
     @property
     def volumes(self) -> Array:
         """Each shell's part of V̂."""
-        return self.expected.by_patch[:, :, 0].sum(axis=1)
+        return self.expected.total[:, 0]
 
     @property
     def mean_counts(self) -> Array:
@@ -72,7 +80,7 @@ class Cpdf:
 
     @property
     def max_order(self) -> int:
-        return int(self.tuples.by_patch.shape[2]) - 1
+        return int(self.tuples.by_subpatch.shape[2]) - 1
 
     def probabilities(self) -> Array:
         """(shell, N). Cells thrown around galaxies are never empty, so P_0 is what the others leave."""
@@ -90,8 +98,12 @@ class Counts:
     account: Account
     cpdfs: tuple[Cpdf, ...]
     seed: int
+    settings: dict[str, Any]
+    density_source: str  # "given", or from the catalog: its "mean", or a "fit" of n(z)
+    subpatch_centres: Array  # (subpatch, 3): directions, or positions in a box
+    mean_weight: float = 1.0
     weight_dilution: float = 1.0  # <w²> / <w>: the factor by which galaxy weights raise the shot noise
-    settings: dict[str, Any] = field(default_factory=dict)
+    census: Census | None = None  # on the sky, if the density is from the catalog
 
     @property
     def radii(self) -> Array:

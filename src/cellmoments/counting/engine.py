@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
 from cellmoments.counting import importance
-from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.cpdf import Cpdf
+from cellmoments.counting.cells import Cells, CellSpace
+from cellmoments.counting.census import Census, take_census
+from cellmoments.counting.cpdf import Counts, Cpdf
 from cellmoments.counting.placement import AroundGalaxies, BoxStrata, Placement, ShellStrata
-from cellmoments.counting.tally import Tally, as_sums, histogram_entries, summed_products
+from cellmoments.counting.tally import Frequencies, Products, Shape, Tally, Total, histogram_entries
 from cellmoments.spheres.count import count_cells
 from cellmoments.spheres.tree import build_tree
-from cellmoments.survey.patches import equal_patches
+from cellmoments.survey.patches import best_split, equal_patches
 from cellmoments.survey.sample import Sample
 from cellmoments.survey.survey import PeriodicBox, no_room
 
@@ -34,7 +36,9 @@ class Galaxies:
     """A sample made ready for counting."""
 
     def __init__(self, sample: Sample, patches: int) -> None:
-        self.region, self.patches = sample.region, equal_patches(sample.region, patches)
+        self.region, self.account, self.density_source = sample.region, sample.account, sample.density_source
+        self.patches = equal_patches(sample.region, patches, best_split(sample.region, patches))
+        self.dilution = 1.0 if sample.weights is None else float((sample.weights**2).sum() / sample.weights.sum())
         self.mean_weight = None if sample.weights is None else float(sample.weights.mean())
         weights = None if sample.weights is None else sample.weights / self.mean_weight
         self.tree = build_tree(sample.positions, self.region.period, weights)
@@ -46,6 +50,27 @@ class Galaxies:
             self.tree.points, 0 if isinstance(self.region, PeriodicBox) else self.region.far
         )
 
+    def blank_counts(self, radii: Array, seed: int, settings: dict[str, Any], workers: Workers) -> Counts:
+        """All of a result but its cells."""
+        return Counts(
+            survey=self.region,
+            account=self.account,
+            cpdfs=(),
+            seed=seed,
+            settings=settings,
+            density_source=self.density_source,
+            subpatch_centres=self.patches.centres,
+            mean_weight=self.mean_weight or 1.0,
+            weight_dilution=self.dilution,
+            census=self._census(radii, workers),
+        )
+
+    def _census(self, radii: Array, workers: Workers) -> Census | None:
+        if self.density_source == "given" or isinstance(self.region, PeriodicBox):
+            return None
+        census = take_census(self.tree, self.mean_weight or 1.0, self.region, self.patches, radii, workers)
+        return workers.from_root(lambda: census)
+
 
 class Engine:
     """Counts cells of one radius. What it returns depends on the seed and the radius, not on the workers."""
@@ -55,6 +80,7 @@ class Engine:
     ) -> None:
         self.galaxies, self.radius, self.seed, self.workers = galaxies, radius, seed, workers
         self.space = CellSpace(galaxies.region, radius, shells, galaxies.patches)
+        self._shape = Shape(self.space.shells, galaxies.patches.subpatches, galaxies.orders)
         edges = self.space.edges
         volumes = np.diff(edges**3) if edges[-1] else np.ones(1)
         mean_counts = self.space.expected_count((edges[1:] + edges[:-1]) / 2) / (galaxies.mean_weight or 1)
@@ -81,13 +107,12 @@ class Engine:
             throws = [(self._around_galaxies(cells / self._admitted_around), _COUNTING), (probes, _PROBING)]
         units = [(placement, stream, run) for placement, stream in throws for run in _runs(placement.strata)]
         progress.begin(label, sum(2 * placement.strata for placement, _ in throws))
-        total = Tally()
+        total = Total(self._shape)
         for tally in self.workers.map_to_root(lambda unit: self._unit(attempt, *units[unit]), len(units)):
             total.add(tally)
             progress.advance(tally.thrown)
-        shape = self.space.shells, self.galaxies.patches.count, self.galaxies.orders
-        sums = as_sums(total.tuples, *shape), as_sums(total.expected, *shape)
-        return Cpdf(self.radius, self.placement, self.space.edges, total.histogram(), *sums)
+        tuples, expected = total.sums(self.galaxies.patches.count)
+        return Cpdf(self.radius, self.placement, self.space.edges, total.frequencies.histogram(), tuples, expected)
 
     def _uniform(self, cells: float) -> Placement:
         region = self.galaxies.region
@@ -123,35 +148,35 @@ class Engine:
         return importance.running_importance(counts, bins, mean_counts, self.radius)
 
     def _unit(self, attempt: int, placement: Placement, stream: int, run: range) -> Tally:
-        rng, total = self._rng(stream, attempt, run.start), Tally()
+        rng = self._rng(stream, attempt, run.start)
+        tuples, expected = Products(self._shape), Products(self._shape)
+        frequencies, thrown = Frequencies(), 0
         for first in run:
             self.workers.stop_if_asked()
             centres, volumes = placement.throw(first, min(run.step, run.stop - first), rng)
-            total.add(self._tally(centres, volumes, stream, rng))
-        return total
+            thrown += len(centres)
+            cells = self.space.admit(centres)
+            if not len(cells.serials):
+                continue
+            volumes = volumes[cells.serials]
+            if stream == _PROBING or self.placement == "uniform":
+                completeness = self.space.completeness(cells, self._shape.orders, rng)
+                expected.add(cells, volumes, self.space.expected_count(cells.distances), 0.0, completeness)
+            if stream == _COUNTING:
+                self._tally(cells, volumes, tuples, frequencies)
+        return Tally(tuples.rows(), expected.rows(), frequencies.entries, thrown)
 
-    def _tally(self, centres: Array, volumes: Array, stream: int, rng: np.random.Generator) -> Tally:
-        galaxies, tally = self.galaxies, Tally(thrown=len(centres))
-        cells = self.space.admit(centres)
-        if not len(cells.serials):
-            return tally
-        volumes, shape = volumes[cells.serials], (galaxies.patches.count, galaxies.orders)
-        if stream == _PROBING or self.placement == "uniform":
-            completeness = self.space.completeness(cells, galaxies.orders, rng)
-            mean_counts = self.space.expected_count(cells.distances)
-            tally.expected = summed_products(cells, volumes, *shape, mean_counts, 0.0, completeness)
-        if stream == _COUNTING:
-            weight = galaxies.mean_weight
-            counts, products = count_cells(galaxies.tree, cells.centres, self.radius, weighted=weight is not None)
-            if self.placement == "galaxies":
-                counts = np.maximum(counts, 1)  # the host, even if rounding put it a hair outside
-                volumes = volumes / counts
-            if weight is None:
-                tally.tuples = summed_products(cells, volumes, *shape, counts.astype(np.float64), 1.0)
-            else:  # the product w (2w) ... (kw) restores the mean weight and supplies k!
-                tally.tuples = summed_products(cells, volumes, *shape, np.full(len(counts), weight), -weight, products)
-            tally.entries.append(histogram_entries(cells.shells, counts, volumes))
-        return tally
+    def _tally(self, cells: Cells, volumes: Array, tuples: Products, frequencies: Frequencies) -> None:
+        weight = self.galaxies.mean_weight
+        counts, products = count_cells(self.galaxies.tree, cells.centres, self.radius, weighted=weight is not None)
+        if self.placement == "galaxies":
+            counts = np.maximum(counts, 1)  # the host, even if rounding put it a hair outside
+            volumes = volumes / counts
+        if weight is None:
+            tuples.add(cells, volumes, counts.astype(np.float64), 1.0)
+        else:  # the product w (2w) ... (kw) restores the mean weight and supplies k!
+            tuples.add(cells, volumes, np.full(len(counts), weight), -weight, products)
+        frequencies.add(histogram_entries(cells.shells, counts, volumes))
 
 
 def _runs(strata: int) -> list[range]:

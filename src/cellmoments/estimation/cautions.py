@@ -39,7 +39,7 @@ def doubts(estimator: Estimator, estimate: Estimate, counts: Counts) -> list[str
 
 def _patch_width(estimator: Estimator, counts: Counts) -> float:
     """In h⁻¹Mpc, at the mean distance of the cells."""
-    patches = estimator.cpdf.tuples.by_patch.shape[1]
+    patches = estimator.cpdf.tuples.patches
     if isinstance(counts.survey, PeriodicBox):
         return float(np.cbrt(counts.survey.volume / patches))
     return float(np.sqrt(counts.survey.footprint.solid_angles[0] / patches) * (estimator.shares @ estimator.distances))

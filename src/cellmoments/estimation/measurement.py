@@ -25,7 +25,8 @@ from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.estimation.estimator import Estimator
 from cellmoments.estimation.loop import iterate
 from cellmoments.survey.catalog import Catalog
-from cellmoments.survey.sample import select
+from cellmoments.survey.patches import SKY_SUBPATCHES
+from cellmoments.survey.sample import Sample, select
 from cellmoments.survey.survey import Region, checked_region, no_room
 
 _FIRST_CELLS = 1 << 16
@@ -69,9 +70,8 @@ def measure(
         _require_same_input(
             workers.comm, (sample.account.used, galaxies.tree.boxes[0].tolist(), radii.tolist(), settings)
         )
-        dilution = 1.0 if sample.weights is None else float((sample.weights**2).sum() / sample.weights.sum())
-        counts = Counts(sample.region, sample.account, (), seed, dilution, settings | {"catalog": catalog.source})
         del sample  # the tree has its own copy of the positions
+        counts = galaxies.blank_counts(radii, seed, settings | {"catalog": catalog.source}, workers)
         results: list[tuple[Cpdf, float]] = []
         for radius in radii[::-1]:  # a radius that fits nowhere then fails at once
             engine = Engine(galaxies, radius, settings["shells"], placement, seed, workers)
@@ -88,6 +88,17 @@ def measure(
     return replace(counts, cpdfs=tuple(cpdf for cpdf, _ in results[::-1]))
 
 
+def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
+    """On one thread, with the settings of `original`, and for each radius its placement and number of cells."""
+    galaxies = Galaxies(sample, original.settings["patches"])
+    with Workers(1) as workers, Progress(False) as silent:
+        cpdfs = []
+        for cpdf in original.cpdfs:
+            engine = Engine(galaxies, cpdf.radius, original.settings["shells"], cpdf.placement, seed, workers)
+            cpdfs.append(engine.count(cpdf.cells, 0, silent, ""))
+        return replace(galaxies.blank_counts(original.radii, seed, original.settings, workers), cpdfs=tuple(cpdfs))
+
+
 def _checked_settings(
     cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int
 ) -> dict[str, Any]:
@@ -101,7 +112,7 @@ def _checked_settings(
         settings["precision"] = checked_number(
             DEFAULT_PRECISION if precision is None else precision, "precision", 1e-7, 0.5
         )
-    size = 16 * (radii + 8) * shells * (patches + NOISE_BINS) * (limits.MAX_ORDER + 1)
+    size = 16 * (radii + 8) * shells * (patches + max(patches, SKY_SUBPATCHES) + NOISE_BINS) * (limits.MAX_ORDER + 1)
     require_memory(size, "the result", "use fewer radii, shells or patches")
     return settings
 

@@ -1,75 +1,93 @@
 """The result file: HDF5, versioned and checksummed. docs/file-format.md describes it."""
 
-import io
 import json
-from pathlib import Path
+from dataclasses import fields
 from typing import Any
 
-import h5py
+import numpy as np
 
-from cellmoments.base.checks import require_memory
+from cellmoments.base import limits
 from cellmoments.base.messages import InputError
-from cellmoments.base.version import __version__
+from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Counts, Cpdf, Histogram, Sums
-from cellmoments.io.files import PathLike, first_bytes, reading, writing
-from cellmoments.io.stored_survey import get, put, read_region, write_region
-from cellmoments.io.tables import HDF5_MAGIC
+from cellmoments.io.files import PathLike
+from cellmoments.io.stored import Format, get, put
+from cellmoments.io.stored_survey import read_region, write_region
+from cellmoments.survey.patches import equal_patches
 from cellmoments.survey.sample import Account
+from cellmoments.survey.survey import PeriodicBox, Region
 
-FORMAT, FORMAT_VERSION = "cellmoments counts", 1
+RESULT = Format("cellmoments counts", version=2, noun="a result", command="measure")
 
-_UNITS = "lengths in comoving Mpc/h, densities in (h/Mpc)^3, angles in degrees (ICRS)"
-_HISTOGRAM = ("shell", "count", "cells", "volume")
+_KIND = {"cell_shape": "sphere", "tracers": 1}  # a file of any other kind is refused, never misread
+_SINCE_FORMAT_2 = ("density_source", "subpatch_centres", "mean_weight")
+_FORMAT_1_SOURCES = {
+    "smooth fit to the catalog": "fit",
+    "volume-limited, at the catalog's mean density": "mean",
+    "smooth fit to the randoms, scaled to the catalog": "mean",
+}
 
 
 def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> None:
     """Save `counts` whole or not at all. An existing file is replaced only with `overwrite`."""
-    image = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it writes to memory
-    with h5py.File(image, "w", libver=("v110", "v110")) as root:
-        put(root, format=FORMAT, format_version=FORMAT_VERSION, written_by=f"cellmoments {__version__}", units=_UNITS)
-        put(root, seed=counts.seed, settings=json.dumps(counts.settings), weight_dilution=counts.weight_dilution)
-        put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out), radii=counts.radii)
+    with RESULT.writing(path, overwrite) as root:
+        put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings), radii=counts.radii)
+        put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
+        put(root, **{name: getattr(counts, name) for name in _SINCE_FORMAT_2}, weight_dilution=counts.weight_dilution)
         write_region(root.create_group("survey"), counts.survey)
+        if counts.census is not None:
+            put(root.create_group("census"), **vars(counts.census))
         for i, cpdf in enumerate(counts.cpdfs):
             group = root.create_group(f"cpdf/{i}")
             put(group, radius=cpdf.radius, placement=cpdf.placement, edges=cpdf.edges)
-            put(group.create_group("histogram"), **{name: getattr(cpdf.histogram, name) for name in _HISTOGRAM})
+            put(group.create_group("histogram"), **vars(cpdf.histogram))
             for name, sums in (("tuples", cpdf.tuples), ("expected", cpdf.expected)):
-                put(group.create_group(name), by_patch=sums.by_patch, noise=sums.noise)
-    with writing(path, overwrite) as scratch:
-        scratch.write_bytes(image.getvalue())
+                put(group.create_group(name), by_patch=sums.by_patch, by_subpatch=sums.by_subpatch, noise=sums.noise)
 
 
 def read_counts(path: PathLike) -> Counts:
-    """The counts that `write_counts` or `cellmoments measure` saved."""
-    with reading(path) as local:
-        if not is_result(local):
-            raise InputError("it is not a result of cellmoments; give the file that measure wrote")
-        with h5py.File(local, "r") as root:
-            (version,) = get(root, "format_version")
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"it has format {version}, from a newer cellmoments than {__version__}; upgrade to read it"
-                )
-            sizes: list[int] = []
-            root.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-            require_memory(sum(sizes), "this result", "use a larger machine")
-            seed, dilution, rows, left_out, settings = get(
-                root, "seed", "weight_dilution", "rows", "left_out", "settings"
-            )
-            cpdfs = tuple(_read_cpdf(root[f"cpdf/{i}"]) for i in range(len(root["radii"])))
-            account = Account(rows, json.loads(left_out))
-            return Counts(read_region(root["survey"]), account, cpdfs, seed, dilution, json.loads(settings))
+    """The counts that `write_counts` or `cellmoments measure` saved, in this release or an earlier one."""
+    with RESULT.reading(path) as (root, version):
+        seed, dilution, rows, left_out, settings = get(root, "seed", "weight_dilution", "rows", "left_out", "settings")
+        survey, account = read_region(root["survey"]), Account(rows, json.loads(left_out))
+        cpdfs = tuple(_read_cpdf(root[f"cpdf/{i}"], version) for i in range(len(root["radii"])))
+        if version == 1:
+            added = _inferred_for_format_1(survey, account, cpdfs[0], dilution)
+        elif get(root, *_KIND) == list(_KIND.values()):
+            added = dict(zip(_SINCE_FORMAT_2, get(root, *_SINCE_FORMAT_2)))
+        else:
+            raise InputError("it holds a kind of cell or catalog that this cellmoments lacks; upgrade to read it")
+        census = _read_record(Census, root["census"]) if "census" in root else None
+        return Counts(
+            survey, account, cpdfs, seed, json.loads(settings), weight_dilution=dilution, census=census, **added
+        )
 
 
-def is_result(path: Path) -> bool:
-    if not first_bytes(path, 8).startswith(HDF5_MAGIC):
-        return False
-    with h5py.File(path, "r") as root:
-        return root.attrs.get("format") in (FORMAT, FORMAT.encode())
+def _read_cpdf(group: Any, version: int) -> Cpdf:
+    def sums(name: str) -> Sums:
+        finest, noise = get(group[name], "by_patch" if version == 1 else "by_subpatch", "noise")
+        return Sums(finest, noise, patches=group[name]["by_patch"].shape[1])
 
-
-def _read_cpdf(group: Any) -> Cpdf:
     radius, placement, edges = get(group, "radius", "placement", "edges")
-    tuples, expected = (Sums(*get(group[name], "by_patch", "noise")) for name in ("tuples", "expected"))
-    return Cpdf(radius, placement, edges, Histogram(*get(group["histogram"], *_HISTOGRAM)), tuples, expected)
+    return Cpdf(radius, placement, edges, _read_record(Histogram, group["histogram"]), sums("tuples"), sums("expected"))
+
+
+def _read_record(kind: Any, group: Any) -> Any:
+    return kind(*get(group, *(each.name for each in fields(kind))))
+
+
+def _inferred_for_format_1(survey: Region, account: Account, cpdf: Cpdf, dilution: float) -> dict[str, Any]:
+    """Format 1 has no subpatches, and says only in words where its density came from."""
+    mean_weight, density_ratio = 1.0, cpdf.tuples.total[:, 1].sum() / cpdf.expected.total[:, 1].sum()
+    is_weighted = cpdf.max_order == limits.MAX_WEIGHTED_ORDER
+    if is_weighted:
+        mean_weight = min(density_ratio * survey.expected_galaxies() / account.used, dilution)
+    if not isinstance(survey, PeriodicBox):
+        source = _FORMAT_1_SOURCES.get(survey.profile.description, "given")
+    elif is_weighted:  # the sum of the weights was not kept, but ⟨ρ⟩ is 1 within its noise if it set the density
+        noise = np.linalg.norm(cpdf.tuples.noise[0, :, 1] - cpdf.expected.noise[0, :, 1]) / cpdf.expected.total[0, 1]
+        source = "mean" if abs(density_ratio - 1) <= 4 * noise + 1e-5 else "given"
+    else:
+        source = "mean" if np.isclose(survey.expected_galaxies(), account.used, rtol=1e-12) else "given"
+    centres = equal_patches(survey, cpdf.tuples.patches).centres
+    return {"density_source": source, "subpatch_centres": centres, "mean_weight": mean_weight}

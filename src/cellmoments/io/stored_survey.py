@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import h5py
-import numpy as np
-
 from cellmoments.base.messages import InputError
+from cellmoments.io.stored import get, put
 from cellmoments.survey.distances import Distances
 from cellmoments.survey.footprint import Footprint, Vetoed
 from cellmoments.survey.healpix import HealpixMask
@@ -23,27 +21,6 @@ _SIMPLE: dict[str, tuple[type, Any, tuple[str, ...]]] = {
     "healpix": (HealpixMask, HealpixMask.from_ranges, ("starts", "stops", "values", "frame")),
     "polygons": (PolygonMask, PolygonMask, ("caps", "offsets", "weights")),
 }
-
-
-def put(group: Any, **items: Any) -> None:
-    """Arrays become datasets, and the rest attributes. Text has a fixed length, so that checksums cover it."""
-    for name, value in items.items():
-        if isinstance(value, str):
-            text = value.encode(errors="replace")
-            group.attrs.create(name, text, dtype=h5py.string_dtype(length=max(len(text), 1)))
-        elif np.ndim(value):
-            packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
-            group.create_dataset(name, data=value, **(packing if np.size(value) else {}))
-        else:
-            group.attrs[name] = value
-
-
-def get(group: Any, *names: str) -> list[Any]:
-    values = [group.attrs[name] if name in group.attrs else group[name][...] for name in names]
-    return [
-        each.decode() if isinstance(each, bytes) else each.item() if isinstance(each, np.generic) else each
-        for each in values
-    ]
 
 
 def write_region(group: Any, region: Region) -> None:

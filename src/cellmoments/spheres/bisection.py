@@ -17,11 +17,14 @@ class Bisection(NamedTuple):
     parts: Array  # the part that each leaf belongs to
 
 
-def bisect(sample: Array, parts: int, weights: Array | None = None) -> Bisection:
-    """Cuts that divide the (n, 3) `sample` into compact parts of equal weight."""
-    leaves = 1 << (parts - 1).bit_length()
+def bisect(sample: Array, parts: int, weights: Array | None = None, split: int = 1) -> Bisection:
+    """Cuts that divide the (n, 3) `sample` into compact parts of equal weight.
+
+    Each part is then cut into `split` more, a power of two, which are numbered in a row.
+    """
+    leaves = split << (parts - 1).bit_length()
     tree = Bisection(np.zeros(leaves - 1, np.uint8), np.full(leaves - 1, np.inf), np.zeros(leaves, np.int32))
-    pending = [(0, 0, parts, sample, np.ones(len(sample)) if weights is None else weights)]
+    pending = [(0, 0, parts * split, sample, np.ones(len(sample)) if weights is None else weights)]
     while pending:
         node, first, count, points, mass = pending.pop()
         if node >= leaves - 1:
@@ -31,12 +34,13 @@ def bisect(sample: Array, parts: int, weights: Array | None = None) -> Bisection
         else:
             axis = np.ptp(points, axis=0).argmax()
             order = np.argsort(points[:, axis], kind="stable")
-            points, mass, left = points[order], mass[order], count // 2
+            points, mass = points[order], mass[order]
+            left = count // (2 * split) * split if count > split else count // 2
             running = np.cumsum(mass)
-            split = np.clip(np.searchsorted(running, running[-1] * left / count, "right"), 1, len(points) - 1)
-            tree.axes[node], tree.cuts[node] = axis, points[split - 1 : split + 1, axis].mean()
-            pending.append((2 * node + 1, first, left, points[:split], mass[:split]))
-            pending.append((2 * node + 2, first + left, count - left, points[split:], mass[split:]))
+            middle = np.clip(np.searchsorted(running, running[-1] * left / count, "right"), 1, len(points) - 1)
+            tree.axes[node], tree.cuts[node] = axis, points[middle - 1 : middle + 1, axis].mean()
+            pending.append((2 * node + 1, first, left, points[:middle], mass[:middle]))
+            pending.append((2 * node + 2, first + left, count - left, points[middle:], mass[middle:]))
     return tree
 
 

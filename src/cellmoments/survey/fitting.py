@@ -27,9 +27,17 @@ def fitted_density(
     return edges, np.exp(spline(np.linspace(0, 1, _BINS + 1)))
 
 
+def spline_basis(places: Array, intervals: int) -> Array:
+    """(place, parameter): the change of log n with each parameter, at places from 0 to 1 along the span."""
+    return BSpline.design_matrix(places, _knots(intervals), 3).toarray()
+
+
+def _knots(intervals: int) -> Array:
+    return np.arange(-3, intervals + 4) / intervals
+
+
 def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, BSpline]:
-    knots = np.arange(-3, intervals + 4) / intervals
-    basis = BSpline.design_matrix((np.arange(_BINS) + 0.5) / _BINS, knots, 3).toarray()
+    basis = spline_basis((np.arange(_BINS) + 0.5) / _BINS, intervals)
     bends = np.diff(np.eye(intervals + 3), 2, axis=0)
     penalty = _STIFFNESS * bends.T @ bends
     coefficients = np.full(intervals + 3, np.log(counts.sum() / volumes.sum()))
@@ -41,4 +49,4 @@ def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, BSpline]
         if np.abs(step).max() < 1e-9:
             break
     cost = expected.sum() - counts @ (basis @ coefficients) + len(coefficients)
-    return float(cost), BSpline(knots, coefficients, 3)
+    return float(cost), BSpline(_knots(intervals), coefficients, 3)

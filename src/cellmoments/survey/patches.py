@@ -1,39 +1,77 @@
-"""Compact patches of equal area on the sky, or sub-boxes of a periodic box."""
+"""Compact patches of equal area on the sky, or sub-boxes of a periodic box.
+
+The jackknife leaves out one patch at a time. The published error needs a finer grain, so each patch is cut
+further into subpatches: subpatch i belongs to patch i // split.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
 from cellmoments.spheres.bisection import Bisection, bisect, part_of
-from cellmoments.survey.sky import rotated
+from cellmoments.survey.footprint import Footprint
+from cellmoments.survey.sky import lengths, rotated
 from cellmoments.survey.survey import PeriodicBox, Region
 
 _DIRECTIONS_PER_PATCH = 512
+_DIRECTIONS_PER_SUBPATCH = 64
+SKY_SUBPATCHES = 256  # at most
+_BOX_SUBPATCHES = 512
+_NARROWEST = 10.0  # h⁻¹Mpc at the far end: the error gains nothing from narrower subpatches
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Patches:
     count: int
+    centres: Array  # (subpatch, 3): directions, or positions in a box
     cuts: Bisection
     axes: Array | None  # the footprint's principal axes, along which the cuts run
 
+    @property
+    def subpatches(self) -> int:
+        return len(self.centres)
+
     def of(self, points: Array) -> Array:
-        """The patch of each direction, or of each position in a box."""
+        """The subpatch of each direction, or of each position in a box."""
         return part_of(self.cuts, points if self.axes is None else rotated(points, self.axes))
 
 
-def equal_patches(region: Region, count: int) -> Patches:
-    """On the sky the areas are weighted by completeness."""
+def equal_patches(region: Region, count: int, split: int = 1) -> Patches:
+    """`split` is a power of two. On the sky the areas are weighted by completeness."""
     if isinstance(region, PeriodicBox):
-        side = 16 * int(np.ceil(np.cbrt(count) / 2))
-        steps = (np.arange(side) + 0.5) / side
-        lattice = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3) * region.period
-        return Patches(count, bisect(lattice, count), None)
-    footprint = region.footprint
-    sparseness = min(footprint.cover.solid_angle / footprint.solid_angles[0], 8)
-    directions = footprint.cover.sample(int(_DIRECTIONS_PER_PATCH * count * sparseness), np.random.default_rng(0))
-    weights = footprint.completeness(directions)
-    directions, weights = directions[weights > 0], weights[weights > 0]
+        return _in_box(tuple(region.period), count, split)
+    return region.footprint.remembered(_on_sky, count, split)
+
+
+def best_split(region: Region, count: int) -> int:
+    """The subpatches in each of `count` patches."""
+    most: float = _BOX_SUBPATCHES
+    if not isinstance(region, PeriodicBox):
+        most = min(SKY_SUBPATCHES, region.footprint.solid_angles[0] * (region.far / _NARROWEST) ** 2)
+    return 1 << max(int(most / count).bit_length() - 1, 0)
+
+
+@lru_cache(maxsize=8)
+def _in_box(sides: tuple[float, ...], count: int, split: int) -> Patches:
+    side = 16 * int(np.ceil(np.cbrt(count) / 2))
+    steps = (np.arange(side) + 0.5) / side
+    lattice = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3) * sides
+    cuts = bisect(lattice, count, split=split)
+    return Patches(count, _centres(lattice, part_of(cuts, lattice), count * split), cuts, None)
+
+
+def _on_sky(footprint: Footprint, count: int, split: int) -> Patches:
+    wanted = count * max(_DIRECTIONS_PER_PATCH, _DIRECTIONS_PER_SUBPATCH * split)
+    directions, weights = footprint.open_directions(wanted)
     axes = np.linalg.eigh(np.einsum("ij,ik->jk", directions, directions))[1].T.copy()
-    return Patches(count, bisect(rotated(directions, axes), count, weights), axes)
+    turned = rotated(directions, axes)
+    cuts = bisect(turned, count, weights, split)
+    centres = _centres(directions, part_of(cuts, turned), count * split)
+    return Patches(count, ratio(centres, lengths(centres)[:, None]), cuts, axes)
+
+
+def _centres(points: Array, parts: Array, count: int) -> Array:
+    sums = np.stack([np.bincount(parts, column, count) for column in points.T], axis=1)
+    return ratio(sums, np.bincount(parts, minlength=count)[:, None])

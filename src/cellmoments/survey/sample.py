@@ -10,11 +10,10 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_number, require_memory
 from cellmoments.base.messages import InputError, warn
 from cellmoments.spheres.count import wrapped
-from cellmoments.survey import sanity
+from cellmoments.survey import density, sanity
 from cellmoments.survey.catalog import Catalog, comoving_distances
-from cellmoments.survey.fitting import CATALOG_INTERVALS, fitted_density
-from cellmoments.survey.selection import DensityProfile, Schechter, VolumeLimited, distance_modulus
-from cellmoments.survey.sky import lengths, unit_vectors
+from cellmoments.survey.selection import Schechter, VolumeLimited, distance_modulus
+from cellmoments.survey.sky import unit_vectors
 from cellmoments.survey.survey import PeriodicBox, Region, Survey
 
 _BYTES_PER_GALAXY = 120
@@ -43,6 +42,7 @@ class Sample:
     weights: Array | None
     region: Region  # its selection function is now known
     account: Account
+    density_source: str  # of that function: see `density.SOURCES`
 
 
 class _Rows:
@@ -88,10 +88,16 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
     positions = positions if rows.used.all() else positions[rows.used]
     weights = None if catalog.weight is None else _checked_weights(catalog.weight[rows.used])
     sanity.check_coverage(positions, region, missed, catalog.angle_doubt)
-    settled = _with_density(region, positions, weights)
+    source = density.source_of(region)
+    if source == "fit":
+        warn(
+            "n(z) is a smooth fit to the catalog itself, which absorbs some clustering along the line of sight; "
+            "give --nz, --schechter, --volume-limited or --randoms if you can"
+        )
+    settled = density.settled(region, source, positions, weights)
     sanity.check_density(positions, weights, settled)
     sanity.check_depth(settled)
-    return Sample(positions, weights, settled, account)
+    return Sample(positions, weights, settled, account, source)
 
 
 def _in_box(catalog: Catalog, box: PeriodicBox) -> Array:
@@ -123,29 +129,6 @@ def _checked_weights(weights: Array) -> Array:
             "remove or correct such rows"
         )
     return weights
-
-
-def _with_density(region: Region, positions: Array, weights: Array | None) -> Region:
-    total = len(positions) if weights is None else weights.sum()
-    if isinstance(region, PeriodicBox):
-        return PeriodicBox(region.period, density=region.mean_density or total / region.volume)
-    if region.selection is None and region.randoms_profile is None:
-        warn(
-            "n(z) is a smooth fit to the catalog itself, which absorbs some clustering along the line of sight; "
-            "give --nz, --schechter, --volume-limited or --randoms if you can"
-        )
-        span, solid_angle = (region.near, region.far), region.footprint.solid_angles[1]
-        fit = fitted_density(lengths(positions), weights, span, solid_angle, CATALOG_INTERVALS)
-        return region.changed(selection=DensityProfile(*fit, "smooth fit to the catalog"))
-    if region.selection == VolumeLimited():
-        grid, shape = np.array([region.near, region.far]), np.ones(2)
-        name = "volume-limited, at the catalog's mean density"
-    elif region.selection is None and region.randoms_profile is not None:
-        (grid, shape), name = region.randoms_profile, "smooth fit to the randoms, scaled to the catalog"
-    else:
-        return region
-    scale = total / region.changed(selection=DensityProfile(grid, shape, name)).expected_galaxies()
-    return region.changed(selection=DensityProfile(grid, shape * scale, name))
 
 
 def volume_limited_survey(survey: Survey, depth: float, *, known_density: bool = True) -> Survey:

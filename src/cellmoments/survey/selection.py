@@ -142,3 +142,6 @@ class DensityProfile(Selection):
 
     def density(self, distance: Array, distances: Distances) -> Array:
         return np.interp(distance, self.grid, self.values)
+
+    def scaled(self, factor: float) -> "DensityProfile":
+        return DensityProfile(self.grid, self.values * factor, self.description)

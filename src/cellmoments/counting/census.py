@@ -1,0 +1,140 @@
+"""The galaxies themselves, counted by distance and subpatch.
+
+A density that is taken from the catalog follows all its galaxies, and takes their scatter out of the moments.
+Cells cover the galaxies near the survey's edge only in part, so the scatter of this rim stays in. The error of
+a moment needs both, and counts in cells give neither.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.workers import Workers
+from cellmoments.spheres.tree import Tree
+from cellmoments.survey.footprint import Footprint
+from cellmoments.survey.patches import Patches
+from cellmoments.survey.sky import lengths
+from cellmoments.survey.survey import Survey
+
+_LAYERS = 64
+_NODES_PER_LAYER = 16
+_GALAXIES_AT_ONCE = 1 << 15
+_DIRECTIONS = 1 << 15  # that stand in for unclustered galaxies
+_RUNGS_PER_DOUBLING = 2  # of the ladder of cell sizes at which the expected rim is found
+_NEAREST = 1 / 16  # of the survey's depth: nearer galaxies are expected to be in the rim like those there
+
+
+@dataclass(frozen=True)
+class Census:
+    """Sums of galaxy weights by layer of distance and by subpatch, less what n(r) and the footprint predict."""
+
+    edges: Array  # of the layers, h⁻¹Mpc
+    excess: Array  # (layer, subpatch)
+    rim_excess: Array  # (radius, layer, subpatch): a galaxy counts by the share of its cells that do not fit
+
+
+def take_census(
+    tree: Tree, mean_weight: float, survey: Survey, patches: Patches, radii: Array, workers: Workers
+) -> Census:
+    """Complete on the root only. The tree's weights, if it has any, are in units of `mean_weight`."""
+    edges = np.linspace(survey.near, survey.far, _LAYERS + 1)
+    shape = _LAYERS, patches.subpatches
+    starts = range(0, tree.points.shape[1], _GALAXIES_AT_ONCE)
+
+    def found(unit: int) -> Array:
+        rows = slice(starts[unit], starts[unit] + starts.step)
+        positions = np.ascontiguousarray(tree.points[:, rows].T)
+        weights = mean_weight * (tree.weights[rows] if len(tree.weights) else np.ones(len(positions)))
+        distances = np.maximum(lengths(positions), 1e-100)
+        directions = positions / distances[:, None]
+        layers = np.clip(np.searchsorted(edges, distances) - 1, 0, _LAYERS - 1)
+        blocks = layers * patches.subpatches + patches.of(directions)
+        probes = _Probes(survey.footprint, directions, np.random.default_rng(unit))
+        sums = [np.bincount(blocks, weights, np.prod(shape))]
+        for radius in radii:
+            fit = probes.fitting(radius / distances, survey.max_masked) * _fit_in_depth(survey, radius, distances)
+            sums.append(np.bincount(blocks, weights * (1 - fit), np.prod(shape)))
+        return np.reshape(sums, (-1, *shape))
+
+    total = np.zeros((1 + len(radii), *shape))
+    for sums in workers.map_to_root(found, len(starts)):
+        total += sums
+    if workers.is_root:
+        total -= _expected(survey, patches, radii)
+    return Census(edges, total[0], total[1:])
+
+
+class _Probes:
+    """Two of the cells that hold each galaxy, on opposite sides of it."""
+
+    def __init__(self, footprint: Footprint, directions: Array, rng: np.random.Generator) -> None:
+        self._footprint, self._directions = footprint, directions
+        steps = rng.normal(size=directions.shape)
+        steps *= (np.cbrt(rng.random(len(steps))) / lengths(steps))[:, None]
+        self._steps = steps - directions * np.einsum("ij,ij->i", steps, directions)[:, None]
+        self._clearance = np.zeros(len(steps)) if footprint.is_patchy else footprint.edge_sine(directions)
+
+    def fitting(self, sines: Array, max_masked: float) -> Array:
+        """The share of the two that the footprint admits, for cells whose radius over distance is `sines`."""
+        shares = np.ones(len(sines))
+        doubtful = np.flatnonzero(self._clearance < 2 * sines)
+        steps = self._steps[doubtful] * np.minimum(sines[doubtful], 1)[:, None]
+        for centres in (self._directions[doubtful] + steps, self._directions[doubtful] - steps):
+            centres /= lengths(centres)[:, None]
+            shares[doubtful] -= ~self._footprint.admits(centres, sines[doubtful], max_masked) / 2
+        return shares
+
+
+def _fit_in_depth(survey: Survey, radius: float, distances: Array) -> Array:
+    """Of the cells that hold a galaxy, the share that clears both ends of the survey."""
+
+    def nearer_than(limit: float) -> Array:
+        height = np.clip((limit - distances) / radius, -1, 1)
+        return 0.5 + height * (0.75 - 0.25 * height**2)
+
+    nearest, farthest = survey.shell_edges(radius, 1)
+    return nearer_than(farthest) - (nearer_than(nearest) if nearest else 0)
+
+
+def _expected(survey: Survey, patches: Patches, radii: Array) -> Array:
+    """(1 + radius, layer, subpatch): all galaxies, and those in each radius's rim."""
+    edges = np.linspace(survey.near, survey.far, _LAYERS * _NODES_PER_LAYER + 1)
+    distances = (edges[1:] + edges[:-1]) / 2
+    sky = survey.footprint.remembered(_Sky, patches, survey.max_masked)
+    galaxies = survey.expected_galaxies(edges)[:, None] * sky.shares
+    tables = [galaxies.reshape(_LAYERS, _NODES_PER_LAYER, -1).sum(axis=1)]
+    for radius in radii:
+        fit = sky.fitting(radius / np.maximum(distances, _NEAREST * survey.far))
+        fit *= _fit_in_depth(survey, radius, distances)[:, None]
+        tables.append((galaxies * (1 - fit)).reshape(_LAYERS, _NODES_PER_LAYER, -1).sum(axis=1))
+    return np.array(tables)
+
+
+class _Sky:
+    """What unclustered galaxies would show in each subpatch. All the catalogs of a footprint share it."""
+
+    def __init__(self, footprint: Footprint, patches: Patches, max_masked: float) -> None:
+        directions, self._weights = footprint.open_directions(_DIRECTIONS)
+        self._subpatches = patches.of(directions)
+        self._totals = np.bincount(self._subpatches, self._weights, patches.subpatches)
+        self.shares = self._totals / self._totals.sum()
+        self._probes = _Probes(footprint, directions, np.random.default_rng(0))
+        self._max_masked = max_masked
+        self._rungs: dict[int, Array] = {}
+
+    def fitting(self, sines: Array) -> Array:
+        """(size, subpatch): the mean share of a galaxy's cells that the footprint admits."""
+        places = np.log2(sines) * _RUNGS_PER_DOUBLING
+        below = np.floor(places).astype(int)
+        rungs = np.array([self._rung(rung) for rung in range(below.min(), below.max() + 2)])
+        lower, upper = rungs[below - below.min()], rungs[below - below.min() + 1]
+        step = (2 ** ((places - below) / _RUNGS_PER_DOUBLING) - 1) / (2 ** (1 / _RUNGS_PER_DOUBLING) - 1)
+        return lower + (upper - lower) * step[:, None]
+
+    def _rung(self, rung: int) -> Array:
+        if rung not in self._rungs:
+            sines = np.full(len(self._weights), 2 ** (rung / _RUNGS_PER_DOUBLING))
+            fitting = self._weights * self._probes.fitting(sines, self._max_masked)
+            self._rungs[rung] = ratio(np.bincount(self._subpatches, fitting, len(self._totals)), self._totals)
+        return self._rungs[rung]
