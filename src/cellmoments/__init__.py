@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from cellmoments.design.errors import forecast, forecast_weights
     from cellmoments.design.layout import design_layout
     from cellmoments.design.sampling import design_sampling
+    from cellmoments.ensembles.making import ensemble
+    from cellmoments.errors.intervals import Ensemble
     from cellmoments.estimation.measurement import measure
+    from cellmoments.estimation.moments import moments
     from cellmoments.estimation.result import Moments
-    from cellmoments.estimation.summation import moments
     from cellmoments.io.catalogs import read_catalog
     from cellmoments.io.curves import read_nz
+    from cellmoments.io.ensembles import read_ensemble, write_ensemble
     from cellmoments.io.masks import read_mask
     from cellmoments.io.results import read_counts, write_counts
     from cellmoments.mocks.catalogs import mock
@@ -42,11 +45,14 @@ _HOMES = {
     "design.errors": ("forecast", "forecast_weights"),
     "design.layout": ("design_layout",),
     "design.sampling": ("design_sampling",),
+    "ensembles.making": ("ensemble",),
+    "errors.intervals": ("Ensemble",),
     "estimation.measurement": ("measure",),
     "estimation.result": ("Moments",),
-    "estimation.summation": ("moments",),
+    "estimation.moments": ("moments",),
     "io.catalogs": ("read_catalog",),
     "io.curves": ("read_nz",),
+    "io.ensembles": ("read_ensemble", "write_ensemble"),
     "io.masks": ("read_mask",),
     "io.results": ("read_counts", "write_counts"),
     "mocks.catalogs": ("mock",),
@@ -74,6 +80,7 @@ __all__ = [
     "Counts",
     "DensityTable",
     "EllipticCone",
+    "Ensemble",
     "FullSky",
     "HaloProcess",
     "HealpixMask",
@@ -90,6 +97,7 @@ __all__ = [
     "count_in_spheres",
     "design_layout",
     "design_sampling",
+    "ensemble",
     "figures",
     "forecast",
     "forecast_weights",
@@ -99,11 +107,13 @@ __all__ = [
     "preset",
     "read_catalog",
     "read_counts",
+    "read_ensemble",
     "read_mask",
     "read_nz",
     "survey_figure",
     "volume_limited_subsample",
     "write_counts",
+    "write_ensemble",
 ]
 
 

@@ -22,5 +22,5 @@ def ball_volume(radius: Any) -> Any:
 
 def ratio(numerator: Any, denominator: Any) -> Array:
     """numerator / denominator, and 0 where the denominator is 0."""
-    numerator, denominator = np.broadcast_arrays(numerator, denominator)
-    return np.divide(numerator, denominator, out=np.zeros(numerator.shape), where=denominator != 0)
+    quotient = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=quotient, where=denominator != 0)

@@ -10,6 +10,7 @@ MAX_WEIGHTED_ORDER = 8
 MAX_WEIGHT_RATIO = 1000.0  # largest galaxy weight over the mean; beyond it float32 products overflow
 MAX_PATCHES = 1024
 MAX_SHELLS = 512
+MAX_MOCKS = 10**6
 MAX_THREADS = 4096
 MAX_FULL_MAP_NSIDE = 16384  # a map that lists every pixel; explicit lists and MOCs go to order 29
 MAX_DECOMPRESSED_BYTES = 2**38

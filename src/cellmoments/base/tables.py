@@ -16,5 +16,5 @@ def result_table(rows: Iterable[Mapping[str, Any]], notes: Iterable[str] = (), *
         missing = ~np.isfinite(values) if values.dtype.kind == "f" else False
         table[name] = MaskedColumn(values, mask=missing, fill_value=np.nan) if np.any(missing) else Column(values)
         if values.dtype.kind == "f":
-            table[name].format = ".3g" if name.endswith("error") else ".5g"
+            table[name].format = ".3g" if name.endswith(("error", "bias")) else ".5g"
     return table

@@ -33,7 +33,7 @@ def settings_of(context: click.Context) -> Any:
 
     path = Path(values["config"])
     stored = read_settings(path, _all_keys(context.find_root().command) - {"config"})
-    flagged = {key for key in values if context.get_parameter_source(key) == ParameterSource.COMMANDLINE}
+    flagged = {key for key in values if is_flagged(context, key)}
     displaced = flagged.union(*(group for group in _ALTERNATIVES if flagged & set(group)))
     if "full_sky" in displaced - flagged:
         displaced.add("min_latitude")
@@ -41,6 +41,11 @@ def settings_of(context: click.Context) -> Any:
         if parameter.name in stored and parameter.name not in displaced:
             values[parameter.name] = _converted(parameter, stored[parameter.name], path, context)
     return SimpleNamespace(**values)
+
+
+def is_flagged(context: click.Context, key: str) -> bool:
+    """Whether the option is on the command line itself."""
+    return context.get_parameter_source(key) == ParameterSource.COMMANDLINE
 
 
 def _converted(parameter: click.Parameter, value: Any, path: Path, context: click.Context) -> Any:

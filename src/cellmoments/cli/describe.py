@@ -9,8 +9,10 @@ import cellmoments as cm
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.cli import inputs
 from cellmoments.cli.output import say
+from cellmoments.io.ensembles import ENSEMBLE
 from cellmoments.io.files import reading
 from cellmoments.io.results import RESULT
+from cellmoments.io.stored import Format
 from cellmoments.survey import sanity
 from cellmoments.survey.catalog import comoving_distances
 from cellmoments.survey.sample import Account, select
@@ -28,18 +30,20 @@ def describe(options: Any) -> None:
         else:
             raise InputError("there is nothing to describe; give a catalog, a result file or --mask")
         say(f"footprint: {survey.describe()['footprint']}")
-    elif _is_result_file(options.catalog[0]):
+    elif _is_own_file(options.catalog[0], ENSEMBLE):
+        say(repr(cm.read_ensemble(options.catalog[0])))
+    elif _is_own_file(options.catalog[0], RESULT):
         counts = cm.read_counts(options.catalog[0])
         say(f"{counts!r}\nsettings: {listed(f'{key} = {value}' for key, value in counts.settings.items())}")
     else:
         _describe_catalog(options)
 
 
-def _is_result_file(path: str) -> bool:
+def _is_own_file(path: str, kind: Format) -> bool:
     if Path(path).suffix in (".gz", ".bz2", ".xz"):
         return False
     with reading(path) as local:
-        return RESULT.describes(local)
+        return kind.describes(local)
 
 
 def _describe_catalog(options: Any) -> None:

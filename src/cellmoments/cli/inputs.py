@@ -14,6 +14,9 @@ from cellmoments.io.curves import read_pair
 from cellmoments.io.source import MissingColumnError
 from cellmoments.theory.hierarchy import PAPER_Q
 
+_HALO_NUMBERS = ("sigma8", "shape", "bias", "satellite_fraction", "satellite_slope", "velocity_bias", "mesh_spacing")
+HALO_OPTIONS = (*_HALO_NUMBERS, "real_space")
+
 _SKY_ONLY = ("preset", "veto", "z_range", "distance_range", "nz", "schechter", "omega_m", "max_masked", "mag_limit")
 
 
@@ -154,6 +157,14 @@ def _selection(options: Any, preset: Any) -> Any:
     if (idle := given(options, "mag_limit", "k_correction")) and not given(options, "subsample"):
         warn(f"{listed(idle)} has no effect without --schechter or --subsample")
     return cm.read_nz(options.nz) if options.nz else cm.VolumeLimited(options.density) if flags else None
+
+
+def haloes_from(options: Any) -> Any:
+    """The halo process, or None if no option sets any of it."""
+    if not given(options, *HALO_OPTIONS):
+        return None
+    numbers = {name: getattr(options, name) for name in _HALO_NUMBERS if getattr(options, name) is not None}
+    return cm.HaloProcess(**numbers, redshift_space=not options.real_space)
 
 
 def theory_from(options: Any, default_model: str | None = "cdm") -> dict[str, Any]:

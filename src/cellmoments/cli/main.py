@@ -10,7 +10,7 @@ import click
 
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.version import __version__
-from cellmoments.cli import measuring, planning, ranks, showcase
+from cellmoments.cli import measuring, planning, ranks, showcase, summing
 
 _ROOT_FIRST_SECONDS = 3.0  # an error on every rank is reported by the root, whose abort ends the others' wait
 
@@ -22,7 +22,7 @@ def cli() -> None:
 
 
 for _command in (
-    *(measuring.measure, measuring.moments, measuring.plot, measuring.info, measuring.mock),
+    *(measuring.measure, summing.moments, summing.ensemble, summing.plot, measuring.info, measuring.mock),
     *(planning.forecast, planning.design, showcase.demo, showcase.paper),
 ):
     cli.add_command(_command)

@@ -64,6 +64,8 @@ config = option("--config FILE", "A TOML file of these options; flags override i
 radii = option("--radii LIST", "Cell radii in Mpc/h: 1,2,4, or 1:50:10 for ten from 1 to 50.", type=Radii())
 seed = option("--seed N", "The random seed. By default one is drawn and recorded.", type=int)
 threads = option("--threads N", "Threads to use. By default all cores.", type=int)
+no_mpi = option("--no-mpi", "Work alone, even inside an MPI job.")
+quiet = option("--quiet", "Show no progress.")
 overwrite = option("--overwrite", "Replace output files that exist.")
 output_format = option("--format", "How results are printed.", type=("table", "csv", "json"), default="table")
 
@@ -116,6 +118,17 @@ survey = together(
     option("--k-correction C0,C1,...", "K(z) = C0 + C1 z + ...", type=Numbers()),
     option("--volume-limited", "Selection: a constant density, the catalog's own by default."),
     option("--density N", "That density, or a box's, in (h/Mpc)^3.", type=float),
+)
+
+haloes = together(
+    option("--sigma8 X", "Haloes: the amplitude of the linear spectrum.  [default: 0.8]", type=float),
+    option("--shape GAMMA", "Haloes: its shape.  [default: 0.2]", type=float),
+    option("--bias B", "Haloes: the linear bias of field galaxies, 1 or more.  [default: 1]", type=float),
+    option("--satellite-fraction F", "Haloes: the share of galaxies that are satellites.  [default: 0.3]", type=float),
+    option("--satellite-slope A", "Haloes: satellites go as mass to this power.  [default: 0.8]", type=float),
+    option("--velocity-bias B", "Haloes: the satellites' speed over the virial speed.  [default: 1]", type=float),
+    option("--real-space", "Haloes: leave out the redshift-space distortions."),
+    option("--mesh-spacing D", "Haloes: the resolution of large scales, in Mpc/h.  [default: 4]", type=float),
 )
 
 

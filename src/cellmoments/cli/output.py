@@ -1,14 +1,17 @@
-"""Result tables on standard output."""
+"""Result tables on standard output, and result files."""
 
 import csv
 import json
 import sys
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import click
 
-from cellmoments.base.messages import printable
+from cellmoments.base.messages import InputError, printable
 
 
 def say(text: object, *, err: bool = False) -> None:
@@ -29,3 +32,25 @@ def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> N
         click.echo("[\n" + ",\n".join(json.dumps(dict(zip(table.colnames, row))) for row in rows) + "\n]")
     else:
         click.echo("\n".join(table[tuple(shown or table.colnames)].pformat(max_lines=-1, max_width=-1)))
+
+
+def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> None:
+    """For calling before long work."""
+    from cellmoments.io.files import check_writable
+
+    check_writable(path, overwrite)
+    if Path(path).resolve() in [Path(each).resolve() for each in inputs if each]:
+        raise InputError(f"the output {printable(path)} names an input file; choose another name")
+
+
+def save(write: Callable[..., None], result: Any, path: str, overwrite: bool) -> None:
+    """A long run is not lost to a full disk if the temporary folder has room."""
+    try:
+        write(result, path, overwrite=overwrite)
+    except InputError as error:
+        with suppress(InputError, OSError):
+            spare = Path(tempfile.mkdtemp(prefix="cellmoments-")) / Path(path).name
+            write(result, spare)
+            error = InputError(f"{error}; the result is kept in {spare}")
+        raise error from None
+    say(f"{result!r}\nsaved: {path}")

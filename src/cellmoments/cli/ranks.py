@@ -2,14 +2,27 @@
 
 import os
 import sys
+import warnings
 from typing import Any
 
-from cellmoments.base.messages import InputError
+from cellmoments.base.messages import CellMomentsWarning, InputError
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
-def world() -> Any:
+def joined(alone: bool) -> Any:
+    """The job's communicator, or None for a process that works alone. Only the root rank then warns."""
+    comm = None if alone else _world()
+    if not is_root(comm):
+        warnings.simplefilter("ignore", CellMomentsWarning)
+    return comm
+
+
+def is_root(comm: Any) -> bool:
+    return comm is None or comm.Get_rank() == 0
+
+
+def _world() -> Any:
     """The job's communicator, or None if no MPI launcher started several of this process."""
     sizes = [os.environ.get(name, "") for name in _SIZES]
     if "PMIX_RANK" in os.environ:
@@ -29,6 +42,6 @@ def world() -> Any:
 
 
 def running() -> Any:
-    """The communicator if `world` has started MPI, and else None."""
+    """The communicator if `joined` has started MPI, and else None."""
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi.COMM_WORLD if mpi and mpi.COMM_WORLD.Get_size() > 1 else None

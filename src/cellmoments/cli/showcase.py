@@ -14,7 +14,7 @@ DEMO_RADII = (0.5, 1, 2, 4, 8, 16, 32, 50)
 DEMO_CELLS = 2_000_000
 DEMO_SEED = 1
 
-_DEMO_COLUMNS = ("radius", "k", "moment", "exact", "cosmic_error", "jackknife_error", "sampling_error", "cumulant")
+_DEMO_COLUMNS = ("radius", "k", "moment", "exact", "error", "sampling_error", "cumulant", "cumulant_error")
 
 
 @click.command()

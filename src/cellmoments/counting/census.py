@@ -14,7 +14,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.spheres.tree import Tree
 from cellmoments.survey.footprint import Footprint
 from cellmoments.survey.patches import Patches
-from cellmoments.survey.sky import lengths
+from cellmoments.survey.sky import lengths, points_in_ball
 from cellmoments.survey.survey import Survey
 
 _LAYERS = 64
@@ -32,6 +32,10 @@ class Census:
     edges: Array  # of the layers, h⁻¹Mpc
     excess: Array  # (layer, subpatch)
     rim_excess: Array  # (radius, layer, subpatch): a galaxy counts by the share of its cells that do not fit
+
+    @property
+    def distances(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
 
 
 def take_census(
@@ -65,13 +69,18 @@ def take_census(
     return Census(edges, total[0], total[1:])
 
 
+def share_of_ball_below(height: Array) -> Array:
+    """Of a unit ball, below a plane at this height over its centre."""
+    height = np.clip(height, -1, 1)
+    return 0.5 + height * (0.75 - 0.25 * height**2)
+
+
 class _Probes:
     """Two of the cells that hold each galaxy, on opposite sides of it."""
 
     def __init__(self, footprint: Footprint, directions: Array, rng: np.random.Generator) -> None:
         self._footprint, self._directions = footprint, directions
-        steps = rng.normal(size=directions.shape)
-        steps *= (np.cbrt(rng.random(len(steps))) / lengths(steps))[:, None]
+        steps = points_in_ball(len(directions), rng)
         self._steps = steps - directions * np.einsum("ij,ij->i", steps, directions)[:, None]
         self._clearance = np.zeros(len(steps)) if footprint.is_patchy else footprint.edge_sine(directions)
 
@@ -88,13 +97,9 @@ class _Probes:
 
 def _fit_in_depth(survey: Survey, radius: float, distances: Array) -> Array:
     """Of the cells that hold a galaxy, the share that clears both ends of the survey."""
-
-    def nearer_than(limit: float) -> Array:
-        height = np.clip((limit - distances) / radius, -1, 1)
-        return 0.5 + height * (0.75 - 0.25 * height**2)
-
     nearest, farthest = survey.shell_edges(radius, 1)
-    return nearer_than(farthest) - (nearer_than(nearest) if nearest else 0)
+    too_near = share_of_ball_below((nearest - distances) / radius) if nearest else 0
+    return share_of_ball_below((farthest - distances) / radius) - too_near
 
 
 def _expected(survey: Survey, patches: Patches, radii: Array) -> Array:

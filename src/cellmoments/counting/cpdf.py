@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.arrays import Array, ball_volume, ratio
 from cellmoments.base.messages import InputError, listed
 from cellmoments.counting.census import Census
 from cellmoments.survey.sample import Account
@@ -65,6 +65,10 @@ class Cpdf:
         return int(self.histogram.cells.sum())
 
     @property
+    def cell_volume(self) -> float:
+        return float(ball_volume(self.radius))
+
+    @property
     def distances(self) -> Array:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
@@ -104,6 +108,7 @@ class Counts:
     mean_weight: float = 1.0
     weight_dilution: float = 1.0  # <w²> / <w>: the factor by which galaxy weights raise the shot noise
     census: Census | None = None  # on the sky, if the density is from the catalog
+    path: str | None = None  # of the file that they were read from
 
     @property
     def radii(self) -> Array:

@@ -1,54 +1,91 @@
-"""What the user should know before trusting a moment or one of its errors."""
+"""What the user should know before trusting a statistic: warnings to act on, and remarks on the older errors."""
 
+import shlex
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from cellmoments.base.messages import listed
 from cellmoments.counting.cpdf import Counts
-from cellmoments.estimation.estimator import Estimator
-from cellmoments.estimation.result import Estimate
+from cellmoments.estimation.statistics import Estimate
 from cellmoments.survey.survey import PeriodicBox
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
+_FEW_STRUCTURES = 5
 _TIGHT_FIT = 0.1  # V̂ / V, below which errors to leading order in v / V are not to be trusted
 
 _FEW_CELLS = "the moment rests on a handful of cells, so its sampling error is unreliable; throw more cells"
 _NO_CELLS = "no cell holds k galaxies, so the moment is zero; use larger radii or more cells"
-_NO_CUMULANT_ERROR = (
-    "the error model gives no valid variance for the cumulant, so none is printed; use its jackknife error"
-)
+_ONE_BLOCK = "the cells lie too close together to show their own scatter, so the error is the model's"
+_NO_CUMULANT_ERROR = "the error model gives no valid variance for the cumulant, so it has no cosmic error"
 _NO_JACKKNIFE = "cells lie in fewer than two patches, so there is no jackknife error"
-_SMALL_PATCHES = "a cell is wider than a jackknife patch, so the jackknife error is too low; use the cosmic error"
+_SMALL_PATCHES = "a cell is wider than a jackknife patch, so the jackknife error is too low"
 _CRAMPED = "cell centres fill under a tenth of the survey, where the cosmic error is only a rough guide"
 
 
-def doubts(estimator: Estimator, estimate: Estimate, counts: Counts) -> list[str]:
-    row = estimate.row
-    cells = estimator.effective_cells(row["k"], estimate.weights)
-    found = {
-        _NO_CELLS: cells == 0,
-        _FEW_CELLS: 0 < cells < _HANDFUL,
-        _NO_CUMULANT_ERROR: np.isfinite(row["cumulant"]) and np.isnan(row["cumulant_cosmic_error"]),
-        _NO_JACKKNIFE: np.isnan(row["jackknife_error"]),
-        _SMALL_PATCHES: 2 * row["radius"] > _patch_width(estimator, counts),
-        _CRAMPED: estimator.cpdf.volumes.sum() < _TIGHT_FIT * counts.survey.volume,
-    }
-    return [remark for remark, applies in found.items() if applies]
+def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool) -> list[str]:
+    few_structures = f"a few structures carry the statistic, so its error is likely too low; {_ensemble_advice(counts)}"
+
+    def applying(estimate: Estimate) -> list[str]:
+        cells = estimate.estimator.effective_cells(estimate.k, estimate.solution.weights)
+        spreads = (each.spread for each in (estimate.moment, estimate.cumulant) if each.spread is not None)
+        found = {
+            _NO_CELLS: cells == 0,
+            _FEW_CELLS: 0 < cells < _HANDFUL,
+            few_structures: not has_ensemble and min(each.structures for each in spreads) < _FEW_STRUCTURES,
+        }
+        return [text for text, applies in found.items() if applies]
+
+    return _with_places(estimates, applying)
 
 
-def _patch_width(estimator: Estimator, counts: Counts) -> float:
+def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
+    """On the internals of the weight loop, the cosmic error and the jackknife. None asks for an action."""
+
+    def applying(estimate: Estimate) -> list[str]:
+        moment, cumulant = estimate.moment, estimate.cumulant
+        found = {
+            _ONE_BLOCK: moment.value > 0 and moment.spread is not None and moment.spread.own_variance > 0,
+            _NO_CUMULANT_ERROR: np.isfinite(cumulant.value) and np.isnan(cumulant.cosmic_error),
+            _NO_JACKKNIFE: np.isnan(moment.jackknife_error),
+            _SMALL_PATCHES: 2 * estimate.radius > _patch_width(estimate, counts),
+            _CRAMPED: estimate.estimator.cpdf.volumes.sum() < _TIGHT_FIT * counts.survey.volume,
+        }
+        return sorted(estimate.solution.fallbacks) + [text for text, applies in found.items() if applies]
+
+    return _with_places(estimates, applying)
+
+
+def _ensemble_advice(counts: Counts) -> str:
+    if counts.path is None:
+        return "get intervals with moments(counts, ensemble=ensemble(counts, mocks=200))"
+    command = f"cellmoments ensemble {shlex.quote(counts.path)} --mocks 200 --out mocks.h5"
+    return f"for intervals run '{command}', and then add --ensemble mocks.h5"
+
+
+def _patch_width(estimate: Estimate, counts: Counts) -> float:
     """In h⁻¹Mpc, at the mean distance of the cells."""
+    estimator = estimate.estimator
     patches = estimator.cpdf.tuples.patches
     if isinstance(counts.survey, PeriodicBox):
         return float(np.cbrt(counts.survey.volume / patches))
     return float(np.sqrt(counts.survey.footprint.solid_angles[0] / patches) * (estimator.shares @ estimator.distances))
 
 
-def places_in_words(places: list[tuple[float, int]]) -> str:
+def _with_places(estimates: list[Estimate], applying: Callable[[Estimate], list[str]]) -> list[str]:
+    """Each text once, with the radii and orders at which it applies."""
+    places = defaultdict(list)
+    for estimate in estimates:
+        for text in applying(estimate):
+            places[text].append(estimate)
+    return [f"at {places_in_words(where)}: {text}" for text, where in places.items()]
+
+
+def places_in_words(estimates: Iterable[Estimate]) -> str:
     orders, radii = defaultdict(list), defaultdict(list)
-    for radius, k in places:
-        orders[radius].append(k)
+    for estimate in estimates:
+        orders[estimate.radius].append(estimate.k)
     for radius, ks in orders.items():
         radii[tuple(ks)].append(f"{radius:.4g}")
     return " and ".join(f"radius {listed(each)} (k = {listed(ks)})" for ks, each in radii.items())

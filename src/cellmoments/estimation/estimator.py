@@ -6,7 +6,7 @@ thick shells and uneven completeness add no bias.
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, ball_volume, ratio
+from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.cpdf import Counts, Cpdf
 from cellmoments.theory.budget import Shells
 
@@ -19,6 +19,12 @@ class Estimator:
         self.distances = cpdf.distances[self.used]
         self._tuples, self._expected = cpdf.tuples.total[self.used], cpdf.expected.total[self.used]
         self.shares = self._expected[:, 0] / self._expected[:, 0].sum()
+
+    def on_all_shells(self, weights: Array) -> Array:
+        """With zeros for the shells that have no volume."""
+        padded = np.zeros(len(self.used))
+        padded[self.used] = weights
+        return padded
 
     def moment(self, k: int, weights: Array) -> float:
         """⟨ρ^k⟩."""
@@ -44,8 +50,8 @@ class Estimator:
 
     def effective_cells(self, k: int, weights: Array) -> float:
         """How many equal cells would carry the moment as evenly as the real ones do."""
-        histogram, per_shell = self.cpdf.histogram, np.zeros(len(self.used))
-        per_shell[self.used] = np.abs(weights) * ratio(self._expected[:, 0], self._expected[:, k])
+        histogram = self.cpdf.histogram
+        per_shell = self.on_all_shells(np.abs(weights) * ratio(self._expected[:, 0], self._expected[:, k]))
         tuples = np.prod(np.maximum(histogram.count[:, None] - np.arange(k, dtype=np.float64), 0), axis=1)
         parts = tuples * histogram.volume * per_shell[histogram.shell]
         parts = ratio(parts, parts.max(initial=0))
@@ -60,7 +66,7 @@ class Estimator:
             np.zeros((len(self.shares),) * 2) if correlation is None else correlation,
             np.maximum(mean_counts, 1e-18),
             np.ones_like(mean_counts),
-            ball_volume(self.cpdf.radius) / counts.survey.volume,
+            self.cpdf.cell_volume / counts.survey.volume,
         )
 
 

@@ -1,7 +1,6 @@
 """The moments of a survey, as the user gets them."""
 
 import html
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,34 +8,32 @@ from astropy.table import Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
+from cellmoments.base.messages import InputError
 from cellmoments.base.tables import result_table
 from cellmoments.counting.cpdf import index_of_radius
-from cellmoments.estimation.estimator import Estimator, jackknife_deviations
+from cellmoments.errors.intervals import QUANTITIES, Ensemble
+from cellmoments.errors.spread import covariance_of
+from cellmoments.estimation.estimator import jackknife_deviations
+from cellmoments.estimation.statistics import Estimate, as_arrays
+from cellmoments.estimation.summary import summary_table
 
-SUMMARY_COLUMNS = (
-    *("radius", "k", "moment", "sampling_error", "cosmic_error", "jackknife_error"),
-    *("cumulant", "cumulant_cosmic_error", "cumulant_jackknife_error"),
-)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One order at one radius."""
-
-    row: dict[str, Any]
-    weights: Array
-    deviations: dict[str, Array]  # of the jackknife, for the moment and the cumulant
+COVARIANCES = ("jackknife", "catalog", "ensemble")
 
 
 class Moments:
     """One row for each radius and order. `result["moment"]` is a column; `to_table()` has them all."""
 
-    def __init__(
-        self, estimators: list[Estimator], estimates: list[Estimate], notes: list[str], cautions: list[str]
-    ) -> None:
-        self._estimators, self._estimates = estimators, estimates
-        self._kmax = len(estimates) // len(estimators)
-        self._table = result_table((estimate.row for estimate in estimates), notes, warnings=cautions)
+    def __init__(self, estimates: list[Estimate], density: float, ensemble: Ensemble | None, **words: Any) -> None:
+        self._estimates, self._ensemble = estimates, ensemble
+        self._kmax = estimates[-1].k
+        self._estimators = [estimate.estimator for estimate in estimates[:: self._kmax]]
+        rows = [estimate.row(density) for estimate in estimates]
+        if ensemble is not None:
+            for quantity, prefix in QUANTITIES.items():
+                for name, column in ensemble.outcomes[quantity].columns(*as_arrays(estimates, quantity)).items():
+                    for row, value in zip(rows, column.ravel()):
+                        row[prefix + name] = value
+        self._table = result_table(rows, **words, mocks=self.mocks)
 
     def __getitem__(self, column: str) -> Any:
         return self._table[column]
@@ -45,11 +42,16 @@ class Moments:
         return len(self._table)
 
     def __repr__(self) -> str:
-        return "\n".join(self._table.meta["notes"] + self._table[SUMMARY_COLUMNS].pformat(max_lines=-1, max_width=-1))
+        return "\n".join(self._table.meta["notes"] + summary_table(self._table).pformat(max_lines=-1, max_width=-1))
 
     def _repr_html_(self) -> str:
-        rows = self._table[SUMMARY_COLUMNS].pformat(max_lines=-1, max_width=-1, html=True, tableid="moments")
+        rows = summary_table(self._table).pformat(max_lines=-1, max_width=-1, html=True, tableid="moments")
         return "\n".join([f"<p>{'<br>'.join(map(html.escape, self._table.meta['notes']))}</p>", *rows])
+
+    @property
+    def mocks(self) -> int:
+        """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
+        return 0 if self._ensemble is None else self._ensemble.mocks
 
     def to_table(self) -> Table:
         """Every column, as an astropy table. A number that has no valid value is masked."""
@@ -59,13 +61,24 @@ class Moments:
         """The distances of the shells, and ω there."""
         i = index_of_radius(np.array([each.cpdf.radius for each in self._estimators]), radius)
         estimate = self._estimates[i * self._kmax + checked_integer(k, "k", 1, self._kmax) - 1]
-        return self._estimators[i].distances.copy(), estimate.weights.copy()
+        return self._estimators[i].distances.copy(), estimate.solution.weights.copy()
 
-    def covariance(self, quantity: str = "moment") -> Array:
-        """The jackknife covariance of "moment" or "cumulant" between all rows; NaN where a row has none."""
-        checked_choice(quantity, "quantity", ("moment", "cumulant"))
-        deviations = np.array([estimate.deviations[quantity] for estimate in self._estimates])
-        return deviations @ deviations.T
+    def covariance(self, quantity: str = "moment", method: str = "jackknife") -> Array:
+        """Of "moment" or "cumulant", between all rows; NaN where a row has none.
+
+        The `method` "catalog" gives the covariance to publish, whose diagonal is the square of `error` or
+        `cumulant_error`. "ensemble" gives that of the mocks.
+        """
+        checked_choice(quantity, "quantity", tuple(QUANTITIES))
+        statistics = [getattr(estimate, quantity) for estimate in self._estimates]
+        if checked_choice(method, "method", COVARIANCES) == "catalog":
+            return covariance_of([statistic.spread for statistic in statistics])
+        if method == "jackknife":
+            deviations = np.array([statistic.deviations for statistic in statistics])
+            return deviations @ deviations.T
+        if self._ensemble is None:
+            raise InputError("these moments have no ensemble; give one to moments")
+        return self._ensemble.outcomes[quantity].covariance(self._kmax)
 
     def by_shell(self, bins: int = 16) -> Table:
         """⟨ρ^k⟩ in up to `bins` ranges of distance. A trend with distance points to a wrong selection function."""

@@ -1,7 +1,6 @@
 """The result file: HDF5, versioned and checksummed. docs/file-format.md describes it."""
 
 import json
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Counts, Cpdf, Histogram, Sums
 from cellmoments.io.files import PathLike
-from cellmoments.io.stored import Format, get, put
+from cellmoments.io.stored import Format, get, get_record, put
 from cellmoments.io.stored_survey import read_region, write_region
 from cellmoments.survey.patches import equal_patches
 from cellmoments.survey.sample import Account
@@ -57,9 +56,16 @@ def read_counts(path: PathLike) -> Counts:
             added = dict(zip(_SINCE_FORMAT_2, get(root, *_SINCE_FORMAT_2)))
         else:
             raise InputError("it holds a kind of cell or catalog that this cellmoments lacks; upgrade to read it")
-        census = _read_record(Census, root["census"]) if "census" in root else None
         return Counts(
-            survey, account, cpdfs, seed, json.loads(settings), weight_dilution=dilution, census=census, **added
+            survey=survey,
+            account=account,
+            cpdfs=cpdfs,
+            seed=seed,
+            settings=json.loads(settings),
+            weight_dilution=dilution,
+            census=get_record(root["census"], Census) if "census" in root else None,
+            path=str(path),
+            **added,
         )
 
 
@@ -69,11 +75,7 @@ def _read_cpdf(group: Any, version: int) -> Cpdf:
         return Sums(finest, noise, patches=group[name]["by_patch"].shape[1])
 
     radius, placement, edges = get(group, "radius", "placement", "edges")
-    return Cpdf(radius, placement, edges, _read_record(Histogram, group["histogram"]), sums("tuples"), sums("expected"))
-
-
-def _read_record(kind: Any, group: Any) -> Any:
-    return kind(*get(group, *(each.name for each in fields(kind))))
+    return Cpdf(radius, placement, edges, get_record(group["histogram"], Histogram), sums("tuples"), sums("expected"))
 
 
 def _inferred_for_format_1(survey: Region, account: Account, cpdf: Cpdf, dilution: float) -> dict[str, Any]:

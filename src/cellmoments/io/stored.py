@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -80,3 +80,8 @@ def get(group: Any, *names: str) -> list[Any]:
         each.decode() if isinstance(each, bytes) else each.item() if isinstance(each, np.generic) else each
         for each in values
     ]
+
+
+def get_record(group: Any, kind: Any) -> Any:
+    """The dataclass `kind`, from the items that have the names of its fields."""
+    return kind(*get(group, *(each.name for each in fields(kind))))

@@ -16,8 +16,6 @@ from cellmoments.survey.survey import PeriodicBox, Region, Survey, checked_regio
 
 BYTES_PER_GALAXY = 150
 
-_NAMED = {"clustered": ClusterProcess, "poisson": lambda: ClusterProcess((), ()), "haloes": HaloProcess}
-
 
 def mock(
     survey: Region, process: ClusterProcess | HaloProcess | str = "clustered", *, seed: int | None = None
@@ -48,7 +46,9 @@ def mock(
 
 
 def named_process(name: str) -> ClusterProcess | HaloProcess:
-    return _NAMED[checked_choice(name, "process", PROCESSES)]()
+    if checked_choice(name, "process", PROCESSES) == "haloes":
+        return HaloProcess()
+    return ClusterProcess() if name == "clustered" else ClusterProcess((), ())
 
 
 def _observed(survey: Survey, positions: Array, rng: np.random.Generator) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.checks import checked_number
+from cellmoments.survey.sky import random_directions
 from cellmoments.theory.models import linear_power, top_hat
 
 GROWTH_RATE = 0.52  # d ln D / d ln a today, for Ωm = 0.3
@@ -112,5 +113,4 @@ def satellite_offsets(radius: float, count: int, rng: np.random.Generator) -> Ar
     scaled = np.linspace(0, _CONCENTRATION, 256)
     enclosed = np.log1p(scaled) - scaled / (1 + scaled)
     distances = np.interp(rng.random(count) * enclosed[-1], enclosed, scaled) * radius / _CONCENTRATION
-    steps = rng.normal(size=(count, 3))
-    return steps * (distances / np.linalg.norm(steps, axis=1))[:, None]
+    return random_directions(count, rng) * distances[:, None]

@@ -31,7 +31,7 @@ class Cubes:
 
     def scatter(self, densities: Array | float, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """Batches of a Poisson process with the given density in each cube: the points, and their cubes."""
-        ends = np.cumsum(rng.poisson(densities * self.sides.prod(), len(self.corners)))
+        ends: Array = np.cumsum(rng.poisson(densities * self.sides.prod(), len(self.corners)))
         for first in range(0, ends[-1], _AT_ONCE):
             in_batch = np.diff(np.clip(ends, first, first + _AT_ONCE), prepend=first)
             cubes = np.repeat(np.arange(len(ends)), in_batch)

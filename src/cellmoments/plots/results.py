@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts
+from cellmoments.errors.intervals import QUANTITIES
 from cellmoments.estimation.result import Moments
 from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, plain_log_ticks, ramp
 
@@ -59,52 +60,59 @@ def _draw_distribution(axis: Any, counts: Counts, radius: float, shells: Any, **
 
 
 def _moments(table: Any) -> Figure:
-    figure, axes = panels(1 + (table["k"].max() > 1))
+    """The moments share a panel. Each cumulant has its own, where its error can be seen."""
+    kmax = table["k"].max()
+    figure, axes = panels(kmax)
     for k, rows in _by_order(table):
-        style = {"color": order_colour(k), "marker": "o", "markersize": 3, "capsize": 2}
-        axes[0].errorbar(
-            rows["radius"], numbers(rows["moment"]), numbers(rows["cosmic_error"]), label=f"k = {k}", **style
-        )
+        _draw_statistic(axes[0], rows, "moment", color=order_colour(k), label=f"k = {k}")
         if k > 1:
-            label = r"$\bar\xi$" if k == 2 else f"$S_{{{k}}}$"
-            axes[1].errorbar(
-                rows["radius"],
-                numbers(rows["cumulant"]),
-                numbers(rows["cumulant_jackknife_error"]),
-                label=label,
-                **style,
-            )
-    labels = (
-        (r"$\langle\rho^k\rangle$", "moments, with cosmic errors"),
-        ("cumulant", "cumulants, with jackknife errors"),
-    )
-    for axis, (ylabel, title), column in zip(axes, labels, ("moment", "cumulant")):
-        positive = np.all(np.nan_to_num(numbers(table[column]), nan=1) > 0)
-        axis.set(xscale="log", yscale="log" if positive else "symlog", xlabel=RADIUS, ylabel=ylabel, title=title)
-        axis.legend(fontsize=8)
+            _draw_statistic(axes[k - 1], rows, "cumulant", color=order_colour(k))
+            axes[k - 1].set(xscale="log", xlabel=RADIUS, ylabel=r"$\bar\xi$" if k == 2 else f"$S_{{{k}}}$")
+    axes[0].set(xscale="log", xlabel=RADIUS, ylabel=r"$\langle\rho^k\rangle$")
+    axes[0].legend(fontsize=8)
+    for axis, values in zip(axes, (table["moment"], table["cumulant"][table["k"] == 2])):
+        if np.all(numbers(values) > 0):
+            axis.set_yscale("log")
+    mocks = table.meta["mocks"]
+    bars = f"bars and bands: 68% and 95% intervals from {mocks:,} mocks" if mocks else "bars: one standard deviation"
+    figure.suptitle(bars, fontsize=10)
     return figure
+
+
+def _draw_statistic(axis: Any, rows: Any, quantity: str, *, color: str, label: str | None = None) -> None:
+    prefix, radii, values = QUANTITIES[quantity], numbers(rows["radius"]), numbers(rows[quantity])
+    axis.plot(radii, values, color=color, marker="o", markersize=3, linewidth=1, label=label)
+    if rows.meta["mocks"]:
+        low, high = (numbers(rows[f"{prefix}{end}_68"]) for end in ("low", "high"))
+        band = (numbers(rows[f"{prefix}{end}_95"]) for end in ("low", "high"))
+        axis.fill_between(radii, *band, color=color, alpha=0.15, linewidth=0)
+    else:
+        errors = numbers(rows[f"{prefix}error"])
+        low, high = values - errors, values + errors
+    axis.errorbar(radii, (low + high) / 2, (high - low) / 2, color=color, linestyle="none", capsize=2)
 
 
 def _errors(table: Any) -> Figure:
     figure, axes = panels(table["k"].max())
     styles = {
-        "cosmic": "k-o",
-        "finite_volume": "C0--.",
-        "edge": "C1--.",
-        "discreteness": "C2--.",
-        "jackknife": "C4s",
-        "sampling": "C7:.",
+        "error": "k-o",
+        "cosmic_error": "C3-.",
+        "finite_volume_error": "C0--.",
+        "edge_error": "C1--.",
+        "discreteness_error": "C2--.",
+        "jackknife_error": "C4s",
+        "sampling_error": "C7:.",
     }
     for axis, (k, rows) in zip(axes, _by_order(table)):
         moment = np.where(rows["moment"] > 0, rows["moment"], np.nan)
         for name, style in styles.items():
-            error = numbers(rows[f"{name}_error"]) / moment
+            error = numbers(rows[name]) / moment
             axis.plot(
                 rows["radius"],
                 np.where(error > 1e-12, error, np.nan),
                 style,
                 markersize=4,
-                label=name.replace("_", " "),
+                label=name.removesuffix("_error").replace("_", " "),
             )
         axis.set(
             xscale="log",
@@ -114,7 +122,7 @@ def _errors(table: Any) -> Figure:
             title=f"k = {k}",
         )
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3 * min(len(axes), 2), fontsize=8
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4 * min(len(axes), 2), fontsize=8
     )
     return figure
 

@@ -39,6 +39,13 @@ def settled(region: Region, source: str, positions: Array, weights: Array | None
     return region.changed(selection=shape.scaled(total / region.changed(selection=shape).expected_galaxies()))
 
 
+def scaled(region: Region, factor: float) -> Region:
+    """With `factor` times the density."""
+    if isinstance(region, PeriodicBox):
+        return PeriodicBox(region.period, density=float(region.density(0)) * factor)
+    return region.changed(selection=region.profile.scaled(factor))
+
+
 def _shape(survey: Survey) -> DensityProfile:
     if survey.selection == VolumeLimited():
         ends = np.array([survey.near, survey.far])

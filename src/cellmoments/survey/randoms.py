@@ -53,6 +53,29 @@ class RandomsOutline(PatchyFootprint):
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
         raise InputError("a saved survey keeps only an outline of its randoms; make the Survey from them again")
 
+    def as_map(self) -> "RandomsMap":
+        """With each interior pixel averaged with its interior neighbours, which takes out most of the shot noise."""
+        import healpy
+
+        bounds = np.bitwise_or.reduce(np.r_[self.density.starts, self.density.stops])
+        order = pixels.DEEPEST - (int(bounds & -bounds).bit_length() - 1) // 2
+        bits = pixels.range_bits(order)
+        sizes = self.density.stops - self.density.starts >> bits
+        occupied = np.repeat((self.density.starts >> bits) - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+        values = np.repeat(self.density.values, sizes)
+        inner = pixels.overlap(self.interior.starts, self.interior.stops, order, occupied)
+        around = np.vstack([occupied[inner], healpy.get_all_neighbours(2**order, occupied[inner], nest=True)])
+        places = np.minimum(np.searchsorted(occupied, around), len(occupied) - 1)
+        values[inner] = np.average(values[places], axis=0, weights=inner[places] & (occupied[places] == around))
+        smoothed = HealpixMask.from_ranges(occupied << bits, occupied + 1 << bits, values)
+        return RandomsMap(smoothed, self.interior, self.vetoes)
+
+
+class RandomsMap(RandomsOutline):
+    """An outline taken as the true completeness. Mocks are drawn and measured in it when the randoms are gone."""
+
+    cell_completeness = Footprint.cell_completeness
+
 
 class RandomsFootprint(RandomsOutline):
     """The footprint of randoms, none of which lies in `vetoes`. Its interior has a mean completeness of 1."""

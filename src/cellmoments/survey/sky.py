@@ -27,6 +27,16 @@ def lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
+def random_directions(count: int, rng: np.random.Generator) -> Array:
+    steps = rng.normal(size=(count, 3))
+    return steps / lengths(steps)[:, None]
+
+
+def points_in_ball(count: int, rng: np.random.Generator) -> Array:
+    """Uniform in the unit ball."""
+    return random_directions(count, rng) * np.cbrt(rng.random(count))[:, None]
+
+
 @kernel
 def rotated(vectors: Array, axes: Array) -> Array:
     """The components of `vectors` along the rows of `axes`. BLAS is avoided: it starts threads of its own."""

@@ -22,10 +22,11 @@ def shell_correlation(model: ClusteringModel, geometry: Geometry, radius: float,
     return _shell_averages(edges, density, drops, model.line_integral, slopes, graded, gauss_nodes(6), smooth)
 
 
-def positive_part(matrix: Array, shares: Array) -> Array:
-    """The nearest positive semi-definite matrix, with shells counted by their `shares` of the volume."""
-    scale = np.outer(np.sqrt(shares), np.sqrt(shares))
-    values, vectors = np.linalg.eigh(matrix * scale)
+def positive_part(matrix: Array, volumes: Array) -> Array:
+    """The nearest positive semi-definite matrix of the shells that have volume, which count by that volume."""
+    used = volumes > 0
+    scale = np.outer(np.sqrt(volumes[used]), np.sqrt(volumes[used]))
+    values, vectors = np.linalg.eigh(matrix[np.ix_(used, used)] * scale)
     return (vectors * np.maximum(values, 0)) @ vectors.T / scale
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -133,6 +133,12 @@ class PowerTable(ClusteringModel):
     def _tabulate(self) -> Array:
         k = 1 / SEPARATIONS[::-1]
         return _correlation(k**3 * _power_law_between(k, self.k, self.values, (-2, 4), (-8, -1)) / (2 * np.pi**2))
+
+
+@cache
+def galaxy_template() -> CDM:
+    """The shape of ξ(r) that errors assume where no model is given."""
+    return CDM(shape=0.2, sigma8=0.9)
 
 
 def checked_model(model: Any) -> ClusteringModel:

@@ -18,13 +18,12 @@ def geometry_of(region: Region, workers: Workers) -> Geometry | None:
 
 
 def correlation_matrix(
-    region: Region, geometry: Geometry | None, model: ClusteringModel, radius: float, edges: Array, volumes: Array
+    region: Region, geometry: Geometry | None, model: ClusteringModel, radius: float, edges: Array
 ) -> Array:
-    """For the shells whose `volumes` are above zero."""
+    """The mean of ξ between each two shells."""
     if geometry is None:
         return np.array([[box_correlation(model, np.asarray(region.period))]])
-    used = volumes > 0
-    return positive_part(shell_correlation(model, geometry, radius, edges)[np.ix_(used, used)], volumes[used])
+    return shell_correlation(model, geometry, radius, edges)
 
 
 def planned_shells(
@@ -44,7 +43,7 @@ def planned_shells(
     return Shells(
         ((edges[1:] + edges[:-1]) / 2)[used],
         volumes[used] / volumes.sum(),
-        correlation_matrix(region, geometry, model, radius, edges, volumes),
+        positive_part(correlation_matrix(region, geometry, model, radius, edges), volumes),
         mean_counts,
         nodes[used] / volumes[used, None],
         ball_volume(radius) / region.volume,

@@ -1,0 +1,136 @@
+"""The commands that work on a result file: moments, ensemble and plot."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cellmoments as cm
+from cellmoments.base import choices
+from cellmoments.base.messages import InputError
+from cellmoments.cli import options, ranks
+from cellmoments.cli.config import settings_of
+from cellmoments.cli.options import option
+from cellmoments.cli.output import check_output, print_table, save, say
+
+_MEASURED = "the measured moments, by iteration"
+_PARTS = ("radius", "k", "moment", "cosmic_error", "finite_volume_error", "edge_error", "discreteness_error", "steps")
+
+_theory = options.theory("optimal", _MEASURED)
+_with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the file that the ensemble command wrote.")
+
+
+@click.command()
+@click.argument("result")
+@_with_ensemble
+@_theory
+@options.output_format
+@option("--full", "Show every column: also the sampling, cosmic and jackknife errors, with remarks on them.")
+@option("--parts", "Show the three parts of the cosmic error, and the loop's steps.")
+@option("--by-shell", "Print the moments by distance instead, to check the selection function.")
+@option("--covariance FILE", "Save the covariances between all rows, as npz.")
+@options.overwrite
+@click.pass_context
+def moments(context: click.Context, /, **_: Any) -> None:
+    """Print the moments and cumulants of a result file, with their errors."""
+    from cellmoments.estimation.summary import summary_table
+
+    chosen = settings_of(context)
+    if chosen.covariance:
+        check_output(chosen.covariance, chosen.overwrite, [chosen.result, chosen.ensemble])
+    result = _moments(cm.read_counts(chosen.result), chosen)
+    if chosen.covariance:
+        _save_covariances(result, chosen.covariance, chosen.overwrite)
+    table = result.to_table()
+    if chosen.by_shell:
+        print_table(result.by_shell(), chosen.format)
+    elif chosen.full or chosen.parts or chosen.format != "table":
+        table.meta["notes"] += table.meta["remarks"]
+        print_table(table, chosen.format, _PARTS if chosen.parts else None)
+    else:
+        print_table(summary_table(table), chosen.format)
+
+
+def _moments(counts: Any, chosen: Any) -> Any:
+    from cellmoments.cli import inputs
+
+    mocks = cm.read_ensemble(chosen.ensemble) if chosen.ensemble else None
+    return cm.moments(counts, **inputs.theory_from(chosen, None), ensemble=mocks)
+
+
+def _save_covariances(result: Any, path: str, overwrite: bool) -> None:
+    import numpy as np
+
+    from cellmoments.io.files import writing
+
+    arrays: dict[str, Any] = {"radius": np.array(result["radius"]), "k": np.array(result["k"])}
+    for quantity in ("moment", "cumulant"):
+        arrays[quantity] = result.covariance(quantity, "jackknife")
+        arrays[f"catalog_{quantity}"] = result.covariance(quantity, "catalog")
+        if result.mocks:
+            arrays |= {f"ensemble_{quantity}": result.covariance(quantity, "ensemble"), "mocks": result.mocks}
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)
+    with writing(path, overwrite) as scratch:
+        scratch.write_bytes(archive.getvalue())
+
+
+@click.command()
+@click.argument("result")
+@click.argument("more", nargs=-1, metavar="")
+@option("--out FILE", "The HDF5 ensemble.", required=True)
+@options.overwrite
+@option("--mocks N", f"How many halo mocks to make.  [default: {choices.DEFAULT_MOCKS}]", type=int)
+@option("--results FILE...", "The result files of your own mocks, in place of halo mocks.", multiple=True)
+@options.haloes
+@_theory
+@options.seed
+@options.no_mpi
+@options.quiet
+@click.pass_context
+def ensemble(context: click.Context, /, **_: Any) -> None:
+    """Measure mocks as RESULT was measured, for the intervals of moments --ensemble.
+
+    The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given.
+    """
+    from cellmoments.cli import inputs
+
+    comm = ranks.joined(context.params["no_mpi"])
+    chosen = settings_of(context)
+    if chosen.more and not chosen.results:
+        raise InputError("several result files are given; give the catalog's first, and the mocks' after --results")
+    results = [*chosen.results, *chosen.more] or None
+    if ranks.is_root(comm):
+        check_output(chosen.out, chosen.overwrite, [chosen.result, *(results or ())])
+    made = cm.ensemble(
+        cm.read_counts(chosen.result),
+        chosen.mocks,
+        results=results,
+        process=inputs.haloes_from(chosen),
+        seed=chosen.seed,
+        **inputs.theory_from(chosen, None),
+        comm=comm,
+        progress=not chosen.quiet,
+    )
+    if ranks.is_root(comm):
+        save(cm.write_ensemble, made, chosen.out, chosen.overwrite)
+
+
+@click.command()
+@click.argument("result")
+@option("--out FOLDER", "Where the PNG files go. By default RESULT's name with -figures.")
+@options.overwrite
+@_with_ensemble
+@_theory
+@click.pass_context
+def plot(context: click.Context, /, **_: Any) -> None:
+    """Draw P_N, the moments, F_k(r), the weights and the error budget."""
+    from cellmoments.plots.style import save_figures
+
+    chosen = settings_of(context)
+    counts = cm.read_counts(chosen.result)
+    figures = cm.figures(counts, _moments(counts, chosen))
+    folder = Path(chosen.out or f"{Path(chosen.result).with_suffix('')}-figures")
+    for path in save_figures(figures, folder, chosen.overwrite):
+        say(f"saved: {path}")

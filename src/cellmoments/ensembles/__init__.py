@@ -1,0 +1,1 @@
+"""Ensembles of mocks that are measured as a catalog was."""

@@ -1,0 +1,112 @@
+"""Where an ensemble's measured mocks come from: our halo model, or the user's own results."""
+
+import os
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cellmoments.base.checks import machine_memory, require_memory
+from cellmoments.base.messages import InputError, printable
+from cellmoments.counting.cpdf import Counts
+from cellmoments.errors.matching import mismatch
+from cellmoments.estimation.measurement import measure_like
+from cellmoments.io.results import read_counts
+from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
+from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
+from cellmoments.mocks.haloes import HaloMocks, spacing_for
+from cellmoments.mocks.stage import stage_of
+from cellmoments.survey import density
+from cellmoments.survey.randoms import RandomsOutline
+from cellmoments.survey.sample import Account, Sample
+from cellmoments.survey.survey import Region, Survey
+
+_MOST_NODES = 1 << 24  # of the mesh: a larger survey gets a coarser one, so that a mock takes seconds
+
+
+class HaloResults:
+    """Halo mocks in the survey of `counts`, measured as they were."""
+
+    def __init__(self, counts: Counts, process: HaloProcess, mocks: int, seed: int) -> None:
+        self._counts, self._count, self._seed = counts, mocks, seed
+        self._region = _region_of_mocks(counts)
+        self.origin = f"{process}; seed {seed}"
+        galaxies = density.scaled(self._region, 1 / counts.mean_weight)
+        self._mocks = HaloMocks(galaxies, process)
+        size = self._mocks.memory + BYTES_PER_GALAXY * galaxies.expected_galaxies()
+        require_memory(size, "a mock of this survey", "use a larger machine")
+        self._room = threading.Semaphore(max(int(machine_memory() / 2 / size), 1))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, number: int) -> Counts:
+        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(number,)))
+        source = self._counts.density_source
+        with self._room:
+            positions = np.concatenate([np.empty((0, 3)), *self._mocks.galaxies(rng)])
+            if not len(positions):
+                raise InputError("a mock of this survey has no galaxy; the catalog is too small for an ensemble")
+            weights = self._weights(len(positions), rng)
+            region = density.settled(self._region, source, positions, weights)
+            sample = Sample(positions, weights, region, Account(len(positions), {}), source)
+            return measure_like(sample, self._counts, int(rng.integers(2**63)))
+
+    def _weights(self, count: int, rng: np.random.Generator) -> Any:
+        """With the catalog's mean and variance, which are all that the scatter of a moment depends on."""
+        mean = self._counts.mean_weight
+        scale = self._counts.weight_dilution - mean  # the variance over the mean
+        if scale > 1e-6 * mean:
+            return rng.gamma(mean / scale, scale, count)
+        return None if mean == 1 else np.full(count, mean)
+
+
+class GivenResults:
+    """The user's mocks, each as counts or as the path of a result file. A file is read when its turn comes."""
+
+    def __init__(self, counts: Counts, results: Any, kmax: int) -> None:
+        if isinstance(results, str | os.PathLike) or not isinstance(results, Iterable):
+            raise InputError("results is not a list; give one result, or the path of one, for each mock")
+        self._counts, self._results, self._kmax = counts, list(results), kmax
+        self.origin = "the user's own results"
+        self._reading = threading.Lock()  # the readers change the process's warning filters
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, number: int) -> Counts:
+        result = self._results[number]
+        if isinstance(result, str | os.PathLike):
+            with self._reading:
+                result = read_counts(result)
+        if not isinstance(result, Counts):
+            raise InputError(f"{self.name(number)} is a {type(result).__name__}; give counts, or a result file's path")
+        if difference := mismatch(self._counts, result) or self._other_settings(result):
+            raise InputError(
+                f"{self.name(number)} does not suit the catalog: its counts {difference}; "
+                "measure every mock with the catalog's options"
+            )
+        return result
+
+    def name(self, number: int) -> str:
+        result = self._results[number]
+        return printable(result) if isinstance(result, str | os.PathLike) else f"result {number + 1}"
+
+    def _other_settings(self, result: Counts) -> str | None:
+        ours, theirs = self._counts.cpdfs[0], result.cpdfs[0]
+        if len(ours.edges) != len(theirs.edges):
+            return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
+        return f"end at order {theirs.max_order}" if theirs.max_order < self._kmax else None
+
+
+def mesh_spacing_for(region: Region) -> float:
+    return max(MESH_SPACING, spacing_for(stage_of(region).sides, _MOST_NODES))
+
+
+def _region_of_mocks(counts: Counts) -> Region:
+    """A result keeps only a map of its randoms, which the mocks then take as their true completeness."""
+    region = counts.survey
+    if isinstance(region, Survey) and isinstance(region.footprint, RandomsOutline):
+        return region.changed(footprint=region.footprint.as_map())
+    return region

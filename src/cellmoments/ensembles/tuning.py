@@ -1,0 +1,84 @@
+"""A halo process whose ξ̄ is roughly a catalog's.
+
+Two numbers are adjusted, on trials in a periodic box: the amplitude of the large-scale structure, and the
+satellite fraction, which rules small radii. Higher orders are left alone. A survey that lacks rich clusters has
+too low an S_3, and mocks tuned to that would hide the very scatter that they are to show.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ball_volume
+from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
+from cellmoments.mocks.haloes import HaloMocks
+from cellmoments.spheres.count import count_cells, wrapped
+from cellmoments.spheres.tree import build_tree
+from cellmoments.survey.sky import points_in_ball
+from cellmoments.survey.survey import PeriodicBox
+
+_LARGEST_RADIUS = 32.0  # h⁻¹Mpc: ξ̄ on larger scales is too noisy to tune to, if there is any other
+_MOST_RADII = 5
+_SIDE, _RADII_ACROSS = 400.0, 12  # h⁻¹Mpc, and at least this many radii: the trial box
+_MOST_NODES = 128  # along its side
+_GALAXIES, _CELLS = 150_000, 50_000
+_HIGHEST_SIGMA8 = 0.9  # a higher amplitude is reached by bias, since real samples have no richer clusters
+_LOWEST, _HIGHEST = np.log([0.2, 0.005]), np.log([3.5, 0.8])  # of the amplitude and the satellite fraction
+_PROBING_STEP, _LONGEST_STEP = -0.35, 1.0  # in their logarithms
+_STEPS = 4
+_FLOOR = 0.01  # added to ξ̄, whose logarithm is matched
+_GOOD_ENOUGH = 0.1  # in that logarithm
+
+
+def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: float, seed: int) -> HaloProcess:
+    """For a catalog with this ξ̄ and its errors. The same arguments give the same process."""
+    default = HaloProcess(mesh_spacing=mesh_spacing)
+    usable = np.flatnonzero(np.isfinite(xi_bar))
+    if not len(usable):
+        return default
+    usable = usable[radii[usable] <= max(_LARGEST_RADIUS, radii[usable[0]])]
+    usable = usable[np.unique(np.linspace(0, len(usable) - 1, _MOST_RADII).round().astype(int))]
+    target = np.maximum(xi_bar[usable], 0) + _FLOOR
+    tolerances = np.hypot(_GOOD_ENOUGH, errors[usable] / target)
+    start = np.log([default.sigma8, default.satellite_fraction])
+
+    def misfit(place: Array) -> Array:
+        """The last two entries hold the parameters near their defaults where the catalog says little."""
+        found = np.maximum(_xi_bar(_process(default, place), radii[usable], seed), 0) + _FLOOR
+        return np.r_[np.log(found / target) / tolerances, place - start]
+
+    place, residual = start, misfit(start)
+    slopes = np.transpose([misfit(start + _PROBING_STEP * axis) - residual for axis in np.eye(2)]) / _PROBING_STEP
+    tried = [(residual @ residual, tuple(place))]
+    for _ in range(_STEPS):
+        step = np.clip(-np.linalg.lstsq(slopes, residual)[0], -_LONGEST_STEP, _LONGEST_STEP)
+        step = np.clip(place + step, _LOWEST, _HIGHEST) - place
+        if np.abs(step).max() < _GOOD_ENOUGH / 4:
+            break
+        place = place + step
+        change = misfit(place) - residual
+        residual = residual + change
+        slopes += np.outer(change - slopes @ step, step) / (step @ step + _PROBING_STEP**2)  # Broyden's update, damped
+        tried.append((residual @ residual, tuple(place)))
+    return _process(default, np.array(min(tried)[1]))
+
+
+def _process(default: HaloProcess, place: Array) -> HaloProcess:
+    amplitude, satellites = (float(f"{value:.3g}") for value in np.exp(place))
+    sigma8 = min(amplitude, _HIGHEST_SIGMA8)
+    return replace(default, sigma8=sigma8, bias=round(amplitude / sigma8, 2), satellite_fraction=satellites)
+
+
+def _xi_bar(process: HaloProcess, radii: Array, seed: int) -> Array:
+    """In one box. A cell around a random galaxy holds N̄ (1 + ξ̄) others on average."""
+    side = max(_SIDE * np.sqrt(max(process.mesh_spacing / MESH_SPACING, 1)), _RADII_ACROSS * radii.max())
+    box = PeriodicBox(side, density=_GALAXIES / side**3)
+    process = replace(process, mesh_spacing=min(max(process.mesh_spacing, side / _MOST_NODES), 100))
+    rng = np.random.default_rng(seed)
+    positions = np.concatenate(list(HaloMocks(box, process).galaxies(rng)))
+    tree = build_tree(positions, box.period)
+    hosts = rng.choice(positions, _CELLS)
+    offsets = points_in_ball(_CELLS, rng)
+    found = [count_cells(tree, wrapped(hosts + radius * offsets, box.period), radius)[0].mean() for radius in radii]
+    mean_counts = len(positions) / box.volume * ball_volume(radii)
+    return (np.array(found) - 1) / mean_counts - 1

@@ -1,0 +1,108 @@
+"""A coarse lattice of cubes over a survey, on which fluctuations are multiplied across neighbouring blocks.
+
+A block is the part of one shell that lies in one subpatch. A field is a sum over the blocks of each cube, and is
+held as an array (..., x, y, z). Every matrix that links cubes is a product of one matrix for each axis.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, special
+
+from cellmoments.base.arrays import Array
+from cellmoments.survey.survey import PeriodicBox, Region, Survey
+
+AxisMatrices = list[Array]
+
+_REACH = 25.0  # h⁻¹Mpc, the kernel's width: it spans the correlations of galaxies, and leaves many separate parts
+_REACH_IN_CUBES = 0.8  # at least, so that a cluster on the border of two cubes is seen whole
+_REACHES_ACROSS = 8  # at least, along the survey's longest side
+_CUBES_IN_SURVEY = 2000  # at most,
+_CUBES_IN_LATTICE = 1 << 15  # and with the empty ones
+_IMAGES = np.arange(-3, 4)  # of a periodic box
+
+
+class Lattice:
+    """`centres` are those of the subpatches: directions, or positions in a box."""
+
+    def __init__(self, region: Region, centres: Array) -> None:
+        self.is_periodic = isinstance(region, PeriodicBox)
+        if isinstance(region, PeriodicBox):
+            self._centres, self._low = centres, np.zeros(3)
+            cubes = np.maximum(np.round(region.period / np.cbrt(region.volume / len(centres)) + 0.01), 1)
+            self.sides = region.period / cubes
+        else:
+            self._centres = centres @ np.linalg.eigh(centres.T @ centres)[1]
+            outline = np.concatenate([self._centres * region.near, self._centres * region.far])
+            extent = np.ptp(outline, axis=0)
+            self.sides = np.full(3, _cube_side(region, extent, len(centres)))
+            cubes = np.floor(extent / self.sides) + 1
+            self._low = outline.min(axis=0) - (cubes * self.sides - extent) / 2
+        self.shape = tuple(map(int, cubes))
+        longest = (cubes * self.sides).max()
+        reach = max(min(_REACH, longest / _REACHES_ACROSS), _REACH_IN_CUBES * self.sides.max())
+        self.kernel = self._matrices(lambda apart, _: np.exp(-((apart / reach) ** 2) / 2))
+        self._root = [_square_root(matrix) for matrix in self.kernel]
+
+    def cubes_of(self, distances: Array) -> Array:
+        """(distance, subpatch): the flat index of the cube that holds each block. A box has one distance."""
+        places = self._centres[None] if self.is_periodic else distances[:, None, None] * self._centres
+        indices = np.floor((places - self._low) / self.sides).astype(int)
+        return np.ravel_multi_index(tuple(np.moveaxis(indices, -1, 0)), self.shape, mode="clip")
+
+    def field(self, cubes: Array, values: Array) -> Array:
+        """The sum of the blocks' values in each cube."""
+        return np.bincount(cubes.ravel(), values.ravel(), int(np.prod(self.shape))).reshape(self.shape)
+
+    def spread(self, fields: Array) -> Array:
+        """The fields smoothed so that their plain product is the product ⟨u, v⟩ = Σ u K v across cubes."""
+        return applied(self._root, fields)
+
+    def correlation(self, variance: float) -> AxisMatrices:
+        """Between the means over cubes of a field whose ξ is a Gaussian of unit volume and this variance an axis."""
+        width = np.sqrt(variance)
+
+        def twice_integrated(x: Array) -> Array:
+            """The Gaussian's second integral, less the straight lines that it approaches."""
+            z = np.abs(x) / width
+            return width * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
+
+        def between_cubes(apart: Array, side: float) -> Array:
+            before, at, after = twice_integrated(np.add.outer([-side, 0, side], apart))
+            return (before - 2 * at + after + side * (apart == 0)) / side**2
+
+        return self._matrices(between_cubes)
+
+    def _matrices(self, link: Callable[[Array, float], Array]) -> AxisMatrices:
+        """From link(separation, side of a cube) along each axis, summed over the images of a periodic box."""
+        images = _IMAGES if self.is_periodic else np.zeros(1)
+        return [
+            linalg.toeplitz(link(np.add.outer(cubes * images, np.arange(cubes)) * side, side).sum(axis=0))
+            for cubes, side in zip(self.shape, self.sides)
+        ]
+
+
+def applied(matrices: AxisMatrices, fields: Array) -> Array:
+    """The product of the three symmetric matrices, applied to each field."""
+    *others, x, y, z = fields.shape
+    fields = matrices[1] @ (fields.reshape(-1, z) @ matrices[2]).reshape(-1, y, z)
+    return (matrices[0] @ fields.reshape(-1, x, y * z)).reshape(*others, x, y, z)
+
+
+def product(first: Array, second: Array) -> Array:
+    """Summed over the cubes."""
+    return np.einsum("...xyz,...xyz->...", first, second)
+
+
+def _cube_side(survey: Survey, extent: Array, subpatches: int) -> float:
+    """No narrower than a subpatch at the typical distance, so that the cubes of the survey all hold blocks."""
+    subpatch = np.sqrt(survey.footprint.solid_angles[0] / subpatches) * (survey.near + 3 * survey.far) / 4
+    side = max(subpatch, np.cbrt(survey.volume / _CUBES_IN_SURVEY), extent.max() / 256)
+    while np.prod(extent / side + 1) > _CUBES_IN_LATTICE:
+        side *= 1.05
+    return float(side)
+
+
+def _square_root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -1,0 +1,50 @@
+"""What is left of the density's fluctuation when the mean density, or n(z), is taken from the catalog.
+
+Each galaxy raises ⟨ρ⟩ through the cells that hold it, and lowers it by raising the density that the counts are
+divided by. The two nearly cancel. They differ in the rim of the survey, which cells cover only in part, and
+where the radial weight is not one that the fit can follow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.counting.census import Census, share_of_ball_below
+from cellmoments.counting.cpdf import Counts, index_of_radius
+from cellmoments.survey.fitting import CATALOG_INTERVALS, spline_basis
+
+_NODES_PER_LAYER = 4
+
+
+def net_density_influence(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
+    """(layer, subpatch): each block's part in the fluctuation of ⟨ρ⟩, whose shells have these shares."""
+    through_cells = _through_cells(counts, census, radius, shell_shares)[:, None]
+    through_fit = _through_fit(counts, census, radius, shell_shares)[:, None]
+    rim_excess = census.rim_excess[index_of_radius(counts.radii, radius)]
+    return (through_cells - through_fit) * census.excess - through_cells * rim_excess
+
+
+def _through_cells(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
+    """By layer: what one more galaxy adds to ⟨ρ⟩, if all the cells that hold it fit."""
+    cpdf = counts.at(radius)
+    by_shell = ratio(shell_shares * cpdf.cell_volume, cpdf.expected.total[:, 1])
+    steps = (np.arange(_NODES_PER_LAYER) + 0.5) / _NODES_PER_LAYER
+    nodes = census.edges[:-1, None] + np.diff(census.edges)[:, None] * steps
+    below = share_of_ball_below((cpdf.edges - nodes[..., None]) / radius)
+    in_shells = np.diff(below).sum(axis=1) * (cpdf.volumes > 0)
+    return ratio(in_shells @ by_shell, in_shells.sum(axis=1))
+
+
+def _through_fit(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
+    """By layer: what one more galaxy takes from ⟨ρ⟩ by raising the density."""
+    survey: Any = counts.survey
+    expected = survey.expected_galaxies(census.edges)
+    if counts.density_source == "mean":
+        return np.full(len(expected), 1 / expected.sum())
+    layers, shells = (
+        spline_basis((distances - census.edges[0]) / np.ptp(census.edges), *CATALOG_INTERVALS)
+        for distances in (census.distances, counts.at(radius).distances)
+    )
+    information = layers.T @ (expected[:, None] * layers)
+    return layers @ np.linalg.lstsq(information, shell_shares @ shells)[0]

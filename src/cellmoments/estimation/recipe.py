@@ -1,0 +1,48 @@
+"""How counts are summed into moments: the options that a catalog and its mocks share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.checks import as_floats, checked_choice, checked_integer
+from cellmoments.base.choices import FORMS, WEIGHTINGS
+from cellmoments.base.messages import InputError, listed
+from cellmoments.counting.cpdf import Counts
+from cellmoments.theory.models import ClusteringModel, checked_model
+
+Weighting = str | Callable[[Array], Array]
+
+_SHOWN_WEIGHTS = 8  # values that tell one function ω(r) from another
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kmax: int
+    weighting: Weighting
+    model: ClusteringModel | None
+    form: str
+
+    def in_words(self, counts: Counts) -> dict[str, str]:
+        """The options that change a moment."""
+        weighting = self.weighting
+        if callable(weighting):
+            edges = counts.cpdfs[-1].edges
+            distances = np.linspace(edges[0], edges[-1], _SHOWN_WEIGHTS + 2)[1:-1]
+            values = as_floats(weighting(distances), "the weight").ravel()
+            weighting = f"a function ({listed(float(f'{value:.2g}') for value in values)})"
+        model = "measured" if self.model is None else f"{self.model} with Q_n = {listed(self.model.q)}"
+        return {"weighting": weighting, "model": model, "form": self.form}
+
+
+def checked_recipe(counts: Any, kmax: Any, weighting: Any, model: Any, form: Any) -> Recipe:
+    if not isinstance(counts, Counts):
+        raise InputError(f"counts is a {type(counts).__name__}; give the result of measure or read_counts")
+    return Recipe(
+        checked_integer(kmax, "kmax", 1, counts.cpdfs[0].max_order),
+        weighting if callable(weighting) else checked_choice(weighting, "weighting", WEIGHTINGS),
+        None if model is None else checked_model(model),
+        checked_choice(form, "form", FORMS),
+    )
