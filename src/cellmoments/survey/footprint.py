@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy import uint64
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.jit import kernel
@@ -25,7 +26,7 @@ _COVER_PIXELS = 16384  # at least: the cover then hugs a compact footprint to a 
 _COVER_ORDER = 24  # at most
 _AREA_DIRECTIONS = 1 << 20
 _NODES = 64  # sight lines through a cell: a masked fraction is then good to a few hundredths
-_CELLS_AT_ONCE = 1024
+_CELLS_AT_ONCE = 256  # their sight lines then stay in the second-level cache
 
 
 @dataclass(frozen=True)
@@ -207,17 +208,19 @@ def _sight_lines(directions: Array, sines: Array, turns: Array, phase: float) ->
     spreads, azimuths = np.sqrt(1 - depths**2), steps * np.pi * (3 - np.sqrt(5))
     across, up = spreads * np.cos(azimuths), spreads * np.sin(azimuths)
     along = depths * (2 * ((steps * np.sqrt(2) + phase) % 1) - 1)
-    lines = np.empty((len(sines) * _NODES, 3))
+    lines = np.empty(len(sines) * _NODES * 3)
     for i in range(len(sines)):
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         flat = np.sqrt(x * x + y * y)
         ex, ey = (-y / flat, x / flat) if flat > 0 else (0.0, 1.0)
         cosine, sine = sines[i] * np.cos(2 * np.pi * turns[i]), sines[i] * np.sin(2 * np.pi * turns[i])
+        size = sines[i]
         for n in range(_NODES):
             east, north = cosine * across[n] - sine * up[n], sine * across[n] + cosine * up[n]
-            out = 1 + sines[i] * along[n]
+            out = 1 + size * along[n]
             shrink = 1 / np.sqrt(out * out + east * east + north * north)
-            lines[i * _NODES + n, 0] = (out * x + east * ex - north * z * ey) * shrink
-            lines[i * _NODES + n, 1] = (out * y + east * ey + north * z * ex) * shrink
-            lines[i * _NODES + n, 2] = (out * z + north * flat) * shrink
-    return lines
+            line = 3 * (i * _NODES + n)
+            lines[uint64(line)] = (out * x + east * ex - north * z * ey) * shrink
+            lines[uint64(line + 1)] = (out * y + east * ey + north * z * ex) * shrink
+            lines[uint64(line + 2)] = (out * z + north * flat) * shrink
+    return lines.reshape(-1, 3)

@@ -9,7 +9,6 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer
 from cellmoments.base.choices import ORDERINGS
-from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError
 from cellmoments.survey import pixels as deep
 from cellmoments.survey.footprint import PatchyFootprint
@@ -79,7 +78,13 @@ class HealpixMask(PatchyFootprint):
     def completeness(self, directions: Array) -> Array:
         if self.frame != "equatorial":
             directions = rotated(directions, self._axes)
-        return _look_up(directions, self.starts, self.stops, self.values)
+        table, values = self._look_up
+        return values[table.find(directions)]
+
+    @cached_property
+    def _look_up(self) -> tuple[deep.RangeTable, Array]:
+        """The last value is that of no range."""
+        return deep.RangeTable(self.starts, self.stops), np.r_[self.values, 0]
 
     def touches(self, order: int, indices: Array) -> Array:
         if self.frame == "equatorial":
@@ -110,15 +115,3 @@ def _checked_pixels(pixels: Any, count: int, nside: int) -> Array:
     if indices.dtype.kind not in "iu" or len(indices) != count or np.any((indices < 0) | (indices >= 12 * nside**2)):
         raise InputError(f"the mask's pixel list does not suit nside {nside}; give one valid integer for each value")
     return indices.astype(np.int64)
-
-
-@kernel
-def _look_up(directions: Array, starts: Array, stops: Array, values: Array) -> Array:
-    found = np.zeros(len(directions))
-    near = 0
-    for i in range(len(directions)):
-        pixel = deep.index_of(directions[i, 0], directions[i, 1], directions[i, 2])
-        near = deep.range_near(starts, pixel, near)
-        if starts[near] <= pixel < stops[near]:
-            found[i] = values[near]
-    return found

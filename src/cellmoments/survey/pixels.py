@@ -4,6 +4,7 @@ A pixel of any order is one range of these indices, and equal ranges have equal 
 """
 
 import numpy as np
+from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
@@ -11,6 +12,10 @@ from cellmoments.base.jit import inner, kernel
 DEEPEST = 29
 SIDE = 1 << DEEPEST
 INDICES = 12 * SIDE * SIDE
+
+_TABLE_ORDER = 9  # at most: 3 million pixels
+_TAN_EIGHTH = float(np.tan(np.pi / 8))
+_ARCTAN_SERIES = tuple((-1) ** n / (2 * n + 1) for n in range(13, -1, -1))  # of arctan(t) / t in t², highest first
 
 
 def range_bits(order: int) -> int:
@@ -52,21 +57,41 @@ def _even_bits(value: int) -> int:
 
 
 @inner
-def index_of(x: float, y: float, z: float) -> int:
-    turns = np.arctan2(y, x) * (2 / np.pi)  # quarter turns of longitude
-    turns = min(turns + 4, 4 - 1e-15) if turns < 0 else turns
-    if abs(z) <= 2 / 3:
-        rising, falling = int(SIDE * (0.5 + turns - 0.75 * z)), int(SIDE * (0.5 + turns + 0.75 * z))
-        a, b = rising >> DEEPEST, falling >> DEEPEST
-        face = a & 3 | 4 if a == b else (a if a < b else b + 8)
-        column, row = falling & SIDE - 1, SIDE - 1 - (rising & SIDE - 1)
-    else:
-        quarter = int(turns)
-        from_pole = SIDE * np.sqrt(3 * (x * x + y * y) / (1 + abs(z)))
-        east = min(int((turns - quarter) * from_pole), SIDE - 1)
-        west = min(int((1 + quarter - turns) * from_pole), SIDE - 1)
-        face = quarter if z > 0 else quarter + 8
-        column, row = (SIDE - 1 - west, SIDE - 1 - east) if z > 0 else (east, west)
+def _quarter_turns(x: float, y: float) -> float:
+    """The longitude, from 0 to 4, good to 1e-12. Unlike a call of arctan2, this can be vectorised."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
+    is_steep = small > _TAN_EIGHTH * large  # the angle is then taken from the diagonal
+    tangent = (small - large if is_steep else small) / max(small + large if is_steep else large, 1e-300)
+    series = 0.0
+    for coefficient in _ARCTAN_SERIES:
+        series = series * (tangent * tangent) + coefficient
+    turns = tangent * series * (2 / np.pi) + (0.5 if is_steep else 0.0)
+    turns = 1 - turns if abs(y) > abs(x) else turns
+    turns = 2 - turns if x < 0 else turns
+    return min(4 - turns, 4 - 1e-15) if y < 0 else turns
+
+
+@inner
+def _step(fraction: float) -> int:
+    """Along a face's side."""
+    return np.int64(np.int32(min(fraction * SIDE, SIDE - 1.0)))
+
+
+@inner
+def _index_of(x: float, y: float, z: float) -> int:
+    """Both the equatorial and the polar answer are worked out, so that there is no branch."""
+    turns = _quarter_turns(x, y)
+    rising, falling = 0.5 + turns - 0.75 * z, 0.5 + turns + 0.75 * z
+    a, b = np.int32(rising), np.int32(falling)
+    belt_face = a & 3 | 4 if a == b else (a if a < b else b + 8)
+    belt_column, belt_row = _step(falling - b), SIDE - 1 - _step(rising - a)
+    quarter = np.int32(turns)
+    from_pole = np.sqrt(3 * (x * x + y * y) / (1 + abs(z)))
+    east, west = _step((turns - quarter) * from_pole), _step((1 + quarter - turns) * from_pole)
+    in_belt = abs(z) <= 2 / 3
+    face = belt_face if in_belt else (quarter if z > 0 else quarter + 8)
+    column = belt_column if in_belt else (SIDE - 1 - west if z > 0 else east)
+    row = belt_row if in_belt else (SIDE - 1 - east if z > 0 else west)
     return face << 2 * DEEPEST | _interleaved(column) | _interleaved(row) << 1
 
 
@@ -86,11 +111,15 @@ def direction_of(index: int) -> tuple[float, float, float]:
     return sine * np.cos(lon), sine * np.sin(lon), z
 
 
-@kernel
 def indices_of(directions: Array) -> Array:
-    indices = np.empty(len(directions), np.int64)
-    for i in range(len(directions)):
-        indices[i] = index_of(directions[i, 0], directions[i, 1], directions[i, 2])
+    return _indices_of(np.ascontiguousarray(directions).ravel())
+
+
+@kernel
+def _indices_of(components: Array) -> Array:
+    indices = np.empty(len(components) // 3, np.int64)
+    for i in range(len(indices)):
+        indices[i] = _index_of(components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)])
     return indices
 
 
@@ -120,15 +149,34 @@ def overlap(starts: Array, stops: Array, order: int, pixels: Array) -> Array:
     return np.searchsorted(starts, pixels + 1 << bits) > np.searchsorted(stops, pixels << bits, "right")
 
 
-@inner
-def range_near(starts: Array, index: int, guess: int) -> int:
-    """The range that holds `index`, if any does. The search gallops out from `guess`, the previous answer."""
-    low, high, step = guess, guess + 1, 1
-    while low > 0 and starts[low] > index:
-        low, high, step = max(low - step, 0), low, 4 * step
-    while high < len(starts) and starts[high] <= index:
-        low, high, step = high, min(high + step, len(starts)), 4 * step
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if starts[middle] <= index else (low, middle)
-    return low
+class RangeTable:
+    """Finds the sorted, disjoint range that holds a direction. Coarse pixels list the ranges that reach into them."""
+
+    def __init__(self, starts: Array, stops: Array) -> None:
+        order = min(order_of(starts, stops), (len(starts).bit_length() + 5) // 2, _TABLE_ORDER)
+        self._starts, self._stops, self._bits = starts, stops, range_bits(order)
+        corners = np.arange(12 * 4**order + 1) << self._bits
+        ends = (np.searchsorted(starts, index, "right") - 1 for index in (corners[:-1], corners[1:] - 1))
+        self._candidates = np.stack([np.maximum(end, 0).astype(np.int32) for end in ends], axis=1)
+
+    def find(self, directions: Array) -> Array:
+        """The number of each direction's range, or -1."""
+        return _find(indices_of(directions), self._candidates, self._bits, self._starts, self._stops)
+
+
+def order_of(starts: Array, stops: Array) -> int:
+    """The coarsest order at which the ranges are made of whole pixels."""
+    ends = int(np.bitwise_or.reduce(starts | stops))
+    return max(DEEPEST - ((ends & -ends).bit_length() - 1) // 2, 0)
+
+
+@kernel
+def _find(indices: Array, candidates: Array, bits: int, starts: Array, stops: Array) -> Array:
+    for i, index in enumerate(indices):
+        pixel = min(uint64(index >> bits), uint64(len(candidates) - 1))  # also for a direction that is NaN
+        low, high = np.int64(candidates[pixel, 0]), np.int64(candidates[pixel, 1])
+        while low < high:
+            middle = (low + high + 1) >> 1
+            low, high = (middle, high) if starts[uint64(middle)] <= index else (low, middle - 1)
+        indices[i] = low if (starts[uint64(low)] <= index) & (index < stops[uint64(low)]) else -1
+    return indices

@@ -29,9 +29,10 @@ class PolygonMask(PatchyFootprint):
         if not np.all((weights >= 0) & (weights <= 2)) or not weights.any():
             raise InputError("the polygons' weights are no completeness; give values from 0 to 1, some above 0")
         self.caps, self.offsets, self.weights = caps, offsets, weights
-        self._starts, self._stops, self._lists, self._members = _index(caps, offsets)
+        starts, stops, self._lists, self._members = _index(caps, offsets)
+        self._table = pixels.RangeTable(starts, stops)
         counted = np.add.reduceat(weights[self._members], self._lists[:-1]) > 0
-        self._open_starts, self._open_stops = self._starts[counted], self._stops[counted]
+        self._open_starts, self._open_stops = starts[counted], stops[counted]
 
     def __repr__(self) -> str:
         zeros = "" if self.weights.all() else f" ({self.listed_area:,.1f} deg2 with those of weight 0)"
@@ -47,8 +48,8 @@ class PolygonMask(PatchyFootprint):
         return float(self.weights.max())
 
     def completeness(self, directions: Array) -> Array:
-        index = (self._starts, self._stops, self._lists, self._members)
-        return _look_up(directions, *index, self.caps, self.offsets, self.weights)
+        leaves = self._table.find(directions)
+        return _look_up(directions, leaves, self._lists, self._members, self.caps, self.offsets, self.weights)
 
     def touches(self, order: int, indices: Array) -> Array:
         return pixels.overlap(self._open_starts, self._open_stops, order, indices)
@@ -96,23 +97,13 @@ def _may_reach(centres: Array, radius: float, polygons: Array, caps: Array, offs
 
 @kernel
 def _look_up(
-    directions: Array,
-    starts: Array,
-    stops: Array,
-    lists: Array,
-    members: Array,
-    caps: Array,
-    offsets: Array,
-    weights: Array,
+    directions: Array, leaves: Array, lists: Array, members: Array, caps: Array, offsets: Array, weights: Array
 ) -> Array:
     found = np.zeros(len(directions))
-    leaf = 0
-    for i in range(len(directions)):
-        x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
-        pixel = pixels.index_of(x, y, z)
-        leaf = pixels.range_near(starts, pixel, leaf)
-        if not starts[leaf] <= pixel < stops[leaf]:
+    for i, leaf in enumerate(leaves):
+        if leaf < 0:
             continue
+        x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         for entry in range(lists[leaf], lists[leaf + 1]):
             polygon, inside = members[entry], True
             for c in range(offsets[polygon], offsets[polygon + 1]):

@@ -57,8 +57,7 @@ class RandomsOutline(PatchyFootprint):
         """With each interior pixel averaged with its interior neighbours, which takes out most of the shot noise."""
         import healpy
 
-        bounds = np.bitwise_or.reduce(np.r_[self.density.starts, self.density.stops])
-        order = pixels.DEEPEST - (int(bounds & -bounds).bit_length() - 1) // 2
+        order = max(pixels.order_of(each.starts, each.stops) for each in (self.density, self.interior))
         bits = pixels.range_bits(order)
         sizes = self.density.stops - self.density.starts >> bits
         occupied = np.repeat((self.density.starts >> bits) - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
