@@ -22,17 +22,20 @@ _LEAST_SEEN = 1e-4  # of the variance: with less, the survey is in effect one bl
 
 
 class Restoring(NamedTuple):
-    """The factors for several radial weights. NaN where the catalog shows nothing of its own scatter."""
+    """The factors for one radial weight. NaN where the catalog shows nothing of its own scatter."""
 
-    density: Array  # for the fluctuation of the density,
-    local: Array  # and for fluctuations that are correlated only over a cell's size
+    density: float  # for the fluctuation of the density,
+    local: float  # and for fluctuations that are correlated only over a cell's size
 
 
 def restoring_factors(
-    lattice: Lattice, radius: float, shares: Array, shot_noise: Array, clustering: float
-) -> Restoring:
-    """`shares` are fields that add up to 1: each cube's part in a weighted mean. `shot_noise` is the same over
-    the root of the density. `clustering` scales the CDM template to the catalog."""
+    lattice: Lattice, radius: float, clustering: float, shares: Array, shot_noise: Array
+) -> list[Restoring]:
+    """For several radial weights. `clustering` scales the CDM template to the catalog.
+
+    `shares` has a field for each weight, which adds up to 1: each cube's part in the weighted mean. `shot_noise`
+    is the same over the root of the density of galaxies.
+    """
     smoothed = applied(lattice.kernel, shares)
     overlap = product(shares, smoothed)
 
@@ -52,7 +55,7 @@ def restoring_factors(
         for width, power in zip(_WIDTHS, _gaussian_powers() * clustering):
             density += power * variances(shares, cell + width**2)
     local = variances(shares, _TUPLE_VARIANCE * radius**2 + _CLUSTER_VARIANCE)
-    return Restoring(_factor(*density), _factor(*local))
+    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local))]
 
 
 def _factor(whole: Array, seen: Array) -> Array:

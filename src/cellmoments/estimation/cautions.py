@@ -12,7 +12,7 @@ from cellmoments.estimation.statistics import Estimate
 from cellmoments.survey.survey import PeriodicBox
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
-_FEW_STRUCTURES = 5
+_FEW_STRUCTURES = 10  # that carry the variance: two errors then hold the truth in 70 to 90% of surveys
 _TIGHT_FIT = 0.1  # V̂ / V, below which errors to leading order in v / V are not to be trusted
 
 _FEW_CELLS = "the moment rests on a handful of cells, so its sampling error is unreliable; throw more cells"
@@ -46,7 +46,7 @@ def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
     def applying(estimate: Estimate) -> list[str]:
         moment, cumulant = estimate.moment, estimate.cumulant
         found = {
-            _ONE_BLOCK: moment.value > 0 and moment.spread is not None and moment.spread.own_variance > 0,
+            _ONE_BLOCK: moment.value > 0 and moment.spread is not None and moment.spread.model_variance > 0,
             _NO_CUMULANT_ERROR: np.isfinite(cumulant.value) and np.isnan(cumulant.cosmic_error),
             _NO_JACKKNIFE: np.isnan(moment.jackknife_error),
             _SMALL_PATCHES: 2 * estimate.radius > _patch_width(estimate, counts),

@@ -7,8 +7,9 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts
+from cellmoments.errors.influence import Blocks, Fluctuations
 from cellmoments.errors.lattice import Lattice
-from cellmoments.errors.spread import Fluctuations, Spread
+from cellmoments.errors.spread import Spread
 from cellmoments.estimation.estimator import Estimator, jackknife_deviations
 from cellmoments.estimation.loop import Solution
 from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_gradient
@@ -90,24 +91,24 @@ def estimates_of(
 ) -> list[Estimate]:
     """For k = 1, 2, ..., each with the weight of its solution. `clustering` scales the CDM template."""
     weights = np.array([estimator.on_all_shells(solution.weights) for solution in solutions])
-    fluctuations = Fluctuations(counts, estimator.cpdf, lattice, weights, clustering)
-    return [_estimate(estimator, solution, k, fluctuations) for k, solution in enumerate(solutions, 1)]
+    fluctuations = Blocks(counts, estimator.cpdf, lattice).fluctuations(weights, clustering)
+    return [_estimate(estimator, k, *each) for k, each in enumerate(zip(solutions, fluctuations), 1)]
 
 
-def _estimate(estimator: Estimator, solution: Solution, k: int, fluctuations: Fluctuations) -> Estimate:
+def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fluctuations) -> Estimate:
     weights, orders = solution.weights, range(1, k + 1)
     values = np.array([estimator.moment(n, weights) for n in range(k + 1)])
     noise = np.array([estimator.noise(n, weights) for n in orders])
     samples = np.array([estimator.leave_one_out(n, weights) for n in orders])
-    influences = fluctuations.of_moments(k - 1, values[1:])
-
-    def spread(gradient: Array, model_error: float) -> Spread:
-        return fluctuations.spread(k - 1, values[1:], influences, noise, gradient, model_error)
-
+    moment_spread, cumulant_spread = fluctuations.spreads(values[1:], noise)
     variances = solution.shells.covariance(solution.errors.terms(k, k), weights) * solution.mean ** (2 * k)
-    cosmic = float(np.sqrt(variances.sum()))
-    sampling = float(np.linalg.norm(noise[-1]))
-    moment = Statistic(values[k], sampling, cosmic, jackknife_deviations(samples[-1]), spread(np.eye(k)[-1], cosmic))
+    moment = Statistic(
+        value=values[k],
+        sampling_error=float(np.linalg.norm(noise[-1])),
+        cosmic_error=float(np.sqrt(variances.sum())),
+        deviations=jackknife_deviations(samples[-1]),
+        spread=moment_spread or Spread(estimator.cpdf.radius, model_variance=variances.sum()),
+    )
     if k == 1 or values[k] <= 0 or not np.isfinite(reduced_cumulant(values)):
         absent = Statistic(np.nan, np.nan, np.nan, np.full(samples.shape[1], np.nan), None)
         return Estimate(estimator, k, solution, moment, absent, variances)
@@ -115,13 +116,15 @@ def _estimate(estimator: Estimator, solution: Solution, k: int, fluctuations: Fl
     deviations = jackknife_deviations(reduced_cumulant(np.vstack([np.ones(samples.shape[1]), samples])))
     covariance = _model_covariance(solution, k)
     cosmic = _cumulant_error(solution, covariance)
-    unrelated = np.linalg.norm(gradient * np.sqrt(np.abs(np.diag(covariance))) * solution.mean ** np.array(orders))
+    # Where the model gives the cumulant no valid variance, it takes the orders as independent.
+    if_unrelated = (gradient * solution.mean ** np.array(orders)) ** 2 @ np.diag(covariance)
+    model_variance = cosmic**2 if np.isfinite(cosmic) else if_unrelated
     cumulant = Statistic(
         value=float(reduced_cumulant(values)),
         sampling_error=float(np.linalg.norm(gradient @ noise)),
         cosmic_error=np.nan if cosmic < _LEAST_OF_JACKKNIFE * np.linalg.norm(deviations) else cosmic,
         deviations=deviations,
-        spread=spread(gradient, cosmic if np.isfinite(cosmic) else float(unrelated)),
+        spread=cumulant_spread or Spread(estimator.cpdf.radius, model_variance=model_variance),
     )
     return Estimate(estimator, k, solution, moment, cumulant, variances)
 

@@ -4,6 +4,7 @@ A pixel of any order is one range of these indices, and equal ranges have equal 
 """
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
@@ -74,7 +75,7 @@ def _quarter_turns(x: float, y: float) -> float:
 @inner
 def _step(fraction: float) -> int:
     """Along a face's side."""
-    return np.int64(np.int32(min(fraction * SIDE, SIDE - 1.0)))
+    return int64(np.int32(min(fraction * SIDE, SIDE - 1.0)))
 
 
 @inner

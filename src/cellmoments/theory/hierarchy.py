@@ -9,6 +9,8 @@ from cellmoments.base.arrays import Array
 
 PAPER_Q = (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)  # Q_3 to Q_8, section 4.1
 
+_STEP = 1e-20
+
 
 def moments_from_cumulants(cumulants: Array) -> Array:
     """Along the first axis."""
@@ -40,8 +42,13 @@ def reduced_cumulant(moments: Array) -> Array:
         return cumulants[2] if k == 2 else cumulants[k] / cumulants[2] ** (k - 1)
 
 
+def reduced_cumulant_change(moments: Array, changes: Array) -> Array:
+    """To first order, as the moments of orders 1 to k change. It is found by a complex step."""
+    nudged = moments + 1j * _STEP * changes
+    return np.asarray(reduced_cumulant(np.concatenate([np.ones_like(nudged[:1]), nudged])).imag / _STEP)
+
+
 def reduced_cumulant_gradient(moments: Array) -> Array:
-    """Its derivatives by the moments of orders 1 to k, by a complex step."""
-    steps = 1e-20 * np.maximum(np.abs(moments[1:]), 1)
-    nudged = moments[:, None] + 1j * np.vstack([np.zeros(len(steps)), np.diag(steps)])
-    return np.asarray(reduced_cumulant(nudged).imag / steps)
+    """Its derivatives by the moments of orders 1 to k, from those of orders 0 to k."""
+    sizes = np.maximum(np.abs(moments[1:]), 1)
+    return reduced_cumulant_change(moments[1:, None], np.diag(sizes)) / sizes

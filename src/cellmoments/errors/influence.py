@@ -1,0 +1,121 @@
+"""The scatter of a statistic, from how it varies within the catalog. docs/errors.md derives the method.
+
+A statistic's influence is each block's part in its fluctuation. The influence is split into the response to the
+block's density, which is correlated over large distances, and a local rest. Each is multiplied with itself
+across neighbouring blocks, and scaled for what that product misses.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.errors.lattice import Lattice, applied, product
+from cellmoments.errors.losses import Restoring, restoring_factors
+from cellmoments.errors.mean_density import net_density_influence
+from cellmoments.errors.spread import Spread
+from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_change, reduced_cumulant_gradient
+
+_LARGEST_STEP = 1 / 3  # of ξ̄, on the way to where a slope is taken: S_k has a pole where ξ̄ is zero
+
+
+class Fluctuations:
+    """Those of the cells of one radius with one radial weight."""
+
+    def __init__(self, blocks: "Blocks", shell_shares: Array, restoring: Restoring) -> None:
+        self._blocks, self._lattice = blocks, blocks.lattice
+        self._shell_shares, self._restoring = shell_shares, restoring
+
+    def spreads(self, moments: Array, noise: Array) -> tuple[Spread | None, Spread | None]:
+        """Of the moment and of the cumulant of order k, or None where the catalog cannot show it.
+
+        `moments` are those of orders 1 to k with this weight, and `noise` is their response to the cells' noise.
+        """
+        if moments[-1] == 0 or np.isnan(self._restoring).any():
+            return None, None
+        k = len(moments)
+        influences = np.array([self._blocks.influence(n, moments[n - 1], self._shell_shares) for n in range(1, k + 1)])
+        density = influences[0] / moments[0]
+        if self._blocks.counts.density_source == "given":
+            moment = self._spread(self._restored(influences[-1], density))
+        else:
+            absorbed = k * (moments[-1] / moments[0])  # by the density, for each unit of change in ⟨ρ⟩
+            moment = self._with_own_density(influences[-1] - absorbed * influences[0], density, k * moments[-1])
+            moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - absorbed * noise[0]))
+        if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
+            return moment, None
+        return moment, self._spread(self._restored(self._of_cumulant(moments, influences), density))
+
+    def _of_cumulant(self, moments: Array, influences: Array) -> Array:
+        """One rich cluster can change S_k far more than the slope at the measured moments says. So each cube's
+        slope is taken halfway to the moments that the survey would have without that cube's surroundings."""
+        steps = np.zeros_like(influences)
+        if len(moments) > 2:
+            steps = applied(self._lattice.kernel, influences) / 2
+            pairs = np.r_[1, moments[:2]]
+            change = np.tensordot(reduced_cumulant_gradient(pairs), steps[:2], 1) / reduced_cumulant(pairs)
+            steps /= np.maximum(np.abs(change) / _LARGEST_STEP, 1)
+        influence, occupied = np.zeros(influences.shape[1:]), influences.any(axis=0)
+        influence[occupied] = reduced_cumulant_change(moments[:, None] - steps[:, occupied], influences[:, occupied])
+        return influence
+
+    def _with_own_density(self, influence: Array, density: Array, response: float) -> Spread:
+        """`influence` lacks the `response` to ⟨ρ⟩. That is put back for the part that the density does not absorb."""
+        counts, cpdf = self._blocks.counts, self._blocks.cpdf
+        field = self._restored(influence, density)
+        if counts.census is not None:
+            net = net_density_influence(counts, counts.census, cpdf.radius, self._shell_shares)
+            cubes = self._lattice.cubes_of(counts.census.distances)
+            return self._spread(field + response * np.sqrt(self._restoring.local) * self._lattice.field(cubes, net))
+        if self._lattice.is_periodic:
+            return self._spread(field)
+        # Result format 1 has no census. The rim is taken as a survey of its own, which overstates its scatter.
+        rim = max(1 - cpdf.volumes.sum() / counts.survey.volume, 0)
+        guess = response * np.sqrt(rim * self._restoring.density) * self._lattice.spread(density)
+        return replace(self._spread(field), rim=guess.ravel())
+
+    def _restored(self, influence: Array, density: Array) -> Array:
+        """With its response to the density, and its local rest, each scaled for what the product misses."""
+        smoothed = applied(self._lattice.kernel, density)
+        response = ratio(product(influence, smoothed), product(density, smoothed)) * density
+        return np.sqrt(self._restoring.density) * response + np.sqrt(self._restoring.local) * (influence - response)
+
+    def _spread(self, field: Array) -> Spread:
+        squares = ratio(field, np.abs(field).max()) ** 2
+        structures = squares.sum() ** 2 / (squares**2).sum() if squares.any() else np.inf
+        return Spread(self._blocks.cpdf.radius, self._lattice.spread(field).ravel(), structures=float(structures))
+
+
+def _unseen(noise: Array, seen: Array) -> Array:
+    """The part of the cells' noise that was taken out along with the density, and so has to be put back."""
+    return noise * np.sqrt(max(1 - float(ratio(seen @ seen, noise @ noise)), 0.0))
+
+
+class Blocks:
+    """The sums of one radius, and the cubes that they lie in."""
+
+    def __init__(self, counts: Counts, cpdf: Cpdf, lattice: Lattice) -> None:
+        self.counts, self.cpdf, self.lattice = counts, cpdf, lattice
+        self._cubes = lattice.cubes_of(cpdf.distances)
+
+    def fluctuations(self, weights: Array, clustering: float) -> list[Fluctuations]:
+        """For radial weights (weight, shell). `clustering` scales the CDM template to the catalog."""
+        cpdf = self.cpdf
+        shell_shares = weights * cpdf.volumes / (weights @ cpdf.volumes)[:, None]
+        of_shell = ratio(cpdf.expected.by_subpatch[:, :, 0], cpdf.volumes[:, None])
+        densities = cpdf.mean_counts / self.counts.weight_dilution / cpdf.cell_volume
+        shares = shell_shares[:, :, None] * of_shell
+        shot_noise = ratio(shares, np.sqrt(densities)[:, None])
+        fields = (np.array([self._field(each) for each in blocks]) for blocks in (shares, shot_noise))
+        factors = restoring_factors(self.lattice, cpdf.radius, clustering, *fields)
+        return [Fluctuations(self, *each) for each in zip(shell_shares, factors)]
+
+    def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
+        """That of the moment of order k, whose shells have these shares."""
+        tuples, expected = self.cpdf.tuples, self.cpdf.expected
+        excess = tuples.by_subpatch[:, :, k] - moment * expected.by_subpatch[:, :, k]
+        return self._field(ratio(shell_shares, expected.total[:, k])[:, None] * excess)
+
+    def _field(self, blocks: Array) -> Array:
+        return self.lattice.field(self._cubes, blocks)
