@@ -58,7 +58,7 @@ class Runs:
 def one_mock(seed):
     counts = counts_of(*JOB, seed, OPTIONS.keep)
     estimates, _ = SUMMATION.estimates(counts)
-    older, _ = SUMMATION.estimates(as_format_1(counts))
+    older = SUMMATION.estimates(as_format_1(counts))[0] if seed % 3 == 0 else None
 
     def table(estimates, value_of):
         arrays = {name: [value_of(getattr(each, name)) for each in estimates] for name in ("moment", "cumulant")}
@@ -67,7 +67,7 @@ def one_mock(seed):
     extras = {
         "jackknife": table(estimates, lambda each: each.jackknife_error),
         "cosmic": table(estimates, lambda each: each.cosmic_error),
-        "format 1": table(older, lambda each: each.error),
+        "format 1": table(older or estimates, lambda each: each.error if older else np.nan),
         "structures": table(estimates, lambda each: each.spread.structures if each.spread else np.nan),
         "moment": covariance_of([each.moment.spread for each in estimates]),
         "cumulant": covariance_of([each.cumulant.spread for each in estimates if each.k > 1]),
@@ -125,7 +125,10 @@ def show_errors(runs):
     row("", *NAMES)
     for ratios, noises in zip(over_scatter(runs.errors, runs.values), noise):
         row("error / scatter", *(f"{ratio:.2f} ± {each:.2f}" for ratio, each in zip(ratios, noises)))
-    for name in ("format 1", "jackknife", "cosmic"):
+    third = np.isfinite(runs.extras["format 1"][:, 0, 0])  # compared on the same mocks, whose own noise then cancels
+    older = np.sqrt(np.mean(runs.extras["format 1"][third] ** 2, axis=0) / np.mean(runs.errors[third] ** 2, axis=0))
+    row("format 1 over format 2", *map(span, older.T))
+    for name in ("jackknife", "cosmic"):
         row(name, *map(span, over_scatter(runs.extras[name], runs.values).T))
     truth = by_name({name: each.truth for name, each in runs.outcomes.items()})
     within = np.abs(runs.values - truth) < 2 * runs.errors

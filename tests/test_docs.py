@@ -61,6 +61,7 @@ def test_examples_run(page, run):
             assert runpy.run_path("example.py", run_name="__main__")
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
             if line.startswith("cellmoments "):
+                line = line.replace("--mocks 200", "--mocks 40")  # the fewest allowed, to keep the tests short
                 status, printed, messages = run(*shlex.split(line, comments=True)[1:])
                 assert status == 0 and printed, messages
     if page.name == "paper.md":
@@ -102,6 +103,7 @@ def interface(counts):
         yield name
         if callable(item := getattr(cm, name)) and name not in (
             "Counts",
+            "Ensemble",
             "Moments",
             "InputError",
             "CellMomentsWarning",
@@ -115,6 +117,10 @@ def interface(counts):
     survey, result = counts.survey, cm.moments(counts)
     tables = {
         "moments": result.to_table(),
+        "moments with an ensemble": cm.moments(
+            cm.read_counts(ROOT / "tests/formats/v2-box.h5"),
+            ensemble=cm.read_ensemble(ROOT / "tests/formats/ensemble-v1.h5"),
+        ).to_table(),
         "by_shell": result.by_shell(),
         "forecast": cm.forecast(survey, 1, subsamples=100),
         "forecast_weights": cm.forecast_weights(survey, 1),

@@ -38,6 +38,7 @@ def test_measure_moments_and_plot_match_python(run, table, counts):
     np.testing.assert_allclose(np.load("covariance.npz")["moment"], expected.covariance())
     rows = json.loads(run("moments run.h5 --format json --kmax 2 --model power-law:4,1.7 --form bes")[1])
     assert [row["cumulant"] is None for row in rows] == [True, False] * 3
+    assert "jackknife_error" in run("moments run.h5 --full")[1] and "jackknife" not in run("moments run.h5")[1]
     assert "edge_error" in run("moments run.h5 --parts")[1] and "distance" in run("moments run.h5 --by-shell")[1]
     assert "seed: 1" in run("info run.h5")[1]
     assert run("plot run.h5")[0] == 0
@@ -84,6 +85,12 @@ def test_a_subsample_and_a_box(run, table):
     found = csv_columns(run("moments box.h5 --format csv")[1])
     np.testing.assert_array_less(np.abs(found["moment"] - exact["moment"]), 3 * found["jackknife_error"])
     assert run("plot box.h5")[0] == run("info box.parquet --plot box.png")[0] == 0
+
+
+def test_the_options_of_halo_mocks(run):
+    run("mock --box 100 --density 0.01 --process haloes --sigma8 0.6 --real-space --seed 1 --out box.fits")
+    expected = cm.mock(cm.PeriodicBox(100, density=0.01), cm.HaloProcess(0.6, redshift_space=False), seed=1)
+    assert np.array_equal(cm.read_catalog("box.fits", xyz=True).positions, expected.positions)
 
 
 def test_randoms_take_the_weight_only_if_they_have_it(run, table):
@@ -164,6 +171,9 @@ def test_names_from_files_stay_text(run, table):
         ("moments mock.fits", "not a result"),
         ("forecast --full-sky --z-range 0,0.1 --radii 1", "give a selection"),
         ("forecast --preset sdss-1998 --radii 1 --kmax 99", "kmax"),
+        ("mock --box 100 --density 0.01 --sigma8 0.7 --out big.fits", "--process haloes"),
+        ("mock --box 100 --density 0.01 --process haloes --radii 1 --out big.fits", "not known exactly"),
+        ("mock --box 1e5 --density 1e-12 --process haloes --out big.fits", "would fit"),
         ("mock --box 1e5 --density 1 --out big.fits", "memory"),
     ],
 )

@@ -81,6 +81,18 @@ def test_ranks_give_one_process_result(run, ranks, work):
 
 
 @needs_mpi
+def test_ranks_give_one_process_ensemble(run):
+    run("mock --box 60 --density 0.01 --seed 1 --out mock.fits")
+    run("measure mock.fits --box 60 --radii 5 --cells 2000 --placement uniform --seed 1 --out run.h5")
+    ensemble = "ensemble run.h5 --mocks 40 --mesh-spacing 10 --kmax 2 --seed 1 --out"
+    run(ensemble, "one.h5")
+    done = on_ranks(2, *COMMAND, *ensemble.split(), "many.h5")
+    assert done.stdout.count("saved") == 1, done.stderr
+    one, many = (cm.read_ensemble(name).outcomes["cumulant"] for name in ("one.h5", "many.h5"))
+    np.testing.assert_equal(vars(one), vars(many))
+
+
+@needs_mpi
 def test_one_failing_rank_ends_the_job_with_its_message(run):
     run("mock --preset full-sky-1998 --seed 1 --out mock.fits")
     good = [*COMMAND, *MEASURE.split(), "--out", "run.h5"]

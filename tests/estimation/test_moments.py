@@ -33,10 +33,8 @@ def test_real_surveys(run, public_data, name, placement):
     optimal = csv_columns(table)
     assert optimal["steps"].max() < 12
     assert "converge" not in messages and "swings" not in messages
-    assert np.all(
-        (optimal["cosmic_error"] > 0)
-        & (optimal["cosmic_error"] / optimal["moment"] < 1.1 * found["cosmic_error"] / found["moment"])
-    )
+    assert np.all((optimal["cosmic_error"] > 0) & (optimal["cosmic_error"] <= found["cosmic_error"]))
+    assert all("a few structures" in line for line in messages.splitlines() if line.startswith("warning"))
 
 
 def test_columns_follow_their_definitions(counts, survey):
@@ -109,10 +107,13 @@ def test_empty_patches_and_a_single_patch(catalog, survey):
     counts = cm.measure(catalog, survey, 45, cells=5000, patches=200, seed=1)
     assert np.mean(counts.cpdfs[0].expected.by_patch[:, :, 0].sum(axis=0) == 0) > 0.5
     assert np.all(cm.moments(counts)["jackknife_error"] > 0)
-    assert "wider than a jackknife patch" in warnings_of(cm.moments(counts))
-    with pytest.warns(cm.CellMomentsWarning) as caught:
-        assert cm.moments(cm.measure(catalog, survey, 5, cells=5000, patches=1, seed=1))["jackknife_error"].mask.all()
-    assert any("no jackknife" in str(each.message) for each in caught)
+    assert "wider than a jackknife patch" in remarks_of(cm.moments(counts))
+    single = cm.moments(cm.measure(catalog, survey, 5, cells=5000, patches=1, seed=1))
+    assert single["jackknife_error"].mask.all() and "no jackknife" in remarks_of(single)
+
+
+def remarks_of(result):
+    return " ".join(result.to_table().meta["remarks"])
 
 
 def warnings_of(result):
@@ -121,7 +122,7 @@ def warnings_of(result):
 
 def test_unclustered_and_starved_catalogs_get_a_fallback_and_a_finite_error(survey, catalog):
     result = cm.moments(cm.measure(cm.mock(survey, "poisson", seed=3), survey, [0.02, 6], cells=50_000, seed=1))
-    assert "no clustering" in warnings_of(result) and "no cell holds" in warnings_of(result)
+    assert "no clustering" in remarks_of(result) and "no cell holds" in warnings_of(result)
     assert result["cumulant"].mask[result["moment"] == 0].all()
     assert np.all(np.ma.filled(result["cosmic_error"], 0) > 0)
     np.testing.assert_array_less(np.abs(result["moment"] - 1), 4 * result["cosmic_error"])
@@ -135,11 +136,11 @@ def test_a_loop_that_fails_falls_back_on_the_approximate_weight(counts, monkeypa
             Shells, "_solved", lambda self, *terms: self.normalised(1 + 9 * (-1.0) ** np.arange(len(self.shares)))
         )
         wild = cm.moments(counts)
-    assert "swings" in warnings_of(wild)
+    assert "swings" in remarks_of(wild)
     np.testing.assert_allclose(wild["moment"], approximate["moment"], rtol=1e-3)
     monkeypatch.setattr(loop, "_TOLERANCE", 0.0)
     stuck = cm.moments(counts)
-    assert "did not converge" in warnings_of(stuck)
+    assert "did not converge" in remarks_of(stuck)
     np.testing.assert_array_less(np.abs(stuck["moment"] - approximate["moment"]), stuck["cosmic_error"])
 
 
@@ -151,6 +152,11 @@ def test_the_optimal_weight_scatters_less_than_the_uniform_one_at_a_small_radius
 
 def test_results_print(counts):
     result = cm.moments(counts)
-    assert len(repr(result).splitlines()) == 3 + 2 + 12
+    assert len(repr(result).splitlines()) == 2 + 2 + 12
+    assert repr(result).splitlines()[6].split()[4:] == [
+        "S_3",
+        f"{result['cumulant'][2]:.5g}",
+        f"{result['cumulant_error'][2]:.3g}",
+    ]
     assert result._repr_html_().count("<tr>") == 13
     assert "radius 12" in counts._repr_html_()

@@ -22,16 +22,67 @@ def test_a_round_trip_keeps_everything(counts, saved):
     again = cm.read_counts(saved)
     assert (repr(again), again.settings) == (repr(counts), counts.settings)
     assert np.array_equal(again.distribution(4)[1], counts.distribution(4)[1])
-    for name in ("moment", "sampling_error", "cosmic_error", "jackknife_error"):
-        np.testing.assert_allclose(cm.moments(again)[name], cm.moments(counts)[name], rtol=1e-12)
+    read, original = cm.moments(again), cm.moments(counts)
+    for name in ("moment", "sampling_error", "cosmic_error", "jackknife_error", "error"):
+        np.testing.assert_allclose(read[name], original[name], rtol=1e-12)
 
 
-@pytest.mark.parametrize("path", sorted(FORMATS.glob("*.h5")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("v*.h5")), ids=lambda path: path.name)
 def test_files_of_every_released_format_open(path):
     counts, expected = cm.read_counts(path), csv_columns(path.with_suffix(".csv").read_text())
     result = cm.moments(counts, weighting="uniform")
     for name in ("moment", "factorial_moment", "sampling_error", "jackknife_error"):
         np.testing.assert_allclose(result[name], expected[name], rtol=1e-9)
+    assert np.all(np.ma.filled(result["error"], 0) > 0)
+    assert np.array_equal(np.ma.getmaskarray(result["cumulant_error"]), np.ma.getmaskarray(result["cumulant"]))
+
+
+def test_an_ensemble_of_every_released_format_opens():
+    counts, expected = cm.read_counts(FORMATS / "v2-box.h5"), csv_columns((FORMATS / "ensemble-v1.csv").read_text())
+    result = cm.moments(counts, ensemble=cm.read_ensemble(FORMATS / "ensemble-v1.h5"))
+    np.testing.assert_allclose(result["bias"], expected["bias"], rtol=1e-9)
+    ours, theirs = ((each["high_95"] - each["moment"]) / each["error"] for each in (result, expected))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+def as_format_1(path):
+    with h5py.File(path, "r+") as root:
+        root.attrs["format_version"] = 1
+        for name in ("density_source", "mean_weight", "cell_shape", "tracers"):
+            del root.attrs[name]
+        for name in ("subpatch_centres", "census", "cpdf/0/tuples/by_subpatch", "cpdf/0/expected/by_subpatch"):
+            root.pop(name, None)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("case", ["box", "box of given density", "schechter", "fit", "volume limit"])
+def test_format_1_is_told_how_its_density_was_found(case, weighted, survey, catalog, tmp_path):
+    if case == "volume limit":
+        catalog = cm.mock(survey.changed(selection=cm.VolumeLimited(0.004)), seed=1)
+    if case.startswith("box"):
+        columns = {"positions": cm.mock(cm.PeriodicBox(150, density=0.003), seed=1).positions}
+        region = cm.PeriodicBox(150, density=None if case == "box" else 0.003 * (1 + weighted))
+    else:
+        columns = {"ra": catalog.ra, "dec": catalog.dec, "z": catalog.z}
+        selection = {"schechter": survey.selection, "fit": None, "volume limit": cm.VolumeLimited()}[case]
+        region = survey.changed(selection=selection)
+    weights = np.random.default_rng(0).uniform(1, 3, len(cm.Catalog(**columns))) if weighted else None
+    counts = cm.measure(cm.Catalog(**columns, weight=weights), region, 4, cells=30_000, seed=1)
+    cm.write_counts(counts, tmp_path / "run.h5")
+    as_format_1(tmp_path / "run.h5")
+    older = cm.read_counts(tmp_path / "run.h5")
+    assert older.density_source == counts.density_source
+    assert older.mean_weight == pytest.approx(counts.mean_weight, rel=0.05)
+    np.testing.assert_allclose(cm.moments(older, 3)["error"][2], cm.moments(counts, 3)["error"][2], rtol=0.4)
+
+
+def test_a_single_block_of_format_1_gets_the_models_error(tmp_path):
+    box = cm.PeriodicBox(100, density=0.01)
+    cm.write_counts(cm.measure(cm.mock(box, seed=1), box, 2, cells=9000, patches=1, seed=1), tmp_path / "run.h5")
+    as_format_1(tmp_path / "run.h5")
+    result = cm.moments(cm.read_counts(tmp_path / "run.h5"))
+    np.testing.assert_allclose(result["error"], result["cosmic_error"])
+    assert np.all(np.ma.filled(result["cumulant_error"][1:], 0) > 0)
 
 
 def test_a_file_is_replaced_only_on_request(counts, saved):
@@ -77,6 +128,10 @@ def test_damage_is_reported_or_harmless(counts, saved):
 
 
 def test_a_newer_or_foreign_file_says_so(saved):
+    with h5py.File(saved, "r+") as root:
+        root.attrs["tracers"] = 2
+    with pytest.raises(cm.InputError, match="upgrade"):
+        cm.read_counts(saved)
     with h5py.File(saved, "r+") as root:
         root.attrs["format_version"] = 99
     with pytest.raises(cm.InputError, match="newer cellmoments"):

@@ -1,5 +1,6 @@
 """The commands that work on a catalog: measure, info and mock."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -80,7 +81,7 @@ def info(context: click.Context, /, **_: Any) -> None:
     default="clustered",
 )
 @options.haloes
-@option("--radii LIST", "Also print the exact moments at these radii.", type=options.Radii())
+@option("--radii LIST", "Also print the exact moments and cumulants at these radii.", type=options.Radii())
 @option("--kmax K", "Up to this order.", type=int, default=4)
 @options.output_format
 @options.seed
@@ -108,7 +109,14 @@ def mock(context: click.Context, /, **_: Any) -> None:
     write_catalog(catalog, chosen.out, overwrite=chosen.overwrite)
     say(f"saved: {chosen.out}, {len(catalog):,} galaxies ({catalog.source})", err=bool(exact))
     if exact:
-        rows = (
-            {"radius": radius, "k": k, "moment": value} for radius, values in exact for k, value in enumerate(values, 1)
-        )
-        print_table(result_table(rows), chosen.format)
+        print_table(result_table(row for radius, values in exact for row in _exact_rows(radius, values)), chosen.format)
+
+
+def _exact_rows(radius: float, moments: Any) -> Iterator[dict[str, Any]]:
+    import numpy as np
+
+    from cellmoments.theory.hierarchy import reduced_cumulant
+
+    for k, moment in enumerate(moments, 1):
+        cumulant = reduced_cumulant(np.r_[1, moments[:k]]) if k > 1 else np.nan
+        yield {"radius": radius, "k": k, "moment": moment, "cumulant": cumulant}

@@ -14,9 +14,11 @@ from cellmoments.survey.survey import PeriodicBox, Region, Survey
 
 AxisMatrices = list[Array]
 
-_REACH = 25.0  # h⁻¹Mpc, the kernel's width: it spans the correlations of galaxies, and leaves many separate parts
+# The kernel's width in h⁻¹Mpc. A narrower one cuts through large clusters, and makes the radii seem too independent.
+# A wider one leaves fewer separate parts of the survey, and so a noisier error.
+_REACH = 40.0
 _REACH_IN_CUBES = 0.8  # at least, so that a cluster on the border of two cubes is seen whole
-_REACHES_ACROSS = 8  # at least, along the survey's longest side
+_REACHES_ACROSS = 5  # at least, along the survey's longest side
 _CUBES_IN_SURVEY = 2000  # at most,
 _CUBES_IN_LATTICE = 1 << 15  # and with the empty ones
 _IMAGES = np.arange(-3, 4)  # of a periodic box
@@ -29,7 +31,7 @@ class Lattice:
         self.is_periodic = isinstance(region, PeriodicBox)
         if isinstance(region, PeriodicBox):
             self._centres, self._low = centres, np.zeros(3)
-            cubes = np.maximum(np.round(region.period / np.cbrt(region.volume / len(centres)) + 0.01), 1)
+            cubes = _cubes_in_box(region, centres)
             self.sides = region.period / cubes
         else:
             self._centres = centres @ np.linalg.eigh(centres.T @ centres)[1]
@@ -40,8 +42,10 @@ class Lattice:
             self._low = outline.min(axis=0) - (cubes * self.sides - extent) / 2
         self.shape = tuple(map(int, cubes))
         longest = (cubes * self.sides).max()
-        reach = max(min(_REACH, longest / _REACHES_ACROSS), _REACH_IN_CUBES * self.sides.max())
-        self.kernel = self._matrices(lambda apart, _: np.exp(-((apart / reach) ** 2) / 2))
+        reach = min(_REACH, longest / _REACHES_ACROSS)
+        self.kernel = self._matrices(
+            lambda apart, side: np.exp(-((apart / max(reach, _REACH_IN_CUBES * side)) ** 2) / 2)
+        )
         self._root = [_square_root(matrix) for matrix in self.kernel]
 
     def cubes_of(self, distances: Array) -> Array:
@@ -92,6 +96,14 @@ def applied(matrices: AxisMatrices, fields: Array) -> Array:
 def product(first: Array, second: Array) -> Array:
     """Summed over the cubes."""
     return np.einsum("...xyz,...xyz->...", first, second)
+
+
+def _cubes_in_box(box: PeriodicBox, centres: Array) -> Array:
+    """Along each axis. They are the subpatches themselves where those form a grid."""
+    planes = np.array([len(np.unique(places.round(6))) for places in (centres / box.period).T])
+    if planes.prod() == len(centres):
+        return planes
+    return np.maximum(np.round(box.period / np.cbrt(box.volume / len(centres))), 1)
 
 
 def _cube_side(survey: Survey, extent: Array, subpatches: int) -> float:

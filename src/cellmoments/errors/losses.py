@@ -16,7 +16,6 @@ from cellmoments.theory.models import galaxy_template
 
 _CELL_VARIANCE = 0.4  # ℓ², an axis: of the separation of two cells that hold one galaxy
 _CLUSTER_VARIANCE = 16.0  # (Mpc/h)², an axis: of the separation of two galaxies of a cluster in redshift space
-_TUPLE_VARIANCE = 0.6  # ℓ², an axis: of the square of ξ between two cells
 _WIDTHS = np.geomspace(1.5, 1500, 11)  # h⁻¹Mpc, of the Gaussians that add up to the CDM spectrum
 _LEAST_SEEN = 1e-4  # of the variance: with less, the survey is in effect one block
 
@@ -48,13 +47,11 @@ def restoring_factors(
         return np.array([whole, product(amplitudes, within_reach) - 2 * product(smoothed, with_mean) + whole * overlap])
 
     cell = _CELL_VARIANCE * radius**2
-    if lattice.is_periodic:  # a box has no larger modes to extrapolate to
-        density = variances(shares, cell + _CLUSTER_VARIANCE)
-    else:
+    density = local = variances(shares, cell + _CLUSTER_VARIANCE)
+    if not lattice.is_periodic:  # a box has no larger modes to extrapolate to
         density = variances(shot_noise, cell)
         for width, power in zip(_WIDTHS, _gaussian_powers() * clustering):
             density += power * variances(shares, cell + width**2)
-    local = variances(shares, _TUPLE_VARIANCE * radius**2 + _CLUSTER_VARIANCE)
     return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local))]
 
 
