@@ -16,7 +16,8 @@ def released_source():
     folder = ROOT / "build" / COMMIT
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", COMMIT, "src"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     return folder / "src"
 
 

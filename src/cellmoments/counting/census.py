@@ -41,7 +41,7 @@ class Census:
 def take_census(
     tree: Tree, mean_weight: float, survey: Survey, patches: Patches, radii: Array, workers: Workers
 ) -> Census:
-    """Complete on the root only. The tree's weights, if it has any, are in units of `mean_weight`."""
+    """The tree's weights, if it has any, are in units of `mean_weight`."""
     edges = np.linspace(survey.near, survey.far, _LAYERS + 1)
     shape = _LAYERS, patches.subpatches
     starts = range(0, tree.points.shape[1], _GALAXIES_AT_ONCE)
@@ -64,9 +64,8 @@ def take_census(
     total = np.zeros((1 + len(radii), *shape))
     for sums in workers.map_to_root(found, len(starts)):
         total += sums
-    if workers.is_root:
-        total -= _expected(survey, patches, radii)
-    return Census(edges, total[0], total[1:])
+    excess = workers.from_root(lambda: total - _expected(survey, patches, radii))
+    return Census(edges, excess[0], excess[1:])
 
 
 def share_of_ball_below(height: Array) -> Array:

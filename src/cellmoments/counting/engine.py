@@ -68,8 +68,7 @@ class Galaxies:
     def _census(self, radii: Array, workers: Workers) -> Census | None:
         if self.density_source == "given" or isinstance(self.region, PeriodicBox):
             return None
-        census = take_census(self.tree, self.mean_weight or 1.0, self.region, self.patches, radii, workers)
-        return workers.from_root(lambda: census)
+        return take_census(self.tree, self.mean_weight or 1.0, self.region, self.patches, radii, workers)
 
 
 class Engine:

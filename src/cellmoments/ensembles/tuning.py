@@ -1,13 +1,15 @@
 """A halo process whose ξ̄ is roughly a catalog's.
 
-Two numbers are adjusted, on trials in a periodic box: the amplitude of the large-scale structure, and the
-satellite fraction, which rules small radii. Higher orders are left alone. A survey that lacks rich clusters has
-too low an S_3, and mocks tuned to that would hide the very scatter that they are to show.
+Three numbers are adjusted, on trials in a periodic box: the amplitude of the large-scale structure, the satellite
+fraction, and the satellites' speed, which is nil for a catalog in real space. Higher orders are left alone. A
+survey that lacks rich clusters has too low an S_3, and mocks tuned to that would hide the very scatter that they
+are to show.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
@@ -23,9 +25,11 @@ _SIDE, _RADII_ACROSS = 400.0, 12  # h⁻¹Mpc, and at least this many radii: the
 _MOST_NODES = 128  # along its side
 _GALAXIES, _CELLS = 150_000, 50_000
 _HIGHEST_SIGMA8 = 0.9  # a higher amplitude is reached by bias, since real samples have no richer clusters
-_LOWEST, _HIGHEST = np.log([0.2, 0.005]), np.log([3.5, 0.8])  # of the amplitude and the satellite fraction
-_PROBING_STEP, _LONGEST_STEP = -0.35, 1.0  # in their logarithms
-_STEPS = 4
+_ORBITS = 0.25  # added to the velocity bias: a halo's own size spreads its satellites as this speed would
+_LOWEST = np.log([0.2, 0.005, _ORBITS])  # a place holds the logarithms of the three numbers
+_HIGHEST = np.log([3.5, 0.6, 1.5 + _ORBITS])
+_PROBING_STEP, _LONGEST_STEP = -0.35, 1.0
+_STEPS = 6
 _FLOOR = 0.01  # added to ξ̄, whose logarithm is matched
 _GOOD_ENOUGH = 0.1  # in that logarithm
 
@@ -40,19 +44,19 @@ def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: floa
     usable = usable[np.unique(np.linspace(0, len(usable) - 1, _MOST_RADII).round().astype(int))]
     target = np.maximum(xi_bar[usable], 0) + _FLOOR
     tolerances = np.hypot(_GOOD_ENOUGH, errors[usable] / target)
-    start = np.log([default.sigma8, default.satellite_fraction])
+    start = np.log([default.sigma8, default.satellite_fraction, default.velocity_bias + _ORBITS])
 
     def misfit(place: Array) -> Array:
-        """The last two entries hold the parameters near their defaults where the catalog says little."""
+        """The last entries hold the parameters near their defaults where the catalog says little."""
         found = np.maximum(_xi_bar(_process(default, place), radii[usable], seed), 0) + _FLOOR
         return np.r_[np.log(found / target) / tolerances, place - start]
 
     place, residual = start, misfit(start)
-    slopes = np.transpose([misfit(start + _PROBING_STEP * axis) - residual for axis in np.eye(2)]) / _PROBING_STEP
+    slopes = np.transpose([misfit(start + _PROBING_STEP * axis) - residual for axis in np.eye(3)]) / _PROBING_STEP
     tried = [(residual @ residual, tuple(place))]
     for _ in range(_STEPS):
-        step = np.clip(-np.linalg.lstsq(slopes, residual)[0], -_LONGEST_STEP, _LONGEST_STEP)
-        step = np.clip(place + step, _LOWEST, _HIGHEST) - place
+        bounds = np.maximum(_LOWEST - place, -_LONGEST_STEP), np.minimum(_HIGHEST - place, _LONGEST_STEP)
+        step = optimize.lsq_linear(slopes, -residual, bounds).x
         if np.abs(step).max() < _GOOD_ENOUGH / 4:
             break
         place = place + step
@@ -64,9 +68,10 @@ def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: floa
 
 
 def _process(default: HaloProcess, place: Array) -> HaloProcess:
-    amplitude, satellites = (float(f"{value:.3g}") for value in np.exp(place))
+    amplitude, satellites, speed = (float(f"{value:.3g}") for value in np.exp(place))
     sigma8 = min(amplitude, _HIGHEST_SIGMA8)
-    return replace(default, sigma8=sigma8, bias=round(amplitude / sigma8, 2), satellite_fraction=satellites)
+    bias, velocity_bias = round(amplitude / sigma8, 2), round(speed - _ORBITS, 2)
+    return replace(default, sigma8=sigma8, bias=bias, satellite_fraction=satellites, velocity_bias=velocity_bias)
 
 
 def _xi_bar(process: HaloProcess, radii: Array, seed: int) -> Array:
