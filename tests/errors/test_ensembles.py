@@ -171,6 +171,7 @@ def test_mocks_are_measured_like_a_saved_result(name):
     counts = cm.read_counts(FORMATS / f"{name}.h5")
     mock = HaloResults(counts, HALOES, 1, seed=1)[0]
     assert (mock.density_source, mock.settings) == (counts.density_source, counts.settings)
+    assert (len(mock.subpatch_centres), mock.census is None) == (len(counts.subpatch_centres), counts.census is None)
     assert mock.weight_dilution == pytest.approx(counts.weight_dilution, rel=0.05)
     assert mock.account.used == pytest.approx(counts.account.used, rel=0.4)
     for theirs, ours in zip(mock.cpdfs, counts.cpdfs, strict=True):

@@ -18,7 +18,7 @@ from cellmoments.counting.placement import AroundGalaxies, BoxStrata, Placement,
 from cellmoments.counting.tally import Frequencies, Products, Shape, Tally, Total, histogram_entries
 from cellmoments.spheres.count import count_cells
 from cellmoments.spheres.tree import build_tree
-from cellmoments.survey.patches import best_split, equal_patches
+from cellmoments.survey.patches import equal_patches
 from cellmoments.survey.sample import Sample
 from cellmoments.survey.survey import PeriodicBox, no_room
 
@@ -33,11 +33,11 @@ _SCOUTING, _COUNTING, _PROBING = range(3)  # keys of the random streams
 
 
 class Galaxies:
-    """A sample made ready for counting."""
+    """A sample made ready for counting, in `patches` that are each cut into `split` subpatches."""
 
-    def __init__(self, sample: Sample, patches: int) -> None:
+    def __init__(self, sample: Sample, patches: int, split: int) -> None:
         self.region, self.account, self.density_source = sample.region, sample.account, sample.density_source
-        self.patches = equal_patches(sample.region, patches, best_split(sample.region, patches))
+        self.patches = equal_patches(sample.region, patches, split)
         self.dilution = 1.0 if sample.weights is None else float((sample.weights**2).sum() / sample.weights.sum())
         self.mean_weight = None if sample.weights is None else float(sample.weights.mean())
         weights = None if sample.weights is None else sample.weights / self.mean_weight
@@ -50,7 +50,7 @@ class Galaxies:
             self.tree.points, 0 if isinstance(self.region, PeriodicBox) else self.region.far
         )
 
-    def blank_counts(self, radii: Array, seed: int, settings: dict[str, Any], workers: Workers) -> Counts:
+    def blank_counts(self, seed: int, settings: dict[str, Any], census: Census | None) -> Counts:
         """All of a result but its cells."""
         return Counts(
             survey=self.region,
@@ -62,10 +62,11 @@ class Galaxies:
             subpatch_centres=self.patches.centres,
             mean_weight=self.mean_weight or 1.0,
             weight_dilution=self.dilution,
-            census=self._census(radii, workers),
+            census=census,
         )
 
-    def _census(self, radii: Array, workers: Workers) -> Census | None:
+    def census(self, radii: Array, workers: Workers) -> Census | None:
+        """None where the errors need none."""
         if self.density_source == "given" or isinstance(self.region, PeriodicBox):
             return None
         return take_census(self.tree, self.mean_weight or 1.0, self.region, self.patches, radii, workers)

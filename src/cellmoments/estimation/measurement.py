@@ -25,7 +25,7 @@ from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.estimation.estimator import Estimator
 from cellmoments.estimation.loop import iterate
 from cellmoments.survey.catalog import Catalog
-from cellmoments.survey.patches import SKY_SUBPATCHES
+from cellmoments.survey.patches import SKY_SUBPATCHES, best_split
 from cellmoments.survey.sample import Sample, select
 from cellmoments.survey.survey import Region, checked_region, no_room
 
@@ -65,13 +65,13 @@ def measure(
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
-            galaxies = Galaxies(sample, settings["patches"])
+            galaxies = Galaxies(sample, settings["patches"], best_split(survey, settings["patches"]))
         seed = workers.from_root(lambda: own_seed)
         _require_same_input(
             workers.comm, (sample.account.used, galaxies.tree.boxes[0].tolist(), radii.tolist(), settings)
         )
         del sample  # the tree has its own copy of the positions
-        counts = galaxies.blank_counts(radii, seed, settings | {"catalog": catalog.source}, workers)
+        counts = galaxies.blank_counts(seed, settings | {"catalog": catalog.source}, galaxies.census(radii, workers))
         results: list[tuple[Cpdf, float]] = []
         for radius in radii[::-1]:  # a radius that fits nowhere then fails at once
             engine = Engine(galaxies, radius, settings["shells"], placement, seed, workers)
@@ -89,14 +89,19 @@ def measure(
 
 
 def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
-    """On one thread, with the settings of `original`, and for each radius its placement and number of cells."""
-    galaxies = Galaxies(sample, original.settings["patches"])
+    """On one thread, with the settings of `original`, and for each radius its placement and number of cells.
+
+    What an older result format did not record is left out here too, so that the errors are found in the same way.
+    """
+    patches = original.settings["patches"]
+    galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches)
     with Workers(1) as workers, Progress(False) as silent:
         cpdfs = []
         for cpdf in original.cpdfs:
             engine = Engine(galaxies, cpdf.radius, original.settings["shells"], cpdf.placement, seed, workers)
             cpdfs.append(engine.count(cpdf.cells, 0, silent, ""))
-        return replace(galaxies.blank_counts(original.radii, seed, original.settings, workers), cpdfs=tuple(cpdfs))
+        census = None if original.census is None else galaxies.census(original.radii, workers)
+    return replace(galaxies.blank_counts(seed, original.settings, census), cpdfs=tuple(cpdfs))
 
 
 def _checked_settings(
