@@ -147,6 +147,16 @@ def test_mocks_that_cluster_very_differently_draw_a_warning(mocks):
         cm.moments(smooth, 2, ensemble=mocks)
 
 
+def test_a_statistic_that_few_mocks_have_gets_no_interval(results, mocks):
+    cumulants = mocks.outcomes["cumulant"]
+    values = cumulants.values.copy()
+    values[39:, 0, 2] = np.nan
+    sparse = replace(mocks, outcomes=mocks.outcomes | {"cumulant": replace(cumulants, values=values)})
+    with pytest.warns(cm.CellMomentsWarning, match=r"radius 3 \(k = 3\): under 40 mocks"):
+        result = cm.moments(results[0], 3, ensemble=sparse)
+    assert result["cumulant_high_95"].mask.tolist() == [True, False, True, True, False, False]
+
+
 def test_halo_mocks_do_not_depend_on_the_threads(results):
     one, three = (cm.ensemble(results[0], 40, process=HALOES, kmax=2, seed=5, threads=n) for n in (1, 3))
     for quantity in ("moment", "cumulant"):

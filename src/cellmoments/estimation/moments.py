@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.base.tables import result_table
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Counts
-from cellmoments.errors.intervals import Ensemble
+from cellmoments.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble
 from cellmoments.errors.matching import mismatch
-from cellmoments.estimation.cautions import remarks_about, warnings_about
+from cellmoments.estimation.cautions import places_in_words, remarks_about, warnings_about
 from cellmoments.estimation.recipe import Recipe, Weighting, checked_recipe
 from cellmoments.estimation.result import Moments
-from cellmoments.estimation.statistics import Estimate
+from cellmoments.estimation.statistics import Estimate, as_arrays
 from cellmoments.estimation.summation import Summation
 from cellmoments.survey.density import SOURCES
 from cellmoments.theory.models import ClusteringModel
@@ -56,12 +57,15 @@ def moments(
         *remarks_about(estimates, counts),
     ]
     cautions = warnings_about(estimates, counts, ensemble is not None)
+    rows = [estimate.row(density) for estimate in estimates]
     if ensemble is not None:
-        notes.append(f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}")
-        _compare_clustering(ensemble, estimates, notes, cautions)
+        rows = [row | intervals for row, intervals in zip(rows, _intervals(ensemble, estimates))]
+        notes += _notes_on(ensemble, estimates)
+        cautions += _without_interval(rows, estimates) + _unlike_clustering(ensemble, estimates)
     for caution in cautions:
         warn(caution)
-    return Moments(estimates, density, ensemble, notes=notes, remarks=remarks, warnings=cautions)
+    mocks = 0 if ensemble is None else ensemble.mocks
+    return Moments(estimates, result_table(rows, notes, remarks=remarks, warnings=cautions, mocks=mocks), ensemble)
 
 
 def _check_ensemble(ensemble: Any, counts: Counts, recipe: Recipe) -> None:
@@ -80,18 +84,43 @@ def _check_ensemble(ensemble: Any, counts: Counts, recipe: Recipe) -> None:
         raise InputError(f"the ensemble ends at order {ensemble.kmax}; make one with kmax = {recipe.kmax}")
 
 
-def _compare_clustering(ensemble: Ensemble, estimates: list[Estimate], notes: list[str], cautions: list[str]) -> None:
-    pairs = [estimate.cumulant for estimate in estimates if estimate.k == 2]
-    if not pairs:
-        return
-    ours = np.array([pair.value for pair in pairs])
-    errors = np.array([pair.error for pair in pairs])
-    theirs = ensemble.xi_bar
-    notes.append(f"their xi-bar over the catalog's, by radius: {listed(f'{each:.2f}' for each in theirs / ours)}")
-    unlike = (theirs > _UNLIKE * ours) | (ours > _UNLIKE * theirs)
-    unlike &= np.abs(theirs - ours) > _SIGNIFICANT * errors
-    if unlike.any():
-        cautions.append(
-            f"at radius {listed(ensemble.radii[unlike])} the mocks' xi-bar is over {_UNLIKE:g} times off the "
-            "catalog's, so the intervals are rough; make the ensemble from mocks that cluster more like it"
-        )
+def _intervals(ensemble: Ensemble, estimates: list[Estimate]) -> list[dict[str, float]]:
+    """The columns that the ensemble adds to each row."""
+    columns = {
+        prefix + name: column.ravel()
+        for quantity, prefix in QUANTITIES.items()
+        for name, column in ensemble.outcomes[quantity].columns(*as_arrays(estimates, quantity)).items()
+    }
+    return [dict(zip(columns, values)) for values in zip(*columns.values())]
+
+
+def _notes_on(ensemble: Ensemble, estimates: list[Estimate]) -> list[str]:
+    notes = [f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}"]
+    if xi_bar := [estimate.cumulant.value for estimate in estimates if estimate.k == 2]:
+        ratios = listed(f"{each:.2f}" for each in ensemble.xi_bar / xi_bar)
+        notes.append(f"their xi-bar over the catalog's, by radius: {ratios}")
+    return notes
+
+
+def _without_interval(rows: list[dict[str, Any]], estimates: list[Estimate]) -> list[str]:
+    lacking = [
+        estimate
+        for row, estimate in zip(rows, estimates)
+        if any(np.isfinite(row[name]) and np.isnan(row[f"{prefix}bias"]) for name, prefix in QUANTITIES.items())
+    ]
+    advice = f"under {FEWEST_MOCKS} mocks hold k galaxies in any cell, so there is no interval; make more mocks"
+    return [f"at {places_in_words(lacking)}: {advice}"] if lacking else []
+
+
+def _unlike_clustering(ensemble: Ensemble, estimates: list[Estimate]) -> list[str]:
+    radii = []
+    for pairs, theirs in zip((estimate for estimate in estimates if estimate.k == 2), ensemble.xi_bar):
+        ours = pairs.cumulant.value
+        is_far = max(ours, theirs) > _UNLIKE * min(ours, theirs)
+        if is_far and abs(theirs - ours) > _SIGNIFICANT * pairs.cumulant.error:
+            radii.append(pairs.radius)
+    advice = (
+        f"the mocks' xi-bar is over {_UNLIKE:g} times off the catalog's, so the intervals are rough; "
+        "make the ensemble from mocks that cluster more like it"
+    )
+    return [f"at radius {listed(radii)}: {advice}"] if radii else []

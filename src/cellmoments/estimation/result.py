@@ -14,7 +14,7 @@ from cellmoments.counting.cpdf import index_of_radius
 from cellmoments.errors.intervals import QUANTITIES, Ensemble
 from cellmoments.errors.spread import covariance_of
 from cellmoments.estimation.estimator import jackknife_deviations
-from cellmoments.estimation.statistics import Estimate, as_arrays
+from cellmoments.estimation.statistics import Estimate
 from cellmoments.estimation.summary import summary_table
 
 COVARIANCES = ("jackknife", "catalog", "ensemble")
@@ -23,17 +23,10 @@ COVARIANCES = ("jackknife", "catalog", "ensemble")
 class Moments:
     """One row for each radius and order. `result["moment"]` is a column; `to_table()` has them all."""
 
-    def __init__(self, estimates: list[Estimate], density: float, ensemble: Ensemble | None, **words: Any) -> None:
-        self._estimates, self._ensemble = estimates, ensemble
+    def __init__(self, estimates: list[Estimate], table: Table, ensemble: Ensemble | None) -> None:
+        self._estimates, self._table, self._ensemble = estimates, table, ensemble
         self._kmax = estimates[-1].k
         self._estimators = [estimate.estimator for estimate in estimates[:: self._kmax]]
-        rows = [estimate.row(density) for estimate in estimates]
-        if ensemble is not None:
-            for quantity, prefix in QUANTITIES.items():
-                for name, column in ensemble.outcomes[quantity].columns(*as_arrays(estimates, quantity)).items():
-                    for row, value in zip(rows, column.ravel()):
-                        row[prefix + name] = value
-        self._table = result_table(rows, **words, mocks=self.mocks)
 
     def __getitem__(self, column: str) -> Any:
         return self._table[column]
@@ -51,7 +44,7 @@ class Moments:
     @property
     def mocks(self) -> int:
         """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
-        return 0 if self._ensemble is None else self._ensemble.mocks
+        return int(self._table.meta["mocks"])
 
     def to_table(self) -> Table:
         """Every column, as an astropy table. A number that has no valid value is masked."""
