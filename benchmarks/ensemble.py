@@ -1,4 +1,4 @@
-"""Bias, error bars and weights against an ensemble of magnitude-limited clustered mocks.
+"""The bias and the gain of the radial weights, on an ensemble of magnitude-limited clustered mocks.
 
 python benchmarks/ensemble.py [MOCKS]
 """
@@ -16,7 +16,7 @@ RADII = (0.25, 0.5, 1, 2, 4, 8, 16)
 DEPTHS = (100, 150, 200, 250, 330)
 CELLS = 200_000
 SHAPE = len(RADII), 4
-COLUMNS = "moment sampling_error cosmic_error jackknife_error cumulant cumulant_cosmic_error cumulant_jackknife_error"
+COLUMNS = "moment sampling_error"
 
 SURVEY = cm.Survey(
     cm.SkyBox(0, 90, -20, 20),
@@ -79,12 +79,6 @@ def main(mocks):
     show("Scatter in per cent, optimal weight", 100 * scatter["moment"] / exact, style="{:.1f}")
     ratios = scatter["uniform"] / scatter["moment"], scatter["subsamples"].min(axis=0) / scatter["moment"]
     show("Scatter over the optimal weight's: uniform weight, best subsample", *ratios, style="{:.2f}, {:.2f}")
-    for quantity, prefix in (("moment", ""), ("cumulant", "cumulant_")):
-        errors = (
-            np.nanmedian(got[f"{prefix}{kind}_error"], axis=0) / scatter[quantity] for kind in ("jackknife", "cosmic")
-        )
-        show(f"Median error over scatter of the {quantity}: jackknife, cosmic", *errors, style="{:.2f}, {:.2f}")
-    show("Share of mocks with a cosmic error for the cumulant", np.isfinite(got["cumulant_cosmic_error"]).mean(axis=0))
     show("Median sampling error over scatter", np.median(got["sampling_error"], axis=0) / scatter["moment"])
 
 

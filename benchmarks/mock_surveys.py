@@ -68,7 +68,8 @@ def case(name):
     grid = masked.profile.grid
     within = np.r_[0, np.cumsum(masked.expected_galaxies(grid))]
     distances = np.interp(rng.random(len(directions)) * within[-1], within, grid)
-    return Case(masked, cm.Survey(cm.Catalog(*angles(directions), distance=distances), **depth), weighted=True)
+    randoms = cm.Catalog(*angles(directions), distance=distances)
+    return Case(masked, cm.Survey(randoms, **depth), radii=(2, 16), weighted=True)
 
 
 def counts_of(name, process, seed, folder=None):
