@@ -1,8 +1,9 @@
 """The error bars and intervals of docs/errors.md, against the scatter of mocks.
 
-    python benchmarks/errors.py [--mocks 300] [--keep FOLDER] [--only SURVEY ...] [--skip-intervals]
+    python benchmarks/errors.py [--mocks 300] [--keep FOLDER] [--only SURVEY ...] [--processes NAME ...]
+        [--ensemble-seed 1] [--skip-intervals]
 
-It takes about two hours on two cores. `--keep` stores the measured mocks, about 15 GB, so that a change to the
+It takes about three hours on two cores. `--keep` stores the measured mocks, about 15 GB, so that a change to the
 errors alone can be checked in a fraction of that time.
 """
 
@@ -165,7 +166,7 @@ def main():
         ensemble = None
         if not OPTIONS.skip_intervals:
             catalog = counts_of(survey, "haloes", 0, OPTIONS.keep)
-            ensemble = cm.ensemble(catalog, ENSEMBLE_MOCKS, process=OTHER_HALOES, seed=1)
+            ensemble = cm.ensemble(catalog, ENSEMBLE_MOCKS, process=OTHER_HALOES, seed=OPTIONS.ensemble_seed)
         for process in OPTIONS.processes:
             print(f"\n{survey}; {OPTIONS.mocks} mocks of {process}; a row for each radius\n")
             runs = runs_of(survey, process)
@@ -178,6 +179,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     parser = argparse.ArgumentParser()
     parser.add_argument("--mocks", type=int, default=300)
+    parser.add_argument("--ensemble-seed", type=int, default=1)
     parser.add_argument("--keep")
     parser.add_argument("--only", nargs="+", choices=SURVEYS, default=SURVEYS)
     parser.add_argument("--processes", nargs="+", choices=PROCESSES, default=list(PROCESSES))

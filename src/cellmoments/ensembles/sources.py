@@ -11,7 +11,7 @@ from cellmoments.base.checks import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.cpdf import Counts
 from cellmoments.errors.matching import mismatch
-from cellmoments.estimation.measurement import measure_like
+from cellmoments.estimation.measurement import cells_needed, measure_like
 from cellmoments.io.results import read_counts
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
@@ -30,6 +30,7 @@ class HaloResults:
 
     def __init__(self, counts: Counts, process: HaloProcess, mocks: int, seed: int) -> None:
         self._counts, self._count, self._seed = counts, mocks, seed
+        self._cells = cells_needed(counts)
         self._region = _region_of_mocks(counts)
         self.origin = f"{process}; seed {seed}"
         galaxies = density.scaled(self._region, 1 / counts.mean_weight)
@@ -51,7 +52,7 @@ class HaloResults:
             weights = self._weights(len(positions), rng)
             region = density.settled(self._region, source, positions, weights)
             sample = Sample(positions, weights, region, Account(len(positions), {}), source)
-            return measure_like(sample, self._counts, int(rng.integers(2**63)))
+            return measure_like(sample, self._counts, self._cells, int(rng.integers(2**63)))
 
     def _weights(self, count: int, rng: np.random.Generator) -> Any:
         """With the catalog's mean and variance, which are all that the scatter of a moment depends on."""

@@ -88,8 +88,17 @@ def measure(
     return replace(counts, cpdfs=tuple(cpdf for cpdf, _ in results[::-1]))
 
 
-def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
-    """On one thread, with the settings of `original`, and for each radius its placement and number of cells.
+def cells_needed(counts: Counts) -> list[int]:
+    """For each radius: the cells that just meet the precision, which the search for it overshoots."""
+    target = counts.settings.get("precision")
+    if target is None:
+        return [cpdf.cells for cpdf in counts.cpdfs]
+    enough = (cpdf.cells * (_worst_error(cpdf, counts) / target) ** 2 for cpdf in counts.cpdfs)
+    return [int(min(max(cells, _FIRST_CELLS), cpdf.cells)) for cells, cpdf in zip(enough, counts.cpdfs)]
+
+
+def measure_like(sample: Sample, original: Counts, cells: list[int], seed: int) -> Counts:
+    """On one thread, with the settings and placements of `original`, and these cells for each radius.
 
     What an older result format did not record is left out here too, so that the errors are found in the same way.
     """
@@ -97,9 +106,9 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches)
     with Workers(1) as workers, Progress(False) as silent:
         cpdfs = []
-        for cpdf in original.cpdfs:
+        for cpdf, number in zip(original.cpdfs, cells):
             engine = Engine(galaxies, cpdf.radius, original.settings["shells"], cpdf.placement, seed, workers)
-            cpdfs.append(engine.count(cpdf.cells, 0, silent, ""))
+            cpdfs.append(engine.count(number, 0, silent, ""))
         census = None if original.census is None else galaxies.census(original.radii, workers)
     return replace(galaxies.blank_counts(seed, original.settings, census), cpdfs=tuple(cpdfs))
 
