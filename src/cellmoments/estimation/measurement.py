@@ -32,6 +32,8 @@ from cellmoments.survey.survey import Region, checked_region, no_room
 _FIRST_CELLS = 1 << 16
 _MARGIN = 0.7  # aim this far below the target, so that a lucky low error is seldom what ends the search
 _GROWTH = 2, 32  # least and most, from one attempt to the next
+# Cells go as the error to minus this power. On a stratified grid the error can fall as fast as cells^(-5/6).
+_CELLS_BY_ERROR = {"galaxies": 2.0, "uniform": 1.2}
 
 
 def measure(
@@ -93,8 +95,11 @@ def cells_needed(counts: Counts) -> list[int]:
     target = counts.settings.get("precision")
     if target is None:
         return [cpdf.cells for cpdf in counts.cpdfs]
-    enough = (cpdf.cells * (_worst_error(cpdf, counts) / target) ** 2 for cpdf in counts.cpdfs)
-    return [int(min(max(cells, _FIRST_CELLS), cpdf.cells)) for cells, cpdf in zip(enough, counts.cpdfs)]
+    needed = []
+    for cpdf in counts.cpdfs:
+        share = (_worst_error(cpdf, counts) / target) ** _CELLS_BY_ERROR[cpdf.placement]
+        needed.append(int(min(max(share * cpdf.cells, _FIRST_CELLS), cpdf.cells)))
+    return needed
 
 
 def measure_like(sample: Sample, original: Counts, cells: list[int], seed: int) -> Counts:
