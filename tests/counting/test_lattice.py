@@ -7,7 +7,7 @@ from helpers import assert_mean, uniform_moments
 import cellmoments as cm
 from cellmoments.counting.lattice import box as box_lattice
 from cellmoments.counting.lattice import sky
-from cellmoments.counting.lattice.lines import LineTally
+from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.survey.sky import angles
 
 SEEDS = 60

@@ -128,7 +128,7 @@ def test_in_python_every_rank_gets_the_result_or_the_error(tmp_path):
     (tmp_path / "job.py").write_text(
         """
 import cellmoments as cm
-from cellmoments.counting.lattice.lines import LineTally
+from cellmoments.counting.lattice.line_tally import LineTally
 from mpi4py import MPI
 comm, box = MPI.COMM_WORLD, cm.PeriodicBox(50, density=0.01)
 catalog = cm.mock(box, seed=1)

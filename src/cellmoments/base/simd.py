@@ -11,8 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from cellmoments.base.llvm import address_of, call, spread
 
 LANES = 16
 
@@ -36,37 +37,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-class WideVector(types.Type):
-    """Sixteen float64 lanes, for sums that stay in registers through a loop."""
-
-    def __init__(self) -> None:
-        super().__init__(name="cellmoments.WideVector")
-
-
-@register_model(WideVector)
-class _WideVectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
-
-
 vector = Vector()
-wide_vector = WideVector()
-
-
-def _call(builder: Any, name: str, returns: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(returns, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, pointee: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
-
-
-def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
-    first = builder.insert_element(empty, scalar, _I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes), None))
 
 
 def _bits(builder: Any, value: Any) -> Any:
@@ -117,7 +88,7 @@ _overload(operator.add, _lanewise(lambda builder, a, b: builder.fadd(a, b)))
 _overload(operator.sub, _lanewise(lambda builder, a, b: builder.fsub(a, b)))
 _overload(operator.mul, _lanewise(lambda builder, a, b: builder.fmul(a, b)))
 
-square_root = _each_lane(lambda builder, a: _call(builder, "llvm.sqrt.v16f32", _FLOATS, a))
+square_root = _each_lane(lambda builder, a: call(builder, "llvm.sqrt.v16f32", _FLOATS, a))
 
 # Between floats and signed integers, rounding towards zero.
 to_floats = _each_lane(lambda builder, a: builder.sitofp(_bits(builder, a), _FLOATS))
@@ -128,8 +99,8 @@ integer_sum = _lanewise(lambda builder, a, b: builder.add(_bits(builder, a), _bi
 integer_difference = _lanewise(lambda builder, a, b: builder.sub(_bits(builder, a), _bits(builder, b)))
 
 # Of signed integer lanes.
-integer_minimum = _lanewise(lambda b, x, y: _call(b, "llvm.smin.v16i32", _INTS, _bits(b, x), _bits(b, y)))
-integer_maximum = _lanewise(lambda b, x, y: _call(b, "llvm.smax.v16i32", _INTS, _bits(b, x), _bits(b, y)))
+integer_minimum = _lanewise(lambda b, x, y: call(b, "llvm.smin.v16i32", _INTS, _bits(b, x), _bits(b, y)))
+integer_maximum = _lanewise(lambda b, x, y: call(b, "llvm.smax.v16i32", _INTS, _bits(b, x), _bits(b, y)))
 
 # a × b / 2³², rounded down, for unsigned integer lanes.
 fraction_of = _lanewise(_upper_half_of_product)
@@ -141,12 +112,12 @@ where_below = _lanewise(
 
 # max(a - b, 0): as signed integers, negative floats are negative too.
 excess = _lanewise(
-    lambda builder, a, b: _call(builder, "llvm.smax.v16i32", _INTS, _bits(builder, builder.fsub(a, b)), _all(0))
+    lambda builder, a, b: call(builder, "llvm.smax.v16i32", _INTS, _bits(builder, builder.fsub(a, b)), _all(0))
 )
 
 # The smaller of the lanes that are not negative: as unsigned integers, negative floats are the largest.
 least_non_negative = _lanewise(
-    lambda builder, a, b: _call(builder, "llvm.umin.v16i32", _INTS, _bits(builder, a), _bits(builder, b))
+    lambda builder, a, b: call(builder, "llvm.umin.v16i32", _INTS, _bits(builder, a), _bits(builder, b))
 )
 
 # Integer lanes `a`, plus one where `b` is negative.
@@ -160,19 +131,19 @@ unless_negative = _lanewise(
 )
 
 # |a - b|.
-separation = _lanewise(lambda builder, a, b: _call(builder, "llvm.fabs.v16f32", _FLOATS, builder.fsub(a, b)))
+separation = _lanewise(lambda builder, a, b: call(builder, "llvm.fabs.v16f32", _FLOATS, builder.fsub(a, b)))
 
 
 @intrinsic
 def multiply_add(typer: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the processor can."""
-    return vector(vector, vector, vector), lambda c, b, s, args: _call(b, "llvm.fmuladd.v16f32", _FLOATS, *args)
+    return vector(vector, vector, vector), lambda c, b, s, args: call(b, "llvm.fmuladd.v16f32", _FLOATS, *args)
 
 
 @intrinsic
 def splat(typer: Any, value: Any) -> Any:
     """`value` in every lane."""
-    return vector(types.float32), lambda c, builder, s, args: _spread(builder, args[0])
+    return vector(types.float32), lambda c, builder, s, args: spread(builder, args[0], LANES)
 
 
 @intrinsic
@@ -180,7 +151,7 @@ def splat_integer(typer: Any, value: Any) -> Any:
     """The lowest 32 bits of `value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(_spread(builder, builder.trunc(args[0], _I32)), _FLOATS)
+        return builder.bitcast(spread(builder, builder.trunc(args[0], _I32), LANES), _FLOATS)
 
     return vector(types.int64), emit
 
@@ -188,7 +159,7 @@ def splat_integer(typer: Any, value: Any) -> Any:
 @intrinsic
 def integer_total(typer: Any, value: Any) -> Any:
     """The sum of integer lanes."""
-    return types.int32(vector), lambda c, b, s, args: _call(b, "llvm.vector.reduce.add.v16i32", _I32, _bits(b, *args))
+    return types.int32(vector), lambda c, b, s, args: call(b, "llvm.vector.reduce.add.v16i32", _I32, _bits(b, *args))
 
 
 @intrinsic
@@ -211,7 +182,7 @@ def load(typer: Any, array: Any, index: Any) -> Any:
     """array[index : index + 16] of a contiguous 32-bit array. The caller pads the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], _FLOATS), align=4)
+        return builder.load(address_of(context, builder, array, args[0], args[1], _FLOATS), align=4)
 
     return vector(array, types.intp), emit
 
@@ -221,7 +192,7 @@ def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
     """array[index : index + 16] = value, bit for bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], _FLOATS), align=4)
+        builder.store(args[2], address_of(context, builder, array, args[0], args[1], _FLOATS), align=4)
 
     return types.void(array, types.intp, vector), emit
 
@@ -244,7 +215,7 @@ def signs(typer: Any, value: Any) -> Any:
 
 @intrinsic
 def bit_count(typer: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda c, b, s, args: _call(b, "llvm.ctpop.i64", ir.IntType(64), *args)
+    return types.int64(types.int64), lambda c, b, s, args: call(b, "llvm.ctpop.i64", ir.IntType(64), *args)
 
 
 @intrinsic
@@ -263,9 +234,9 @@ def append_lanes(typer: Any, array: Any, length: Any, bits: Any, first: Any) -> 
         for shift in (0, 8):
             byte = builder.and_(builder.lshr(args[2], wide(shift)), wide(255))
             start = builder.trunc(builder.add(args[3], wide(shift)), ir.IntType(16))
-            lanes = builder.add(builder.load(builder.gep(table, [wide(0), byte])), _spread(builder, start, 8))
-            builder.store(lanes, _address(context, builder, array, args[0], end, row), align=2)
-            end = builder.add(end, _call(builder, "llvm.ctpop.i64", wide, byte))
+            lanes = builder.add(builder.load(builder.gep(table, [wide(0), byte])), spread(builder, start, 8))
+            builder.store(lanes, address_of(context, builder, array, args[0], end, row), align=2)
+            end = builder.add(end, call(builder, "llvm.ctpop.i64", wide, byte))
         return end
 
     return types.int64(array, types.int64, types.int64, types.int64), emit
@@ -276,8 +247,8 @@ def prefetch(typer: Any, array: Any, index: Any) -> Any:
     """Start loading the element `index` of a contiguous array, counted as if it were flat."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
+        address = address_of(context, builder, array, args[0], args[1], ir.IntType(8))
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
 
     return types.void(array, types.intp), emit
 
@@ -287,8 +258,8 @@ def add_differences(typer: Any, array: Any, index: Any, total: Any, part: Any) -
     """array[index : index + 16] += total - part, for an int32 array and integer lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], _INTS)
-        rest = builder.sub(_spread(builder, args[2]), _bits(builder, args[3]))
+        address = address_of(context, builder, array, args[0], args[1], _INTS)
+        rest = builder.sub(spread(builder, args[2], LANES), _bits(builder, args[3]))
         builder.store(builder.add(builder.load(address, align=4), rest), address, align=4)
 
     return types.void(array, types.intp, types.int32, vector), emit
@@ -299,41 +270,8 @@ def add_products(typer: Any, array: Any, target: Any, source: Any, factor: Any) 
     """array[target : target + 16] += array[source : source + 16] * factor, for a float64 array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        to, of = (_address(context, builder, array, args[0], index, _DOUBLES) for index in args[1:3])
+        to, of = (address_of(context, builder, array, args[0], index, _DOUBLES) for index in args[1:3])
         product = builder.fmul(builder.load(of, align=8), builder.fpext(args[3], _DOUBLES))
         builder.store(builder.fadd(builder.load(to, align=8), product), to, align=8)
 
     return types.void(array, types.intp, types.intp, vector), emit
-
-
-@intrinsic
-def wide_zeros(typer: Any) -> Any:
-    return wide_vector(), lambda c, b, s, args: ir.Constant(_DOUBLES, None)
-
-
-@intrinsic
-def wide_load(typer: Any, array: Any, index: Any) -> Any:
-    """array[index : index + 16] of a contiguous float64 array, counted as if it were flat."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], _DOUBLES), align=8)
-
-    return wide_vector(array, types.intp), emit
-
-
-@intrinsic
-def wide_store(typer: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], _DOUBLES), align=8)
-
-    return types.void(array, types.intp, wide_vector), emit
-
-
-@intrinsic
-def wide_multiply_add(typer: Any, a: Any, factor: Any, b: Any) -> Any:
-    """a * factor + b, for one number `factor`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, "llvm.fmuladd.v16f64", _DOUBLES, args[0], _spread(builder, args[1]), args[2])
-
-    return wide_vector(wide_vector, types.float64, wide_vector), emit

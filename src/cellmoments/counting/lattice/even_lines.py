@@ -7,12 +7,13 @@ frequencies once for a unit of work, and not once for every run.
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import simd
+from cellmoments.base import doubles, simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
 from cellmoments.counting.cpdf import NOISE_BINS
-from cellmoments.counting.lattice.lines import FALLING_FACTORIALS, Layout, Lines, LineTally, add_orders
+from cellmoments.counting.lattice.line_tally import FALLING_FACTORIALS, LineTally, add_orders
+from cellmoments.counting.lattice.lines import Layout, Lines
 from cellmoments.counting.tally import COUNT_BITS, Entries, Shape, Table, Tally, row_at
 from cellmoments.sweep.runs import Runs
 
@@ -75,13 +76,13 @@ def _add_frequencies(
 ) -> None:
     """To the table, and to the `cells` with each count. Empty cells are passed over."""
     for place, own in enumerate(frequencies):
-        total = simd.wide_zeros()
+        total = doubles.zeros_16()
         row = -1
         for count in range(1, len(own)):
             if own[count] == 0:
                 continue
             row = row_at(table, place) if row < 0 else row
-            total = simd.wide_multiply_add(simd.wide_load(factorials, count * simd.LANES), float(own[count]), total)
+            total = doubles.multiply_add(doubles.load_16(factorials, count * simd.LANES), float(own[count]), total)
             if place < table.subpatches:
                 cells[count] += own[count]
                 table.sums[row, table.orders + bin_of(bin_starts, count)] += own[count] * cell_volume

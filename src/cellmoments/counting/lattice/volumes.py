@@ -1,0 +1,133 @@
+"""What lines add up to without the galaxies: the volume of their admitted cells, and its integrals of N̄^k."""
+
+from typing import NamedTuple
+
+from numpy import uint64
+
+from cellmoments.base import doubles
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner, lean_kernel
+from cellmoments.counting.bins import GRADES
+from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.lattice.lines import Layout, Lines, completeness_at, grade_of
+from cellmoments.counting.tally import Table, row_at
+
+
+class Gathered(NamedTuple):
+    """The lines that are admitted whole, by column and then by noise bin."""
+
+    completeness: Array  # (group, node, k), times their areas
+    lines: Array
+
+
+class Admitted(NamedTuple):
+    """By class of the histogram."""
+
+    cells: Array
+    sums: Array  # the volume, and its integral of the completeness
+
+
+@lean_kernel
+def add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
+    has_mask, size = len(lines.is_open) > 0, layout.cells_per_piece
+    whole_lines, whole_area = 0, 0.0  # without a mask these are all alike
+    for line in range(len(lines.areas)):
+        if not has_mask and lines.first_cells[line] == 0:
+            whole_lines += 1
+            whole_area += lines.areas[line]
+            continue
+        for piece in range(lines.first_cells[line] // size, len(layout.shells)):
+            if not has_mask or lines.is_open[line, piece]:
+                completeness = completeness_at(layout, lines, line, piece) if has_mask else 1.0
+                _admit(
+                    admitted,
+                    layout,
+                    piece,
+                    max(lines.first_cells[line], piece * size),
+                    completeness,
+                    1,
+                    lines.areas[line],
+                )
+    for piece in range(len(layout.shells) if whole_lines else 0):
+        _admit(admitted, layout, piece, piece * size, 1.0, whole_lines, whole_area)
+
+
+@inner
+def _admit(
+    admitted: Admitted, layout: Layout, piece: int, first_cell: int, completeness: float, lines: int, area: float
+) -> None:
+    own_class = uint64(layout.shells[piece] * GRADES + grade_of(completeness))
+    stop = (piece + 1) * layout.cells_per_piece
+    volume = area * (layout.within[stop] - layout.within[first_cell])
+    admitted.cells[own_class] += lines * (stop - first_cell)
+    admitted.sums[own_class, 0] += volume
+    admitted.sums[own_class, 1] += volume * completeness
+
+
+@lean_kernel
+def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered, terms: Array) -> None:
+    """Adds N̄^k to the table, or gathers the line for `add_gathered` if it is admitted whole."""
+    has_mask = len(lines.is_open) > 0
+    columns, pieces = layout.subpatches.shape
+    for line in range(len(lines.areas)):
+        powers = lines.completeness[line if has_mask else 0]
+        column, noise_bin, area = int(lines.columns[line]), lines.noise_bins[line], lines.areas[line]
+        is_whole = lines.first_cells[line] == 0
+        for piece in range(pieces if has_mask else 0):
+            is_whole &= lines.is_open[line, piece]
+        if is_whole:
+            _gather(gathered, column, powers, area)
+            _gather(gathered, columns + noise_bin, powers, area * lines.signs[line])
+            continue
+        for piece in range(lines.first_cells[line] // layout.cells_per_piece, pieces):
+            if has_mask and not lines.is_open[line, piece]:
+                continue
+            first_cell = max(lines.first_cells[line], piece * layout.cells_per_piece)
+            _expected_in_piece(layout, piece, first_cell, powers, terms)
+            shell = layout.shells[piece]
+            _add_terms(table, shell, layout.subpatches[column, piece], terms, area)
+            _add_terms(table, shell, table.subpatches + noise_bin, terms, area * lines.signs[line])
+
+
+@inner
+def _gather(gathered: Gathered, group: int, powers: Array, factor: float) -> None:
+    gathered.lines[uint64(group)] += 1
+    for node in range(len(powers)):
+        sums, own = gathered.completeness[uint64(group), node], powers[node]
+        sums[0] += factor * own[0]
+        doubles.add_to(sums, 1, doubles.load_16(own, 1), factor)
+
+
+@lean_kernel
+def add_gathered(table: Table, layout: Layout, gathered: Gathered, terms: Array) -> None:
+    columns, pieces = layout.subpatches.shape
+    for group in range(len(gathered.lines)):
+        for piece in range(pieces if gathered.lines[group] else 0):
+            _expected_in_piece(layout, piece, piece * layout.cells_per_piece, gathered.completeness[group], terms)
+            shell = layout.shells[piece]
+            if group >= columns:
+                _add_terms(table, shell, table.subpatches + group - columns, terms, 1.0)
+                continue
+            _add_terms(table, shell, layout.subpatches[group, piece], terms, 1.0)
+
+
+@inner
+def _expected_in_piece(layout: Layout, piece: int, first_cell: int, completeness: Array, terms: Array) -> None:
+    """Sets `terms` to the integrals of N̄^k from `first_cell` to the piece's end."""
+    volume = layout.within[(piece + 1) * layout.cells_per_piece] - layout.within[first_cell]
+    place = (first_cell / layout.cells_per_piece - piece) * (layout.mean_powers.shape[1] - 1)
+    part, node = int(place), int(layout.nodes[piece])
+    next_node = min(node + 1, len(completeness) - 1)
+    for k in range(len(terms)):
+        mean = layout.mean_powers[piece, part, k]
+        mean += (place - part) * (layout.mean_powers[piece, part + 1, k] - mean)
+        power = completeness[node, k]
+        power += (layout.nodes[piece] - node) * (completeness[next_node, k] - power)
+        terms[k] = volume * mean * power
+
+
+@inner
+def _add_terms(table: Table, shell: int, column: int, terms: Array, factor: float) -> None:
+    row = row_at(table, shell * (table.subpatches + NOISE_BINS) + column)
+    for k in range(len(terms)):
+        table.sums[row, k] += factor * terms[k]
