@@ -31,7 +31,6 @@ ENSEMBLE_MOCKS = 200
 NAMES = ("F_1", "F_2", "F_3", "F_4", "ξ̄", "S_3", "S_4")
 RESAMPLINGS = 200
 RANGES = 12  # of distance
-THINNED_DENSITY = 0.002
 
 
 def by_name(arrays):
@@ -76,7 +75,7 @@ def one_mock(seed):
         "moment": covariance_of([each.moment.spread for each in estimates]),
         "cumulant": covariance_of([each.cumulant.spread for each in estimates if each.k > 1]),
     }
-    extras |= by_range(estimates) | distributions(counts)
+    extras |= by_range(estimates)
     return summed(estimates), extras
 
 
@@ -87,23 +86,6 @@ def by_range(estimates):
     table = by_distance(estimates, RANGES)
     shape = -1, 4, RANGES
     return {f"{name} by range": np.reshape(table[name], shape) for name in ("moment", "error")}
-
-
-def distributions(counts):
-    """As (value or error, radius, N from 1 to 8 and then the reduced void probability)."""
-    densities = {} if counts.has_uneven_weights else {"thinned": THINNED_DENSITY}
-    densities |= {"whole": None} if counts.survey.period is not None else {}
-    found = {}
-    for name, density in densities.items():
-        result = cm.distribution(counts, density, max_count=8)
-        columns = [
-            np.c_[
-                np.reshape(result[f"at_least{end}"], (-1, 9))[:, 1:], result.voids()[f"reduced_void_probability{end}"]
-            ]
-            for end in ("", "_error")
-        ]
-        found[f"{name} distribution"] = np.ma.filled(columns, np.nan)
-    return found
 
 
 def runs_of(survey, process):
@@ -175,14 +157,7 @@ def show_errors(runs):
     )
 
 
-def show_distributions(runs):
-    for name in (name for name in runs.extras if name.endswith("distribution")):
-        values, errors = np.moveaxis(runs.extras[name], 1, 0)
-        ratios, means = over_scatter(errors, values), values.mean(axis=0)
-        telling = np.where((means > 0.01) & (means < 0.99), ratios, np.nan)[:, :8]
-        reduced = ratios[np.isfinite(values[..., 8]).all(axis=0) & (means[:, 0] < 0.99), 8]
-        print(f"{name}: error / scatter of the CDFs {span(telling)}, of -ln P_0 / N {span(reduced)}; by radius and N")
-        print(np.round(telling, 2))
+def show_bands(runs):
     if "moment by range" in runs.extras:
         values, errors = (runs.extras[f"{name} by range"] for name in ("moment", "error"))
         mean = runs.values[..., :4, None]
@@ -220,7 +195,7 @@ def main():
             print(f"\n{survey}; {OPTIONS.mocks} mocks of {process}; a row for each radius\n")
             runs = runs_of(survey, process)
             show_errors(runs)
-            show_distributions(runs)
+            show_bands(runs)
             if ensembles and process == "haloes":
                 show_intervals(runs, ensembles)
 

@@ -1,6 +1,7 @@
 """The surveys and mocks that the error bars are checked on."""
 
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -22,16 +23,35 @@ class Case:
     truth: object  # the survey that mocks are drawn in
     told: object  # and the one that they are measured in
     radii: tuple = RADII
-    weighted: bool = False
+    loss: Callable | None = None  # gives each galaxy its chance to be seen, whose inverse is its weight
 
     def measured(self, process, seed):
         catalog = cm.mock(self.truth, PROCESSES[process], seed=seed)
-        if self.weighted:
+        if self.loss:
             rng = np.random.default_rng([seed, 1])
-            chance = rng.uniform(0.25, 1, len(catalog))
+            chance = self.loss(catalog, self.truth, rng)
             kept = rng.random(len(catalog)) < chance
-            catalog = cm.Catalog(catalog.ra[kept], catalog.dec[kept], z=catalog.z[kept], weight=1 / chance[kept])
+            columns = {name: getattr(catalog, name) for name in ("ra", "dec", "z", "positions")}
+            seen = {name: column[kept] for name, column in columns.items() if column is not None}
+            catalog = cm.Catalog(**seen, weight=1 / chance[kept])
         return cm.measure(catalog, self.told, self.radii, cells=CELLS, seed=seed, threads=1)
+
+
+def at_random(catalog, survey, rng):
+    return rng.uniform(0.25, 1, len(catalog))
+
+
+def in_crowds(catalog, survey, rng):
+    """Up to half are lost where a galaxy has many neighbours."""
+    neighbours = np.ma.filled(cm.environment(catalog, survey, 3, threads=1)["count_3"], 0)
+    return 1 - 0.5 * neighbours / (neighbours + 2)
+
+
+def in_whole_numbers(catalog, survey, rng):
+    return 1 / rng.geometric(0.85, len(catalog))
+
+
+LOSSES = {"loss": in_crowds, "whole weights": in_whole_numbers}
 
 
 def ragged_mask():
@@ -47,6 +67,9 @@ def ragged_mask():
 
 @cache
 def case(name):
+    complete, _, loss = name.rpartition(", ")
+    if loss in LOSSES:
+        return replace(case(complete), loss=LOSSES[loss])
     if name in ("box", "box, density given"):
         box = cm.PeriodicBox(250, density=0.003)
         return Case(box, cm.PeriodicBox(250) if name == "box" else box)
@@ -69,7 +92,7 @@ def case(name):
     within = np.r_[0, np.cumsum(masked.expected_galaxies(grid))]
     distances = np.interp(rng.random(len(directions)) * within[-1], within, grid)
     randoms = cm.Catalog(*angles(directions), distance=distances)
-    return Case(masked, cm.Survey(randoms, **depth), radii=(2, 16), weighted=True)
+    return Case(masked, cm.Survey(randoms, **depth), radii=(2, 16), loss=at_random)
 
 
 def counts_of(name, process, seed, folder=None):

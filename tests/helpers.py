@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 
+import cellmoments as cm
 from cellmoments.estimation.estimator import Estimator
 from cellmoments.survey.sky import unit_vectors
 
@@ -18,6 +19,15 @@ def separations(points, centres, box=None):
 
 def brute_force(points, centres, radii, box=None):
     return (separations(points, centres, box)[..., None] <= np.asarray(radii, float)).sum(axis=1)
+
+
+def products_of(inside, weights):
+    """(cell, k from 0 to 8): the sums of the products of k distinct weights, for `inside` as (cell, point)."""
+    products = np.zeros((len(inside), 9))
+    products[:, 0] = 1
+    for column in (inside * weights).T[inside.any(axis=0)]:
+        products[:, 1:] += column[:, None] * products[:, :-1]
+    return products
 
 
 def random_directions(count, rng):
@@ -64,3 +74,13 @@ def in_cylinders(points, centres, radii, half_lengths, line, box=None):
     heights = (steps * axes[:, None]).sum(axis=2)
     across = np.sqrt(((steps - heights[..., None] * axes[:, None]) ** 2).sum(axis=2))
     return (across[..., None] <= np.asarray(radii)) & (np.abs(heights)[..., None] <= np.asarray(half_lengths))
+
+
+def lost_in_crowds(catalog, survey, seed):
+    """Up to half of the galaxies with many neighbours are lost. Gives the rest with and without their weights."""
+    neighbours = np.ma.filled(cm.environment(catalog, survey, 3, threads=1)["count_3"], 0)
+    chances = 1 - 0.5 * np.asarray(neighbours / (neighbours + 2))
+    kept = np.random.default_rng([seed, 1]).random(len(catalog)) < chances
+    columns = {name: getattr(catalog, name) for name in ("ra", "dec", "z", "positions")}
+    seen = {name: column[kept] for name, column in columns.items() if column is not None}
+    return cm.Catalog(**seen, weight=1 / chances[kept]), cm.Catalog(**seen)

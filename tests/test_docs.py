@@ -106,6 +106,7 @@ def interface(counts):
         yield name
         if callable(item := getattr(cm, name)) and name not in (
             "Counts",
+            "DensityPdf",
             "Distribution",
             "Ensemble",
             "Moments",
@@ -129,6 +130,10 @@ def interface(counts):
         "distribution with an ensemble": cm.distribution(
             cm.read_counts(ROOT / "tests/formats/v2-box.h5"),
             ensemble=cm.read_ensemble(ROOT / "tests/formats/ensemble-v1.h5"),
+        ).to_table(),
+        "density_pdf": cm.density_pdf(
+            cm.read_counts(ROOT / "tests/formats/v3-weighted.h5"),
+            ensemble=cm.read_ensemble(ROOT / "tests/formats/ensemble-v2.h5"),
         ).to_table(),
         "environment": cm.environment(cm.Catalog(positions=[[1, 1, 1]], weight=[1]), cm.PeriodicBox(10), 2),
         "by_shell": result.by_shell(),

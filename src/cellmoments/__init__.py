@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from cellmoments.design.layout import design_layout
     from cellmoments.design.sampling import design_sampling
     from cellmoments.distributions.distribution import distribution
+    from cellmoments.distributions.pdf import density_pdf
+    from cellmoments.distributions.pdf_result import DensityPdf
     from cellmoments.distributions.result import Distribution
     from cellmoments.ensembles.making import ensemble
     from cellmoments.environments.environment import environment
@@ -66,6 +68,8 @@ _HOMES = {
     "plots.results": ("figures",),
     "plots.sky": ("survey_figure",),
     "distributions.distribution": ("distribution",),
+    "distributions.pdf": ("density_pdf",),
+    "distributions.pdf_result": ("DensityPdf",),
     "distributions.result": ("Distribution",),
     "environments.environment": ("environment",),
     "kdtree.cylinders": ("count_in_cylinders",),
@@ -88,6 +92,7 @@ __all__ = [
     "ClusterProcess",
     "CorrelationTable",
     "Counts",
+    "DensityPdf",
     "DensityTable",
     "Distribution",
     "EllipticCone",
@@ -107,6 +112,7 @@ __all__ = [
     "__version__",
     "count_in_cylinders",
     "count_in_spheres",
+    "density_pdf",
     "design_layout",
     "design_sampling",
     "distribution",

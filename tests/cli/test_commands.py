@@ -191,6 +191,6 @@ def test_bad_input_gets_one_line(run, table, words, message):
 def test_the_demo_agrees_with_its_exact_moments(run):
     status, printed, _ = run("demo --out shown")
     rows = np.array([line.split()[:5] for line in printed.splitlines()[-32:]], float)
-    assert status == 0 and len(list(Path("shown").glob("*.png"))) == 7
+    assert status == 0 and len(list(Path("shown").glob("*.png"))) == 8
     np.testing.assert_array_less(np.abs(rows[:, 2] - rows[:, 3]), 3.5 * rows[:, 4])
     assert cm.read_counts("shown/demo.h5").account.used == pytest.approx(820000, rel=0.02)

@@ -27,15 +27,21 @@ def grid(count, side):
     return (np.indices((count,) * 3).reshape(3, -1).T + 0.25) * side / count
 
 
+def readings(cpdf):
+    return [cpdf, cpdf.weighed.even, cpdf.weighed.summed] if cpdf.weighed else [cpdf]
+
+
 def assert_same_sums(ours, theirs):
     for mine, other in zip(ours.cpdfs, theirs.cpdfs, strict=True):
         scale = np.abs(other.tuples.total).max(axis=0) + 1e-300
         for name in ("by_subpatch", "noise"):
             difference = getattr(mine.tuples, name) - getattr(other.tuples, name)
             np.testing.assert_allclose(difference / scale, 0, atol=1e-12)
-        np.testing.assert_allclose(mine.binned.volumes, other.binned.volumes, rtol=1e-6)
-        for name, column in vars(other.histogram).items():
-            np.testing.assert_allclose(getattr(mine.histogram, name), column, rtol=1e-9)
+        for ours, theirs in zip(readings(mine), readings(other), strict=True):
+            if theirs.binned:
+                np.testing.assert_allclose(ours.binned.volumes, theirs.binned.volumes, rtol=1e-6)
+            for name, column in vars(theirs.histogram).items():
+                np.testing.assert_allclose(getattr(ours.histogram, name), column, rtol=1e-9)
 
 
 def test_the_frequencies_of_a_box_give_the_sums_of_its_runs(monkeypatch):
@@ -44,7 +50,17 @@ def test_the_frequencies_of_a_box_give_the_sums_of_its_runs(monkeypatch):
     options = {"radii": [0.5, 3, 6, 12], "cells": 2e6, "placement": "lattice", "seed": 1}
     catalog = cm.mock(box, seed=1)
     tabled = cm.measure(catalog, box, **options)
-    monkeypatch.setattr(box_lattice, "EvenLineTally", lambda shape, layout, volume: LineTally(shape, layout))
+    monkeypatch.setattr(box_lattice, "EvenLineTally", lambda shape, layout, volume: LineTally(shape, layout, None))
+    assert_same_sums(tabled, cm.measure(catalog, box, **options))
+
+
+def test_and_so_they_do_with_weights(monkeypatch):
+    box = cm.PeriodicBox([60, 70, 80], density=0.08)
+    points = cm.mock(box, seed=1).positions
+    catalog = cm.Catalog(positions=points, weight=np.random.default_rng(0).lognormal(-0.5, 1, len(points)))
+    options = {"radii": [0.5, 3, 12], "cells": 5e5, "placement": "lattice", "seed": 1}
+    tabled = cm.measure(catalog, box, **options)
+    monkeypatch.setattr(box_lattice, "EvenWeighedLineTally", lambda *given: LineTally(*given[:3]))
     assert_same_sums(tabled, cm.measure(catalog, box, **options))
 
 
@@ -134,8 +150,8 @@ def test_auto_changes_the_placement_with_distance():
 def test_what_cannot_be_swept_exactly_keeps_the_tree():
     box = cm.PeriodicBox(100, density=0.01)
     points = cm.mock(box, seed=1).positions
-    plain = cm.measure(cm.Catalog(positions=points), box, [0.01, 5], cells=1000, placement="lattice")
-    weighted = cm.measure(
-        cm.Catalog(positions=points, weight=points[:, 0] / 50), box, 5, cells=1000, placement="lattice"
-    )
-    assert [each.placement for each in plain.cpdfs + weighted.cpdfs] == ["uniform", "lattice", "uniform"]
+    for weights in (None, points[:, 0] / 50):
+        catalog = cm.Catalog(positions=points, weight=weights)
+        with pytest.warns(cm.CellMomentsWarning, match="at radius 0.01 the lattice cannot"):
+            counts = cm.measure(catalog, box, [0.01, 5], cells=1000, placement="lattice")
+        assert [each.placement for each in counts.cpdfs] == ["uniform", "lattice"]

@@ -89,7 +89,10 @@ def test_an_interrupt_ends_a_long_run_and_leaves_no_file(run, tmp_path):
 
 
 @needs_mpi
-@pytest.mark.parametrize(("ranks", "work"), [(2, "--precision 0.003 --resume"), (5, "--cells 1000")])
+@pytest.mark.parametrize(
+    ("ranks", "work"),
+    [(2, "--precision 0.003 --resume"), (5, "--cells 1000"), (3, "--cells 30000 --resume --weight 0.5+RA/360")],
+)
 def test_ranks_give_one_process_result(run, ranks, work):
     run("mock --preset full-sky-1998 --seed 1 --out mock.fits")
     run(MEASURE, work, "--out one.h5")
@@ -99,6 +102,7 @@ def test_ranks_give_one_process_result(run, ranks, work):
         assert np.array_equal(one.tuples.noise, many.tuples.noise)
         assert np.array_equal(one.expected.by_patch, many.expected.by_patch)
         assert np.array_equal(one.probabilities(), many.probabilities(), equal_nan=True)
+        assert not one.weighed or np.array_equal(one.weighed.even.histogram.volume, many.weighed.even.histogram.volume)
 
 
 @needs_mpi

@@ -65,3 +65,14 @@ def test_any_change_is_refused_and_loses_nothing(catalog, survey, tmp_path):
     assert np.array_equal(cm.measure(**same).at(3).tuples.noise, first.at(3).tuples.noise)
     with pytest.raises(cm.InputError, match="choose another place"):
         cm.measure(**same | {"resume": tmp_path / "absent" / "kept"})
+
+
+def test_a_weighted_run_goes_on_with_the_same_draw(catalog, survey, tmp_path, measured_radii):
+    weighted = cm.Catalog(catalog.ra, catalog.dec, z=catalog.z, weight=0.5 + catalog.ra % 1)
+    options = {"radii": [3, 6, 12], "cells": 20_000, "placement": "lattice"}
+    with pytest.raises(cm.InputError, match="killed"):
+        cm.measure(weighted, survey, **options, resume=tmp_path / "kept", threads=1)
+    resumed = cm.measure(weighted, survey, **options, resume=tmp_path / "kept", threads=1)
+    whole = cm.measure(weighted, survey, **options, seed=resumed.seed, threads=3)
+    for summed in (cm.distribution, cm.density_pdf):
+        np.testing.assert_array_equal(summed(resumed)["probability_error"], summed(whole)["probability_error"])

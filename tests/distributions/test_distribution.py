@@ -177,20 +177,6 @@ def test_memory_follows_the_counts_that_occur(counts):
     assert peak < 2e8
 
 
-def test_galaxy_weights_are_refused_unless_all_alike(points):
-    def measured(weights):
-        return cm.measure(
-            cm.Catalog(positions=points, weight=weights), BOX, 5, cells=20_000, placement="uniform", seed=1
-        )
-
-    uneven = measured(np.random.default_rng(0).uniform(1, 2, len(points)))
-    with pytest.raises(cm.InputError, match="galaxy weights"):
-        cm.distribution(uneven)
-    assert "voids" not in cm.figures(uneven, cm.moments(uneven, 2))
-    doubled, plain = (cm.distribution(measured(each), 0.001) for each in (np.full(len(points), 2.0), None))
-    np.testing.assert_allclose(doubled["probability"], plain["probability"])
-
-
 @pytest.mark.parametrize("name", ["v1-vetoed.h5", "v1-randoms.h5"])
 def test_a_result_of_format_1_gives_values_without_errors(name):
     counts = cm.read_counts(Path(__file__).parents[1] / "formats" / name)

@@ -51,6 +51,18 @@ def test_an_ensemble_of_every_released_format_opens():
         np.testing.assert_allclose(result[name], expected[name], rtol=1e-6)
 
 
+def test_a_weighted_result_and_its_ensemble_keep_their_distributions():
+    counts, ensemble = cm.read_counts(FORMATS / "v3-weighted.h5"), cm.read_ensemble(FORMATS / "ensemble-v2.h5")
+    results = {
+        "distribution": cm.distribution(counts, 0.002, ensemble=ensemble, max_count=4),
+        "pdf": cm.density_pdf(counts, 4, ensemble=ensemble),
+    }
+    for kind, result in results.items():
+        expected = csv_columns((FORMATS / f"ensemble-v2-{kind}.csv").read_text())
+        for name in ("probability", "probability_error", "probability_ensemble_error"):
+            np.testing.assert_allclose(result[name], expected[name], rtol=1e-5, atol=1e-12)
+
+
 def as_format_1(path):
     with h5py.File(path, "r+") as root:
         root.attrs["format_version"] = 1
@@ -58,7 +70,7 @@ def as_format_1(path):
             del root.attrs[name]
         for name in ("subpatch_centres", "census", "cpdf/0/tuples/by_subpatch", "cpdf/0/expected/by_subpatch"):
             root.pop(name, None)
-        for name in ("inputs", "cpdf/0/binned", "cpdf/0/completeness"):
+        for name in ("inputs", "cpdf/0/binned", "cpdf/0/completeness", "weights", "cpdf/0/weighed"):
             root.pop(name, None)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import brute_force, random_directions, separations
+from helpers import brute_force, products_of, random_directions, separations
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
@@ -119,12 +119,8 @@ def test_weighted_sums_over_distinct_tuples(radius):
     centres = np.r_[rng.random((300, 3)) * 0.1, points[:40] + [radius, 0, 0]] % 1
     counts, products = count_cells(build_tree(points, np.ones(3), weights), centres, radius, weighted=True)
     inside = separations(points, centres, 1.0) <= radius
-    expected = np.zeros((len(centres), 9))
-    expected[:, 0] = 1
-    for column in (inside * weights).T[inside.any(axis=0)]:
-        expected[:, 1:] += column[:, None] * expected[:, :-1]
     assert np.array_equal(counts, inside.sum(axis=1))
-    np.testing.assert_allclose(products, expected, rtol=1e-5)
+    np.testing.assert_allclose(products, products_of(inside, weights), rtol=1e-5)
     few = np.abs(counts - 6).argmin()
     if counts[few] < 20:
         assert products[few, 3] == pytest.approx(

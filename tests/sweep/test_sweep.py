@@ -18,7 +18,7 @@ TOLERANCE = np.array([1 - 1e-6, 1 + 1e-6])
 
 def swept(sweep, places, phases, steps):
     lines = []
-    for runs, first, last in batches(sweep, np.ascontiguousarray(places), phases, steps):
+    for runs, _, first, last in batches(sweep, np.ascontiguousarray(places), phases, steps):
         ends = zip(runs.offsets[: last - first], runs.offsets[1:])
         lines += [np.repeat(runs.counts[a : b - 1], np.diff(runs.starts[a:b])) for a, b in ends]
     return np.concatenate(lines)

@@ -1,20 +1,23 @@
-"""Vectors of 8 or 16 float64 lanes for numba kernels, which keep a sum of every order in registers.
+"""Vectors of 4, 8 or 16 float64 lanes for numba kernels, which keep a sum of every order in registers.
 
 Like those of `simd` they are plain LLVM vectors. An index counts the elements of a contiguous array as if it were flat.
 """
 
+import operator
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.base import BaseContext
+from numba.core.cgutils import unpack_tuple
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.llvm import address_of, call, spread
+from cellmoments.base.llvm import address_of, call, define_operator, picked, spread
 
 _CACHE_LINE = 64  # bytes
 
@@ -26,6 +29,12 @@ class Doubles(types.Type):
     def __init__(self, lanes: int) -> None:
         super().__init__(name=f"cellmoments.Doubles{lanes}")
         self.lanes = lanes
+
+    if TYPE_CHECKING:  # within kernels
+
+        def __add__(self, other: "Doubles") -> "Doubles": ...
+        def __sub__(self, other: "Doubles") -> "Doubles": ...
+        def __mul__(self, other: "Doubles | float") -> "Doubles": ...
 
 
 def _in_llvm(kind: Doubles) -> ir.VectorType:
@@ -78,23 +87,83 @@ def store(typer: Context, array: types.Array, index: types.Integer, value: Doubl
     return types.void(array, types.intp, value), emit
 
 
-def _multiply_add(builder: ir.IRBuilder, a: ir.Value, factor: ir.Value, b: ir.Value) -> ir.Value:
-    lanes = a.type.count
-    return call(builder, f"llvm.fmuladd.v{lanes}f64", a.type, a, spread(builder, factor, lanes), b)
-
-
-@intrinsic
-def multiply_add(typer: Context, a: Doubles, factor: types.Float, b: Doubles) -> _Definition:
-    """a * factor + b, for one number `factor`."""
-    return a(a, types.float64, a), lambda context, builder, signature, args: _multiply_add(builder, *args)
-
-
 @intrinsic
 def add_to(typer: Context, array: types.Array, index: types.Integer, a: Doubles, factor: types.Float) -> _Definition:
     """Adds a * factor to the elements from `index` on."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> None:
         address = address_of(context, builder, array, args[0], args[1], _in_llvm(a))
-        builder.store(_multiply_add(builder, args[2], args[3], builder.load(address, align=8)), address, align=8)
+        terms = args[2], spread(builder, args[3], a.lanes), builder.load(address, align=8)
+        builder.store(call(builder, f"llvm.fmuladd.v{a.lanes}f64", _in_llvm(a), *terms), address, align=8)
 
     return types.void(array, types.intp, a, types.float64), emit
+
+
+@intrinsic
+def powers(typer: Context, value: types.Float) -> _Definition:
+    """x, x², ... x⁸."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+        result = factor = spread(builder, args[0], 8)
+        for bit in (1, 2, 4):  # the lanes whose number has this bit are multiplied by x to that power
+            lanes = [lane + 8 if lane & bit else lane for lane in range(8)]
+            result = picked(builder, result, builder.fmul(result, factor), lanes)
+            factor = builder.fmul(factor, factor)
+        return result
+
+    return Doubles(8)(types.float64), emit
+
+
+def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
+    """Of four vectors of four lanes."""
+    rows = list(rows)
+    for bit in (1, 2):  # each round exchanges one bit of the row's number with that of the lane's
+        for upper in (i for i in range(4) if not i & bit):
+            pair = rows[upper], rows[upper + bit]
+            rows[upper] = picked(builder, *pair, [i + 4 - bit if i & bit else i for i in range(4)])
+            rows[upper + bit] = picked(builder, *pair, [i + 4 if i & bit else i + bit for i in range(4)])
+    return rows
+
+
+@intrinsic
+def columns_of(typer: Context, rows: types.UniTuple) -> _Definition:
+    """Eight vectors of four lanes, from four of eight."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+        columns = []
+        for half in (range(4), range(4, 8)):
+            columns += _transposed(builder, [picked(builder, row, row, half) for row in unpack_tuple(builder, args[0])])
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(Doubles(4), 8)(rows), emit
+
+
+@intrinsic
+def rows_of(typer: Context, columns: types.UniTuple) -> _Definition:
+    """Undoes `columns_of`."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+        given = unpack_tuple(builder, args[0])
+        halves = zip(_transposed(builder, given[:4]), _transposed(builder, given[4:]))
+        return context.make_tuple(builder, signature.return_type, [picked(builder, *pair, range(8)) for pair in halves])
+
+    return types.UniTuple(Doubles(8), 4)(columns), emit
+
+
+def _lanewise(operation: str) -> Callable[[Doubles, Doubles | float], Doubles]:
+    """With a second vector, or with one number for all lanes. A product and a sum may be fused."""
+
+    @intrinsic
+    def lanewise(typer: Context, a: Doubles, b: Doubles | types.Float) -> _Definition:
+        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+            second = args[1] if isinstance(b, Doubles) else spread(builder, args[1], a.lanes)
+            return getattr(builder, operation)(args[0], second, flags=("contract",))
+
+        return a(a, b), emit
+
+    return lanewise
+
+
+define_operator(operator.add, _lanewise("fadd"), Doubles)
+define_operator(operator.sub, _lanewise("fsub"), Doubles)
+define_operator(operator.mul, _lanewise("fmul"), Doubles)

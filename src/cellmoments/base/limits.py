@@ -16,3 +16,4 @@ MAX_FULL_MAP_NSIDE = 16384  # a map that lists every pixel; explicit lists and M
 MAX_DECOMPRESSED_BYTES = 2**38
 MAX_COMPRESSION = 100  # for a catalog that unpacks to over 1 GiB; real ones reach about 5
 MAX_REDSHIFT = 20.0
+MAX_PDF_BINS = 1000

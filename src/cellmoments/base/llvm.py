@@ -1,11 +1,12 @@
 """The LLVM instructions that the vector operations of `simd` and `doubles` share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.extending import overload
 
 _I32 = ir.IntType(32)
 
@@ -35,3 +36,11 @@ def picked(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iter
     """A vector of these lanes. Those of `second` are numbered after those of `first`."""
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
+
+
+def define_operator(symbol: Callable[..., object], operation: Callable[..., object], kind: type[types.Type]) -> None:
+    """Lets kernels write `symbol` for `operation` where the first operand is of this kind."""
+
+    @overload(symbol, jit_options={"_nrt": False, "forceinline": True})
+    def implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return (lambda a, b: operation(a, b)) if isinstance(a, kind) else None

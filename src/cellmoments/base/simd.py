@@ -11,9 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, register_model
 
-from cellmoments.base.llvm import address_of, call, spread
+from cellmoments.base.llvm import address_of, call, define_operator, spread
 
 LANES = 16
 
@@ -78,15 +78,9 @@ def _upper_half_of_product(builder: Any, a: Any, b: Any) -> Any:
     return builder.shuffle_vector(_bits(builder, even), _bits(builder, odd), upper_halves)
 
 
-def _overload(symbol: Any, operation: Any) -> None:
-    @overload(symbol, jit_options={"_nrt": False})
-    def implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda a, b: operation(a, b)) if a == vector and b == vector else None
-
-
-_overload(operator.add, _lanewise(lambda builder, a, b: builder.fadd(a, b)))
-_overload(operator.sub, _lanewise(lambda builder, a, b: builder.fsub(a, b)))
-_overload(operator.mul, _lanewise(lambda builder, a, b: builder.fmul(a, b)))
+define_operator(operator.add, _lanewise(lambda builder, a, b: builder.fadd(a, b)), Vector)
+define_operator(operator.sub, _lanewise(lambda builder, a, b: builder.fsub(a, b)), Vector)
+define_operator(operator.mul, _lanewise(lambda builder, a, b: builder.fmul(a, b)), Vector)
 
 square_root = _each_lane(lambda builder, a: call(builder, "llvm.sqrt.v16f32", _FLOATS, a))
 

@@ -11,6 +11,7 @@ from cellmoments.base.units import astropy_unit
 
 _LENGTH_POWERS = {"radius": 1, "largest_radius": 1, "distance": 1, "depth": 1, "volume": 3}
 _LENGTH_POWERS |= {"reference_density": -3, "density": -3}
+_MAY_BE_OPEN = ("high",)  # the end of a bin
 
 
 def result_table(rows: Iterable[Mapping[str, Any]], notes: Iterable[str] = (), **meta: Any) -> Table:
@@ -22,7 +23,8 @@ def table_of_columns(columns: Mapping[str, Array], notes: Iterable[str] = (), **
     """A number that could not be computed is masked. `notes` say how the numbers were made."""
     table = Table(meta={"notes": list(notes), **meta})
     for name, values in columns.items():
-        missing = ~np.isfinite(values) if values.dtype.kind == "f" else False
+        is_missing = np.isnan if name in _MAY_BE_OPEN else lambda values: ~np.isfinite(values)
+        missing = is_missing(values) if values.dtype.kind == "f" else False
         table[name] = MaskedColumn(values, mask=missing, fill_value=np.nan) if np.any(missing) else Column(values)
         if values.dtype.kind == "f":
             table[name].format = ".3g" if name.endswith(("error", "bias")) else ".5g"

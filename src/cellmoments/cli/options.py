@@ -39,6 +39,19 @@ class Radii(Numbers):
         return tuple(float(f"{first * (last / first) ** (i / (count - 1)):.12g}") for i in range(int(count)))
 
 
+class Bins(Numbers):
+    """Edges, or LOW:HIGH:COUNT for equal bins, or their number alone."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        if ":" not in str(value):
+            edges = super().convert(value, param, ctx)
+            return edges if len(edges) > 1 else edges[0]
+        low, high, count = Numbers(3).convert(value.replace(":", ","), param, ctx)
+        if not (0 <= low < high < math.inf and 1 <= count <= limits.MAX_PDF_BINS and count % 1 == 0):
+            self.fail(f"give LOW:HIGH:COUNT with 0 <= LOW < HIGH and COUNT from 1 to {limits.MAX_PDF_BINS}", param, ctx)
+        return tuple(float(f"{low + (high - low) * i / count:.12g}") for i in range(int(count) + 1))
+
+
 def option(declaration: str, text: str, **settings: Any) -> Callable[[Any], Any]:
     """`declaration` is the flag, then the name of its value if it takes one."""
     flag, _, metavar = declaration.partition(" ")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
@@ -22,7 +23,7 @@ def say(text: object, *, err: bool = False) -> None:
 def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> None:
     """CSV and JSON have every column at full precision, and leave out or null a number that has no value.
 
-    JSON is a list of rows. The notes go above a table, and to standard error otherwise.
+    JSON is a list of rows, and has null for infinity too. The notes go above a table, and to standard error otherwise.
     """
     for note in table.meta.get("notes", ()):
         say(f"# {note}", err=style != "table")
@@ -30,7 +31,10 @@ def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> N
     if style == "csv":
         csv.writer(sys.stdout, lineterminator="\n").writerows([table.colnames, *rows])
     elif style == "json":
-        click.echo("[\n" + ",\n".join(json.dumps(dict(zip(table.colnames, row))) for row in rows) + "\n]")
+        records = (
+            {name: None if value == math.inf else value for name, value in zip(table.colnames, row)} for row in rows
+        )
+        click.echo("[\n" + ",\n".join(map(json.dumps, records)) + "\n]")
     else:
         click.echo(
             "\n".join(table[tuple(shown or table.colnames)].pformat(max_lines=-1, max_width=-1, show_unit=False))

@@ -20,6 +20,11 @@ _theory = options.together(options.theory("optimal", _MEASURED), options.hubble)
 _density = option(
     "--density N", "Thin the sample to this density in (h/Mpc)^3; an uneven one gets a default.", type=float
 )
+_bins = option(
+    "--bins EDGES",
+    "The PDF's bins: edges such as 0,0.5,1,2; or 0:3:30 for 30 from 0 to 3; or a number of them from 0 to 4.",
+    type=options.Bins(),
+)
 _with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the file that the ensemble command wrote.")
 
 
@@ -75,6 +80,8 @@ def _save_covariances(result: Any, path: str, overwrite: bool) -> None:
 @click.argument("result")
 @_density
 @option("--ensemble FILE", "Add the mocks' scatter and intervals, from the file that the ensemble command wrote.")
+@option("--pdf", "Print the PDF of count over expected count instead. It includes shot noise.")
+@_bins
 @option("--max-count N", "Leave out the rows of higher counts.", type=int)
 @options.output_format
 @option("--full", "Show every row and column.")
@@ -84,18 +91,35 @@ def _save_covariances(result: Any, path: str, overwrite: bool) -> None:
 def distribution(context: click.Context, /, **_: Any) -> None:
     """Print P_N, the chance of N or more (the nearest-neighbour CDFs) and the void probability, with errors."""
     chosen = settings_of(context)
+    if chosen.bins is not None and not chosen.pdf:
+        raise InputError("--bins are those of the PDF; add --pdf")
+    if chosen.max_count is not None and chosen.pdf:
+        raise InputError("--max-count does not apply to the PDF; end its --bins lower instead")
     if chosen.covariance:
         check_output(chosen.covariance, chosen.overwrite, [chosen.result, chosen.ensemble])
+    counts = cm.read_counts(chosen.result)
     mocks = cm.read_ensemble(chosen.ensemble) if chosen.ensemble else None
-    result = cm.distribution(cm.read_counts(chosen.result), chosen.density, ensemble=mocks, max_count=chosen.max_count)
+    result: cm.Distribution | cm.DensityPdf
+    if chosen.pdf:
+        result = cm.density_pdf(counts, chosen.bins, density=chosen.density, ensemble=mocks)
+        keys, quantities = ["radius", "low", "high"], ["probability", "pdf"]
+    else:
+        result = cm.distribution(counts, chosen.density, ensemble=mocks, max_count=chosen.max_count)
+        keys, quantities = ["radius", "N"], ["probability", "at_least"]
     if chosen.covariance:
-        arrays: dict[str, Any] = {name: result[name] for name in ("radius", "N")}
+        arrays: dict[str, Any] = {name: result[name] for name in keys}
         for method in ("catalog", "ensemble") if mocks else ("catalog",):
-            arrays |= {f"{method}_{name}": result.covariance(name, method) for name in ("probability", "at_least")}
+            arrays |= {f"{method}_{name}": result.covariance(name, method) for name in quantities}
         save_arrays(arrays | ({"mocks": result.mocks} if mocks else {}), chosen.covariance, chosen.overwrite)
     if chosen.full or chosen.format != "table":
         print_table(result.to_table(), chosen.format)
-        return
+    elif isinstance(result, cm.DensityPdf):
+        print_table(result.summary(), "table")
+    else:
+        _print_short_distribution(result)
+
+
+def _print_short_distribution(result: "cm.Distribution") -> None:
     rows, voids = result.summary()
     if len(rows) < len(result):
         rows.meta["notes"] = [*rows.meta["notes"], f"{len(rows):,} of {len(result):,} rows; --full shows them all"]
@@ -151,17 +175,18 @@ def ensemble(context: click.Context, /, **_: Any) -> None:
 @option("--out FOLDER", "Where the figures go. By default RESULT's name with -figures.")
 @option("--format", "Their format.", type=("png", "pdf"), default="png")
 @_density
+@_bins
 @options.overwrite
 @_with_ensemble
 @_theory
 @click.pass_context
 def plot(context: click.Context, /, **_: Any) -> None:
-    """Draw P_N, nearest neighbours, voids, the moments, F_k(r), the weights and the error budget."""
+    """Draw P_N, the PDF, nearest neighbours, voids, the moments, F_k(r), the weights and the error budget."""
     from cellmoments.plots.style import save_figures
 
     chosen = settings_of(context)
     counts = cm.read_counts(chosen.result)
-    figures = cm.figures(counts, _moments(counts, chosen), density=chosen.density)
+    figures = cm.figures(counts, _moments(counts, chosen), density=chosen.density, bins=chosen.bins)
     folder = Path(chosen.out or f"{Path(chosen.result).with_suffix('')}-figures")
     for path in save_figures(figures, folder, chosen.overwrite, chosen.format):
         say(f"saved: {path}")

@@ -16,6 +16,7 @@ BINS = 32
 EXACT_BINS = 9  # those of N = 0 to 8 hold one count each
 
 _LOWER_SIGMAS, _UPPER_SIGMAS = 4, 5  # of ln N, that the other bins span
+_SPARSEST = 1e-3  # mean count
 _RICHEST = 30  # times the count around a galaxy: the last bin starts no higher
 
 
@@ -23,18 +24,31 @@ def grades_of(completeness: Array) -> Array:
     return np.clip(completeness * FULL_GRADE + 0.5, 0, GRADES - 1).astype(np.int64)
 
 
+def likely_width(mean_counts: Array, radius: float) -> Array:
+    """The scatter of ln N."""
+    return np.sqrt(np.log1p(1 / np.maximum(mean_counts, _SPARSEST) + likely_xi_bar(radius)))
+
+
+def widening_edges(mean_counts: Array, radius: float, lowest: float, count: int) -> Array:
+    """(mean count, edge): counts from `lowest` up. They are closest near the mean, and spread into both tails."""
+    mean = np.maximum(mean_counts, _SPARSEST)[:, None]
+    sigma = likely_width(mean, radius)
+    low = mean * np.exp(-_LOWER_SIGMAS * sigma)
+    high = np.minimum((mean + 1) * np.exp(_UPPER_SIGMAS * sigma), _RICHEST * (1 + mean * (1 + likely_xi_bar(radius))))
+    ends = [np.arcsinh(2 * np.log(np.maximum(end, lowest) / mean) / sigma) for end in (low, high)]
+    steps = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, count)
+    return mean * np.exp(sigma / 2 * np.sinh(steps))
+
+
 def bin_starts(mean_counts: Array, radius: float) -> Array:
-    """(mean count, bin): the lowest N of each. They are narrowest near the mean, and widen into both tails."""
-    mean = np.maximum(mean_counts, 1e-3)[:, None]
-    xi_bar = likely_xi_bar(radius)
-    sigma = np.sqrt(np.log1p(1 / mean + xi_bar))
-    lowest = np.maximum(mean * np.exp(-_LOWER_SIGMAS * sigma), EXACT_BINS)
-    highest = np.minimum((mean + 1) * np.exp(_UPPER_SIGMAS * sigma), _RICHEST * (1 + mean * (1 + xi_bar)))
-    ends = [np.arcsinh(2 * np.log(np.maximum(end, EXACT_BINS) / mean) / sigma) for end in (lowest, highest)]
-    steps = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, BINS - EXACT_BINS)
-    wide = np.round(mean * np.exp(sigma / 2 * np.sinh(steps))).astype(np.int64)
+    """(mean count, bin): the lowest N of each."""
+    wide = np.round(widening_edges(mean_counts, radius, EXACT_BINS, BINS - EXACT_BINS)).astype(np.int64)
     wide[:, 0] = EXACT_BINS
-    starts = np.hstack([np.tile(np.arange(EXACT_BINS), (len(mean), 1)), wide])
+    return strictly_rising(np.hstack([np.tile(np.arange(EXACT_BINS), (len(wide), 1)), wide]))
+
+
+def strictly_rising(starts: Array) -> Array:
+    """Each start of a row is raised until it lies above the one before."""
     return np.maximum.accumulate(starts - np.arange(BINS), axis=1) + np.arange(BINS)
 
 

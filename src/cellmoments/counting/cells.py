@@ -13,6 +13,8 @@ from cellmoments.base.jit import kernel
 from cellmoments.counting import importance
 from cellmoments.counting.bins import bin_starts
 from cellmoments.counting.placement import BoxStrata, Placement, ShellStrata
+from cellmoments.counting.readings import Levels, levels_for, weighted_bin_starts
+from cellmoments.counting.weights import Weights
 from cellmoments.kdtree.blocks import wrapped
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.patches import Patches
@@ -46,17 +48,22 @@ class CellSpace(ABC):
     shell_volumes: Array  # of all that cells are thrown into
     probe_cost = 1.0  # of finding a cell's expected count, over what that costs without a mask
 
-    def __init__(self, radius: float, shells: int, patches: Patches, mean_weight: float) -> None:
+    def __init__(self, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.radius = radius
         self.patches = patches
         self.edges = self.region.shell_edges(radius, shells)
         self.shells = len(self.edges) - 1
-        self._mean_weight = mean_weight
+        self._mean_weight = 1.0 if weights is None else weights.mean
         nodes = max(_NODES_PER_SHELL * self.shells, _FEWEST_NODES)
         self._grid = np.linspace(self.edges[0], self.edges[-1], nodes + 1)
         self._counts = self.region.expected_count(self._grid, radius)
         self.mean_galaxies = self.expected_galaxies((self.edges[1:] + self.edges[:-1]) / 2)
-        self.bin_starts = bin_starts(self.mean_galaxies * self.region.weighted_volume / self.region.volume, radius)
+        seen = self.mean_galaxies * self.region.weighted_volume / self.region.volume
+        self.levels: Levels | None = None
+        self.bin_starts = bin_starts(seen, radius)  # (reading × shell, bin)
+        if weights is not None:
+            self.levels = levels_for(weights, seen, radius)
+            self.bin_starts = weighted_bin_starts(weights, self.levels, seen, radius)
 
     def expected_count(self, distances: Array) -> Array:
         """N̄ at full completeness. With galaxy weights it is that of their sum."""
@@ -102,9 +109,9 @@ class CellSpace(ABC):
 class BoxCells(CellSpace):
     region: PeriodicBox
 
-    def __init__(self, box: PeriodicBox, radius: float, shells: int, patches: Patches, mean_weight: float) -> None:
+    def __init__(self, box: PeriodicBox, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.region = box
-        super().__init__(radius, shells, patches, mean_weight)
+        super().__init__(radius, shells, patches, weights)
         self.shell_volumes = np.array([box.volume])
 
     def admitted_share(self, shells: Array) -> float:
@@ -129,9 +136,9 @@ class BoxCells(CellSpace):
 class SkyCells(CellSpace):
     region: Survey
 
-    def __init__(self, survey: Survey, radius: float, shells: int, patches: Patches, mean_weight: float) -> None:
+    def __init__(self, survey: Survey, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.region = survey
-        super().__init__(radius, shells, patches, mean_weight)
+        super().__init__(radius, shells, patches, weights)
         self.shell_volumes = survey.footprint.cover.solid_angle * np.diff(self.edges**3) / 3
         self._shares: dict[bytes, float] = {}
         if not self._scouted(np.ones(self.shells, bool)):

@@ -9,9 +9,10 @@ from cellmoments.counting.lattice.spacing import LINE_COST
 _WELL_FILLED = 1.0  # N̄ from which cells around galaxies leave P_0 a small difference of large numbers
 _WELL_FILLED_ON_TREE = 3.0  # the same where even cells are costly too
 _LEAST_ZONE = 0.15  # of the volume: a smaller zone of cells around galaxies does not pay for its tree
-_QUICK_CELLS = 1 << 18  # fewer take no time on the tree either, so their noise alone decides
+_QUICK_CELLS = 1_500_000  # fewer take under a second on the tree, so their noise alone decides
 _MANY_CELLS = 8  # for each galaxy
-_FINE_OVERLAP = 20.0  # cells that hold a point: from here on even cells are as precise as those around galaxies
+_FINE_OVERLAP = 2000.0  # cells that hold a point: from here on even cells are as precise as those around galaxies
+_QUICK_GALAXIES = 2_000_000  # up to here a tree is worth a try even in dense shells
 
 # What the tree costs, in the units of LINE_COST.
 _GALAXY_COST = 1700.0  # its building, and the count of each galaxy's neighbours
@@ -26,8 +27,18 @@ def is_dense_for_cells(space: CellSpace, cells: int, galaxies: int, can_sweep: A
     asked for to get P_N itself, which a lattice gives many times sooner.
     """
     overlap = cells * ball_volume(space.radius) / space.region.volume
-    is_fine = overlap >= (1 if cells >= max(_MANY_CELLS * galaxies, _QUICK_CELLS) else _FINE_OVERLAP)
+    is_fine = overlap >= (1 if are_many(cells, galaxies) else _FINE_OVERLAP)
     return _without_small_zone(space, (space.mean_galaxies >= _WELL_FILLED_ON_TREE) | (can_sweep & is_fine), can_sweep)
+
+
+def are_many(cells: int, galaxies: int) -> bool:
+    return cells >= max(_MANY_CELLS * galaxies, _QUICK_CELLS)
+
+
+def fallbacks_for_cells(space: CellSpace, cells: int, galaxies: int) -> list[Array]:
+    """The shells to try around galaxies, in turn, if even cells prove noisy: first the sparse ones, then all."""
+    is_sparse = space.mean_galaxies < _WELL_FILLED_ON_TREE
+    return [is_sparse, np.ones_like(is_sparse)] if galaxies <= max(cells, _QUICK_GALAXIES) else [is_sparse]
 
 
 def is_dense_for_precision(space: CellSpace, precision: float, lines_per_volume: Array) -> Array:

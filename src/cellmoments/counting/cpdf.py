@@ -1,7 +1,7 @@
 """The result of counting: the count distribution by distance, and its sums by part of the sky."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ from cellmoments.base.messages import InputError, listed
 from cellmoments.base.provenance import Provenance
 from cellmoments.base.units import as_lengths
 from cellmoments.counting.census import Census
+from cellmoments.counting.readings import Levels
+from cellmoments.counting.weights import Weights
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account
 
@@ -38,6 +40,23 @@ class Binned:
 
     starts: Array  # (shell, bin): the lowest N of each
     volumes: Array  # (shell, subpatch, bin). Those of N = 0 are not kept.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How often each value of one whole number occurred. That number stands in the place of N."""
+
+    histogram: Histogram
+    binned: Binned
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """What the cells of a catalog with galaxy weights hold, besides their plain counts."""
+
+    even: Reading  # the count of the even sample
+    summed: Reading  # the level of the summed weights
+    levels: Levels
 
 
 @dataclass(frozen=True)
@@ -74,7 +93,8 @@ class Cpdf:
     tuples: Sums  # of (N)_k, or of k! e_k(w) with galaxy weights
     expected: Sums  # of N̄^k; k = 0 is the volume
     completeness: Array | None = None  # (shell, grade): the mean. Result format 1 lacks this and the next.
-    binned: Binned | None = None
+    binned: Binned | None = None  # with galaxy weights, `weighed` has it instead
+    weighed: Weighed | None = None  # since result format 3
 
     @property
     def placement(self) -> str:
@@ -107,6 +127,10 @@ class Cpdf:
     def max_order(self) -> int:
         return int(self.tuples.by_subpatch.shape[2]) - 1
 
+    def with_reading(self, reading: Reading) -> "Cpdf":
+        """With that in the place of the plain counts."""
+        return replace(self, histogram=reading.histogram, binned=reading.binned)
+
     def probabilities(self) -> Array:
         """(shell, N). A shell without cells is NaN.
 
@@ -135,6 +159,7 @@ class Counts:
     weight_dilution: float = 1.0  # <w²> / <w>: the factor by which galaxy weights raise the shot noise
     census: Census | None = None  # on the sky, if the density is from the catalog
     provenance: Provenance = Provenance()
+    weights: Weights | None = None  # with galaxy weights, since result format 3
 
     @property
     def radii(self) -> Array:

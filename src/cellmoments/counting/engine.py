@@ -12,11 +12,12 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting import choice
 from cellmoments.counting.cells import BoxCells, CellSpace, SkyCells
 from cellmoments.counting.census import Census, take_census
-from cellmoments.counting.cpdf import Cpdf
+from cellmoments.counting.cpdf import Cpdf, Reading, Weighed
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice.box import BoxLattice
 from cellmoments.counting.lattice.sky import SkyLattice
-from cellmoments.counting.tally import Shape, Total
+from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
+from cellmoments.counting.tally import Total
 from cellmoments.counting.thrown import GalaxiesZone, UniformZone
 from cellmoments.counting.zone import Run, Zone
 from cellmoments.survey.box import PeriodicBox
@@ -27,6 +28,8 @@ _LEAST_SHARE = 0.15  # of a fixed number of cells, for each zone
 _THINNEST_SHELL = 0.3  # of the distance between evenly spread cells: a lattice needs a cell in every shell of a line
 _BOX_LINES = 0.05  # over the precision: the lines in an area ℓ² that F_4 of a clustered box takes
 _SKY_LINES = 8.0  # in an area ℓ², with the pilot and the first try: the rest go where they are needed
+_NOISY = 0.03
+_NOISY_IN_A_FULL_BOX = 0.25  # its lattice is so quick that more cells lower the error sooner than a tree does
 _SLAB_DEPTH = 0.4  # of the distance
 
 
@@ -58,9 +61,9 @@ class Engine(ABC):
         """By shell: whether the sweep's fixed-point numbers are fine enough for the radius."""
 
     def placements(self, space: CellSpace) -> list[str]:
-        """By shell. Galaxy weights keep the tree: their power sums would sweep, but cancel badly in a tuple's sum."""
+        """By shell."""
         asked, cells = self.settings["placement"], self.settings["cells"]
-        can_sweep = self._is_sweep_exact(space) & (self.galaxies.mean_weight is None)
+        can_sweep = self._is_sweep_exact(space)
         if asked in ("uniform", "galaxies"):
             return [asked] * space.shells
         if asked == "lattice":
@@ -73,10 +76,23 @@ class Engine(ABC):
             can_sweep &= not 0 < np.diff(space.edges)[0] < _THINNEST_SHELL * np.cbrt(space.region.volume / cells)
         return np.where(is_dense, np.where(can_sweep, "lattice", "uniform"), "galaxies").tolist()
 
+    def fallbacks(self, space: CellSpace, placements: Sequence[str]) -> list[list[str]]:
+        """The placements to try in turn if these prove noisy. Only a fixed number of cells with "auto" has any."""
+        if self.settings["placement"] != "auto" or "precision" in self.settings:
+            return []
+        tried = [list(placements)]
+        for shells in choice.fallbacks_for_cells(space, self.settings["cells"], self.galaxies.sample.account.used):
+            if (other := np.where(shells, "galaxies", tried[-1]).tolist()) not in tried:
+                tried.append(other)
+        return tried[1:]
+
+    def tolerated_error(self) -> float:
+        """The sampling error from which the fallbacks are tried."""
+        return _NOISY
+
     def zones(self, space: CellSpace, placements: Sequence[str]) -> list[Zone]:
         """Set to the number of cells, or to a first try at the precision."""
-        shape = Shape(space.shells, self.galaxies.patches.subpatches, self.galaxies.orders)
-        run = Run(space.radius, shape, self.seed, self.workers)
+        run = Run(space.radius, self.galaxies.shape(space.shells), self.seed, self.workers)
         zones = [self._zone(name, run, np.array(placements) == name, space) for name in sorted(set(placements))]
         cells = space.cell_density() * space.shell_volumes
         shares = np.array([max(cells[zone.shells].sum() / cells.sum(), _LEAST_SHARE) for zone in zones])
@@ -95,15 +111,22 @@ class Engine(ABC):
     def cpdf(self, space: CellSpace, placements: Sequence[str], totals: list[Total]) -> Cpdf:
         total = sum(totals[1:], totals[0])
         tuples, expected = total.sums(self.galaxies.patches.count)
+        histograms, weighed = total.histograms(), None
+        if space.levels is not None:
+            even, summed = (
+                Reading(histograms[each], total.binned(each, space.bin_starts)) for each in (EVEN_COUNT, WEIGHT_LEVEL)
+            )
+            weighed = Weighed(even, summed, space.levels)
         return Cpdf(
             radius=space.radius,
             placements=tuple(placements),
             edges=space.edges,
-            histogram=total.frequencies.histogram(),
+            histogram=histograms[-1],  # the plain count is the last reading
             tuples=tuples,
             expected=expected,
             completeness=total.completeness(),
-            binned=total.binned(space.bin_starts),
+            binned=None if weighed else total.binned(EVEN_COUNT, space.bin_starts),
+            weighed=weighed,
         )
 
 
@@ -111,9 +134,13 @@ class _BoxEngine(Engine):
     def census(self, radii: Array) -> None:
         return None
 
+    def tolerated_error(self) -> float:
+        are_many = choice.are_many(self.settings["cells"], self.galaxies.sample.account.used)
+        return _NOISY_IN_A_FULL_BOX if are_many else _NOISY
+
     def space(self, radius: float) -> BoxCells:
         region: Any = self.galaxies.region
-        return BoxCells(region, radius, 1, self.galaxies.patches, self.galaxies.mean_weight or 1.0)
+        return BoxCells(region, radius, 1, self.galaxies.patches, self.galaxies.weights)
 
     def _lattice(self, run: Run, shells: Array, space: BoxCells) -> Zone:
         return BoxLattice(run, shells, self.galaxies, space)
@@ -133,8 +160,7 @@ class _SkyEngine(Engine):
 
     def space(self, radius: float) -> SkyCells:
         survey: Any = self.galaxies.region
-        weight = self.galaxies.mean_weight or 1.0
-        return SkyCells(survey, radius, self.settings["shells"], self.galaxies.patches, weight)
+        return SkyCells(survey, radius, self.settings["shells"], self.galaxies.patches, self.galaxies.weights)
 
     def _lattice(self, run: Run, shells: Array, space: SkyCells) -> Zone:
         return SkyLattice(run, shells, self.galaxies, space)

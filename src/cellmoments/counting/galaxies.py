@@ -6,41 +6,78 @@ from typing import Any
 import numpy as np
 
 from cellmoments.base import limits
+from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.readings import WEIGHTED_READINGS
+from cellmoments.counting.tally import Shape
+from cellmoments.counting.weights import Weights, describe_weights
 from cellmoments.kdtree.tree import Tree, build_tree
 from cellmoments.survey.sample import Sample
 from cellmoments.sweep.box import BoxPoints, sort_box_points
+from cellmoments.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
+
+_DRAW_STREAM = 0  # a key that no radius has
 
 
 class Galaxies:
-    """In `patches` that are each cut into `split` subpatches."""
+    """In `patches` that are each cut into `split` subpatches.
 
-    def __init__(self, sample: Sample, patches: int, split: int, workers: Workers) -> None:
+    With galaxy weights the `seed` draws the even sample, and a `cap` replaces the one that the weights would set.
+    """
+
+    def __init__(
+        self, sample: Sample, patches: int, split: int, workers: Workers, seed: int, cap: float | None = None
+    ) -> None:
         self.sample = sample
         self.region = sample.region
         self.patches = sample.region.patches(patches, split)
-        self.mean_weight = None if sample.weights is None else float(sample.weights.mean())
-        self.orders = 1 + (limits.MAX_ORDER if sample.weights is None else limits.MAX_WEIGHTED_ORDER)
+        self.weights: Weights | None = None
+        self.swept_weights: SweptWeights | None = None
+        if sample.weights is not None:
+            self.weights = describe_weights(sample.weights, cap)
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAW_STREAM,)))
+            is_drawn = self.weights.drawn(sample.weights, rng)
+            self.swept_weights = swept_weights(sample.weights / self.weights.unit, is_drawn)
         self._workers = workers
         self._building = threading.Lock()  # several radii may ask at once
         self._tree: Tree | None = None
+        self._even_tree: Tree | None = None
         self._strips: BoxPoints | None = None
 
+    @property
+    def signed_weights(self) -> Array:
+        """As the sweep's points carry them."""
+        return NO_WEIGHTS if self.swept_weights is None else self.swept_weights.signed
+
+    def shape(self, shells: int) -> Shape:
+        """Of the sums of one radius."""
+        if self.weights is None:
+            return Shape(shells, self.patches.subpatches, 1 + limits.MAX_ORDER, readings=1)
+        return Shape(shells, self.patches.subpatches, 1 + limits.MAX_WEIGHTED_ORDER, WEIGHTED_READINGS)
+
     def tree(self) -> Tree:
-        """Its weights are in units of the mean."""
+        """Its weights are in their unit."""
         with self._building:
             if self._tree is None:
-                weights = None if self.sample.weights is None else self.sample.weights / self.mean_weight
+                weights = None if self.weights is None else np.abs(self.signed_weights)
                 self._tree = build_tree(self.sample.positions, self.region.period, weights)
             return self._tree
+
+    def even_tree(self) -> Tree:
+        """Of the even sample of a catalog with galaxy weights."""
+        with self._building:
+            if self._even_tree is None:
+                self._even_tree = build_tree(self.sample.positions[self.signed_weights < 0], self.region.period)
+            return self._even_tree
 
     def strips(self) -> BoxPoints:
         """Of a box."""
         with self._building:
             if self._strips is None:
-                self._strips = sort_box_points(self.sample.positions, np.asarray(self.region.period), self._workers)
+                sides = np.asarray(self.region.period)
+                self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
 
     def blank_counts(self, seed: int, settings: dict[str, Any], census: Census | None) -> Counts:
@@ -54,7 +91,8 @@ class Galaxies:
             settings=settings,
             density_source=self.sample.density_source,
             subpatch_centres=self.patches.centres,
-            mean_weight=self.mean_weight or 1.0,
+            mean_weight=1.0 if weights is None else float(weights.mean()),
             weight_dilution=1.0 if weights is None else float((weights**2).sum() / weights.sum()),
             census=census,
+            weights=self.weights,
         )

@@ -8,11 +8,13 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.jit import inner, kernel, lean_kernel
-from cellmoments.counting.bins import BINS, EXACT_BINS, FULL_GRADE, GRADES, bin_of
+from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES, bin_of
 from cellmoments.counting.cells import Cells
 from cellmoments.counting.cpdf import NOISE_BINS, Binned, Histogram, Sums
+from cellmoments.counting.readings import BINNED_READINGS
 
 COUNT_BITS = 32
+COUNT_MASK = (1 << COUNT_BITS) - 1
 _LOOSE_ENTRIES = 1 << 18  # histogram entries held before equal ones are merged
 _MIXER = uint64(0x9E3779B97F4A7C15)
 _NO_FACTORS = np.empty((0, 0))
@@ -21,12 +23,21 @@ _NO_FACTORS = np.empty((0, 0))
 class Shape(NamedTuple):
     """Of a table of sums. A shell has a column for each subpatch, and then one for each noise bin.
 
-    The tuples' table has the volume in each bin of N after its orders.
+    After its orders, the tuples' table has the volume in each bin of each reading that is binned.
     """
 
     shells: int
     subpatches: int
     orders: int
+    readings: int
+
+    @property
+    def classes(self) -> int:
+        return self.shells * GRADES
+
+    @property
+    def bins(self) -> int:
+        return BINS * min(self.readings, BINNED_READINGS)
 
     @property
     def columns(self) -> int:
@@ -41,7 +52,7 @@ class Rows(NamedTuple):
 
 
 class Entries(NamedTuple):
-    keys: Array  # class << 32 | N, where class is shell × GRADES + grade
+    keys: Array  # class << 32 | N, where class is (reading × shells + shell) × GRADES + grade
     cells: Array
     volumes: Array
 
@@ -59,11 +70,11 @@ class Table(NamedTuple):
 class Products:
     def __init__(self, shape: Shape, *, binned: bool = False) -> None:
         places = shape.shells * shape.columns
-        sums = np.empty((places, shape.orders + BINS * binned))
+        sums = np.empty((places, shape.orders + shape.bins * binned))
         self.table = Table(sums, np.full(places, -1, np.int32), np.zeros(1, np.int32), shape.subpatches, shape.orders)
 
-    def add_to_bins(self, cells: Cells, volumes: Array, counts: Array, starts: Array) -> None:
-        _add_to_bins(self.table, cells.shells, cells.subpatches, volumes, counts, starts)
+    def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:
+        _add_to_bins(self.table, cells.shells, cells.subpatches, volumes, reading, values, starts)
 
     def add(self, cells: Cells, volumes: Array, base: Array, step: float, factors: Array | None = None) -> None:
         """Adds each cell's volume × base (base - step) ... to k terms, times factors[:, k] if given."""
@@ -91,9 +102,12 @@ class Frequencies:
         if self.loose > max(_LOOSE_ENTRIES, len(self.entries[0].keys)):
             self.entries, self.loose = [_merged(self.entries)], 0
 
-    def histogram(self) -> Histogram:
+    def histograms(self, shape: Shape) -> list[Histogram]:
+        """By reading."""
         keys, cells, volume = _merged(self.entries)
-        return Histogram(*np.divmod(keys >> COUNT_BITS, GRADES), keys & (1 << COUNT_BITS) - 1, cells, volume)
+        readings, classes = np.divmod(keys >> COUNT_BITS, shape.classes)
+        columns = *np.divmod(classes, GRADES), keys & COUNT_MASK, cells, volume
+        return [Histogram(*(column[readings == each] for column in columns)) for each in range(shape.readings)]
 
 
 class Tally(NamedTuple):
@@ -111,9 +125,9 @@ class Total:
 
     def __init__(self, shape: Shape) -> None:
         self._shape = shape
-        self._tuples = np.zeros((shape.shells * shape.columns, shape.orders + BINS))
+        self._tuples = np.zeros((shape.shells * shape.columns, shape.orders + shape.bins))
         self._expected = np.zeros((shape.shells * shape.columns, shape.orders))
-        self._classes = np.zeros((shape.shells * GRADES, 2))
+        self._classes = np.zeros((shape.classes, 2))
         self.frequencies = Frequencies()
 
     def add(self, tally: Tally) -> None:
@@ -133,15 +147,21 @@ class Total:
 
     def sums(self, patches: int) -> list[Sums]:
         """Of the tuples, and of their expected number."""
-        shells, subpatches, orders = self._shape
+        shells, subpatches, orders, _ = self._shape
         tables = (table[:, :orders].copy().reshape(shells, -1, orders) for table in (self._tuples, self._expected))
         return [Sums(table[:, :subpatches], table[:, subpatches:], patches) for table in tables]
 
-    def binned(self, starts: Array) -> Binned:
-        shells, subpatches, orders = self._shape
-        volumes = self._tuples.reshape(shells, -1, orders + BINS)[:, :subpatches, orders:].astype(np.float32)
+    def histograms(self) -> list[Histogram]:
+        """By reading."""
+        return self.frequencies.histograms(self._shape)
+
+    def binned(self, reading: int, starts: Array) -> Binned:
+        """`starts` are those of all readings."""
+        shells, subpatches, orders, _ = self._shape
+        bins = slice(orders + reading * BINS, orders + (reading + 1) * BINS)
+        volumes = self._tuples.reshape(shells, self._shape.columns, -1)[:, :subpatches, bins].astype(np.float32)
         volumes[..., 0] = 0
-        return Binned(starts, volumes)
+        return Binned(starts[reading * shells : (reading + 1) * shells], volumes)
 
     def completeness(self) -> Array:
         """(shell, grade). A class whose volume no cell has measured gets that of its grade."""
@@ -159,9 +179,9 @@ def histogram_entries(classes: Array, counts: Array, volumes: Array) -> Entries:
     return _merged([Entries(classes << COUNT_BITS | counts, np.ones(len(counts), np.int64), volumes)])
 
 
-def uncounted_entries(classes: Array, volumes: Array) -> Entries:
-    """Volume for N = 0 that stands for no cell."""
-    sums = np.bincount(classes, volumes)
+def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
+    """Volume that stands for no cell, for the value 0 of every reading."""
+    sums = np.tile(np.bincount(classes, volumes, shape.classes), shape.readings)
     found = np.flatnonzero(sums)
     return Entries(found << COUNT_BITS, np.zeros(len(found), np.int64), sums[found])
 
@@ -231,11 +251,15 @@ def _add_rows(sums: Array, rows: Rows) -> None:
 
 
 @lean_kernel
-def _add_to_bins(table: Table, shells: Array, subpatches: Array, volumes: Array, counts: Array, starts: Array) -> None:
+def _add_to_bins(
+    table: Table, shells: Array, subpatches: Array, volumes: Array, reading: int, values: Array, starts: Array
+) -> None:
     for i in range(len(shells)):
         row = row_at(table, shells[i] * (table.subpatches + NOISE_BINS) + subpatches[i])
-        own = counts[i] if counts[i] < EXACT_BINS else bin_of(starts[shells[i]], counts[i])
-        table.sums[uint64(row), uint64(table.orders + own)] += volumes[i]
+        value = values[i]
+        is_own_bin = value < BINS and starts[shells[i], value] == value
+        own = value if is_own_bin else bin_of(starts[shells[i]], value)
+        table.sums[uint64(row), uint64(table.orders + reading * BINS + own)] += volumes[i]
 
 
 @lean_kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cellmoments.counting.bins import FULL_GRADE, GRADES, grades_of
 from cellmoments.counting.cells import Cells, CellSpace
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.placement import AroundGalaxies, Placement
+from cellmoments.counting.readings import BINNED_READINGS
 from cellmoments.counting.tally import (
     Frequencies,
     Products,
@@ -40,7 +42,15 @@ class _Sums:
         self.tuples = Products(shape, binned=True)
         self.expected = Products(shape)
         self.frequencies = Frequencies()
-        self.classes = np.zeros((shape.shells * GRADES, 2))
+        self.classes = np.zeros((shape.classes, 2))
+
+
+class _Contents(NamedTuple):
+    """Of some cells."""
+
+    counts: Array
+    products: Array  # (cell, k): e_k of the weights in their unit. Empty without weights.
+    even_counts: Array
 
 
 def _unit_length(strata: int) -> int:
@@ -109,27 +119,34 @@ class UniformZone(Zone):
         powers = self._space.completeness(cells, self.run.shape.orders, rng)
         classes = _classes_of(cells, powers)
         self._add_expected(sums, cells, volumes, classes, powers)
-        self._add_counts(sums, cells, volumes, classes, *self._count(cells))
+        self._add_counts(sums, cells, volumes, classes, self._count(cells))
 
-    def _count(self, cells: Cells, *, presorted: bool = False) -> tuple[Array, Array]:
-        weighted = self._galaxies.mean_weight is not None
-        return count_cells(self._tree, cells.centres, self.run.radius, weighted=weighted, presorted=presorted)
+    def _count(self, cells: Cells, *, presorted: bool = False) -> _Contents:
+        count = partial(count_cells, centres=cells.centres, radius=self.run.radius, presorted=presorted)
+        if self._galaxies.weights is None:
+            counts, no_products = count(self._tree)
+            return _Contents(counts, no_products, counts)
+        return _Contents(*count(self._tree, weighted=True), count(self._galaxies.even_tree())[0])
 
     def _add_expected(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, powers: Array | None) -> None:
         sums.expected.add(cells, volumes, self._space.expected_count(cells.distances), 0.0, powers)
         for column, terms in enumerate((volumes, volumes if powers is None else volumes * powers[:, 1])):
             sums.classes[:, column] += np.bincount(classes, terms, len(sums.classes))
 
-    def _add_counts(
-        self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, counts: Array, products: Array
-    ) -> None:
-        weight = self._galaxies.mean_weight
-        if weight is None:
-            sums.tuples.add(cells, volumes, counts.astype(np.float64), 1.0)
-        else:  # the product w (2w) ... (kw) restores the mean weight and supplies k!
-            sums.tuples.add(cells, volumes, np.full(len(counts), weight), -weight, products)
-        sums.tuples.add_to_bins(cells, volumes, counts, self._space.bin_starts)
-        sums.frequencies.add(histogram_entries(classes, counts, volumes))
+    def _add_counts(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, contents: _Contents) -> None:
+        shape, levels = self.run.shape, self._space.levels
+        if levels is None:
+            sums.tuples.add(cells, volumes, contents.counts.astype(np.float64), 1.0)
+            readings = [contents.counts]
+        else:  # the product u (2u) ... (ku) restores the unit and supplies k!
+            sums.tuples.add(cells, volumes, np.full(len(volumes), levels.unit), -levels.unit, contents.products)
+            readings = [contents.even_counts, levels.of(contents.products[:, 1] * levels.unit), contents.counts]
+        for reading, values in enumerate(readings):
+            sums.frequencies.add(histogram_entries(reading * shape.classes + classes, values, volumes))
+            if reading < BINNED_READINGS:
+                sums.tuples.add_to_bins(
+                    cells, volumes, reading, values, self._space.bin_starts[reading * shape.shells :]
+                )
 
 
 class GalaxiesZone(UniformZone):
@@ -161,13 +178,13 @@ class GalaxiesZone(UniformZone):
         classes = _classes_of(cells, powers)
         if stream == _PROBING:
             self._add_expected(sums, cells, volumes, classes, powers)
-            sums.frequencies.add(uncounted_entries(classes, volumes))
+            sums.frequencies.add(uncounted_entries(self.run.shape, classes, volumes))
             return
-        counts, products = self._count(cells, presorted=self._cells > _SORTED_CELLS * self._hosts)
-        counts = np.maximum(counts, 1)  # the host, even if rounding put it a hair outside
+        contents = self._count(cells, presorted=self._cells > _SORTED_CELLS * self._hosts)
+        counts = np.maximum(contents.counts, 1)  # the host, even if rounding put it a hair outside
         volumes = volumes / counts
-        self._add_counts(sums, cells, volumes, classes, counts, products)
-        sums.frequencies.add(uncounted_entries(classes, -volumes))
+        self._add_counts(sums, cells, volumes, classes, contents._replace(counts=counts))
+        sums.frequencies.add(uncounted_entries(self.run.shape, classes, -volumes))
 
     def _importance(self, hosts: Array, distances: Array) -> Array:
         radius, workers = self.run.radius, self.run.workers

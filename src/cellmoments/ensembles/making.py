@@ -15,10 +15,12 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers, failing_together
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.cpdf import Counts
+from cellmoments.distributions.even import even_sample, has_distribution
+from cellmoments.distributions.ratios import KEPT_RATIOS, cell_ratios
 from cellmoments.ensembles.sources import GivenResults, HaloResults, mesh_spacing_for
 from cellmoments.ensembles.truth import Pool, pool_of
 from cellmoments.ensembles.tuning import tuned_process
-from cellmoments.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes
+from cellmoments.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
 from cellmoments.estimation.recipe import Weighting, checked_recipe
 from cellmoments.estimation.statistics import Estimate, as_arrays
 from cellmoments.estimation.summation import Summation
@@ -32,7 +34,8 @@ class Summed:
 
     statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
     pools: list[Pool]  # by radius
-    histograms: list[CellClasses]  # the same
+    histograms: list[CellClasses]  # the same. Empty for a mock without a distribution, as is the next.
+    ratio_tails: list[Array]
 
 
 def ensemble(
@@ -76,14 +79,14 @@ def ensemble(
         gathered = Gathering()
 
         def summed_mock(mock: Counts) -> Summed:
-            histograms = [coarsened(cell_classes(mock, cpdf)) for cpdf in mock.cpdfs if not mock.has_uneven_weights]
-            return replace(summed(summation.estimates(mock)[0]), histograms=histograms)
+            return _with_distributions(summed(summation.estimates(mock)[0]), mock)
 
         for mock in workers.map_to_root(lambda i: summed_mock(source[i]), number):
             gathered.add(mock)
             bar.advance(1)
         outcomes = workers.from_root(lambda: gathered.outcomes(counts.density_source))
         histograms = workers.from_root(gathered.histograms)
+        ratio_tails = workers.from_root(gathered.ratio_tails)
     if given is not None:
         _refuse_repeats(outcomes["moment"].values, given)
     return Ensemble(
@@ -95,6 +98,7 @@ def ensemble(
         outcomes=outcomes,
         catalog_xi_bar=values[:, 1],
         histograms=histograms,
+        ratio_tails=ratio_tails,
     )
 
 
@@ -104,6 +108,18 @@ def summed(estimates: list[Estimate]) -> Summed:
         {quantity: as_arrays(estimates, quantity) for quantity in QUANTITIES},
         [pool_of(estimates[first : first + kmax]) for first in range(0, len(estimates), kmax)],
         [],
+        [],
+    )
+
+
+def _with_distributions(kept: Summed, mock: Counts) -> Summed:
+    if not has_distribution(mock):
+        return kept
+    even = even_sample(mock)
+    return replace(
+        kept,
+        histograms=[coarsened(cell_classes(even, cpdf)) for cpdf in even.cpdfs],
+        ratio_tails=[cell_ratios(mock, cpdf).tails(KEPT_RATIOS).astype(np.float32) for cpdf in mock.cpdfs],
     )
 
 
@@ -114,15 +130,20 @@ class Gathering:
         self._statistics: list[dict[str, tuple[Array, Array]]] = []
         self._pools: list[Pool] = []
         self._histograms: list[list[CellClasses]] = []
+        self._ratio_tails: list[list[Array]] = []
 
     def add(self, mock: Summed) -> None:
         self._statistics.append(mock.statistics)
         self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)] or mock.pools
         self._histograms.append(mock.histograms)
+        self._ratio_tails.append(mock.ratio_tails)
 
     def histograms(self) -> tuple[list[CellClasses], ...]:
         """By radius and then by mock, or none if a mock lacks them."""
         return tuple(map(list, zip(*self._histograms)))
+
+    def ratio_tails(self) -> RatioTails | None:
+        return RatioTails(KEPT_RATIOS, np.array(self._ratio_tails)) if all(self._ratio_tails) else None
 
     def outcomes(self, density_source: str) -> dict[str, Outcomes]:
         truths = [pool.truths(density_source) for pool in self._pools]

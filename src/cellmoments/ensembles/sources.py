@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.cpdf import Counts
@@ -53,8 +54,10 @@ class HaloResults:
             sample = Sample(positions, weights, region, Account(len(positions), {}), source)
             return measure_like(sample, self._counts, int(rng.integers(2**63)))
 
-    def _weights(self, count: int, rng: np.random.Generator) -> Any:
-        """With the catalog's mean and variance, which are all that the scatter of a moment depends on."""
+    def _weights(self, count: int, rng: np.random.Generator) -> Array | None:
+        """Drawn from the catalog's. Before format 3 a result kept their mean and variance, which do for the moments."""
+        if (weights := self._counts.weights) is not None:
+            return rng.choice(weights.values, count, p=weights.shares)
         mean = self._counts.mean_weight
         scale = self._counts.weight_dilution - mean  # the variance over the mean
         if scale > 1e-6 * mean:

@@ -50,9 +50,17 @@ class Outcomes:
         return deviations.T @ deviations / (len(values) - 1)
 
 
+@dataclass(frozen=True)
+class RatioTails:
+    """The mocks' PDFs of count over expected count."""
+
+    ratios: Array
+    chances: Array  # (mock, radius, ratio): of at least that ratio
+
+
 @dataclass(frozen=True, repr=False)
 class Ensemble:
-    """What `ensemble` returns and an ensemble file holds. Pass it to `moments` or `distribution`."""
+    """What `ensemble` returns and an ensemble file holds. Pass it to `moments`, `distribution` or `density_pdf`."""
 
     survey: Region
     radii: Array
@@ -61,7 +69,8 @@ class Ensemble:
     origin: str  # of the mocks, in words
     outcomes: dict[str, Outcomes]  # by quantity
     catalog_xi_bar: Array  # by radius, of the catalog that the ensemble was made for
-    histograms: tuple[list[CellClasses], ...] = ()  # by radius and then by mock, coarse. None with galaxy weights.
+    histograms: tuple[list[CellClasses], ...] = ()  # by radius and then by mock, coarse: of the even sample
+    ratio_tails: RatioTails | None = None  # since ensemble format 2
 
     @property
     def mocks(self) -> int:

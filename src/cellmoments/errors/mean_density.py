@@ -42,9 +42,16 @@ def _through_fit(counts: Counts, census: Census, radius: float, shell_shares: Ar
     expected = survey.expected_galaxies(census.edges)
     if counts.density_source == "mean":
         return np.full(len(expected), 1 / expected.sum())
-    layers, shells = (
-        spline_basis((distances - census.edges[0]) / np.ptp(census.edges), *CATALOG_INTERVALS)
-        for distances in (census.distances, counts.at(radius).distances)
+    return fit_responses(census.edges, census.distances, expected, counts.at(radius).distances) @ shell_shares
+
+
+def fit_responses(span: Array, layers: Array, expected: Array, shells: Array) -> Array:
+    """(layer, shell): how much one more galaxy raises ln n of a fit. `span` runs over the survey's depth.
+
+    Layers and shells are given by their distances, and each layer has so many `expected` galaxies.
+    """
+    of_layers, of_shells = (
+        spline_basis((distances - span[0]) / np.ptp(span), *CATALOG_INTERVALS) for distances in (layers, shells)
     )
-    information = layers.T @ (expected[:, None] * layers)
-    return layers @ np.linalg.lstsq(information, shell_shares @ shells)[0]
+    information = of_layers.T @ (expected[:, None] * of_layers)
+    return of_layers @ np.linalg.lstsq(information, of_shells.T)[0]

@@ -16,12 +16,13 @@ class Spread:
     cosmic: Array | None = None  # the catalog's own fluctuations
     rim: Array | None = None  # a guess at those of the survey's rim, where they were not recorded
     noise: Array | None = None  # of the cells, which only statistics of one radius share
+    jumps: Array | None = None  # where it follows the error of a density from the catalog in steps
     model_variance: float = 0.0  # stands in where the catalog shows nothing of the scatter
     structures: float = np.inf  # how many equal cubes would carry the variance as evenly as the real ones do
 
     @property
     def error(self) -> float:
-        vectors = (each for each in (self.cosmic, self.rim, self.noise) if each is not None)
+        vectors = (each for each in (self.cosmic, self.rim, self.noise, self.jumps) if each is not None)
         return float(np.sqrt(sum(vector @ vector for vector in vectors) + self.model_variance))
 
     def rests_on_fewer_than(self, structures: float) -> bool:
@@ -37,6 +38,7 @@ def covariance_of(spreads: Sequence[Spread | None]) -> Array:
     total = np.diag(np.array([spread.model_variance for spread in present]))
     total += _products([spread.cosmic for spread in present])
     total += _products([spread.rim for spread in present])
+    total += _products([spread.jumps for spread in present])
     total += _products([spread.noise for spread in present]) * np.equal.outer(radii, radii)
     exists = np.array([spread is not None for spread in spreads])
     matrix = np.full((len(spreads), len(spreads)), np.nan)

@@ -11,12 +11,17 @@ from cellmoments.estimation.statistics import Estimate
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
 _FEW_STRUCTURES = 5  # that carry the variance; under ten do so for S_4 in nearly every real survey
+_NOISY_SHARE = 0.5  # of the total error, from which the sampling error adds 15% to it
 _TIGHT_FIT = 0.1  # V̂ / V, below which errors to leading order in v / V are not to be trusted
 
 _FEW_CELLS = "the moment rests on a handful of cells, so its sampling error is unreliable; throw more cells"
 _RULED_BY_FEW = (
     "a few structures carry the statistic, so its error is likely too low; "
     "get intervals with `moments(counts, ensemble=ensemble(counts, mocks=200))`"
+)
+_NOISY_CELLS = (
+    "the sampling error is over half of the total, and more cells would lower it; "
+    "measure again with a smaller `precision`, or more `cells`"
 )
 _NO_CELLS = "no cell holds k galaxies, so the moment is zero; use larger radii or more cells"
 _ONE_BLOCK = "the cells lie too close together to show their own scatter, so the error is the model's"
@@ -33,11 +38,18 @@ def warnings_about(estimates: list[Estimate], has_ensemble: bool) -> list[str]:
         found = {
             _NO_CELLS: cells == 0,
             _FEW_CELLS: 0 < cells < _HANDFUL,
+            _NOISY_CELLS: cells >= _HANDFUL and _is_noisy(estimate),
             _RULED_BY_FEW: not has_ensemble and any(each.rests_on_fewer_than(_FEW_STRUCTURES) for each in spreads),
         }
         return [text for text, applies in found.items() if applies]
 
     return _with_places(estimates, applying)
+
+
+def _is_noisy(estimate: Estimate) -> bool:
+    """Order 1 is left out: with a density from the catalog, the cells' noise is all of its error."""
+    statistics = (estimate.moment, estimate.cumulant) if estimate.k > 1 else ()
+    return any(each.sampling_error > _NOISY_SHARE * each.error for each in statistics)
 
 
 def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:

@@ -48,11 +48,10 @@ def measure(
 
     By default cells are added until the relative sampling error for k <= 4 is below `precision` (0.005). `cells`
     alone fixes their number for each radius. With `precision` it caps the cells, or the lines of a lattice, by
-    default at 50 million. `placement` is "lattice", "uniform", "galaxies" or "auto"; with galaxy weights "uniform"
-    stands in for "lattice". Without a `seed` one is drawn and recorded. The result is the same for any `threads`,
-    and with an mpi4py `comm`, on which every rank calls with the same input. `patches` are for the jackknife and
-    `shells` resolve the distance. `resume` names a folder that keeps each finished radius: the same call then goes
-    on from there. Delete the folder once the result is saved.
+    default at 50 million. `placement` is "lattice", "uniform", "galaxies" or "auto". Without a `seed` one is drawn
+    and recorded. The result is the same for any `threads`, and with an mpi4py `comm`, on which every rank calls with
+    the same input. `patches` are for the jackknife and `shells` resolve the distance. `resume` names a folder that
+    keeps each finished radius: the same call then goes on from there. Delete the folder once the result is saved.
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
         with failing_together(workers.comm):
@@ -61,19 +60,21 @@ def measure(
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
-            galaxies = Galaxies(sample, settings["patches"], survey.best_split(settings["patches"]), workers)
         _require_same_input(workers.comm, sample, radii, settings)
         kept = None if resume is None else KeptRadii(resume)
         is_seed_given = seed is not None
         seed = workers.from_root(
             lambda: kept.begin(sample, radii, settings, own_seed, is_seed_given) if kept else own_seed
         )
+        with failing_together(workers.comm):
+            galaxies = Galaxies(sample, settings["patches"], survey.best_split(settings["patches"]), workers, seed)
         engine = engine_for(galaxies, settings, seed, workers)
         engine.space(radii[-1])  # a cell that fits nowhere fails before any work
         bar.say(f"seed: {seed}")
         blank = galaxies.blank_counts(seed, settings | {"catalog": catalog.source}, engine.census(radii))
         results = measure_radii(engine, blank, radii, kept, bar)
     _warn_if_missed(results, settings)
+    _warn_if_not_swept(results, settings)
     provenance = Provenance(inputs=catalog.inputs + survey.inputs)
     return replace(blank, cpdfs=tuple(each.cpdf for each in results), provenance=provenance)
 
@@ -87,6 +88,15 @@ def _warn_if_missed(results: list[Measured], settings: dict[str, Any]) -> None:
         )
 
 
+def _warn_if_not_swept(results: list[Measured], settings: dict[str, Any]) -> None:
+    radii = [each.cpdf.radius for each in results if each.cpdf.placement != "lattice"]
+    if radii and settings["placement"] == "lattice":
+        warn(
+            f"at radius {listed(radii)} the lattice cannot count exactly, so uniform cells stand in for it; "
+            'these are noisy where cells are nearly empty, so use `placement="auto"`'
+        )
+
+
 def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     """On one thread, with the settings and placements of `original`.
 
@@ -94,7 +104,8 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     """
     patches = original.settings["patches"]
     with Workers(1) as workers, Progress(False) as silent:
-        galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers)
+        cap = None if original.weights is None else original.weights.cap
+        galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers, seed, cap)
         engine = engine_for(galaxies, original.settings, seed, workers)
         census = None if original.census is None else engine.census(original.radii)
         blank = galaxies.blank_counts(seed, original.settings, census)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
+from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.cpdf import Counts, Cpdf
 from cellmoments.counting.engine import Engine
 from cellmoments.counting.importance import TARGET_ORDERS
@@ -19,23 +20,43 @@ from cellmoments.estimation.loop import iterate
 from cellmoments.survey.region import no_room
 
 _MARGIN = 0.75  # aim this far below the target, so that a lucky low error is seldom what ends the search
+_CLEAR_GAIN = 2.0  # by which cells around galaxies must be more precise, since even cells give voids better
 
 
 @dataclass(frozen=True)
 class Measured:
     cpdf: Cpdf
-    error: float  # the worst relative sampling error, or 0 without a target
+    error: float  # the worst relative sampling error, or 0 if nothing depends on it
 
 
 def measure_radius(
     engine: Engine, blank: Counts, radius: float, progress: Reporter, label: str, placements: Sequence[str] = ()
 ) -> Measured:
-    """`blank` is the result but for its cells. `placements`, by shell, are chosen if they are not given.
-
-    A zone's next attempt starts afresh. Kept, the cells that decided how many more to throw would bias the result.
-    """
+    """`blank` is the result but for its cells. `placements`, by shell, are chosen if they are not given."""
     space = engine.space(radius)
-    placements = placements or engine.placements(space)
+    counted = partial(_counted, engine, blank, space, progress, label)
+    if placements:
+        return counted(placements, is_on_trial=False)
+    first = engine.placements(space)
+    fallbacks = engine.fallbacks(space, first)
+    best = counted(first, is_on_trial=bool(fallbacks))
+    for other in fallbacks:
+        if best.error > engine.tolerated_error():
+            trial = counted(other, is_on_trial=True)
+            best = trial if _CLEAR_GAIN * trial.error < best.error else best
+    return best
+
+
+def _counted(
+    engine: Engine,
+    blank: Counts,
+    space: CellSpace,
+    progress: Reporter,
+    label: str,
+    placements: Sequence[str],
+    is_on_trial: bool,
+) -> Measured:
+    """A zone's next attempt starts afresh: the cells that decided how many more to throw would bias the result."""
     zones = engine.zones(space, placements)
     target = engine.settings.get("precision")
     totals: dict[Zone, Total] = {}
@@ -43,7 +64,7 @@ def measure_radius(
     for attempt in count():
         totals |= {zone: zone.count(attempt, progress, label) for zone in pending}
         join = partial(engine.cpdf, space, placements, list(totals.values()))
-        cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, target is not None))
+        cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, is_on_trial or target is not None))
         worst = float(np.linalg.norm(errors, axis=0).max())
         if target is None or worst <= target:
             break
@@ -56,11 +77,11 @@ def measure_radius(
     return Measured(cpdf, worst)
 
 
-def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], has_target: bool) -> tuple[Cpdf, Array]:
+def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], needs_errors: bool) -> tuple[Cpdf, Array]:
     cpdf = join()
     if not cpdf.volumes.any():
         raise no_room(cpdf.radius, "no cell fell inside the survey")
-    return cpdf, _errors(cpdf, blank, zones) if has_target else np.zeros((len(zones), 1))
+    return cpdf, _errors(cpdf, blank, zones) if needs_errors else np.zeros((len(zones), 1))
 
 
 def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:

@@ -18,7 +18,7 @@ from cellmoments.io.saved.survey import region_digest
 from cellmoments.measuring.precision import Measured
 from cellmoments.survey.sample import Sample
 
-_PART = Format("cellmoments unfinished run", version=1, noun="part of an unfinished run", command="measure --resume")
+_PART = Format("cellmoments unfinished run", version=2, noun="part of an unfinished run", command="measure --resume")
 _HEAD = "run.h5"
 _ROWS_AT_ONCE = 1 << 18
 
@@ -33,6 +33,7 @@ class KeptRadii:
         """Returns the run's seed, which is the first attempt's unless one is given."""
         run = {
             "the version of cellmoments": __version__,
+            "the format": _PART.version,
             "the catalog": _digest(sample),
             "the survey": region_digest(sample.region),
             "the radii": radii.tolist(),

@@ -19,7 +19,7 @@ _POISSON = {"linestyle": ":", "linewidth": 1}
 
 
 def distribution_figure(counts: Counts, radii: Array, sample: Distribution | None) -> Figure:
-    """`sample` is None for a catalog with galaxy weights, of which only the plain counts by distance are drawn."""
+    """`sample` is None for an older result with galaxy weights. Only its plain counts by distance are drawn."""
     is_uneven = counts.survey.period is None
     figure, axes = panels((2 if sample else 0) + (is_uneven or not sample), columns=3)
     if sample:

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts
 from cellmoments.distributions.distribution import distribution
+from cellmoments.distributions.even import has_distribution
+from cellmoments.distributions.pdf import density_pdf
 from cellmoments.errors.intervals import QUANTITIES
 from cellmoments.estimation.result import Moments
 from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
+from cellmoments.plots.pdf import pdf_figure
 from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, plain_log_ticks, radius_label, ramp
 
 _MOST_RADII = 8  # in one figure
@@ -19,13 +23,18 @@ _RANGES = 12  # of distance
 _MOST_SHELL_RADII, _MOST_SHELL_ORDERS = 3, 4
 
 
-def figures(counts: Counts, result: Moments, *, density: Any = None) -> dict[str, Figure]:
-    """Matplotlib figures by name: "distribution", "moments" and "errors"; on the sky also "shells" and "weights"; and
-    without galaxy weights "neighbours" and "voids". `density` is that of `distribution`.
+def figures(
+    counts: Counts, result: Moments, *, density: Any = None, bins: int | ArrayLike | None = None
+) -> dict[str, Figure]:
+    """Matplotlib figures by name: "distribution", "moments", "errors", "neighbours", "voids" and "pdf"; on the sky also
+    "shells" and "weights". `density` and `bins` are those of `distribution` and `density_pdf`.
+
+    A result with galaxy weights from before format 3 lacks "neighbours", "voids" and "pdf".
     """
     table, radii = result.to_table(), counts.radii
     radii = radii[np.unique(np.linspace(0, len(radii) - 1, _MOST_RADII).round().astype(int))]
-    sample = None if counts.has_uneven_weights and density is None else distribution(counts, density)
+    is_wanted = has_distribution(counts) or density is not None or bins is not None
+    sample = distribution(counts, density) if is_wanted else None
     made = {
         "distribution": distribution_figure(counts, radii, sample),
         "moments": _moments(table),
@@ -33,6 +42,7 @@ def figures(counts: Counts, result: Moments, *, density: Any = None) -> dict[str
     }
     if sample:
         made |= {"neighbours": neighbours_figure(sample), "voids": voids_figure(sample)}
+        made["pdf"] = pdf_figure(density_pdf(counts, bins, density=density), radii)
     if counts.survey.period is None:
         made |= {"shells": _shells(result, radii), "weights": _weights(result, radii)}
     plain_log_ticks(*(axis for figure in made.values() for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)))

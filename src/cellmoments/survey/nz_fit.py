@@ -7,6 +7,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 
 CATALOG_INTERVALS = (2,)  # five parameters follow a selection function and leave the clustering alone
+CATALOG_PARAMETERS = CATALOG_INTERVALS[0] + 3
 RANDOMS_INTERVALS = (1, 2, 4, 8, 16, 32, 64, 128)  # randoms are unclustered, so their number may decide
 
 _BINS = 1024

@@ -14,6 +14,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.base.workers import Workers
 from cellmoments.sweep.runs import CHORDS_AT_ONCE, MOST_STRIPS, Marks, Runs, close_line, is_full, mark
+from cellmoments.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
 
 SMALLEST_RADIUS = 6e-4  # of the longest side: for less, the rounding of a coordinate could pass 10⁻⁶ ℓ
 
@@ -34,11 +35,12 @@ class BoxPoints(NamedTuple):
     x: Array
     y: Array
     z: Array
+    weights: Array  # signed, as in `SweptWeights`. Empty without weights.
     starts: Array  # (strip, bin + 1): of each bin's run of points
     sides: Array
 
 
-def sort_box_points(points: Array, sides: Array, workers: Workers) -> BoxPoints:
+def sort_box_points(points: Array, sides: Array, workers: Workers, weights: Array = NO_WEIGHTS) -> BoxPoints:
     """First by strip and then within each, so that neither step writes to more places than the cache holds."""
     width = np.sqrt(_POINTS_PER_SQUARE * sides[0] * sides[1] / len(points))
     strips, bins = np.clip(sides[:2] / width * [1, _BINS_PER_WIDTH], 1, [MOST_STRIPS, len(points)]).astype(int)
@@ -47,8 +49,10 @@ def sort_box_points(points: Array, sides: Array, workers: Workers) -> BoxPoints:
     cursors = np.ascontiguousarray((np.cumsum(sizes.T) - sizes.T.ravel()).reshape(strips, -1).T)
     edges = np.r_[cursors[0], len(points)]
     x, y, z = np.zeros((3, len(points) + simd.LANES), np.uint32)
-    sorted_points = BoxPoints(x, y, z, np.empty((strips, bins + 1), np.int32), sides)
-    workers.each(lambda i: _deal_to_strips(parts[i], cursors[i], sorted_points), len(parts))
+    sorted_weights = np.zeros(len(x) if len(weights) else 0, np.float32)
+    sorted_points = BoxPoints(x, y, z, sorted_weights, np.empty((strips, bins + 1), np.int32), sides)
+    part_weights = np.array_split(weights, len(parts))
+    workers.each(lambda i: _deal_to_strips(parts[i], part_weights[i], cursors[i], sorted_points), len(parts))
     workers.each(lambda i: _sort_strips(sorted_points, edges, i, len(parts)), len(parts))
     return sorted_points
 
@@ -72,7 +76,7 @@ def _strip_sizes(points: Array, sides: Array, strips: int) -> Array:
 
 
 @kernel
-def _deal_to_strips(points: Array, cursors: Array, target: BoxPoints) -> None:
+def _deal_to_strips(points: Array, weights: Array, cursors: Array, target: BoxPoints) -> None:
     fixed, own = np.empty((3, _BLOCK), np.uint32), np.empty(_BLOCK, np.uint32)
     per_x, per_y, per_z = 1 / target.sides[0], 1 / target.sides[1], 1 / target.sides[2]
     for first in range(0, len(points), _BLOCK):
@@ -87,6 +91,8 @@ def _deal_to_strips(points: Array, cursors: Array, target: BoxPoints) -> None:
             place = uint64(cursors[strip])
             cursors[strip] += 1
             target.x[place], target.y[place], target.z[place] = x, y, z
+            if len(weights):
+                target.weights[place] = weights[uint64(first + i)]
 
 
 @kernel
@@ -96,6 +102,7 @@ def _sort_strips(points: BoxPoints, edges: Array, part: int, parts: int) -> None
     for strip in range(part * strips // parts, (part + 1) * strips // parts):
         rows = slice(edges[strip], edges[strip + 1])
         x, y, z = points.x[rows].copy(), points.y[rows].copy(), points.z[rows].copy()
+        weights = points.weights[rows].copy()
         own = np.empty(len(y), np.uint32)
         for i in range(len(y)):
             own[i] = int64(y[i]) * bins >> 32
@@ -111,6 +118,8 @@ def _sort_strips(points: BoxPoints, edges: Array, part: int, parts: int) -> None
             place = uint64(cursors[own_bin])
             cursors[own_bin] += 1
             points.x[place], points.y[place], points.z[place] = point
+            if len(weights):
+                points.weights[place] = weights[i]
 
 
 class _Line(NamedTuple):
@@ -127,7 +136,14 @@ class _Line(NamedTuple):
 
 @lean_kernel
 def sweep_box(
-    points: BoxPoints, radius: float, steps: int, places: Array, phases: Array, runs: Runs, marks: Marks
+    points: BoxPoints,
+    radius: float,
+    steps: int,
+    places: Array,
+    phases: Array,
+    runs: Runs,
+    marks: Marks,
+    weighing: Weighing | None,
 ) -> int:
     """Fills `runs` for as many lines as fit, and returns their number.
 
@@ -150,8 +166,12 @@ def sweep_box(
             simd.splat_integer(steps),
         )
         spans = _find_spans(points, places[i, 0], places[i, 1], reach, marks.spans)
-        chords, marked, found, wrapping = _mark_spans(points, line, spans, marks)
-        close_line(runs, i, marks, marked, found, found - marked == chords, steps, wrapping)
+        if weighing is None:
+            chords, marked, found, wrapping = _mark_spans(points, line, spans, marks)
+            close_line(runs, i, marks, marked, found, found - marked == chords, steps, wrapping)
+        else:
+            _weigh_spans(points, line, spans, marks, weighing, steps)
+            close_weighed_line(runs, i, marks, weighing, steps)
     return len(phases)
 
 
@@ -191,10 +211,7 @@ def _mark_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks) -> tup
         following = int(marks.spans[uint64(min(span + 1, spans - 1)), 0])
         chords += stop - start
         for i in range(start, stop, simd.LANES):
-            for coordinates in (points.x, points.y, points.z):
-                simd.prefetch(
-                    coordinates, i + _AHEAD if i + _AHEAD < stop else following + min(i + _AHEAD - stop, i - start)
-                )
+            _prefetch(points, i, start, stop, following)
             count = min(stop - i, simd.LANES)
             wrapping = simd.integer_difference(wrapping, _find_chords(points, line, i, count, marks, found))
             found += count
@@ -205,6 +222,38 @@ def _mark_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks) -> tup
                 mark(marks, marked, found)
                 found = marked = 0
     return chords, marked, found, simd.integer_total(wrapping)
+
+
+@inner
+def _weigh_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks, weighing: Weighing, steps: int) -> None:
+    """The same with weights. A chord that wraps around the box gets its exit a whole line further on."""
+    found = 0
+    for span in range(spans):
+        start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
+        following = int(marks.spans[uint64(min(span + 1, spans - 1)), 0])
+        for i in range(start, stop, simd.LANES):
+            simd.prefetch(points.weights, _prefetch(points, i, start, stop, following))
+            count = min(stop - i, simd.LANES)
+            wraps = _find_chords(points, line, i, count, marks, found)
+            further = simd.integer_difference(line.steps, simd.unless_negative(line.steps, wraps))
+            simd.store(marks.exits, found, simd.integer_sum(simd.load(marks.exits, found), further))
+            simd.store(weighing.chord_weights, found, simd.load(points.weights, i))
+            found += count
+            if found > CHORDS_AT_ONCE:
+                weigh_chords(marks, weighing, found, steps)
+                found = 0
+    weigh_chords(marks, weighing, found, steps)
+
+
+@inner
+def _prefetch(points: BoxPoints, current: int, start: int, stop: int, following: int) -> int:
+    """Starts to load a point that is soon needed, in this span or the `following` one. Returns its place."""
+    ahead = current + _AHEAD
+    if ahead >= stop:
+        ahead = following + min(ahead - stop, current - start)
+    for coordinates in (points.x, points.y, points.z):
+        simd.prefetch(coordinates, ahead)
+    return ahead
 
 
 @inner

@@ -28,6 +28,7 @@ class Runs(NamedTuple):
     offsets: Array
     starts: Array  # the first cell of each run
     counts: Array
+    at_once: int  # no line is begun after this many runs
 
 
 class Marks(NamedTuple):
@@ -46,13 +47,13 @@ class Marks(NamedTuple):
     span_ends: Array  # and where its spans end
 
 
-def work_space(lines: int, steps: int) -> tuple[Runs, Marks]:
-    room = _RUNS_AT_ONCE + steps + 2 * _MOST_SORTED_CHORDS
-    runs = Runs(np.zeros(lines + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32))
+def work_space(lines: int, steps: int, runs_at_once: int = _RUNS_AT_ONCE) -> tuple[Runs, Marks]:
+    room = runs_at_once + steps + 2 * _MOST_SORTED_CHORDS
+    runs = Runs(np.zeros(lines + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32), runs_at_once)
     entries, exits = np.empty((2, 2 * CHORDS_AT_ONCE + simd.LANES), np.uint32)
     padded = steps + 2 * (simd.LANES + _MOST_SORTED_CHORDS)
     spans = np.empty((4 * MOST_STRIPS, 2), np.int32)
-    hits = np.empty(len(entries) + simd.LANES, np.uint16)
+    hits = np.zeros(len(entries) + simd.LANES, np.uint16)
     changes, changed = np.zeros(padded, np.int32), np.empty(padded, np.uint16)
     keys, places, sorted_keys = np.zeros((3, 2 * _MOST_SORTED_CHORDS), np.int32)
     ahead = np.empty((4, LINES_AHEAD)), np.empty(LINES_AHEAD, np.int32)
@@ -62,7 +63,7 @@ def work_space(lines: int, steps: int) -> tuple[Runs, Marks]:
 @inner
 def is_full(runs: Runs, line: int) -> bool:
     """Whether the runs of `line` might not fit."""
-    return runs.offsets[line] + 4 > _RUNS_AT_ONCE
+    return runs.offsets[line] + 4 > runs.at_once
 
 
 @inner
@@ -106,27 +107,43 @@ def close_line(
             runs.counts[place + i] = count
     else:
         mark(marks, first, last)
-        found = _scanned_changes(marks, steps)
+        found = list_changes(marks, steps)
         for i in range(uint64(found)):
             cell = marks.changed[i]
             count += marks.changes[cell]
             runs.starts[place + i] = cell
             runs.counts[place + i] = count
-        for cell in range(0, steps + 1, simd.LANES):
-            simd.store(marks.changes, cell, simd.splat_integer(0))
+        clear_changes(marks, steps)
     runs.starts[place + uint64(found)] = steps
     runs.counts[place + uint64(found)] = 0
     runs.offsets[line + 1] = runs.offsets[line] + found + 2
 
 
 @inner
-def _scanned_changes(marks: Marks, steps: int) -> int:
+def list_hits(marks: Marks, chords: int) -> int:
+    """Fills `hits` with those of the first chords that hold a cell, and returns their number."""
+    found = 0
+    for i in range(0, chords, simd.LANES):
+        is_hit = simd.signs(simd.integer_difference(simd.load(marks.entries, i), simd.load(marks.exits, i)))
+        found = simd.append_lanes(marks.hits, found, is_hit & (1 << min(chords - i, simd.LANES)) - 1, i)
+    return found
+
+
+@inner
+def list_changes(marks: Marks, steps: int) -> int:
+    """Fills `changed` with the cells that are marked, and returns their number."""
     found = 0
     zeros = simd.splat_integer(0)
     for cell in range(0, steps + 1, simd.LANES):
         is_changed = simd.where_below(zeros, simd.load(marks.changes, cell))
         found = simd.append_lanes(marks.changed, found, simd.signs(is_changed), cell)
     return found
+
+
+@inner
+def clear_changes(marks: Marks, steps: int) -> None:
+    for cell in range(0, steps + 1, simd.LANES):
+        simd.store(marks.changes, cell, simd.splat_integer(0))
 
 
 @inner

@@ -13,7 +13,18 @@ from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.survey.sky import quarter_turns
-from cellmoments.sweep.runs import CHORDS_AT_ONCE, LINES_AHEAD, MOST_STRIPS, Marks, Runs, close_line, is_full, mark
+from cellmoments.sweep.runs import (
+    CHORDS_AT_ONCE,
+    LINES_AHEAD,
+    MOST_STRIPS,
+    Marks,
+    Runs,
+    close_line,
+    is_full,
+    list_hits,
+    mark,
+)
+from cellmoments.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
 
 SMALLEST_RADIUS = 1e-3  # of the distance: for less, the rounding of a direction could pass 10⁻⁶ ℓ
 THINNEST_SLAB = 1e-3  # radii
@@ -46,6 +57,7 @@ class SkyPoints(NamedTuple):
     y: Array
     z: Array
     depths: Array  # beyond `near`
+    weights: Array  # signed, as in `SweptWeights`. Empty without weights.
     starts: Array  # (strip, bin + 1): of each bin's run of points
     grid: Grid
     near: float  # of the cells' centres
@@ -53,12 +65,14 @@ class SkyPoints(NamedTuple):
     bits: int  # of which the cells' centres span 2 ** bits
 
 
-def sort_sky_points(points: Array, axes: Array, span: tuple[float, float], radius: float, area: float) -> SkyPoints:
+def sort_sky_points(
+    points: Array, axes: Array, span: tuple[float, float], radius: float, area: float, weights: Array = NO_WEIGHTS
+) -> SkyPoints:
     """Those of the (n, 3) points that cells in a `span` of distances can hold. They fill the solid angle `area`."""
     near, far = span
     bits = _DEPTH_BITS - max(int(np.ceil(np.log2(2 * radius / (far - near)))), 0)
     unit = (far - near) / 2**bits
-    fixed, turns = _between(points, axes, max(near - radius, 0.0), far + radius, near, unit)
+    fixed, turns = _between(points, weights.view(np.int32), axes, max(near - radius, 0.0), far + radius, near, unit)
     count = max(len(turns), 1)
     south, north = (fixed[2].min() / _ONE, fixed[2].max() / _ONE) if len(turns) else (0.0, 0.0)
     west, east = (turns.min(), turns.max()) if len(turns) else (0.0, 0.0)
@@ -68,20 +82,23 @@ def sort_sky_points(points: Array, axes: Array, span: tuple[float, float], radiu
     strips = int(np.clip(height / width, 1, min(count, MOST_STRIPS)))
     bins = int(np.clip(breadth * np.pi / 2 / width * _BINS_PER_WIDTH, 1, count))
     grid = Grid(float(south), strips / height, float(west), bins / breadth)
-    (x, y, z, depths), starts = _in_grid_order(fixed, turns, grid, strips, bins)
-    return SkyPoints(x, y, z, depths, starts, grid, float(near), unit, bits)
+    ordered, starts = _in_grid_order(fixed, turns, grid, strips, bins)
+    x, y, z, depths = ordered[:4]
+    return SkyPoints(x, y, z, depths, ordered[4:].ravel().view(np.float32), starts, grid, float(near), unit, bits)
 
 
 @kernel
-def _between(points: Array, axes: Array, low: float, high: float, near: float, unit: float) -> tuple[Array, Array]:
-    """(4, n) directions and depths in fixed point, and the longitudes."""
+def _between(
+    points: Array, weights: Array, axes: Array, low: float, high: float, near: float, unit: float
+) -> tuple[Array, Array]:
+    """Rows of directions and depths in fixed point and of the bits of any weights, and the longitudes."""
     rows = np.empty(len(points) + 1, np.int32)
     count = 0
     for i in range(len(points)):
         square = points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2
         rows[uint64(count)] = i
         count += (square >= low * low) & (square <= high * high)
-    fixed = np.empty((4, count), np.int32)
+    fixed = np.empty((5 if len(weights) else 4, count), np.int32)
     for i in range(count):
         x, y, z = points[uint64(rows[i]), 0], points[uint64(rows[i]), 1], points[uint64(rows[i]), 2]
         distance = np.sqrt(x * x + y * y + z * z + 1e-200)
@@ -89,6 +106,8 @@ def _between(points: Array, axes: Array, low: float, high: float, near: float, u
         for a in range(3):
             fixed[a, i] = np.rint((x * axes[a, 0] + y * axes[a, 1] + z * axes[a, 2]) * scale)
         fixed[3, i] = np.rint((distance - near) * (1 / unit))
+        if len(weights):
+            fixed[4, i] = weights[uint64(rows[i])]
     turns = np.empty(count)
     across, along = fixed[0], fixed[1]
     for i in range(count):
@@ -106,17 +125,24 @@ def _in_grid_order(fixed: Array, turns: Array, grid: Grid, strips: int, bins: in
         starts[keys[i]] += 1
     for key in range(1, len(starts)):  # to where each bin ends; it is then filled backwards
         starts[key] += starts[key - 1]
-    ordered = np.zeros((4, len(turns) + simd.LANES), np.int32)
+    ordered = np.zeros((len(fixed), len(turns) + simd.LANES), np.int32)
     for i in range(len(turns)):
         starts[keys[i]] -= 1
-        for a in range(4):
+        for a in range(len(fixed)):
             ordered[a, uint64(starts[keys[i]])] = fixed[a, i]
     return ordered, starts.reshape(strips, bins + 1)
 
 
 @lean_kernel
 def sweep_sky(
-    points: SkyPoints, radius: float, steps: int, directions: Array, phases: Array, runs: Runs, marks: Marks
+    points: SkyPoints,
+    radius: float,
+    steps: int,
+    directions: Array,
+    phases: Array,
+    runs: Runs,
+    marks: Marks,
+    weighing: Weighing | None,
 ) -> int:
     """Fills `runs` for as many lines as fit, and returns their number. `directions` are on the points' axes.
 
@@ -140,14 +166,29 @@ def sweep_sky(
                 while start < stop:
                     count = min(stop - start, CHORDS_AT_ONCE)
                     _find_chords(points, start, count, direction, origin, radius, steps, marks, pending)
+                    if weighing is not None:
+                        for j in range(0, count, simd.LANES):
+                            simd.store(weighing.chord_weights, pending + j, simd.load(points.weights, start + j))
                     start += count
                     pending += count
                     if pending > CHORDS_AT_ONCE:
-                        mark(marks, 0, _keep_hits(marks, pending))
+                        _mark_chords(marks, weighing, pending, steps)
                         pending, is_whole = 0, False
-            close_line(runs, line, marks, 0, _keep_hits(marks, pending), is_whole, steps, 0)
+            if weighing is None:
+                close_line(runs, line, marks, 0, _keep_hits(marks, pending), is_whole, steps, 0)
+            else:
+                weigh_chords(marks, weighing, pending, steps)
+                close_weighed_line(runs, line, marks, weighing, steps)
             line += 1
     return len(phases)
+
+
+@inner
+def _mark_chords(marks: Marks, weighing: Weighing | None, chords: int, steps: int) -> None:
+    if weighing is None:
+        mark(marks, 0, _keep_hits(marks, chords))
+    else:
+        weigh_chords(marks, weighing, chords, steps)
 
 
 @inner
@@ -260,10 +301,7 @@ def _find_chords(
 @inner
 def _keep_hits(marks: Marks, chords: int) -> int:
     """Moves those that hold a cell to the front, and returns their number."""
-    found = 0
-    for i in range(0, chords, simd.LANES):
-        is_hit = simd.signs(simd.integer_difference(simd.load(marks.entries, i), simd.load(marks.exits, i)))
-        found = simd.append_lanes(marks.hits, found, is_hit & (1 << min(chords - i, simd.LANES)) - 1, i)
+    found = list_hits(marks, chords)
     for i in range(uint64(found)):
         hit = marks.hits[i]
         marks.entries[i], marks.exits[i] = marks.entries[hit], marks.exits[hit]

@@ -17,6 +17,8 @@ from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.even_lines import EvenLineTally
+from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
+from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.counting.lattice.lines import Layout, Lines, batches, without_mask
 from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
@@ -31,6 +33,7 @@ _FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom
 _SLOPES = 0.36, 0.46  # of the planes: no simple fraction lies between
 _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of a side
 _MOST_LAYERS = 16
+_WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
 
 
 class Combs:
@@ -63,6 +66,7 @@ class BoxLattice(Zone):
         super().__init__(run, shells)
         self._space = space
         self._points = galaxies.strips()
+        self._weights = galaxies.swept_weights
         self._sides = space.region.period
         self._area = float(self._sides[0] * self._sides[1])
         self._column_at, self._subpatches = _columns(space.patches, tuple(self._sides))
@@ -92,6 +96,8 @@ class BoxLattice(Zone):
     def _use_lines(self, lines: float) -> None:
         self._lines = max(lines, 2 * _FEWEST_PLANES)
         step = spacing.step_for_precision(np.sqrt(self._area / self._lines), self.run.radius)
+        if self._weights is not None:
+            step *= _WEIGHTED_STEP
         step = min(step, self._sides[2] * self._lines / spacing.FIRST_CELLS)
         self._cells_per_layer = spacing.cells_per_piece(self._sides[2], step, self._layers)
 
@@ -117,7 +123,7 @@ class BoxLattice(Zone):
         rng = self.run.rng(spacing.STREAM, attempt, part.start)
         steps = len(layout.within) - 1
         sweep = partial(sweep_box, self._points, self.run.radius, steps)
-        tally = EvenLineTally(self.run.shape, layout, self._space.region.volume / (combs.lines * steps))
+        tally = self._tally(layout, self._space.region.volume / (combs.lines * steps))
         for first in part:
             places, planes, comb = combs.place(first, min(first + part.step, part.stop))
             squares = (places * _COLUMNS_ACROSS).astype(int)
@@ -130,10 +136,15 @@ class BoxLattice(Zone):
                 **without_mask(self.run.shape.orders),
             )
             tally.add_expected(lines)
-            for batch in batches(sweep, places, rng.random(len(places)), steps):
+            for batch in batches(sweep, places, rng.random(len(places)), steps, self._weights):
                 self.run.workers.stop_if_asked()
-                tally.add_runs(lines, *batch)
+                tally.add_runs(lines, batch)
         return tally.finished((part.stop - part.start) * steps)
+
+    def _tally(self, layout: Layout, cell_volume: float) -> LineTally:
+        if self._space.levels is None:
+            return EvenLineTally(self.run.shape, layout, cell_volume)
+        return EvenWeighedLineTally(self.run.shape, layout, self._space.levels, cell_volume)
 
 
 def _likely_spacing(radius: float, volume: float, precision: float) -> float:

@@ -13,7 +13,7 @@ from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.line_tally import FALLING_FACTORIALS, LineTally, add_orders
-from cellmoments.counting.lattice.lines import Layout, Lines
+from cellmoments.counting.lattice.lines import Batch, Layout, Lines
 from cellmoments.counting.tally import COUNT_BITS, Entries, Shape, Table, Tally, row_at
 from cellmoments.sweep.runs import Runs
 
@@ -24,19 +24,19 @@ class EvenLineTally(LineTally):
     """For whole lines in one shell, without a mask. Counts that are too high for a table are added run by run."""
 
     def __init__(self, shape: Shape, layout: Layout, cell_volume: float) -> None:
-        super().__init__(shape, layout)
+        super().__init__(shape, layout, None)
         self._cell_volume = cell_volume
         self._frequencies = np.zeros((shape.subpatches + NOISE_BINS, 0), np.int64)  # by count
 
-    def add_runs(self, lines: Lines, runs: Runs, first: int, last: int) -> None:
-        highest = runs.counts[: runs.offsets[last - first]].max()
+    def add_runs(self, lines: Lines, batch: Batch) -> None:
+        highest = batch.highest_count
         if highest >= len(FALLING_FACTORIALS):
-            super().add_runs(lines, runs, first, last)
+            super().add_runs(lines, batch)
             return
         if highest >= self._frequencies.shape[1]:
             width = min(int(_HEADROOM * highest) + 1, len(FALLING_FACTORIALS))
             self._frequencies = np.pad(self._frequencies, ((0, 0), (0, width - self._frequencies.shape[1])))
-        _note_runs(self._frequencies, self._layout, lines, runs, first, last)
+        _note_runs(self._frequencies, self._layout, lines, batch.runs, batch.first, batch.last)
 
     def finished(self, thrown: int) -> Tally:
         cells = np.zeros(self._frequencies.shape[1], np.int64)
@@ -82,7 +82,7 @@ def _add_frequencies(
             if own[count] == 0:
                 continue
             row = row_at(table, place) if row < 0 else row
-            total = doubles.multiply_add(doubles.load_16(factorials, count * simd.LANES), float(own[count]), total)
+            total = total + doubles.load_16(factorials, count * simd.LANES) * float(own[count])
             if place < table.subpatches:
                 cells[count] += own[count]
                 table.sums[row, table.orders + bin_of(bin_starts, count)] += own[count] * cell_volume

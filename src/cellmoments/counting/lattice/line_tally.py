@@ -8,40 +8,55 @@ from numpy import uint64
 from cellmoments.base import doubles, simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
-from cellmoments.counting.bins import FULL_GRADE, GRADES, bin_of
+from cellmoments.base.limits import MAX_WEIGHTED_ORDER
+from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
-from cellmoments.counting.lattice.lines import Layout, Lines, completeness_at, grade_of
+from cellmoments.counting.lattice.cache import Cache, empty_cache, entries_of, slot_for
+from cellmoments.counting.lattice.lines import Batch, Layout, Lines, completeness_at, grade_of
 from cellmoments.counting.lattice.volumes import Admitted, Gathered, add_admitted, add_expected, add_gathered
+from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
 from cellmoments.counting.tally import COUNT_BITS, Entries, Products, Shape, Table, Tally, class_rows, row_at
 from cellmoments.sweep.runs import Runs
+from cellmoments.sweep.weighing import Weighing
 
 _TABLED_COUNTS = 1024
 FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(_TABLED_COUNTS)[:, None] - np.arange(16.0), 0), axis=1)
-_COUNT_MASK = (1 << COUNT_BITS) - 1
-_SLOTS = 4096  # of the cache that gathers equal counts
-_SLOTS_BETWEEN_CLASSES = 397
 
 
-class Cache(NamedTuple):
-    """It gathers equal counts. The first fields are those of `Entries`."""
+class _Sums(NamedTuple):
+    """What the runs are added to."""
 
-    keys: Array
-    cells: Array
-    volumes: Array
-    bins: Array
+    table: Table
+    cache: Cache
+    evicted: Entries
+    classes: int  # of one reading
+    level_bits: int
+    factorials: Array
+    scratch: Array
+
+
+class _Stretch(NamedTuple):
+    """The cells of one piece of a line, from its first occupied one on."""
+
+    run: np.uint64  # that holds the first
+    cell: int
+    stop: int
+    area: float
+    own_class: int
+    row: int  # of the table, for its subpatch
+    noise_row: int
+    sign: float
 
 
 class LineTally:
-    """The sums of one unit of work."""
+    """The sums of one unit of work. `levels` are given with galaxy weights."""
 
-    def __init__(self, shape: Shape, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, shape: Shape, layout: Layout, levels: Levels | None) -> None:
+        self._shape, self._layout, self._levels = shape, layout, levels
         self._tuples, self._expected = Products(shape, binned=True), Products(shape)
         self._entries: list[Entries] = []
-        self._cache = Cache(
-            np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS), np.zeros(_SLOTS, np.uint8)
-        )
-        self._admitted = Admitted(np.zeros(shape.shells * GRADES, np.int64), np.zeros((shape.shells * GRADES, 2)))
+        self._cache = empty_cache(shape.readings)
+        self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
         self._terms = np.empty(shape.orders)
         self._gathered: Gathered | None = None
 
@@ -52,52 +67,55 @@ class LineTally:
         add_expected(self._expected.table, self._layout, lines, self._gathered, self._terms)
         add_admitted(self._admitted, self._layout, lines)
 
-    def add_runs(self, lines: Lines, runs: Runs, first: int, last: int) -> None:
-        room = runs.offsets[last - first] + (last - first) * len(self._layout.shells)
+    def add_runs(self, lines: Lines, batch: Batch) -> None:
+        count = batch.last - batch.first
+        room = self._shape.readings * (batch.runs.offsets[count] + count * len(self._layout.shells))
         evicted = Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
-        tables = self._tuples.table, self._cache, evicted
-        if kept := _add_runs(*tables, self._layout, lines, runs, first, last, FALLING_FACTORIALS, self._terms):
+        bits = 0 if self._levels is None else self._levels.bits
+        sums = _Sums(
+            self._tuples.table, self._cache, evicted, self._shape.classes, bits, FALLING_FACTORIALS, self._terms
+        )
+        if kept := _add_runs(sums, self._layout, lines, *batch):
             self._entries.append(Entries(*(column[:kept].copy() for column in evicted)))
 
     def finished(self, thrown: int) -> Tally:
-        """Empty cells were passed over, and are what the others leave."""
         add_gathered(self._expected.table, self._layout, self._gathered, self._terms)
-        cache = self._cache
-        occupied = np.flatnonzero(cache.cells * (cache.keys & _COUNT_MASK))
-        self._entries.append(Entries(cache.keys[occupied], cache.cells[occupied], cache.volumes[occupied]))
-        cells, volumes = self._admitted.cells, self._admitted.sums[:, 0].copy()
-        for entries in self._entries:
-            classes = entries.keys >> COUNT_BITS
-            cells -= np.bincount(classes, entries.cells, len(cells)).astype(np.int64)
-            volumes -= np.bincount(classes, entries.volumes, len(cells))
-        classes = np.flatnonzero(cells)
-        empty = Entries(classes << COUNT_BITS, cells[classes], volumes[classes])
+        self._entries.append(entries_of(self._cache))
         expected = self._expected.rows()
         tuples = self._tuples.rows(expected.places)
         tuples.sums[:, 0] = expected.sums[:, 0]
-        return Tally(tuples, expected, [*self._entries, empty], class_rows(self._admitted.sums), thrown)
+        if self._levels is not None:  # the product u (2u) ... (ku) restores the unit and supplies k!
+            orders = np.arange(1, self._shape.orders)
+            tuples.sums[:, orders] *= np.cumprod(orders * self._levels.unit)
+        return Tally(tuples, expected, [*self._entries, self._empty_cells()], class_rows(self._admitted.sums), thrown)
+
+    def _empty_cells(self) -> Entries:
+        """They were passed over, and are what the others leave."""
+        cells = np.tile(self._admitted.cells, self._shape.readings)
+        volumes = np.tile(self._admitted.sums[:, 0], self._shape.readings)
+        for entries in self._entries:
+            _take_away(cells, volumes, entries)
+        classes = np.flatnonzero(cells)
+        return Entries(classes << COUNT_BITS, cells[classes], volumes[classes])
+
+
+@lean_kernel
+def _take_away(cells: Array, volumes: Array, entries: Entries) -> None:
+    for i, key in enumerate(entries.keys):
+        cells[uint64(key >> COUNT_BITS)] -= entries.cells[i]
+        volumes[uint64(key >> COUNT_BITS)] -= entries.volumes[i]
 
 
 @lean_kernel
 def _add_runs(
-    table: Table,
-    cache: Cache,
-    found: Entries,
-    layout: Layout,
-    lines: Lines,
-    runs: Runs,
-    first: int,
-    last: int,
-    factorials: Array,
-    scratch: Array,
+    sums: _Sums, layout: Layout, lines: Lines, runs: Runs, weighing: Weighing | None, first: int, last: int
 ) -> int:
-    """Adds (N)_k to the table, and the counts to the cache. Returns how many entries that pushed out to `found`."""
-    steps = len(layout.within) - 1
+    """Adds the tuples to the table, and the readings to the cache. Returns how many entries that evicted."""
+    table, steps = sums.table, len(layout.within) - 1
     pieces_per_cell = 1 / layout.cells_per_piece
     kept = 0
     for line in range(first, last):
-        run = uint64(runs.offsets[line - first])
-        cell, area = int(lines.first_cells[line]), lines.areas[line]
+        run, cell = uint64(runs.offsets[line - first]), int(lines.first_cells[line])
         while cell < steps:
             while runs.starts[run + uint64(1)] <= cell:
                 run += uint64(1)
@@ -109,55 +127,79 @@ def _add_runs(
             if len(lines.is_open) and not lines.is_open[line, piece]:
                 cell = stop
                 continue
-            shell, total = layout.shells[piece], doubles.zeros_16()
-            own_class = shell * GRADES + (
-                grade_of(completeness_at(layout, lines, line, piece)) if len(lines.is_open) else FULL_GRADE
-            )
+            shell = layout.shells[piece]
+            grade = grade_of(completeness_at(layout, lines, line, piece)) if len(lines.is_open) else FULL_GRADE
             start = shell * (table.subpatches + NOISE_BINS)
             row = row_at(table, start + layout.subpatches[uint64(lines.columns[line]), piece])
-            binned = table.sums[uint64(row), table.orders :]
-            count, before = int(runs.counts[run]), layout.within[uint64(cell)]
-            while True:  # the next run is read before this one is written: see `mark`
-                following, next_count = int(runs.starts[run + uint64(1)]), int(runs.counts[run + uint64(1)])
-                end = min(following, stop)
-                after = layout.within[uint64(end)]
-                volume = (after - before) * area
-                if count < _TABLED_COUNTS:
-                    terms = doubles.load_16(factorials, count * simd.LANES)
-                else:
-                    terms = _falling_factorials(count, scratch)
-                total = doubles.multiply_add(terms, volume, total)
-                key = own_class << COUNT_BITS | count
-                slot = uint64((own_class * _SLOTS_BETWEEN_CLASSES + count) & _SLOTS - 1)
-                if cache.keys[slot] != key:
-                    kept = _evicted(cache, slot, found, kept)
-                    cache.keys[slot] = key
-                    cache.bins[slot] = bin_of(layout.bin_starts[shell], count)
-                binned[cache.bins[slot]] += volume
-                cache.cells[slot] += end - cell
-                cache.volumes[slot] += volume
-                cell, count, before = end, next_count, after
-                if cell == stop:
-                    break
-                run += uint64(1)
-            add_orders(table, row, total, 1.0)
-            add_orders(
-                table, row_at(table, start + table.subpatches + lines.noise_bins[line]), total, lines.signs[line]
-            )
+            noise_row = row_at(table, start + table.subpatches + lines.noise_bins[line])
+            own_class = shell * GRADES + grade
+            stretch = _Stretch(run, cell, stop, lines.areas[line], own_class, row, noise_row, lines.signs[line])
+            if weighing is None:
+                run, kept = _add_counted(sums, layout, runs, stretch, kept)
+            else:
+                run, kept = _add_weighed(sums, layout, runs, weighing, stretch, kept)
+            cell = stop
     return kept
 
 
 @inner
-def _evicted(cache: Cache, slot: int, found: Entries, kept: int) -> int:
-    """Empties a slot into `found`, and returns the new length of that."""
-    if cache.cells[slot] and cache.keys[slot] & _COUNT_MASK:
-        found.keys[kept] = cache.keys[slot]
-        found.cells[kept] = cache.cells[slot]
-        found.volumes[kept] = cache.volumes[slot]
-        kept += 1
-    cache.cells[slot] = 0
-    cache.volumes[slot] = 0
-    return kept
+def _add_counted(sums: _Sums, layout: Layout, runs: Runs, stretch: _Stretch, kept: int) -> tuple[np.uint64, int]:
+    """Returns the stretch's last run, and the number of evicted entries."""
+    run, cell, cache, total = stretch.run, stretch.cell, sums.cache, doubles.zeros_16()
+    binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
+    count, before = int(runs.counts[run]), layout.within[uint64(cell)]
+    while True:  # the next run is read before this one is written: see `mark`
+        following, next_count = int(runs.starts[run + uint64(1)]), int(runs.counts[run + uint64(1)])
+        end = min(following, stretch.stop)
+        after = layout.within[uint64(end)]
+        volume = (after - before) * stretch.area
+        if count < _TABLED_COUNTS:
+            terms = doubles.load_16(sums.factorials, count * simd.LANES)
+        else:
+            terms = _falling_factorials(count, sums.scratch)
+        total = total + terms * volume
+        slot, kept = slot_for(cache, 0, stretch.own_class, count, layout.bin_starts, sums.evicted, kept)
+        binned[cache.bins[slot]] += volume
+        cache.cells[slot] += end - cell
+        cache.volumes[slot] += volume
+        cell, count, before = end, next_count, after
+        if cell == stretch.stop:
+            break
+        run += uint64(1)
+    add_orders(sums.table, stretch.row, total, 1.0)
+    add_orders(sums.table, stretch.noise_row, total, stretch.sign)
+    return run, kept
+
+
+@inner
+def _add_weighed(
+    sums: _Sums, layout: Layout, runs: Runs, weighing: Weighing, stretch: _Stretch, kept: int
+) -> tuple[np.uint64, int]:
+    """The same with galaxy weights."""
+    run, cell, cache, total = stretch.run, stretch.cell, sums.cache, doubles.zeros_8()
+    binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
+    before = layout.within[uint64(cell)]
+    while True:
+        end = min(int(runs.starts[run + uint64(1)]), stretch.stop)
+        after = layout.within[uint64(end)]
+        volume = (after - before) * stretch.area
+        total = total + doubles.load_8(weighing.products, int(run) * MAX_WEIGHTED_ORDER) * volume
+        level = level_of(weighing.products[run, 0], sums.level_bits)
+        values = np.int64(weighing.drawn[run]), level, np.int64(runs.counts[run])
+        for reading in range(WEIGHTED_READINGS):
+            own_class = reading * sums.classes + stretch.own_class
+            slot, kept = slot_for(cache, reading, own_class, values[reading], layout.bin_starts, sums.evicted, kept)
+            cache.cells[slot] += end - cell
+            cache.volumes[slot] += volume
+            if reading < BINNED_READINGS:
+                binned[uint64(reading * BINS + cache.bins[slot])] += volume
+        cell, before = end, after
+        if cell == stretch.stop:
+            break
+        run += uint64(1)
+    add_orders(sums.table, stretch.row, total, 1.0)
+    add_orders(sums.table, stretch.noise_row, total, stretch.sign)
+    return run, kept
 
 
 @inner

@@ -14,8 +14,10 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.sweep.runs import Marks, Runs, work_space
+from cellmoments.sweep.weighing import RUNS_AT_ONCE, SweptWeights, Weighing, weighing_space
 
-Sweep = Callable[[Array, Array, Runs, Marks], int]  # of places and phases: see `sweep_box` and `sweep_sky`
+# Of places and phases: see `sweep_box` and `sweep_sky`.
+Sweep = Callable[[Array, Array, Runs, Marks, Weighing | None], int]
 
 
 class Layout(NamedTuple):
@@ -27,7 +29,7 @@ class Layout(NamedTuple):
     subpatches: Array  # (column, piece)
     mean_powers: Array  # (piece, part, k): the mean of N̄^k from the start of each equal part to the piece's end
     nodes: Array  # by piece: its place among the nodes where the completeness is known, as a real number
-    bin_starts: Array  # (shell, bin)
+    bin_starts: Array  # (reading × shell, bin)
 
 
 class Lines(NamedTuple):
@@ -45,13 +47,29 @@ def without_mask(orders: int) -> dict[str, Array]:
     return {"is_open": np.empty((0, 0), bool), "completeness": np.ones((1, 1, orders))}
 
 
-def batches(sweep: Sweep, places: Array, phases: Array, steps: int) -> Iterator[tuple[Runs, int, int]]:
-    """The runs of some lines at a time, with the number of the first of these lines and of the next."""
-    runs, marks = work_space(len(phases), steps)
+class Batch(NamedTuple):
+    """The runs of the lines from `first` to before `last`."""
+
+    runs: Runs
+    weighing: Weighing | None
+    first: int
+    last: int
+
+    @property
+    def highest_count(self) -> int:
+        return int(self.runs.counts[: self.runs.offsets[self.last - self.first]].max())
+
+
+def batches(
+    sweep: Sweep, places: Array, phases: Array, steps: int, weights: SweptWeights | None = None
+) -> Iterator[Batch]:
+    """Sweeps some lines at a time. `weights` are those of the sweep's points, if they are to be used."""
+    runs, marks = work_space(len(phases), steps) if weights is None else work_space(len(phases), steps, RUNS_AT_ONCE)
+    weighing = None if weights is None else weighing_space(runs, marks, weights.band)
     first = 0
     while first < len(phases):
-        last = first + sweep(places[first:], phases[first:], runs, marks)
-        yield runs, first, last
+        last = first + sweep(places[first:], phases[first:], runs, marks, weighing)
+        yield Batch(runs, weighing, first, last)
         first = last
 
 

@@ -18,6 +18,7 @@ from cellmoments.counting.lattice.slab import Slab
 from cellmoments.survey import pixels
 from cellmoments.survey.sky import rotated
 from cellmoments.sweep.runs import Runs
+from cellmoments.sweep.weighing import Weighing
 
 PILOT_LINES = 4  # in a tile
 
@@ -47,9 +48,9 @@ def pilot(space: SkyCells, slab: Slab, order: int, tiles: Array, workers: Worker
         directions = pixels.directions_within(order, some.repeat(PILOT_LINES), *np.tile(_PLACES, len(some)))
         directions = rotated(directions, space.region.footprint.axes)
         terms, squares = np.zeros(worth.shape[1:]), np.zeros((len(some), *worth.shape[1:]))
-        for runs, first, last in batches(sweep, directions, np.full(len(directions), 0.5), steps):
+        for batch in batches(sweep, directions, np.full(len(directions), 0.5), steps, slab.weights):
             workers.stop_if_asked()
-            _add_terms(terms, squares, runs, first, last, within, cells_per_piece, worth)
+            _add_terms(terms, squares, within, cells_per_piece, worth, *batch)
         return Pilot(terms.ravel(), np.ascontiguousarray(squares.reshape(len(some), -1).T))
 
     found = list(workers.map_to_root(swept, len(starts)))
@@ -69,8 +70,17 @@ def _worth(space: SkyCells) -> Array:
 
 @lean_kernel
 def _add_terms(
-    terms: Array, squares: Array, runs: Runs, first: int, last: int, within: Array, per_piece: int, worth: Array
+    terms: Array,
+    squares: Array,
+    within: Array,
+    per_piece: int,
+    worth: Array,
+    runs: Runs,
+    weighing: Weighing | None,
+    first: int,
+    last: int,
 ) -> None:
+    """With galaxy weights the terms lack a factor for each order, which drops out of their shares."""
     for line in range(first, last):
         tile = uint64(line // PILOT_LINES)
         for run in range(uint64(runs.offsets[line - first]), uint64(runs.offsets[line - first + 1] - 1)):
@@ -80,7 +90,7 @@ def _add_terms(
             piece = np.uint32((start + stop) >> uint64(1)) // np.uint32(per_piece)
             volume, tuples = within[stop] - within[start], 1.0
             for k in range(TARGET_ORDERS):
-                tuples *= runs.counts[run] - k
+                tuples = tuples * (runs.counts[run] - k) if weighing is None else weighing.products[run, k]
                 for weight in range(2):
                     term = tuples * worth[piece, weight, k]
                     terms[weight, k] += volume * term

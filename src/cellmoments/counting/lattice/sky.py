@@ -32,9 +32,8 @@ class SkyLattice(Zone):
         self._cover = space.region.footprint.cover
         self._axes = space.region.footprint.axes
         ranges = slab_shells(space, shells)
-        positions = galaxies.sample.positions
-        self._galaxies = len(positions)
-        self._slabs = list(run.workers.local_map(lambda i: Slab(space, ranges[i], positions), range(len(ranges))))
+        self._galaxies = len(galaxies.sample.positions)
+        self._slabs = list(run.workers.local_map(lambda i: Slab(space, ranges[i], galaxies), range(len(ranges))))
         cells = space.cell_density() * space.shell_volumes
         self._volumes = np.array([space.shell_volumes[each].sum() for each in ranges])
         self._cell_shares = np.array([cells[each].sum() for each in ranges]) / cells[shells].sum()
@@ -104,14 +103,14 @@ class SkyLattice(Zone):
         rng = self.run.rng(spacing.STREAM, attempt, slab.shells.start, strata.start)
         steps = len(layout.within) - 1
         sweep = slab.sweep(self.run.radius, steps)
-        tally = LineTally(self.run.shape, layout)
+        tally = LineTally(self.run.shape, layout, self._space.levels)
         for first in strata:
             self.run.workers.stop_if_asked()
             directions, areas = tiles.place(first, min(first + strata.step, strata.stop), rng)
             lines, directions, phases = slab.admit(layout, first, directions, areas, rng)
             tally.add_expected(lines)
-            for batch in batches(sweep, rotated(directions, self._axes), phases, steps):
-                tally.add_runs(lines, *batch)
+            for batch in batches(sweep, rotated(directions, self._axes), phases, steps, slab.weights):
+                tally.add_runs(lines, batch)
         return tally.finished(LINES_PER_STRATUM * (strata.stop - strata.start) * steps)
 
 

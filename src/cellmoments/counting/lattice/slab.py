@@ -7,6 +7,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import SkyCells, stretches
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.lines import Layout, Lines, Sweep, without_mask
 from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
@@ -39,14 +40,22 @@ def slab_shells(space: SkyCells, shells: Array) -> list[range]:
 
 
 class Slab:
-    def __init__(self, space: SkyCells, shells: range, positions: Array) -> None:
+    def __init__(self, space: SkyCells, shells: range, galaxies: Galaxies) -> None:
         self._space = space
         self._footprint = space.region.footprint
         self.shells = shells
+        self.weights = galaxies.swept_weights
         self.near, self.far = space.edges[shells.start], space.edges[shells.stop]
         self.distance = np.sqrt((self.near**2 + self.near * self.far + self.far**2) / 3)  # where the area is the mean
         area = self._footprint.solid_angles[0]
-        self._points = sort_sky_points(positions, self._footprint.axes, (self.near, self.far), space.radius, area)
+        self._points = sort_sky_points(
+            galaxies.sample.positions,
+            self._footprint.axes,
+            (self.near, self.far),
+            space.radius,
+            area,
+            galaxies.signed_weights,
+        )
         self.chords = len(self._points.x) * np.pi * (space.radius / self.distance) ** 2 / area  # of a line, roughly
         self.pieces = len(shells)
         if self._footprint.is_patchy:

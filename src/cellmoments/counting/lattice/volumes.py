@@ -95,7 +95,8 @@ def _gather(gathered: Gathered, group: int, powers: Array, factor: float) -> Non
     for node in range(len(powers)):
         sums, own = gathered.completeness[uint64(group), node], powers[node]
         sums[0] += factor * own[0]
-        doubles.add_to(sums, 1, doubles.load_16(own, 1), factor)
+        for k in range(1, len(own), 8):  # there are 8 or 16 orders above 0
+            doubles.add_to(sums, k, doubles.load_8(own, k), factor)
 
 
 @lean_kernel

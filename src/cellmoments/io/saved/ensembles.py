@@ -7,12 +7,12 @@ import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.counting.classes import CellClasses
-from cellmoments.errors.intervals import QUANTITIES, Ensemble, Outcomes
+from cellmoments.errors.intervals import QUANTITIES, Ensemble, Outcomes, RatioTails
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
 
-ENSEMBLE = Format("cellmoments ensemble", version=1, noun="an ensemble", command="ensemble")
+ENSEMBLE = Format("cellmoments ensemble", version=2, noun="an ensemble", command="ensemble")
 
 _PLAIN = ("radii", "density_source", "origin", "catalog_xi_bar")
 _OF_HISTOGRAMS = ("expected", "count", "cells", "volume")
@@ -29,6 +29,8 @@ def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = Fals
             put(root.create_group(quantity), **vars(outcomes))
         for i, mocks in enumerate(ensemble.histograms):
             _write_histograms(root.create_group(f"histograms/{i}"), mocks)
+        if ensemble.ratio_tails is not None:
+            put(root.create_group("ratio_tails"), **vars(ensemble.ratio_tails))
 
 
 def read_ensemble(path: PathLike) -> Ensemble:
@@ -39,6 +41,7 @@ def read_ensemble(path: PathLike) -> Ensemble:
             summed_with=json.loads(*get(root, "summed_with")),
             outcomes={quantity: get_record(root[quantity], Outcomes) for quantity in QUANTITIES},
             histograms=tuple(_read_histograms(root[f"histograms/{i}"]) for i in range(len(root.get("histograms", ())))),
+            ratio_tails=get_record(root["ratio_tails"], RatioTails) if "ratio_tails" in root else None,
             **dict(zip(_PLAIN, get(root, *_PLAIN))),
         )
 

@@ -3,20 +3,23 @@
 import json
 from typing import Any
 
+import h5py
 import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile, Provenance
 from cellmoments.counting.bins import FULL_GRADE
 from cellmoments.counting.census import Census
-from cellmoments.counting.cpdf import Binned, Counts, Cpdf, Histogram, Sums
+from cellmoments.counting.cpdf import Binned, Counts, Cpdf, Histogram, Reading, Sums, Weighed
+from cellmoments.counting.readings import Levels
+from cellmoments.counting.weights import Weights
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved import format_1
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
 from cellmoments.survey.sample import Account
 
-RESULT = Format("cellmoments counts", version=2, noun="a result", command="measure")
+RESULT = Format("cellmoments counts", version=3, noun="a result", command="measure")
 
 _KIND = {"cell_shape": "sphere", "tracers": 1}  # a file of any other kind is refused, never misread
 _SINCE_FORMAT_2 = ("density_source", "subpatch_centres", "mean_weight")
@@ -34,6 +37,8 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
         write_region(root.create_group("survey"), counts.survey)
         if counts.census is not None:
             put(root.create_group("census"), **vars(counts.census))
+        if counts.weights is not None:
+            put(root.create_group("weights"), **vars(counts.weights))
         for i, cpdf in enumerate(counts.cpdfs):
             write_cpdf(root.create_group(f"cpdf/{i}"), cpdf)
 
@@ -42,11 +47,21 @@ def write_cpdf(group: Any, cpdf: Cpdf) -> None:
     put(group, radius=cpdf.radius, placement=cpdf.placement, edges=cpdf.edges)
     put(group, placements=np.array(cpdf.placements, dtype=bytes))
     put(group.create_group("histogram"), **vars(cpdf.histogram))
-    if cpdf.binned is not None:
+    if cpdf.completeness is not None:
         put(group, completeness=cpdf.completeness)
+    if cpdf.binned is not None:
         put(group.create_group("binned"), **vars(cpdf.binned))
+    if cpdf.weighed is not None:
+        _write_weighed(group.create_group("weighed"), cpdf.weighed)
     for name, sums in (("tuples", cpdf.tuples), ("expected", cpdf.expected)):
         put(group.create_group(name), by_patch=sums.by_patch, by_subpatch=sums.by_subpatch, noise=sums.noise)
+
+
+def _write_weighed(group: h5py.Group, weighed: Weighed) -> None:
+    put(group, **weighed.levels._asdict())
+    for name, reading in (("even", weighed.even), ("summed", weighed.summed)):
+        put(group.create_group(f"{name}/histogram"), **vars(reading.histogram))
+        put(group.create_group(f"{name}/binned"), **vars(reading.binned))
 
 
 def read_counts(path: PathLike) -> Counts:
@@ -72,6 +87,7 @@ def read_counts(path: PathLike) -> Counts:
             weight_dilution=dilution,
             census=get_record(root["census"], Census) if "census" in root else None,
             provenance=Provenance() if version == 1 else _read_provenance(root),
+            weights=get_record(root["weights"], Weights) if "weights" in root else None,
             **added,
         )
 
@@ -101,4 +117,12 @@ def read_cpdf(group: Any, version: int = RESULT.version) -> Cpdf:
         expected=sums("expected"),
         completeness=group["completeness"][...] if "completeness" in group else None,
         binned=get_record(group["binned"], Binned) if "binned" in group else None,
+        weighed=_read_weighed(group["weighed"]) if "weighed" in group else None,
     )
+
+
+def _read_weighed(group: h5py.Group) -> Weighed:
+    def reading(name: str) -> Reading:
+        return Reading(get_record(group[name]["histogram"], Histogram), get_record(group[name]["binned"], Binned))
+
+    return Weighed(reading("even"), reading("summed"), Levels(*get(group, *Levels._fields)))
