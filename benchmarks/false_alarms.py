@@ -10,13 +10,18 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from astropy.table import vstack
 from mock_surveys import PROCESSES, case
 
 import cellmoments as cm
+from cellmoments.survey.origin import Origin
 from cellmoments.survey.sample import select
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 KINDS = {"on the sky": "sky", "at any distance": "sky", "of the box": "sky", "predicts": "n(z)", "z_range": "depth"}
+
+KINDS |= {"more even than": "even", "many errors from": "density", "do not cluster together": "merged"}
+RADII, CELLS = (1, 2, 4, 8, 16), 60_000
 
 _LOCAL = cm.Survey(cm.FullSky(10), z_range=(0.003, 0.03), selection=cm.Schechter(-19.68, -1.07, 0.0156, 15))
 _SMALL = cm.Survey(
@@ -40,6 +45,10 @@ def alarms(catalog, survey):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         select(catalog, survey)
+    return kinds_of(caught)
+
+
+def kinds_of(caught):
     return {kind for words, kind in KINDS.items() for each in caught if words in str(each.message)}
 
 
@@ -51,11 +60,38 @@ def faults(catalog, rng):
     yield "stripes", catalog.subset(rng.random(len(share)) > 0.5 * (share * 6 % 1 < 0.5), "in the stripes")
 
 
+def in_files(catalog, files):
+    """As if each row had been read from the file of that number."""
+    order = np.argsort(files, kind="stable")
+    columns = {name: getattr(catalog, name) for name in ("ra", "dec", "z", "positions")}
+    whole = cm.Catalog(**{name: column[order] for name, column in columns.items() if column is not None})
+    whole.origin = Origin(file_rows=tuple(np.bincount(files)))
+    return whole
+
+
+def merged(first, second):
+    table = vstack([first.to_table(), second.to_table()])
+    return in_files(cm.read_catalog(table), np.repeat([0, 1], [len(first), len(second)]))
+
+
+def result_alarms(catalog, survey, seed):
+    """The catalog is given as two files that cluster differently: one has most of the galaxies in close pairs."""
+    neighbours = np.ma.filled(cm.environment(catalog, survey, 0.5, threads=1)["count_0.5"], 0)
+    is_second = np.asarray(neighbours > 0) ^ (np.random.default_rng(seed).random(len(catalog)) < 0.3)
+    radii = [radius for radius in RADII if radius < np.cbrt(survey.volume) / 10]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        counts = cm.measure(in_files(catalog, 1 * is_second), survey, radii, cells=CELLS, seed=seed, threads=1)
+        cm.moments(counts, 2, weighting="approximate", threads=1)
+    return kinds_of(caught)
+
+
 def one_mock(name, seed):
     truth, told, process = CASES[name]
     catalog = cm.mock(truth, process, seed=seed)
     caught = [fault for fault, faulty in faults(catalog, np.random.default_rng(seed)) if "sky" in alarms(faulty, told)]
-    return [*alarms(catalog, told), *caught]
+    caught += ["realisations"] * ("merged" in alarms(merged(catalog, cm.mock(truth, process, seed=10**6 + seed)), told))
+    return [*result_alarms(catalog, told, seed), *caught]
 
 
 def real_catalogs():
@@ -79,16 +115,15 @@ def real_catalogs():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     CASES, mocks = cases(), int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    print(f"Of {mocks} halo mocks\n\n| Survey | False: sky, n(z), depth | Caught: strip, stripes |\n|---|---|---|")
+    groups = ("sky", "n(z)", "depth"), ("even", "density", "merged"), ("strip", "stripes", "realisations")
+    headings = "False: sky, n(z), depth | False: too even, density, merged | Caught: strip, stripes, realisations"
+    print(f"Of {mocks} halo mocks\n\n| Survey | {headings} |\n|---|---|---|---|")
     for name in CASES:
         one_mock(name, 0)
         with multiprocessing.get_context("fork").Pool() as pool:
             seen = Counter(
                 kind for kinds in pool.starmap(one_mock, [(name, i) for i in range(mocks)]) for kind in kinds
             )
-        print(
-            f"| {name} | {seen['sky']}, {seen['n(z)']}, {seen['depth']} | {seen['strip']}, {seen['stripes']} |",
-            flush=True,
-        )
+        print(f"| {name} |", *(", ".join(str(seen[kind]) for kind in group) + " |" for group in groups), flush=True)
     if DATA.is_dir():
         real_catalogs()

@@ -2,6 +2,7 @@ import importlib.util
 import multiprocessing
 import os
 import re
+import resource
 import shutil
 import signal
 import subprocess
@@ -69,6 +70,40 @@ def test_without_a_writable_cache_folder(tmp_path):
     assert done.stdout.strip() == f"{package / '__init__.py'} [[0 1]]", done.stderr
 
 
+@pytest.mark.parametrize("ending", ["nbc", "nbi"])
+def test_a_damaged_kernel_cache_is_mended(tmp_path, ending):
+    code = "from cellmoments.survey.box import _bounds, np; print(_bounds(np.eye(3))[1], len(_bounds.stats.cache_hits))"
+
+    def printed():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True).stdout
+
+    assert printed() == "[1. 1. 1.] 0\n"
+    for path in tmp_path.rglob(f"*.{ending}"):
+        os.truncate(path, 100 * (ending == "nbc"))
+    assert [printed(), printed()] == ["[1. 1. 1.] 0\n", "[1. 1. 1.] 1\n"]
+
+
+@pytest.mark.parametrize("ending", ["h5", "fits", "csv", "parquet"])
+def test_a_full_disk_gets_one_line_and_leaves_no_file(run, tmp_path, ending):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, before[1]))
+    try:
+        status, _, said = run(f"mock --box 100 --density 0.01 --process poisson --out mock.{ending}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert status == 1 and said.count("\n") == 1 and "could not be written" in said
+    assert not list(tmp_path.iterdir())
+
+
+def test_sigterm_during_a_write_leaves_no_file(tmp_path):
+    code = "import os, cellmoments.cli.main as cli; os.fsync = lambda _: os.kill(os.getpid(), 15); cli.main()"
+    words = "mock --box 50 --density 0.001 --process poisson --out mock.fits"
+    done = subprocess.run([sys.executable, "-c", code, *words.split()], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (143, "terminated; no file was left half-written\n")
+    assert not list(tmp_path.iterdir())
+
+
 def test_an_interrupt_ends_a_long_run_and_leaves_no_file(run, tmp_path):
     run("mock --preset full-sky-1998 --seed 1 --out mock.fits")
     process = subprocess.Popen(
@@ -128,9 +163,20 @@ def test_one_failing_rank_ends_the_job_with_its_message(run):
 
 
 @needs_mpi
+def test_a_launcher_that_does_not_say_how_many_ranks_there_are(run):
+    run("mock --box 50 --density 0.01 --seed 1 --out mock.fits")
+    words = "measure mock.fits --box 50 --radii 5 --cells 1000 --out run.h5 --overwrite"
+    done = subprocess.run([MPIEXEC, "-pmi-port", "-n", "2", *COMMAND, *words.split()], capture_output=True, text=True)
+    if "pmi-port" in done.stderr:
+        pytest.skip("this launcher is not MPICH's")
+    assert done.stdout.count("saved") == 1, done.stderr
+
+
+@needs_mpi
 def test_in_python_every_rank_gets_the_result_or_the_error(tmp_path):
     (tmp_path / "job.py").write_text(
         """
+import sys, unittest.mock
 import cellmoments as cm
 from cellmoments.counting.lattice.line_tally import LineTally
 from mpi4py import MPI
@@ -139,6 +185,14 @@ catalog = cm.mock(box, seed=1)
 counts = cm.measure(catalog, box, 2, cells=50000, comm=comm)
 alone = cm.measure(catalog, box, 2, cells=50000, seed=counts.seed)
 report = [bool((counts.distribution(2)[1] == alone.distribution(2)[1]).all())]
+sys.stderr = open("/dev/full", "w")
+report.append(cm.measure(catalog, box, 2, cells=1000, comm=comm, progress=True).radii.tolist())
+sys.stderr = sys.__stderr__
+with unittest.mock.patch("cellmoments.counting.tally.Total.add", side_effect=OSError("only on the root")):
+    try:
+        cm.measure(catalog, box, 2, cells=1e6, comm=comm)
+    except Exception as error:
+        report.append(str(error))
 for attempt in (cm.mock(box, seed=comm.rank), catalog):
     if comm.rank == 1 and attempt is catalog:
         LineTally.finished = lambda *arguments: 1 / 0
@@ -152,5 +206,8 @@ if reports:
 """
     )
     differ = "the MPI ranks were given diffe"
-    expected = [[True, differ, "rank 1: division by zero"], [True, differ, "division by zero"]]
+    expected = [
+        [True, [2.0], "only on the root", differ, "rank 1: division by zero"],
+        [True, [2.0], "rank 0: only on the root", differ, "division by zero"],
+    ]
     assert on_ranks(2, sys.executable, tmp_path / "job.py").stdout.strip() == str(expected)

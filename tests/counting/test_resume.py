@@ -7,6 +7,7 @@ import pytest
 
 import cellmoments as cm
 from cellmoments.measuring import radii as all_radii
+from cellmoments.measuring import resuming
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 2,5,12 --precision 0.02 --out run.h5 --resume"
 
@@ -76,3 +77,12 @@ def test_a_weighted_run_goes_on_with_the_same_draw(catalog, survey, tmp_path, me
     whole = cm.measure(weighted, survey, **options, seed=resumed.seed, threads=3)
     for summed in (cm.distribution, cm.density_pdf):
         np.testing.assert_array_equal(summed(resumed)["probability_error"], summed(whole)["probability_error"])
+
+
+def test_another_processor_is_named_as_the_cause(catalog, survey, tmp_path, monkeypatch):
+    options = {"radii": 4, "cells": 1000, "resume": tmp_path / "kept"}
+    cm.measure(catalog, survey, **options)
+    monkeypatch.setattr(resuming, "_processor", lambda: ["another"])
+    cm.measure(catalog, survey, **options)
+    with pytest.raises(cm.InputError, match="another kind of processor"):
+        cm.measure(cm.Catalog(np.nextafter(catalog.ra, 0), catalog.dec, z=catalog.z), survey, **options)

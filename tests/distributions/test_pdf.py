@@ -53,8 +53,10 @@ def test_a_count_on_an_edge_lies_in_the_bin_above():
 def test_a_flux_limited_poisson_mock(survey):
     counts = cm.measure(cm.mock(survey, "poisson", seed=1), survey, 6, cells=4e5, seed=1)
     result, cpdf = cm.density_pdf(counts, [0.5, 1, 1.5, 3]), counts.cpdfs[0]
-    tails = stats.poisson.sf(np.ceil(np.outer(result["low"], cpdf.mean_counts)) - 1, cpdf.mean_counts)
-    expected = -np.diff(tails @ cpdf.volumes / cpdf.volumes.sum(), append=0)
+    distances = (cpdf.edges[:-1, None] + np.diff(cpdf.edges)[:, None] * np.linspace(0.01, 0.99, 50)).ravel()
+    means = counts.survey.expected_count(distances, 6)
+    tails = stats.poisson.sf(np.ceil(np.outer(result["low"], means)) - 1, means)
+    expected = -np.diff(np.average(tails, axis=1, weights=cpdf.volumes.repeat(50)), append=0)
     np.testing.assert_array_less(np.abs(result["probability"] - expected), 4 * result["probability_error"])
     assert result["probability_error"].max() < 0.01
 

@@ -169,7 +169,6 @@ def test_what_is_no_mask_is_named(tmp_path):
         tmp_path / "four.npy": "shape",
         tmp_path / "a.asdf": "ASDF",
         tmp_path / "a.ply": "vertices format",
-        write_table(tmp_path / "sparse.fits", {"a": [1]}, PIXTYPE="HEALSPARSE"): "HealSparse",
         write_table(tmp_path / "empty.fits", {"UNIQ": np.zeros(0, int)}, ORDERING="NUNIQ"): "empty",
         write_table(tmp_path / "zero.fits", {"T": 0 * VALUES}): "no pixel above zero",
         write_table(tmp_path / "old.fits", {"T": VALUES}, EQUINOX=1950): "B1950",
@@ -212,3 +211,28 @@ def test_rectangles_of_mangle(tmp_path):
     (tmp_path / "mask.pol").write_text("rectangle\n350 30 -10 20\n100 140 30 60\n")
     expected = sum(cm.SkyBox(*each).completeness(DIRECTIONS) for each in ((350, 30, -10, 20), (100, 140, 30, 60)))
     assert np.array_equal(cm.read_mask(tmp_path / "mask.pol").completeness(DIRECTIONS), expected)
+
+
+DISC = 2 * np.pi * (1 - np.cos(np.radians(10))) * np.degrees(1) ** 2
+
+
+@pytest.mark.parametrize(
+    ("text", "area"),
+    [
+        ("circle\n30 0 10\nskip 4\nF02 90 0 10\n333 150 0 10", 3 * DISC),
+        ("end 12\ncircle\n30.0 0.0 10   12.5", DISC),
+        ("circle 0 ( 1 caps, 1 weight):\n30 0 10   35 0 10", DISC),
+        ("circle\n30 0 10 is near 2 stars 5 and 7", DISC),
+        ("unit r\nrectangle\n0 6.283185 0 0.523599", np.pi * np.degrees(1) ** 2),
+    ],
+)
+def test_the_keywords_of_mangle(tmp_path, text, area):
+    (tmp_path / "mask.ply").write_text(text)
+    assert cm.read_mask(tmp_path / "mask.ply").area == pytest.approx(area, rel=1e-3)
+
+
+@pytest.mark.parametrize("line", ["F02 90 0 10", "skip", "unit x", "end of the file", "90 0"])
+def test_a_line_of_mangle_that_is_not_understood_is_refused(tmp_path, line):
+    (tmp_path / "mask.ply").write_text(f"circle\n30 0 10\n{line}\n")
+    with pytest.raises(cm.InputError, match="line 3"):
+        cm.read_mask(tmp_path / "mask.ply")

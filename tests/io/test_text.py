@@ -162,8 +162,8 @@ def test_what_is_ambiguous_or_broken_is_named(read, content, message):
 
 
 def test_a_row_that_starts_like_a_comment_is_not_dropped_in_silence(read):
-    with pytest.warns(cm.CellMomentsWarning, match="line 2, 4 of"):
-        assert len(read("id,ra,dec,z\n#N/A,50,1,0.1\n2,51,1,0.1\n#3,52,1,0.1\n# a note\n")) == 1
+    with pytest.warns(cm.CellMomentsWarning, match="line 4 of"):
+        assert len(read("id,ra,dec,z\n#N/A,50,1,0.1\n2,51,1,0.1\n#3,52,1,0.1\n# a note\n")) == 2
 
 
 def test_blocks_join_up_and_keep_line_numbers(read, monkeypatch):
@@ -267,3 +267,22 @@ def test_a_unit_in_a_columns_name(read):
         read("ra,dec,D_Mpc\n50,1,100\n", distance="D_Mpc")
     with warnings.catch_warnings(action="error"):
         assert read("ra,dec,D_Mpc_h\n50,1,100\n", distance="D_Mpc_h").distance == 100
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NAME?", "#WERT!", "#¡VALOR!", "#NV", "#####"])
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_a_spreadsheets_error_is_a_missing_value(read, tmp_path, error, separator):
+    content = f"group,ra,dec,z\n{error},50,1,0.1\n2,51,1,0.1\n{error},52,1,0.1\n3,53,1,{error}\n".replace(
+        ",", separator
+    )
+    assert read(content, drop_invalid=True).ra.tolist() == [50, 51, 52]
+    assert read(content, where="group < 3").ra.tolist() == [51]
+    (tmp_path / "nz.txt").write_text(f"z,nbar\n{error},0.1\n0.1,0.1\n0.2,0.1\n".replace(",", separator))
+    with pytest.raises(cm.InputError, match="row 1 "):
+        cm.read_nz(tmp_path / "nz.txt")
+
+
+def test_words_after_a_header(read):
+    assert read("# ra dec z from DR12\n50 1 0.1\n").z == 0.1
+    with pytest.raises(cm.InputError, match="5 names for 4 fields"):
+        read("# name ra dec z flag\n50 1 0.1 0\n")

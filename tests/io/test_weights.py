@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cellmoments as cm
-from cellmoments.io.catalogs.expression import Expression
+from cellmoments.io.expressions.expression import Expression
+from cellmoments.io.tables.column import Column
 
 COLUMNS = {"a": np.array([1.5, 0.25]), "W_2": np.array([2.0, 3.0])}
 FORMULAS = st.recursive(
@@ -22,11 +23,29 @@ FORMULAS = st.recursive(
 @given(FORMULAS)
 def test_arithmetic_follows_pythons_rules(formula):
     with np.errstate(all="ignore"):
-        np.testing.assert_array_equal(Expression(formula).evaluate(COLUMNS), eval(formula, dict(COLUMNS)))
+        found = Expression(formula).evaluate({name: Column(values) for name, values in COLUMNS.items()})
+        np.testing.assert_array_equal(found, eval(formula, dict(COLUMNS)))
 
 
 @pytest.mark.parametrize(
-    "text", ["", "2", "a +", "(a", "a)", "a b", "a.real", "abs(a)", "a[0]", "'a'", "a; a", "(" * 500 + "a" + ")" * 500]
+    "text",
+    [
+        "",
+        "2",
+        "a +",
+        "(a",
+        "a)",
+        "a b",
+        "a.real",
+        "exp(a)",
+        "a(a+1)",
+        "a[x]",
+        "a[-1]",
+        "a > 1",
+        "'a'",
+        "a; a",
+        "(" * 500 + "a" + ")" * 500,
+    ],
 )
 def test_anything_else_is_refused(text):
     with pytest.raises(cm.InputError, match="the weight"):

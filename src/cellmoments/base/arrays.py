@@ -19,6 +19,7 @@ def mask_of(values: Any) -> Array | None:
 
 def bare_numbers(values: Any, name: str) -> Array:
     """`values` as native float64, without their unit. Masked entries become NaN."""
+    values = values.magnitude if type(values).__module__.startswith("pint") else values
     mask = mask_of(values)
     try:
         if np.iscomplexobj(values):

@@ -1,20 +1,23 @@
 """Checks of the arguments that many public functions share."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array, bare_numbers
 from cellmoments.base.messages import InputError, listed
+from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths, in_degrees
 
 
 def as_floats(values: Any, name: str) -> Array:
     """`values` as native float64. Masked entries become NaN, and a unit is refused, never dropped."""
-    if str(getattr(values, "unit", None) or ""):
-        raise InputError(f"{name} has the unit {values.unit}; give plain numbers in the documented unit")
+    if unit := spelt_unit(values):
+        raise InputError(f"{name} has the unit {unit}; give plain numbers in the documented unit")
     return bare_numbers(values, name)
 
 
@@ -66,3 +69,12 @@ def checked_seed(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return checked_integer(seed, "seed", 0, 2**63 - 1)
+
+
+def difference_in(facts: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]], tolerance: float) -> str | None:
+    """In words, the first of these pairs that are both given and differ by more than this share."""
+    for name, (first, second) in facts.items():
+        if first is not None and second is not None and not np.allclose(first, second, rtol=tolerance, atol=0):
+            ours, theirs = (listed(dict.fromkeys(np.ravel(each).tolist())) for each in (first, second))
+            return f"{name} is {ours} in one and {theirs} in the other"
+    return None

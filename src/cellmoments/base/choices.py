@@ -19,3 +19,7 @@ DEFAULT_OMEGA_M = 0.3
 DEFAULT_PRECISION = 0.005
 DEFAULT_PDF_EDGES = 0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 6, 10
 EVEN_PDF_BINS_END = 4.0
+
+# The options that randoms and places have of their own, as randoms_where or at_table.
+_OF_ANY_FILE = ("ra", "dec", "frame", "z", "cz", "distance", "xyz", "angle_unit", "length_unit", "table", "where")
+OPTIONS_OF = {"randoms": (*_OF_ANY_FILE, "weight"), "at": (*_OF_ANY_FILE, "redshift_space", "velocity")}

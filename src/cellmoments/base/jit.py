@@ -8,6 +8,7 @@ kernel's name carries a checksum of its module and of all the package's modules 
 """
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,9 +17,26 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from cellmoments\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class _MendingCache(FunctionCache):
+    """A kill or a full disk can leave a cached kernel cut short. It is then compiled anew."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling fails in many ways
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # the kernel works without its cache
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -42,7 +60,8 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     try:
         checksum = _checksum_with_imports(source)
         function.__qualname__ += f"_{checksum}"  # numba names the cache's files after it
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(**options)(function)
+        compiled._cache = _MendingCache(function)
     except (OSError, RuntimeError):  # no source, or no writable cache folder
         return numba.njit(**options)(function)
     if folder := getattr(getattr(compiled, "stats", None), "cache_path", None):

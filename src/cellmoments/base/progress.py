@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Protocol, Self
 
 from tqdm import tqdm
@@ -36,9 +37,11 @@ class Progress:
             self._bar.close()
 
     def say(self, line: str) -> None:
+        """A log that cannot be written is no reason to lose the run."""
         if self._enabled:
-            tqdm.write(line, file=sys.stderr)
-            sys.stderr.flush()
+            with suppress(OSError):
+                tqdm.write(line, file=sys.stderr)
+                sys.stderr.flush()
 
     def begin(self, label: str, steps: int, done: int = 0) -> None:
         self._label = label

@@ -1,12 +1,14 @@
 """Units as files spell them: "km s^-1", "0.1arcmin", "ckpc/h", "1e-4 h^3/Mpc^3" or "(Mpc/h)**-3"."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹×−", "-+0123456789x-")
 _NO_UNIT = ("-", "--", "---", "1", "none", "dimensionless", "unitless", "redshift")
 _SCALE = re.compile(r"(?:(?P<factor>[\d.]+)x)?10(?P<power>[-+]\d+)|(?P<number>\d*\.?\d+(?:e[-+]?\d+)?)")
 _FACTOR = re.compile(r"(?P<divides>/)?(?:c?(?P<parsec>[kmg]?pc)|(?P<h>h)|\((?P<group>[^()]*)\))(?P<power>[-+]?\d)?")
+_SYMBOLS = {"kilo": "k", "mega": "m", "giga": "g", "parsec": "pc", "meter": "m", "/ second": "/s"}  # for pint's words,
+_SYMBOLS |= {"pccm": "pc"}  # and yt's comoving lengths
 _MEGAPARSECS = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
 
 
@@ -18,13 +20,27 @@ class LengthUnit(NamedTuple):
     h: int
 
 
-def unit_of(values: Any) -> str:
-    """A column's unit, spelt plainly: '' if it has none."""
-    return plain_unit(str(getattr(values, "unit", None) or ""))
+def spelt_unit(values: object) -> str:
+    """That of a column or a quantity of astropy, unyt or pint, or of an xarray: '' if it has none."""
+    if hasattr(values, "columns"):  # a table, whose attributes may be columns
+        return ""
+    unit = getattr(values, "unit", None)
+    unit = getattr(values, "units", None) if unit is None else unit
+    text = unit.decode("latin-1") if isinstance(unit, bytes) else "" if unit is None else str(unit)
+    if getattr(values, "comoving", None) is False:  # as swiftsimio marks it
+        return f"physical {text}"
+    return text if plain_unit(text) else ""
+
+
+def unit_of(values: object) -> str:
+    """The same, spelt plainly."""
+    return plain_unit(spelt_unit(values))
 
 
 def plain_unit(text: str) -> str:
     text = text.lower().translate(_SUPERSCRIPTS).strip()
+    for word, symbol in _SYMBOLS.items():
+        text = text.replace(word, symbol)
     text = re.sub(r"littleh|h_?100|h_?0\b", "h", text)
     text = re.sub(r"(?<![\d.e])10(?:\^|\*\*)[{(]?(\d+)[})]?", r"10+\1", text)
     text = re.sub(r"[({]([-+]?\d+)[)}]", r"\1", text)  # brackets around a power

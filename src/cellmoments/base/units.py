@@ -6,13 +6,14 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, bare_numbers
 from cellmoments.base.messages import InputError, printable
-from cellmoments.base.unit_names import length_unit, plain_unit, split_scale, unit_of
+from cellmoments.base.unit_names import length_unit, plain_unit, spelt_unit, split_scale, unit_of
 
 _DEGREES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "d": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
 _DEGREES |= dict.fromkeys(("rad", "radian", "radians"), 180 / np.pi)
 _DEGREES |= dict.fromkeys(("h", "hr", "hour", "hours", "hourangle"), 15.0)
 _KM_PER_S = {"km/s": 1.0, "kms-1": 1.0, "km/sec": 1.0, "kms": 1.0, "m/s": 1e-3, "ms-1": 1e-3, "cm/s": 1e-5}
 _POWERS = {0: "a plain number", 1: "Mpc/h", -1: "h/Mpc", 3: "(Mpc/h)^3", -3: "(h/Mpc)^3"}
+_TELLING_ITEMS = 1000  # of a list, that are searched for a unit
 _ASK_FOR_H = "give h with `hubble` (1 if the unit only lacks its h)"
 
 
@@ -28,6 +29,7 @@ def in_degrees(values: Any, name: str, assumed: str | None = None) -> Array:
 
 
 def in_km_per_s(values: Any, name: str) -> Array:
+    values = _as_one_quantity(values)
     scale, unit = split_scale(unit_of(values) or "km/s")
     if unit not in _KM_PER_S:
         raise _unknown(values, name, "km/s")
@@ -36,21 +38,21 @@ def in_km_per_s(values: Any, name: str) -> Array:
 
 def in_mpc_over_h(values: Any, name: str, hubble: float | None = None, power: int = 1) -> Array:
     """A column in (h⁻¹Mpc)^`power`, which is also what one without a unit is taken to be."""
-    return _scaled(values, name, factor_to_mpc_over_h(_spelt_unit(values), name, hubble, power))
+    return _scaled(values, name, factor_to_mpc_over_h(spelt_unit(values), name, hubble, power))
 
 
 def as_lengths(values: Any, name: str, power: int = 1) -> Array:
     """The same for an argument that may be an astropy quantity, of a function that knows no h."""
     values = _as_one_quantity(values)
     remedy = "give plain numbers in Mpc/h, or the unit u.Mpc / astropy.cosmology.units.littleh"
-    return _scaled(values, name, factor_to_mpc_over_h(_spelt_unit(values), name, None, power, remedy))
+    return _scaled(values, name, factor_to_mpc_over_h(spelt_unit(values), name, None, power, remedy))
 
 
 def in_one_unit(*lengths: Any) -> list[Any]:
     """As plain numbers: in the first one's unit if all are astropy quantities, and else in h⁻¹Mpc. None stays."""
     given = [_as_one_quantity(each) for each in lengths]
     present = [each for each in given if each is not None]
-    if not all(hasattr(each, "to_value") for each in present):
+    if not all(hasattr(each, "to_value") and hasattr(each, "unit") for each in present):
         return [as_lengths(each, "a length") if unit_of(each) else each for each in given]
     try:
         return [None if each is None else bare_numbers(each.to(present[0].unit), "a length") for each in given]
@@ -81,14 +83,12 @@ def astropy_unit(power: int) -> Any:
     return (units.Mpc / littleh) ** power
 
 
-def _spelt_unit(values: Any) -> str:
-    return str(values.unit) if unit_of(values) else ""
-
-
 def _as_one_quantity(values: Any) -> Any:
     """For a list of quantities, such as (1 * u.Mpc, 500 * u.kpc)."""
-    if not (isinstance(values, list | tuple) and values and all(hasattr(each, "unit") for each in values)):
+    if not (isinstance(values, list | tuple) and any(map(spelt_unit, values[:_TELLING_ITEMS]))):
         return values
+    if not all(hasattr(each, "unit") for each in values):
+        raise InputError("a list holds quantities, and not only astropy's; give one array with one unit")
     from astropy import units
 
     try:
@@ -103,4 +103,4 @@ def _scaled(values: Any, name: str, factor: float) -> Array:
 
 
 def _unknown(values: Any, name: str, known: str) -> InputError:
-    return InputError(f"{name} has the unit '{printable(str(values.unit))}'; convert it to {known}")
+    return InputError(f"{name} has the unit '{printable(spelt_unit(values))}'; convert it to {known}")

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _UNITS_AHEAD = 4  # per thread: enough to ride out a slow unit, few enough to keep memory flat
 _UNITS_PER_EXCHANGE = 8  # per thread and rank, between two MPI exchanges
+_IS_SHARED = "is_known_to_all_ranks"  # an attribute of an exception
 
 
 class Workers:
@@ -36,9 +37,12 @@ class Workers:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *details: object) -> None:
+        """A rank that fails between two exchanges tells the others at their next one, which may be this."""
         self._stopping.set()
-        self._pool.shutdown(wait=kind is not KeyboardInterrupt, cancel_futures=True)
+        self._pool.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
+        if error is None or isinstance(error, Exception):
+            _share_outcome(self.comm, error)
 
     def stop_if_asked(self) -> None:
         """For a long unit to call between its steps, so that an interrupt need not wait for it."""
@@ -69,6 +73,7 @@ class Workers:
             yield from self.local_map(task, range(count))
             return
         rank, size = self.comm.Get_rank(), self.comm.Get_size()
+        _share_outcome(self.comm, None)
         step = size * _UNITS_PER_EXCHANGE * max(self.comm.allgather(self.threads))
         for first in range(0, count, step):
             last = min(first + step, count)
@@ -91,14 +96,22 @@ class Workers:
 @contextmanager
 def failing_together(comm: Any) -> Iterator[None]:
     """If the block fails on any rank it fails on all, with that rank's message, and none is left waiting."""
-    if comm is None:
-        yield
-        return
     try:
         yield
     except Exception as error:
-        comm.allgather(f"rank {comm.Get_rank()}: {str(error) or type(error).__name__}")
+        _share_outcome(comm, error)
         raise
-    failures = [message for message in comm.allgather(None) if message]
+    _share_outcome(comm, None)
+
+
+def _share_outcome(comm: Any, error: Exception | None) -> None:
+    """Every exchange starts with this. Without an `error` of its own, a rank raises that of another."""
+    if comm is None or getattr(error, _IS_SHARED, False):
+        return
+    own = None if error is None else f"rank {comm.Get_rank()}: {str(error) or type(error).__name__}"
+    failures = [message for message in comm.allgather(own) if message]
     if failures:
-        raise InputError(failures[0])
+        raised = error or InputError(failures[0])
+        setattr(raised, _IS_SHARED, True)
+        if error is None:
+            raise raised

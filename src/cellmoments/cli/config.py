@@ -20,6 +20,8 @@ _ALTERNATIVES = (
     ("ra", "lon"),
     ("dec", "lat"),
     ("cells", "precision"),
+    ("randoms_z", "randoms_cz", "randoms_distance"),
+    ("at_z", "at_cz", "at_distance"),
 )
 _FILES = ("catalog", "mask", "randoms", "veto", "nz", "centres", "at")  # relative to the survey file
 
@@ -41,6 +43,16 @@ def settings_of(context: click.Context) -> Any:
         if parameter.name in stored and parameter.name not in displaced:
             values[parameter.name] = _converted(parameter, stored[parameter.name], path, context)
     return SimpleNamespace(**values)
+
+
+def given(options: Any, *names: str) -> list[str]:
+    """The flags, of those named, that the user has set."""
+    values = {name: getattr(options, name, None) for name in names}
+    return [
+        f"--{name.replace('_', '-')}"
+        for name, value in values.items()
+        if not (value is None or value is False or value == ())
+    ]
 
 
 def is_flagged(context: click.Context, key: str) -> bool:

@@ -1,6 +1,6 @@
 """Options turned into a catalog, a survey and a clustering model."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,9 @@ import numpy as np
 import cellmoments as cm
 from cellmoments.base.choices import DEFAULT_MAX_MASKED
 from cellmoments.base.messages import InputError, listed, warn
-from cellmoments.cli.config import FOOTPRINTS
+from cellmoments.cli import files
+from cellmoments.cli.config import FOOTPRINTS, given
 from cellmoments.cli.options import Numbers
-from cellmoments.io.catalogs.reading import read_requested
-from cellmoments.io.catalogs.request import NO_WEIGHT, Request
 from cellmoments.io.masks.healpix import MaskOptions
 from cellmoments.io.masks.reading import read_mask_with
 from cellmoments.io.nz_and_models import read_model_table
@@ -22,16 +21,6 @@ HALO_OPTIONS = (*_HALO_NUMBERS, "real_space")
 
 _SKY_ONLY = ("preset", "veto", "z_range", "distance_range", "nz", "schechter", "max_masked", "mag_limit")
 _SAME_SIDE = 1e-3
-
-
-def given(options: Any, *names: str) -> list[str]:
-    """The flags, of those named, that the user has set."""
-    values = {name: getattr(options, name, None) for name in names}
-    return [
-        f"--{name.replace('_', '-')}"
-        for name, value in values.items()
-        if not (value is None or value is False or value == ())
-    ]
 
 
 def radii_from(options: Any) -> Any:
@@ -47,8 +36,8 @@ def catalog_and_survey(options: Any, *, need_survey: bool = True) -> tuple[Any, 
         _footprint_flag(options)  # before a long read
     if len(given(options, "rank", "rank_density")) == 1:
         raise InputError("--rank and --rank-density go together; give both, or neither")
-    catalog = read_requested(list(options.catalog), request_from(options))
-    if catalog.header_box and (need_survey or catalog.header_box.sides is not None or options.box):
+    catalog = files.catalog_from(options)
+    if catalog.origin.box and (need_survey or catalog.origin.box.sides is not None or options.box):
         options.box = _box_of(catalog, options)
     if not need_survey and not given(options, "preset", "rank", *FOOTPRINTS):
         return catalog, None
@@ -63,7 +52,7 @@ def _box_of(catalog: Any, options: Any) -> Any:
     """The sides to use for a catalog whose header gives a box."""
     if options.box is None:
         return None if given(options, "preset", *FOOTPRINTS) else tuple(catalog.box)
-    in_file, sides = catalog.header_box
+    in_file, sides = catalog.origin.box
     if sides is None or np.allclose(options.box, sides, rtol=_SAME_SIDE):
         return options.box
     words = listed(dict.fromkeys(sides.tolist()))
@@ -71,20 +60,6 @@ def _box_of(catalog: Any, options: Any) -> Any:
         raise InputError(f"the header gives a box of {words} Mpc/h, and not {listed(options.box)}; leave out --box")
     warn(f"--box is in Mpc/h, but {listed(options.box)} is in the file's own unit, so {words} is used; leave out --box")
     return tuple(sides)
-
-
-def request_from(options: Any) -> Request:
-    """Commands that take no catalog have only some of its options."""
-    values: dict[str, Any] = {each.name: getattr(options, each.name, None) for each in fields(Request)}
-    if given(options, "lon", "lat") and (options.frame is None or given(options, "ra", "dec")):
-        raise InputError("--lon and --lat need --frame, such as --frame galactic, and replace --ra and --dec")
-    if given(options, "ra", "dec") and options.frame not in (None, "equatorial"):
-        raise InputError(f"--ra and --dec are equatorial; with --frame {options.frame} use --lon and --lat")
-    if given(options, "lon", "lat"):
-        values |= {"ra": options.lon, "dec": options.lat}
-    values["xyz"] = values["xyz"].split(",") if values["xyz"] else True if options.box else None
-    values["randoms"] = False
-    return Request(**values)
 
 
 def _footprint_flag(options: Any) -> str | None:
@@ -102,6 +77,7 @@ def _footprint_flag(options: Any) -> str | None:
 
 def survey_from(options: Any, catalog: Any = None) -> Any:
     if _footprint_flag(options) == "--box":
+        files.warn_of_idle_options(options, "randoms")
         if flags := given(options, *_SKY_ONLY, *["omega_m"] * (not given(options, "redshift_space"))):
             raise InputError(f"{listed(flags)} cannot apply to a periodic box; leave that out")
         return cm.PeriodicBox(options.box, density=options.density)
@@ -122,6 +98,7 @@ def survey_from(options: Any, catalog: Any = None) -> Any:
 
 
 def footprint_from(options: Any) -> Any:
+    files.warn_of_idle_options(options, "randoms")
     if options.sky_box:
         return cm.SkyBox(*options.sky_box)
     if options.cone:
@@ -130,7 +107,7 @@ def footprint_from(options: Any) -> Any:
         return cm.FullSky(options.min_latitude or 0.0)
     if options.mask:
         return _mask(options, options.mask)
-    return _randoms(options) if options.randoms else None
+    return files.randoms_from(options)
 
 
 def vetoes_from(options: Any) -> list[Any]:
@@ -141,20 +118,6 @@ def _mask(options: Any, path: str) -> Any:
     is_shared = len(options.veto) + bool(options.mask) > 1
     stated = options.mask_frame, options.mask_ordering, options.mask_nside, options.mask_column
     return read_mask_with(path, MaskOptions(*stated, is_shared))
-
-
-def _randoms(options: Any) -> Any:
-    """With the catalog's columns, weight and condition where the randoms have them, and else the usual names."""
-    request = replace(request_from(options), mag=None, rank=None, redshift_space=None)
-    return read_requested(
-        list(options.randoms), replace(request, randoms=True, is_borrowed=True, own_weight=options.randoms_weight)
-    )
-
-
-def places_from(options: Any) -> Any:
-    """Those of --at, with the catalog's columns where they have them."""
-    request = replace(request_from(options), mag=None, rank=None, where=None, weight=NO_WEIGHT, is_borrowed=True)
-    return read_requested(options.at, request)
 
 
 def _catalog_depth(catalog: Any) -> dict[str, Any]:

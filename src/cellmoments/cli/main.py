@@ -2,9 +2,13 @@
 
 import os
 import shlex
+import signal
 import sys
+import threading
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
@@ -31,6 +35,25 @@ for _command in (
     cli.add_command(_command)
 
 
+class _Terminated(KeyboardInterrupt):
+    """Batch systems end a job with SIGTERM, which is cleaned up after as Ctrl-C is."""
+
+
+@contextmanager
+def _stopping_at_sigterm() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     shown: set[str] = set()
 
@@ -40,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
             click.echo(f"warning: {printable(with_flags(str(message)))}", err=True)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _stopping_at_sigterm():
             warnings.showwarning = show_warning
             command = shlex.join(["cellmoments", *(sys.argv[1:] if arguments is None else arguments)])
             cli.main(arguments, "cellmoments", standalone_mode=False, obj=command)
@@ -48,9 +71,10 @@ def main(arguments: list[str] | None = None) -> None:
         click.echo(error.format_message())
     except click.ClickException as error:
         _fail(f"{' '.join(error.format_message().split())} (see --help)", 2)
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("interrupted; no file was left half-written", err=True)
-        os._exit(130)  # without waiting for a thread that may be compiling
+    except (click.Abort, KeyboardInterrupt) as stop:
+        is_terminated = isinstance(stop.__cause__ or stop, _Terminated)
+        click.echo(f"{'terminated' if is_terminated else 'interrupted'}; no file was left half-written", err=True)
+        os._exit(128 + (signal.SIGTERM if is_terminated else signal.SIGINT))  # without waiting for a compiling thread
     except InputError as error:
         _fail(with_flags(str(error)))
     except MemoryError:

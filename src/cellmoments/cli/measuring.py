@@ -11,7 +11,7 @@ from cellmoments.base import choices
 from cellmoments.base.messages import InputError, listed
 from cellmoments.base.provenance import Provenance, input_file
 from cellmoments.cli import options, ranks
-from cellmoments.cli.config import is_flagged, settings_of
+from cellmoments.cli.config import given, is_flagged, settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, print_table, save, say
 
@@ -36,6 +36,7 @@ from cellmoments.cli.output import check_output, print_table, save, say
 @option("--placement", "Where cells are put.", type=choices.PLACEMENTS, default="auto")
 @option("--patches N", "Jackknife patches.", type=int, default=32)
 @option("--shells N", "Steps in distance.", type=int, default=64)
+@option("--fixed-number", "The box's number of points is fixed by design, so its errors lack that number's scatter.")
 @option("--resume", "Keep each finished radius beside --out, and go on from those of an earlier run.")
 @options.seed
 @options.threads
@@ -58,6 +59,7 @@ def measure(context: click.Context, /, **_: Any) -> None:
         name: getattr(chosen, name)
         for name in ("cells", "precision", "placement", "seed", "threads", "patches", "shells", "drop_repeats")
     }
+    work["fixed_number"] = chosen.fixed_number or None
     work["resume"] = f"{chosen.out}.resume" if chosen.resume else None
     counts = cm.measure(*inputs.catalog_and_survey(chosen), radii, **work, comm=comm, progress=not chosen.quiet)
     if ranks.is_root(comm):
@@ -78,6 +80,10 @@ def measure(context: click.Context, /, **_: Any) -> None:
 )
 @option("--line-of-sight", "That of a box.  [default: the axis of --redshift-space, or z]", type=choices.AXES)
 @option("--at FILE", "Count around these places, and not around the galaxies.")
+@options.own_options(
+    "at", table="The places' table. Other options of columns, units and cuts take --at- in front too, as in --at-where."
+)
+@option("--keep COLUMN,...", "Copy these columns, such as IDs, unchanged: from the places if there are any.")
 @option("--out FILE", "The table: .fits, .csv, .ecsv, .txt, .h5 or .parquet.")
 @options.overwrite
 @options.columns
@@ -86,7 +92,7 @@ def measure(context: click.Context, /, **_: Any) -> None:
 @click.pass_context
 def environment(context: click.Context, /, **_: Any) -> None:
     """Write the count, the expected count and the overdensity around each galaxy."""
-    from cellmoments.cli import inputs
+    from cellmoments.cli import files, inputs
     from cellmoments.io.catalogs.writing import table_format, write_table
 
     chosen = settings_of(context)
@@ -95,8 +101,9 @@ def environment(context: click.Context, /, **_: Any) -> None:
         raise InputError("no file is given for the table; add --out, such as --out table.fits")
     table_format(chosen.out)
     check_output(chosen.out, chosen.overwrite, [*chosen.catalog, *chosen.randoms, chosen.at])
+    files.give_table_to_places(chosen)
     catalog, survey = inputs.catalog_and_survey(chosen)
-    at = inputs.places_from(chosen) if chosen.at else None
+    at = files.places_from(chosen)
     work = {name: getattr(chosen, name) for name in ("half_length", "line_of_sight", "drop_repeats", "threads")}
     table = cm.environment(catalog, survey, radii, at=at, **work)
     table.meta["notes"] += [f"at: {at.source}"] if at else []
@@ -147,7 +154,7 @@ def mock(context: click.Context, /, **_: Any) -> None:
     chosen = settings_of(context)
     table_format(chosen.out)
     check_writable(chosen.out, chosen.overwrite)
-    if chosen.process != "haloes" and (flags := inputs.given(chosen, *inputs.HALO_OPTIONS)):
+    if chosen.process != "haloes" and (flags := given(chosen, *inputs.HALO_OPTIONS)):
         raise InputError(f"{listed(flags)} belongs to halo mocks; add --process haloes, or leave it out")
     if chosen.process == "haloes" and chosen.radii and is_flagged(context, "radii"):
         raise InputError("the moments of halo mocks are not known exactly; leave out --radii")

@@ -73,6 +73,27 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
+def own_options(role: str, **texts: str) -> Callable[[Any], Any]:
+    """Those that describe the randoms or the places. --help lists the ones that have a text."""
+    kinds: dict[str, tuple[str, ...]] = {
+        "frame": choices.FRAMES,
+        "angle_unit": choices.ANGLE_UNITS,
+        "length_unit": choices.LENGTH_UNITS,
+    }
+    kinds["redshift_space"] = (*choices.AXES, "none")
+    return together(
+        *(
+            option(
+                f"--{role}-{name.replace('_', '-')} TEXT",
+                texts.get(name, ""),
+                type=kinds.get(name),
+                hidden=name not in texts,
+            )
+            for name in choices.OPTIONS_OF[role]
+        )
+    )
+
+
 config = option("--config FILE", "A TOML file of these options; flags override it.")
 radii = option("--radii LIST", "Cell radii in Mpc/h: 1,2,4, or 1:50:10 for ten from 1 to 50.", type=Radii())
 seed = option("--seed N", "The random seed. By default one is drawn and recorded.", type=int)
@@ -101,6 +122,7 @@ columns = together(
     option("--rank EXPRESSION", "Keep the rows where this is highest, down to --rank-density."),
     option("--rank-density N", "That number density, in (h/Mpc)^3.", type=float),
     option("--redshift-space", "Shift a box's positions along this axis by their velocities.", type=choices.AXES),
+    option("--velocity COLUMN", "For that: the velocity along the axis, a vector column, or VX,VY,VZ."),
     option("--box-redshift Z", "For that, if the file's header does not give it; see also --omega-m.", type=float),
     option("--table NAME", "The FITS HDU or HDF5 path, such as PartType1, if there are several tables."),
     option("--drop-invalid", "Leave out and count rows with missing or impossible values."),
@@ -133,7 +155,12 @@ survey = together(
     option("--mask-ordering", "For a HEALPix header without ORDERING.", type=choices.ORDERINGS),
     option("--mask-nside N", "For a pixel list without NSIDE.", type=int),
     option("--mask-column NAME", "The completeness, in a HEALPix table of several maps."),
-    option("--randoms-weight EXPRESSION", "The randoms' weight. By default --weight, if they have its columns."),
+    own_options(
+        "randoms",
+        weight="The randoms' weight, or 1 for none. By default --weight.",
+        where="The randoms' cut, or true for none. By default --where. Other options of columns and units take "
+        "--randoms- in front too, as in --randoms-z.",
+    ),
     option("--z-range MIN,MAX", "Depth in redshift, also with --cz.", type=Numbers(2)),
     option("--distance-range MIN,MAX", "Depth in Mpc/h.", type=Numbers(2)),
     option("--omega-m X", f"Flat cosmology, without radiation.  [default: {choices.DEFAULT_OMEGA_M}]", type=float),

@@ -1,7 +1,6 @@
 """Result tables on standard output, and result files."""
 
 import csv
-import io
 import json
 import math
 import sys
@@ -56,10 +55,8 @@ def save_arrays(arrays: dict[str, Any], path: str, overwrite: bool) -> None:
 
     from cellmoments.io.files import writing
 
-    archive = io.BytesIO()
-    np.savez(archive, **{name: np.asarray(values) for name, values in arrays.items()})  # type: ignore[arg-type]
-    with writing(path, overwrite) as scratch:
-        scratch.write_bytes(archive.getvalue())
+    with writing(path, overwrite) as scratch, scratch.open("wb") as stream:
+        np.savez(stream, **{name: np.asarray(values) for name, values in arrays.items()})  # type: ignore[arg-type]
 
 
 def save(write: Callable[..., None], result: Any, path: str, overwrite: bool) -> None:

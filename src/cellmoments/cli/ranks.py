@@ -8,6 +8,7 @@ from typing import Any
 from cellmoments.base.messages import CellMomentsWarning, InputError
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_WITHOUT_SIZE = ("PMI_PORT", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")  # only MPI itself then knows it
 
 
 def joined(alone: bool) -> Any:
@@ -27,8 +28,8 @@ def _world() -> Any:
     sizes = [os.environ.get(name, "") for name in _SIZES]
     if "PMIX_RANK" in os.environ:
         sizes.append(os.environ.get("SLURM_STEP_NUM_TASKS", ""))
-    size = max((int(each) for each in sizes if each.isdigit()), default=1)
-    if size == 1:
+    size = max((int(each) for each in sizes if each.isdigit()), default=None)
+    if size == 1 or (size is None and not any(name in os.environ for name in _WITHOUT_SIZE)):
         return None
     try:
         from mpi4py import MPI
@@ -36,6 +37,8 @@ def _world() -> Any:
         raise InputError(
             "this is an MPI job but mpi4py does not load; install the mpi extra, or give --no-mpi"
         ) from None
+    if MPI.COMM_WORLD.Get_size() == 1 and size is None:
+        return None
     if MPI.COMM_WORLD.Get_size() == 1:
         raise InputError(f"{size} ranks were started but mpi4py sees one; use the mpiexec of the MPI that it loads")
     return MPI.COMM_WORLD

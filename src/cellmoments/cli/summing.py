@@ -7,12 +7,13 @@ import click
 
 import cellmoments as cm
 from cellmoments.base import choices
-from cellmoments.base.messages import InputError
+from cellmoments.base.messages import InputError, warn
 from cellmoments.cli import options, ranks
 from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, print_table, save, save_arrays, say
 
+_LARGE_FILE = 5e8  # bytes
 _MEASURED = "the measured moments, by iteration"
 _PARTS = ("radius", "k", "moment", "cosmic_error", "finite_volume_error", "edge_error", "discreteness_error", "steps")
 
@@ -107,6 +108,10 @@ def distribution(context: click.Context, /, **_: Any) -> None:
         result = cm.distribution(counts, chosen.density, ensemble=mocks, max_count=chosen.max_count)
         keys, quantities = ["radius", "N"], ["probability", "at_least"]
     if chosen.covariance:
+        size = 8 * len(result) ** 2 * len(quantities) * (2 if mocks else 1)
+        if size > _LARGE_FILE:
+            remedy = "fewer --bins" if chosen.pdf else "--max-count"
+            warn(f"the covariances of {len(result):,} rows take {size / 1e9:.1f} GB; give {remedy} for smaller ones")
         arrays: dict[str, Any] = {name: result[name] for name in keys}
         for method in ("catalog", "ensemble") if mocks else ("catalog",):
             arrays |= {f"{method}_{name}": result.covariance(name, method) for name in quantities}

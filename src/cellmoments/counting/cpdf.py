@@ -14,7 +14,7 @@ from cellmoments.base.units import as_lengths
 from cellmoments.counting.census import Census
 from cellmoments.counting.readings import Levels
 from cellmoments.counting.weights import Weights
-from cellmoments.survey.region import Region
+from cellmoments.survey.region import DENSITY_SOURCES, Region
 from cellmoments.survey.sample import Account
 
 NOISE_BINS = 64  # the degrees of freedom of a sampling error, which is therefore itself good to 9%
@@ -168,6 +168,24 @@ class Counts:
     @property
     def has_uneven_weights(self) -> bool:
         return self.weight_dilution > self.mean_weight * (1 + 1e-6)
+
+    @property
+    def weight_scatter(self) -> float:
+        """The standard deviation of the galaxy weights, over their mean."""
+        return float(np.sqrt(max(self.weight_dilution / self.mean_weight - 1, 0)))
+
+    @property
+    def has_fixed_number(self) -> bool:
+        return bool(self.settings.get("fixed_number"))
+
+    @property
+    def has_own_density(self) -> bool:
+        """Whether its mean density is the catalog's own, and so does not scatter against it."""
+        return self.density_source != "given" or self.has_fixed_number
+
+    @property
+    def density_in_words(self) -> str:
+        return DENSITY_SOURCES[self.density_source] + ", for a fixed number of points" * self.has_fixed_number
 
     def at(self, radius: float) -> Cpdf:
         return self.cpdfs[index_of_radius(self.radii, radius)]

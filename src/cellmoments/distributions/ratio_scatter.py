@@ -9,7 +9,7 @@ from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.bins import BINS
 from cellmoments.counting.cpdf import Binned
 from cellmoments.distributions.mixture import Mixture
-from cellmoments.distributions.ratios import ON_EDGE, CellRatios
+from cellmoments.distributions.ratios import ON_EDGE, CellRatios, spread_in_shell
 from cellmoments.distributions.scatter import Scatter, block_counts, interpolation_levels, scatter_of
 from cellmoments.errors.influence import Blocks
 from cellmoments.errors.mean_density import fit_responses
@@ -19,6 +19,7 @@ from cellmoments.survey.nz_fit import CATALOG_PARAMETERS
 
 _LEVELS_PER_WIDTH = 3  # of the distribution: the model of a block is interpolated between two expected counts
 _MOST_LEVELS = 16
+_ACROSS_SHELL = np.linspace(-0.8, 0.8, 5)  # the middles of five equal parts
 _SHIFTS = 32  # equally likely ones, of a density that is taken from the catalog
 
 
@@ -108,7 +109,7 @@ def _shell(blocks: Blocks, ratios: CellRatios, binned: Binned, mixture: Mixture,
 
 
 def _places(ratios: CellRatios, binned: Binned, shell: _Shell, edges: Array) -> Array:
-    """(subpatch, edge): its place among the stored bins, as a real number. A bin is filled as in the whole shell."""
+    """(distance, subpatch, edge): its place among the stored bins, each of which is filled as in the whole shell."""
     own = np.flatnonzero((ratios.classes.shell == shell.number) & (ratios.classes.count > 0))
     own = own[np.argsort(ratios.classes.count[own], kind="stable")]
     bins = np.searchsorted(binned.starts[shell.number], ratios.classes.count[own], "right") - 1
@@ -117,15 +118,17 @@ def _places(ratios: CellRatios, binned: Binned, shell: _Shell, edges: Array) -> 
     before = np.cumsum(volumes) - volumes - (np.cumsum(in_bins) - in_bins)[bins]
     places = np.r_[bins + np.clip(ratio(before, in_bins[bins]), 0, 1), BINS]
     sums = (ratios.low[own] + ratios.high[own]) / 2
-    return places[np.searchsorted(sums, shell.expected[:, None] * edges * ON_EDGE)]
+    at_edges = shell.expected[:, None] * edges * ON_EDGE
+    spread = spread_in_shell(at_edges, ratios.changes[shell.number])
+    return places[np.searchsorted(sums, at_edges + _ACROSS_SHELL[:, None, None] * spread)]
 
 
 def _interpolated(tails: Array, places: Array) -> Array:
-    """Each row of `tails` (subpatch, bin) at its own places. It is 0 beyond the last bin."""
-    tails = np.pad(tails, ((0, 0), (0, 2)))
+    """Each row of `tails` (subpatch, bin) at its own places, as the mean over their distances."""
+    tails = np.pad(tails, ((0, 0), (0, 2)))[None]  # nothing lies beyond the last bin
     bins = places.astype(int)
-    here, following = (np.take_along_axis(tails, each, axis=1) for each in (bins, bins + 1))
-    return here + (places - bins) * (following - here)
+    here, following = (np.take_along_axis(tails, each, axis=2) for each in (bins, bins + 1))
+    return np.mean(here + (places - bins) * (following - here), axis=0)
 
 
 def own_variances(ratios: CellRatios, edges: Array) -> Array:

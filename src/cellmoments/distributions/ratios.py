@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.cpdf import Binned, Counts, Cpdf
 from cellmoments.counting.readings import Levels
@@ -35,11 +35,12 @@ class Summing(NamedTuple):
 
 @dataclass(frozen=True)
 class CellRatios:
-    """An entry's sums lie evenly from `low` to `high`, in mean weights. Whole counts have the two equal."""
+    """An entry's sums lie evenly from `low` to `high`, in mean weights. The two may be equal."""
 
     classes: CellClasses
     low: Array
     high: Array
+    changes: Array  # by shell: of the expected count to either side of its mean, as a share
     binned: Binned | None
     summing: Summing | None
 
@@ -79,20 +80,33 @@ class CellRatios:
 def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
     """The expected count is that of a cell's shell and grade of completeness."""
     if counts.weights is None or cpdf.weighed is None or not counts.has_uneven_weights:
-        whole = even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
-        classes = cell_classes(counts, whole)
-        return CellRatios(classes, classes.count, classes.count, whole.binned, None)
-    summing = Summing(counts.weights, cpdf.weighed.levels)
-    classes = cell_classes(counts, cpdf.with_reading(cpdf.weighed.summed))
-    low, high = (sums / counts.mean_weight for sums in _range_of_sums(classes.count, summing))
-    return CellRatios(classes, low, high, cpdf.weighed.summed.binned, summing)
+        summing, read = None, even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
+    else:
+        summing, read = Summing(counts.weights, cpdf.weighed.levels), cpdf.with_reading(cpdf.weighed.summed)
+    classes = cell_classes(counts, read)
+    low, high = (classes.count, classes.count) if summing is None else _range_of_sums(classes.count, summing)
+    at_edges = counts.survey.expected_count(cpdf.edges, cpdf.radius)
+    changes = np.abs(ratio(np.diff(at_edges), at_edges[1:] + at_edges[:-1]))
+    changes[changes < 1 - ON_EDGE] = 0
+    middles = (low + high) / 2
+    half = np.minimum(np.hypot((high - low) / 2, spread_in_shell(middles, changes[classes.shell])), middles)
+    return CellRatios(classes, middles - half, middles + half, changes, read.binned, summing)
+
+
+def spread_in_shell(sums: Array, change: Array | float) -> Array:
+    """To either side: what stands in for the change of the expected count across a shell.
+
+    A low count would otherwise give a whole shell one ratio. A high one follows the expected count, and so spreads no
+    further than halfway to its neighbours.
+    """
+    return np.minimum(change * sums, 0.5)
 
 
 def _range_of_sums(levels: Array, summing: Summing) -> tuple[Array, Array]:
-    """Weights that have a step give sums that are multiples of it. A level that is narrower holds just one of them."""
+    """In mean weights. With a step the sums are multiples of it, and a level that is narrower holds just one."""
     low, high = summing.levels.lowest_sums(levels), summing.levels.lowest_sums(levels + 1)
     if step := summing.weights.step:
         is_narrow = high - low <= step * (2 - ON_EDGE)
         multiple = step * np.ceil(low / step * ON_EDGE)
         low, high = (np.where(is_narrow, multiple, ends - step / 2) for ends in (low, high))
-    return low * (levels > 0), high * (levels > 0)
+    return low * (levels > 0) / summing.weights.mean, high * (levels > 0) / summing.weights.mean

@@ -45,7 +45,7 @@ class Scatter:
         if responses is None:
             return [spread_of(field, response=None) for field in fields]
         spreads = [spread_of(field, response=response) for field, response in zip(fields, responses)]
-        if self.blocks.counts.density_source == "given":
+        if not self.blocks.counts.has_own_density:
             return spreads
         # The cells' noise in the density was taken out along with the density, and is put back.
         return [replace(spread, noise=response * self.noise) for spread, response in zip(spreads, responses)]

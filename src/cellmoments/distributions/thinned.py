@@ -8,7 +8,6 @@ from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.cpdf import Counts
 from cellmoments.distributions.even import even_sample, notes_on_the_draw
 from cellmoments.distributions.sample import ThinnedCells, default_density, highest_density, thinned_cells
-from cellmoments.survey.region import DENSITY_SOURCES
 
 _OF_EVEN_SAMPLE = 0.9  # its default density, which the even samples of its mocks reach too
 
@@ -61,7 +60,7 @@ class ThinnedSample:
 
 
 def note_on_errors(counts: Counts) -> str:
-    return f"errors from the catalog itself, with {DENSITY_SOURCES[counts.density_source]}"
+    return f"errors from the catalog itself, with {counts.density_in_words}"
 
 
 def _checked(density: object) -> float:

@@ -1,6 +1,6 @@
 """The public call that makes an ensemble."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from cellmoments.ensembles.sources import GivenResults, HaloResults, mesh_spacin
 from cellmoments.ensembles.truth import Pool, pool_of
 from cellmoments.ensembles.tuning import tuned_process
 from cellmoments.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
+from cellmoments.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
 from cellmoments.estimation.recipe import Weighting, checked_recipe
 from cellmoments.estimation.statistics import Estimate, as_arrays
 from cellmoments.estimation.summation import Summation
@@ -34,8 +35,10 @@ class Summed:
 
     statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
     pools: list[Pool]  # by radius
-    histograms: list[CellClasses]  # the same. Empty for a mock without a distribution, as is the next.
-    ratio_tails: list[Array]
+    # The same. They are empty for a mock without a distribution.
+    histograms: list[CellClasses] = field(default_factory=list)
+    ratio_tails: list[Array] = field(default_factory=list)
+    weight_scatter: float = 0.0
 
 
 def ensemble(
@@ -77,9 +80,13 @@ def ensemble(
             source: Any = given if process is None else HaloResults(counts, process, number, seed)
         bar.begin("measuring mocks" if given is None else "summing results", number)
         gathered = Gathering()
+        doubts: set[str] = set()
 
         def summed_mock(mock: Counts) -> Summed:
-            return _with_distributions(summed(summation.estimates(mock)[0]), mock)
+            if given is not None and (words := other_distances(counts.survey, mock.survey)):
+                doubts.add(words)
+            kept = replace(summed(summation.estimates(mock)[0]), weight_scatter=mock.weight_scatter)
+            return _with_distributions(kept, mock)
 
         for mock in workers.map_to_root(lambda i: summed_mock(source[i]), number):
             gathered.add(mock)
@@ -87,8 +94,10 @@ def ensemble(
         outcomes = workers.from_root(lambda: gathered.outcomes(counts.density_source))
         histograms = workers.from_root(gathered.histograms)
         ratio_tails = workers.from_root(gathered.ratio_tails)
+        weight_scatter = workers.from_root(lambda: float(np.median(gathered.weight_scatters)))
     if given is not None:
         _refuse_repeats(outcomes["moment"].values, given)
+        warn_of_unlike_mocks(min(doubts, default=None), other_weights(counts, weight_scatter))
     return Ensemble(
         survey=counts.survey,
         radii=counts.radii,
@@ -99,6 +108,7 @@ def ensemble(
         catalog_xi_bar=values[:, 1],
         histograms=histograms,
         ratio_tails=ratio_tails,
+        weight_scatter=weight_scatter,
     )
 
 
@@ -107,8 +117,6 @@ def summed(estimates: list[Estimate]) -> Summed:
     return Summed(
         {quantity: as_arrays(estimates, quantity) for quantity in QUANTITIES},
         [pool_of(estimates[first : first + kmax]) for first in range(0, len(estimates), kmax)],
-        [],
-        [],
     )
 
 
@@ -131,12 +139,14 @@ class Gathering:
         self._pools: list[Pool] = []
         self._histograms: list[list[CellClasses]] = []
         self._ratio_tails: list[list[Array]] = []
+        self.weight_scatters: list[float] = []
 
     def add(self, mock: Summed) -> None:
         self._statistics.append(mock.statistics)
         self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)] or mock.pools
         self._histograms.append(mock.histograms)
         self._ratio_tails.append(mock.ratio_tails)
+        self.weight_scatters.append(mock.weight_scatter)
 
     def histograms(self) -> tuple[list[CellClasses], ...]:
         """By radius and then by mock, or none if a mock lacks them."""
@@ -158,7 +168,7 @@ def _checked_number_of_mocks(mocks: Any, given: GivenResults | None, process: An
     if not isinstance(process, HaloProcess | None):
         raise InputError(f"process is {process!r}; give a HaloProcess, or measure other mocks and give them as results")
     if given is None:
-        number = DEFAULT_MOCKS if mocks is None else checked_integer(mocks, "mocks", 0, limits.MAX_MOCKS)
+        number = DEFAULT_MOCKS if mocks is None else checked_integer(mocks, "`mocks`", FEWEST_MOCKS, limits.MAX_MOCKS)
     elif any(option is not None for option in (mocks, process, seed)):
         raise InputError("with results of your own no mocks are made; leave out their number, seed and parameters")
     else:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
+from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.checks import checked_radii
+from cellmoments.base.checks import checked_number, checked_radii, difference_in
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
@@ -20,6 +21,7 @@ from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.sample import Sample, checked_catalog, select
 from cellmoments.survey.sky import lengths
 
+_SAME = 1e-3  # of two codes' numbers for one snapshot
 _CELLS_AT_ONCE = 2048
 _BYTES_PER_VALUE = 80  # for each row and radius
 
@@ -49,13 +51,16 @@ def environment(
     For each radius R it has `count_R`, `expected_R`, `overdensity_R` and `masked_R`, and with galaxy weights
     `weighted_count_R`. A galaxy does not count itself. Rows that were left out are masked, and `status` says why.
     With `half_length`, one number or one for each radius, the cells are cylinders along the line of sight. In a box
-    that is "x", "y" or "z": by default the axis of the catalog's redshift space, or else z.
+    that is "x", "y" or "z": by default the axis of the catalog's redshift space, or else z. The columns that
+    `read_catalog` was told to `keep` come last.
     """
     radii, cylinders = _checked_cells(
         radii, half_length, line_of_sight, checked_catalog(catalog), checked_region(survey)
     )
     sample = select(catalog, survey, drop_repeats=drop_repeats)
-    places = _own_places(catalog, sample) if at is None else _given_places(checked_catalog(at), sample.region)
+    if at is not None:
+        _require_same_simulation(checked_catalog(at), catalog, survey)
+    places = _own_places(catalog, sample) if at is None else _given_places(at, sample.region)
     require_memory(_BYTES_PER_VALUE * places.ledger.rows * len(radii), "this table", "use fewer radii")
     table = _table_of(places, sample)
     with Workers(threads) as workers:
@@ -69,6 +74,9 @@ def environment(
             columns = _columns(counts[:, i], None if sample.weights is None else sums[:, i], exposure)
             for name, values in columns.items():
                 table[f"{name}_{radius:.12g}"] = _in_rows(values, places.rows, places.ledger.rows)
+    for name, column in places.catalog.origin.kept.items():
+        is_taken = name.lower() in map(str.lower, table.colnames)
+        table[f"input_{name}" if is_taken else name] = column
     shapes = "spheres" if cylinders is None else f"cylinders of half-length {cylinders.half_lengths.tolist()}"
     table.meta["notes"].append(f"cells: {shapes}" + (f", along {cylinders.line_of_sight}" if cylinders else ""))
     return table
@@ -89,9 +97,21 @@ def _checked_cells(
             region.shell_edges(given.max(), 1)
         return given, None
     half_lengths = as_lengths(half_length, "the half-length")
-    checked_radii(half_lengths)
-    axis = (line_of_sight or catalog.shifted_along or "z") if is_box else RADIAL
+    for each in np.ravel(half_lengths):
+        checked_number(each, "`half_length`", limits.MIN_RADIUS, limits.MAX_RADIUS)
+    shift = catalog.origin.shift
+    axis = (line_of_sight or (shift.axis if shift else "z")) if is_box else RADIAL
     return given, checked_cylinders(given, half_lengths, axis, region.period)
+
+
+def _require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> None:
+    box = at.origin.box
+    facts = {
+        "the box": (None if box is None else box.sides, region.period),
+        "the scale factor": (at.origin.scale_factor, catalog.origin.scale_factor),
+    }
+    if words := difference_in(facts, _SAME):
+        raise InputError(f"the places and the catalog are not of one snapshot: {words}; give places from the catalog's")
 
 
 def _own_places(catalog: Catalog, sample: Sample) -> _Places:

@@ -51,7 +51,7 @@ class Fluctuations:
         density = influences[0] / moments[0]
         response = k * moments[-1]
         moment = self.spread_of(influences[-1], density, moments[0], response)
-        if self._blocks.counts.density_source != "given":
+        if self._blocks.counts.has_own_density:
             moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - response / moments[0] * noise[0]))
         if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
             return moment, None
@@ -100,10 +100,14 @@ class Fluctuations:
         return replace(self._spread(field), rim=guess.ravel())
 
     def _restored(self, influence: Array, density: Array) -> Array:
-        """With its response to the density, and its local rest, each scaled for what the product misses."""
+        """With its response to the density, and its local rest, each scaled for what the product misses.
+
+        A fixed number of points leaves the density no fluctuation to respond to.
+        """
         smoothed = applied(self._cubes.kernel, density)
         response = ratio(product(influence, smoothed), product(density, smoothed)) * density
-        return np.sqrt(self._restoring.density) * response + np.sqrt(self._restoring.local) * (influence - response)
+        of_density = 0.0 if self._blocks.counts.has_fixed_number else self._restoring.density
+        return np.sqrt(of_density) * response + np.sqrt(self._restoring.local) * (influence - response)
 
     def _spread(self, field: Array) -> Spread:
         squares = ratio(field, np.abs(field).max()) ** 2

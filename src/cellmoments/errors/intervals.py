@@ -70,7 +70,8 @@ class Ensemble:
     outcomes: dict[str, Outcomes]  # by quantity
     catalog_xi_bar: Array  # by radius, of the catalog that the ensemble was made for
     histograms: tuple[list[CellClasses], ...] = ()  # by radius and then by mock, coarse: of the even sample
-    ratio_tails: RatioTails | None = None  # since ensemble format 2
+    ratio_tails: RatioTails | None = None  # since ensemble format 2, as is the next
+    weight_scatter: float | None = None  # of the mocks: see `Counts`
 
     @property
     def mocks(self) -> int:

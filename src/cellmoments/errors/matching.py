@@ -3,16 +3,18 @@
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.messages import InputError, listed
+from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.counting.cpdf import Counts
 from cellmoments.errors.intervals import Ensemble
 from cellmoments.survey.footprints.footprint import Footprint
-from cellmoments.survey.region import DENSITY_SOURCES
+from cellmoments.survey.region import DENSITY_SOURCES, Region
 from cellmoments.survey.survey import Survey
 
 # Each mock may have its own randoms, which outline the footprint and the depth a little differently.
 _SKY_SLACK = 0.05  # of the area
 _DEPTH_SLACK = 0.01  # of the range of distance
+_DISTANCE_SLACK = 1e-4  # of the distance to one redshift
+_SHOT_NOISE_SLACK = 0.01  # of the factor by which weights raise it, and more if both have weights
 _DIRECTIONS = 4096
 _GIVEN_SLACK = 1.1  # the factor by which given densities may differ,
 _MEASURED_SLACK = 2.0  # and those taken from catalogs
@@ -23,6 +25,34 @@ def require_suitable(ensemble: object, counts: Counts) -> None:
         raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
     if difference := mismatch(counts, ensemble):
         raise InputError(f"the ensemble's mocks {difference}; make an ensemble from this result")
+    scatter = ensemble.weight_scatter
+    if scatter is None and ensemble.histograms:  # format 1 keeps those only for mocks without weights
+        scatter = 0.0
+    warn_of_unlike_mocks(other_distances(counts.survey, ensemble.survey), other_weights(counts, scatter))
+
+
+def warn_of_unlike_mocks(*differences: str | None) -> None:
+    for words in filter(None, differences):
+        warn(f"the ensemble's mocks {words}, so their scatter is not quite the catalog's; make them as the catalog is")
+
+
+def other_distances(ours: Region, theirs: Region) -> str | None:
+    """In words that follow "the mocks", or None if they have the same cosmology."""
+    if not (isinstance(ours, Survey) and isinstance(theirs, Survey)):
+        return None
+    redshift = ours.distances.redshift(np.array([ours.far]))
+    change = float(theirs.distances.comoving(redshift)[0]) / ours.far - 1
+    return f"have another cosmology, with distances {change:+.2%} off" if abs(change) > _DISTANCE_SLACK else None
+
+
+def other_weights(counts: Counts, scatter: float | None) -> str | None:
+    """The same for mocks whose galaxy weights have this relative scatter, if that is known."""
+    ours = counts.weight_scatter
+    if scatter is None or abs(np.log((1 + scatter**2) / (1 + ours**2))) <= _SHOT_NOISE_SLACK * (
+        1 + 4 * min(scatter, ours)
+    ):
+        return None
+    return f"have galaxy weights that scatter by {scatter:.0%}, where the catalog's do by {ours:.0%}"
 
 
 def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:

@@ -15,7 +15,6 @@ from cellmoments.estimation.recipe import Recipe, Weighting, checked_recipe
 from cellmoments.estimation.result import Moments
 from cellmoments.estimation.statistics import Estimate, as_arrays
 from cellmoments.estimation.summation import Summation
-from cellmoments.survey.region import DENSITY_SOURCES
 from cellmoments.theory.models import ClusteringModel
 
 _UNLIKE = 3.0  # the factor in ξ̄ beyond which an ensemble's intervals are untested,
@@ -48,7 +47,7 @@ def moments(
     density = counts.survey.expected_galaxies() / counts.survey.volume
     notes = [
         f"{'the given' if callable(weighting) else weighting} weight; errors from the catalog itself, "
-        f"with {DENSITY_SOURCES[counts.density_source]}",
+        f"with {counts.density_in_words}",
         f"selection: {counts.survey.describe()['selection']}",
     ]
     remarks = [
@@ -56,11 +55,11 @@ def moments(
         f"factorial_moment is at the reference density {density:.6g} (h/Mpc)^3, the survey's mean",
         *remarks_about(estimates, counts),
     ]
-    cautions = warnings_about(estimates, ensemble is not None)
+    cautions = warnings_about(estimates, counts, ensemble is not None)
     rows = [estimate.row(density) for estimate in estimates]
     if ensemble is not None:
         rows = [row | intervals for row, intervals in zip(rows, _intervals(ensemble, estimates))]
-        notes += _notes_on(ensemble, estimates)
+        notes += _notes_on(ensemble, estimates) + _too_wide(rows, estimates)
         cautions += _without_interval(rows, estimates) + _unlike_clustering(ensemble, estimates)
     for caution in cautions:
         warn(caution)
@@ -97,6 +96,17 @@ def _notes_on(ensemble: Ensemble, estimates: list[Estimate]) -> list[str]:
         ratios = listed(f"{each:.2f}" for each in ensemble.xi_bar / xi_bar)
         notes.append(f"their xi-bar over the catalog's, by radius: {ratios}")
     return notes
+
+
+def _too_wide(rows: list[dict[str, Any]], estimates: list[Estimate]) -> list[str]:
+    """Of cumulants that are more than an error above 0, and whose interval still holds it."""
+    vague = [
+        estimate
+        for row, estimate in zip(rows, estimates)
+        if row["cumulant_low_95"] < 0 and row["cumulant"] > row["cumulant_error"]
+    ]
+    remark = "the 95% interval reaches below 0 and says little; more mocks narrow it, and so does a larger volume"
+    return [f"at {places_in_words(vague)}: {remark}"] if vague else []
 
 
 def _without_interval(rows: list[dict[str, Any]], estimates: list[Estimate]) -> list[str]:

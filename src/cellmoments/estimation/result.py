@@ -49,6 +49,10 @@ class Moments:
         """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
         return int(self._table.meta["mocks"])
 
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return self._ensemble
+
     def to_table(self) -> Table:
         """Every column, as an astropy table. A number that has no valid value is masked."""
         return self._table.copy()

@@ -1,6 +1,7 @@
 """Opening files of unknown origin, and writing files without ever harming an existing one."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import os
@@ -55,6 +56,10 @@ def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
     except (MemoryError, CellMomentsWarning):
         raise
     except Exception as error:  # each format's library has its own ways of failing
+        if isinstance(error, BlockingIOError) or "unable to lock" in str(error) or "already open" in str(error):
+            raise InputError(f"{name}: another program has the file open; close it there, or wait for it") from None
+        if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE):
+            raise InputError(f"{name}: too many files are open; raise the limit with ulimit -n") from None
         cause = printable(" ".join(str(error).split())[:160] or type(error).__name__)
         raise InputError(f"{name}: the file is damaged or cut short ({cause}); copy or export it again") from error
 

@@ -5,14 +5,18 @@ import tomllib
 from collections.abc import Collection
 from typing import Any
 
-from cellmoments.base.messages import InputError, printable
+from cellmoments.base.choices import OPTIONS_OF
+from cellmoments.base.messages import InputError, listed, printable, warn
 from cellmoments.io.files import PathLike, open_text, reading
 
 _MAX_CHARACTERS = 1 << 20
 
 
 def read_settings(path: PathLike, known: Collection[str]) -> dict[str, Any]:
-    """Keys come back in lower case with underscores. Sections only group keys, and may have any name."""
+    """Keys come back in lower case with underscores. Sections only group keys, and may have any name.
+
+    But [catalog], [randoms] and [at] with the key "file" describe that file: "where" in [randoms] is "randoms_where".
+    """
     with reading(path) as local, open_text(local) as stream:
         try:
             document = tomllib.loads(stream.read(_MAX_CHARACTERS).replace("\u00a0", " "))
@@ -21,9 +25,11 @@ def read_settings(path: PathLike, known: Collection[str]) -> dict[str, Any]:
                 f'it is not TOML ({error}); write lines such as z_range = [0.02, 0.3] or nz = "nz.txt"'
             ) from None
         settings: dict[str, Any] = {}
-        sections = [value if isinstance(value, dict) else {key: value} for key, value in document.items()]
+        sections = [
+            _keys_of(key, value) if isinstance(value, dict) else {key: value} for key, value in document.items()
+        ]
         for written, value in (pair for section in sections for pair in section.items()):
-            key = written.lower().replace("-", "_")
+            key = _plain(written)
             if key not in known:
                 close = difflib.get_close_matches(key, known, 1)
                 remedy = f"did you mean {close[0]}?" if close else "keys are the options that --help lists"
@@ -32,3 +38,19 @@ def read_settings(path: PathLike, known: Collection[str]) -> dict[str, Any]:
                 raise InputError(f"the key {key} is given twice; keep one")
             settings[key] = value
         return settings
+
+
+def _plain(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
+def _keys_of(title: str, section: dict[str, object]) -> dict[str, object]:
+    role, own = _plain(title), OPTIONS_OF.get(_plain(title), ())
+    if "file" not in map(_plain, section):
+        if unclear := [key for key in section if _plain(key) in own]:
+            warn(f"[{title}] names no file, so its {listed(unclear)} is the catalog's; add the key file, or move it")
+        return section
+    if role not in ("catalog", *OPTIONS_OF):
+        return section
+    prefix = "" if role == "catalog" else f"{role}_"
+    return {role if _plain(key) == "file" else prefix + key: value for key, value in section.items()}

@@ -43,6 +43,7 @@ def measure(
     drop_repeats: bool = False,
     progress: bool = False,
     resume: PathLike | None = None,
+    fixed_number: bool | None = None,
 ) -> Counts:
     """Count the catalog in spheres of each radius (h⁻¹Mpc), and build the count distribution P_N(r).
 
@@ -52,6 +53,9 @@ def measure(
     and recorded. The result is the same for any `threads`, and with an mpi4py `comm`, on which every rank calls with
     the same input. `patches` are for the jackknife and `shells` resolve the distance. `resume` names a folder that
     keeps each finished radius: the same call then goes on from there. Delete the folder once the result is saved.
+
+    `fixed_number` says that a box's number of points is fixed by design, so that the errors lack its scatter. By
+    default that holds for a snapshot's dark matter, after `highest_ranked`, and for a given density that is its own.
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
         with failing_together(workers.comm):
@@ -60,6 +64,7 @@ def measure(
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
+            settings |= {"fixed_number": True} if _has_fixed_number(catalog, sample, fixed_number) else {}
         _require_same_input(workers.comm, sample, radii, settings)
         kept = None if resume is None else KeptRadii(resume)
         is_seed_given = seed is not None
@@ -77,6 +82,15 @@ def measure(
     _warn_if_not_swept(results, settings)
     provenance = Provenance(inputs=catalog.inputs + survey.inputs)
     return replace(blank, cpdfs=tuple(each.cpdf for each in results), provenance=provenance)
+
+
+def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bool:
+    if sample.region.period is None:
+        if said:
+            raise InputError("`fixed_number` is for a periodic box; on the sky, take the density from the catalog")
+        return False
+    is_own_density = sample.density_source == "given" and abs(sample.region.expected_galaxies() - len(catalog)) < 0.01
+    return catalog.origin.has_fixed_number or is_own_density if said is None else bool(said)
 
 
 def _warn_if_missed(results: list[Measured], settings: dict[str, Any]) -> None:
@@ -101,14 +115,16 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     """On one thread, with the settings and placements of `original`.
 
     What an older result format did not record is left out here too, so that the errors are found in the same way.
+    A mock's number of galaxies is never fixed.
     """
     patches = original.settings["patches"]
     with Workers(1) as workers, Progress(False) as silent:
         cap = None if original.weights is None else original.weights.cap
         galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers, seed, cap)
-        engine = engine_for(galaxies, original.settings, seed, workers)
+        settings = {name: value for name, value in original.settings.items() if name != "fixed_number"}
+        engine = engine_for(galaxies, settings, seed, workers)
         census = None if original.census is None else engine.census(original.radii)
-        blank = galaxies.blank_counts(seed, original.settings, census)
+        blank = galaxies.blank_counts(seed, settings, census)
         results = [measure_radius(engine, blank, each.radius, silent, "", each.placements) for each in original.cpdfs]
     return replace(blank, cpdfs=tuple(each.cpdf for each in results))
 

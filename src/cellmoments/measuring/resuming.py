@@ -43,13 +43,18 @@ class KeptRadii:
         if not (self._folder / _HEAD).exists():
             self._make_folder()
             with _PART.writing(self._folder / _HEAD, overwrite=False) as root:
-                put(root, run=json.dumps(run))
+                put(root, run=json.dumps(run | {"processor": _processor()}))
             return seed
         with _PART.reading(self._folder / _HEAD) as (root, _):
             earlier = json.loads(get(root, "run")[0])
         if not is_seed_given:
             run["the seed"] = earlier["the seed"]
         if changed := [name for name, value in run.items() if earlier.get(name) != value]:
+            if set(changed) <= {"the catalog", "the survey"} and earlier.get("processor") != _processor():
+                raise InputError(
+                    f"the run in {printable(self._folder)} was begun on another kind of processor or numpy, "
+                    "whose rounding moves the galaxies a little; resume it there, or delete the folder to start afresh"
+                )
             raise InputError(
                 f"the run cannot be resumed, since it differs from the one in {printable(self._folder)} in "
                 f"{listed(changed)}; repeat that run exactly, or delete the folder to start afresh"
@@ -84,6 +89,11 @@ class KeptRadii:
 
     def _path(self, number: int) -> Path:
         return self._folder / f"radius-{number + 1}.h5"
+
+
+def _processor() -> list[str]:
+    """What numpy's rounding of sines and powers depends on."""
+    return [np.__version__, *np.show_config("dicts")["SIMD Extensions"].get("found", [])]
 
 
 def _digest(sample: Sample) -> str:

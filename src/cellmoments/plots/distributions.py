@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 from scipy import stats
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts, Cpdf
 from cellmoments.distributions.result import Distribution
+from cellmoments.plots.bars import Scatter, bars_in_words, draw_curve, draw_points, scatter_in, width_in_words
 from cellmoments.plots.style import RADIUS, numbers, order_colour, panels, radius_label, ramp
 
 _BINS = 50  # across a distribution
@@ -26,13 +30,17 @@ def distribution_figure(counts: Counts, radii: Array, sample: Distribution | Non
         table = sample.to_table()
         for radius, colour in zip(radii, ramp(len(radii))):
             rows = table[table["radius"] == radius]
-            middles, chances = _binned(np.asarray(rows["N"]), numbers(rows["probability"]))
-            style = {"color": colour, "marker": ".", "markersize": 3, "label": radius_label(radius)}
-            axes[0].plot(middles, chances, **style)
-            if (mean := rows["mean_count"][0]) >= 1:
-                axes[1].plot(middles / mean, chances * mean, **style)
+            middles, scatter = _binned_rows(rows)
+            mean = rows["mean_count"][0]
+            draw_curve(axes[0], middles, scatter, colour, radius_label(radius))
+            _draw_unclustered(axes[0], mean, np.nanmin(scatter.values), colour)
+            if mean >= 1:
+                draw_curve(axes[1], middles / mean, scatter.mapped(0, mean), colour)
+        lowest = min(np.nanmin(line.get_ydata()) for line in axes[0].get_legend_handles_labels()[0])
+        figure.suptitle(f"dotted: unclustered points; bands: {width_in_words(sample.mocks)}", fontsize=10)
         _label_counts(axes[0], _sample_in_words(sample))
-        figure.legend(handles=axes[0].lines, loc="outside left center", fontsize=8)
+        axes[0].set_ylim(lowest / 3, 2)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside left center", fontsize=8)
         axes[1].set(yscale="log", xlabel=r"$N\,/\,\bar N$", ylabel=r"$\bar N\,P_N$")
         axes[1].set_title(r"the density's PDF, where $\bar N \geq 1$", fontsize=10)
         axes[1].set_xscale("asinh", linear_width=1)
@@ -42,6 +50,25 @@ def distribution_figure(counts: Counts, radii: Array, sample: Distribution | Non
     if is_uneven or not sample:
         _draw_by_distance(axes[-1], counts.at(radii[len(radii) // 2]))
     return figure
+
+
+def _binned_rows(rows: Table) -> tuple[Array, Scatter]:
+    """The counts of a bin rise and fall together, so its bars are the mean of theirs."""
+    counts, scatter = np.asarray(rows["N"]), scatter_in(rows, "probability")
+    edges = _edges(counts, scatter.values)
+
+    def means(chances: Array) -> Array:
+        return np.histogram(counts, edges - 0.5, weights=chances)[0] / np.diff(edges)
+
+    binned = Scatter(means(scatter.values), np.array([means(end) for end in scatter.bars]), None)
+    return (edges[1:] + edges[:-1] - 1) / 2, binned.where(binned.values > 0)
+
+
+def _draw_unclustered(axis: Axes, mean: float, lowest: float, colour: ColorType) -> None:
+    low, high = stats.poisson.interval(1 - _TAIL, mean)
+    counts = np.unique(np.linspace(low, high, 4 * _BINS).round())
+    chances = stats.poisson.pmf(counts, mean)
+    axis.plot(counts[chances >= lowest], chances[chances >= lowest], color=colour, linestyle=":", linewidth=1)
 
 
 def _draw_by_distance(axis: Any, cpdf: Cpdf) -> None:
@@ -58,13 +85,18 @@ def _draw_by_distance(axis: Any, cpdf: Cpdf) -> None:
 
 
 def _binned(counts: Array, chances: Array) -> tuple[Array, Array]:
-    """The middles of bins that follow the counts that occur, and the mean P_N in each."""
+    """The middles of bins, and the mean P_N in each."""
+    edges = _edges(counts, chances)
+    means = np.histogram(counts, edges - 0.5, weights=chances)[0] / np.diff(edges)
+    return (edges[1:] + edges[:-1] - 1) / 2, np.where(means > 0, means, np.nan)
+
+
+def _edges(counts: Array, chances: Array) -> Array:
+    """Of bins that follow the counts that occur."""
     order = np.argsort(counts)
     running = np.cumsum(chances[order])
     low, high = counts[order][np.searchsorted(running, running[-1] * np.array([_TAIL, 1 - _TAIL]))]
-    edges = np.unique(np.round(np.linspace(np.sqrt(low), np.sqrt(high + 1), _BINS + 1) ** 2))
-    means = np.histogram(counts, edges - 0.5, weights=chances)[0] / np.diff(edges)
-    return (edges[1:] + edges[:-1] - 1) / 2, np.where(means > 0, means, np.nan)
+    return np.unique(np.round(np.linspace(np.sqrt(low), np.sqrt(high + 1), _BINS + 1) ** 2))
 
 
 def _label_counts(axis: Any, title: str) -> None:
@@ -91,6 +123,10 @@ def _sample_in_words(sample: Distribution) -> str:
     return f"all galaxies, {density}" if sample.density is None else f"thinned to {density}"
 
 
+def _heading(sample: Distribution) -> str:
+    return f"{_sample_in_words(sample)}; dotted: unclustered points\n{bars_in_words(sample.mocks)}"
+
+
 def neighbours_figure(sample: Distribution) -> Figure:
     figure, (plain, peaked) = panels(2)
     table, voids = sample.to_table(), sample.voids()
@@ -98,13 +134,13 @@ def neighbours_figure(sample: Distribution) -> Figure:
     fine = np.geomspace(radii[0], radii[-1], 200)
     for number, k in enumerate(_NEIGHBOURS, 1):
         rows = table[table["N"] == k]
-        values, errors = numbers(rows["at_least"]), numbers(rows["at_least_error"])
+        scatter = scatter_in(rows, "at_least")
         unclustered = stats.poisson.sf(k - 1, np.exp(np.interp(np.log(fine), np.log(radii), np.log(means + 1e-300))))
-        style = {"color": order_colour(number), "marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
-        plain.errorbar(radii, values, errors, label=f"k = {k}", **style)
+        draw_points(plain, radii, scatter, order_colour(number), f"k = {k}")
         plain.plot(fine, unclustered, color=order_colour(number), **_POISSON)
-        nearer = np.minimum(values, 1 - values)
-        peaked.errorbar(radii, np.where(nearer > _TAIL, nearer, np.nan), errors, **style)
+        is_high = scatter.values > 0.5
+        nearer = scatter.mapped(1.0 * is_high, 1.0 - 2 * is_high)
+        draw_points(peaked, radii, nearer.where(nearer.values > _TAIL).without_band(), order_colour(number))
         peaked.plot(
             fine,
             np.maximum(np.minimum(unclustered, 1 - unclustered), _TAIL / 10),
@@ -114,26 +150,27 @@ def neighbours_figure(sample: Distribution) -> Figure:
     plain.set(xscale="log", xlabel=RADIUS, ylabel=r"CDF of the k-th neighbour, $P_{\geq k}$")
     peaked.set(xscale="log", yscale="log", ylim=(1e-4, 1), xlabel=RADIUS, ylabel="min(CDF, 1 − CDF)")
     plain.legend(fontsize=8)
-    figure.suptitle(f"{_sample_in_words(sample)}; dotted: unclustered points", fontsize=10)
+    figure.suptitle(_heading(sample), fontsize=10)
     return figure
 
 
 def voids_figure(sample: Distribution) -> Figure:
     figure, (plain, reduced) = panels(2)
-    voids = sample.voids()
-    voids = voids[voids["void_probability"] > 0]
-    radii = numbers(voids["radius"])
-    style = {"color": order_colour(1), "marker": "o", "markersize": 3, "linewidth": 1, "capsize": 2}
-    for axis, name in ((plain, "void_probability"), (reduced, "reduced_void_probability")):
-        axis.errorbar(radii, numbers(voids[name]), numbers(voids[f"{name}_error"]), **style)
+    table = sample.to_table()
+    voids = table[(table["N"] == 0) & (table["probability"] > 0)]
+    radii, empty = numbers(voids["radius"]), scatter_in(voids, "probability")
+    draw_points(plain, radii, empty, order_colour(1))
+    draw_points(reduced, radii, scatter_in(voids, "reduced_void_probability"), order_colour(1))
     if len(voids):
         fine = np.linspace(radii[0], radii[-1], 200)
         plain.set(yscale="log", ylim=(voids["void_probability"].min() / 3, 1.3))
         plain.plot(fine, np.exp(-voids["mean_count"][-1] * (fine / radii[-1]) ** 3), color="grey", **_POISSON)
         plain.set_xscale("log")
         reduced.set_xscale("log")
+    if sample.mocks:
+        reduced.set_title(bars_in_words(0), fontsize=9)
     reduced.axhline(1, color="grey", **_POISSON)
     plain.set(xlabel=RADIUS, ylabel="void probability $P_0$")
     reduced.set(xlabel=RADIUS, ylabel=r"$-\ln P_0\,/\,\bar N$")
-    figure.suptitle(f"{_sample_in_words(sample)}; dotted: unclustered points", fontsize=10)
+    figure.suptitle(_heading(sample), fontsize=10)
     return figure

@@ -14,11 +14,13 @@ from cellmoments.distributions.even import has_distribution
 from cellmoments.distributions.pdf import density_pdf
 from cellmoments.errors.intervals import QUANTITIES
 from cellmoments.estimation.result import Moments
+from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
 from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
 from cellmoments.plots.pdf import pdf_figure
 from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, plain_log_ticks, radius_label, ramp
 
-_MOST_RADII = 8  # in one figure
+_MOST_RADII = 6  # in one figure
+_OF_SOME_RADII = {"distribution", "pdf", "weights"}
 _RANGES = 12  # of distance
 _MOST_SHELL_RADII, _MOST_SHELL_ORDERS = 3, 4
 
@@ -27,24 +29,31 @@ def figures(
     counts: Counts, result: Moments, *, density: Any = None, bins: int | ArrayLike | None = None
 ) -> dict[str, Figure]:
     """Matplotlib figures by name: "distribution", "moments", "errors", "neighbours", "voids" and "pdf"; on the sky also
-    "shells" and "weights". `density` and `bins` are those of `distribution` and `density_pdf`.
+    "shells" and "weights". `density` and `bins` are those of `distribution` and `density_pdf`. If `result` has an
+    ensemble, its intervals are drawn in the place of errors.
 
     A result with galaxy weights from before format 3 lacks "neighbours", "voids" and "pdf".
     """
     table, radii = result.to_table(), counts.radii
     radii = radii[np.unique(np.linspace(0, len(radii) - 1, _MOST_RADII).round().astype(int))]
+    mocks = result.ensemble if result.ensemble is not None and result.ensemble.histograms else None
     is_wanted = has_distribution(counts) or density is not None or bins is not None
-    sample = distribution(counts, density) if is_wanted else None
+    sample = distribution(counts, density, ensemble=mocks) if is_wanted else None
     made = {
         "distribution": distribution_figure(counts, radii, sample),
         "moments": _moments(table),
-        "errors": _errors(table),
+        "errors": _errors(table, counts.survey.period is not None),
     }
     if sample:
         made |= {"neighbours": neighbours_figure(sample), "voids": voids_figure(sample)}
-        made["pdf"] = pdf_figure(density_pdf(counts, bins, density=density), radii)
+        has_pdfs = mocks is not None and (density is not None or mocks.ratio_tails is not None)
+        made["pdf"] = pdf_figure(
+            density_pdf(counts, bins, density=density, ensemble=mocks if has_pdfs else None), radii
+        )
     if counts.survey.period is None:
         made |= {"shells": _shells(result, radii), "weights": _weights(result, radii)}
+    for name in made.keys() & _OF_SOME_RADII if len(radii) < len(counts.radii) else ():
+        made[name].supxlabel(f"{len(radii)} of the {len(counts.radii)} radii are drawn", fontsize=8)
     plain_log_ticks(*(axis for figure in made.values() for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)))
     return made
 
@@ -67,27 +76,19 @@ def _moments(table: Any) -> Figure:
     for axis, values in zip(axes, (table["moment"], table["cumulant"][table["k"] == 2])):
         if np.all(numbers(values) > 0):
             axis.set_yscale("log")
-    mocks = table.meta["mocks"]
-    bars = f"bars and bands: 68% and 95% intervals from {mocks:,} mocks" if mocks else "bars: one standard deviation"
-    figure.suptitle(bars, fontsize=10)
+    figure.suptitle(bars_in_words(table.meta["mocks"]), fontsize=10)
     return figure
 
 
 def _draw_statistic(axis: Any, rows: Any, quantity: str, *, color: str, label: str | None = None) -> None:
-    prefix, radii, values = QUANTITIES[quantity], numbers(rows["radius"]), numbers(rows[quantity])
-    axis.plot(radii, values, color=color, marker="o", markersize=3, linewidth=1, label=label)
-    if rows.meta["mocks"]:
-        low, high = (numbers(rows[f"{prefix}{end}_68"]) for end in ("low", "high"))
-        band = (numbers(rows[f"{prefix}{end}_95"]) for end in ("low", "high"))
-        axis.fill_between(radii, *band, color=color, alpha=0.15, linewidth=0)
-    else:
-        errors = numbers(rows[f"{prefix}error"])
-        low, high = values - errors, values + errors
-    axis.errorbar(radii, (low + high) / 2, (high - low) / 2, color=color, linestyle="none", capsize=2)
+    scatter = scatter_in(rows, quantity, QUANTITIES[quantity])
+    draw_points(axis, numbers(rows["radius"]), scatter, color, label)
 
 
-def _errors(table: Any) -> Figure:
+def _errors(table: Any, is_periodic: bool) -> Figure:
+    """A box has no edge. There the model's edge term is that of cells which overlap."""
     figure, axes = panels(table["k"].max())
+    renamed = {"edge_error": "overlapping cells"} if is_periodic else {}
     styles = {
         "error": "k-o",
         "cosmic_error": "C3-.",
@@ -106,7 +107,7 @@ def _errors(table: Any) -> Figure:
                 np.where(error > 1e-12, error, np.nan),
                 style,
                 markersize=4,
-                label=name.removesuffix("_error").replace("_", " "),
+                label=renamed.get(name) or name.removesuffix("_error").replace("_", " "),
             )
         axis.set(
             xscale="log",
@@ -138,6 +139,8 @@ def _shells(result: Moments, radii: Array) -> Figure:
             xlabel=DISTANCE * (k == orders), ylabel=rf"$F_{{{k}}}(r)\,/\,\bar N^{{{k}}}$" * bool(radius == shown[0])
         )
     figure.suptitle("bands: the scatter that clustering and shot noise give (68%, 95%)", fontsize=10)
+    if len(shown) < (measured := len(np.unique(whole["radius"]))):
+        figure.supxlabel(f"{len(shown)} of the {measured} radii are drawn", fontsize=8)
     return figure
 
 

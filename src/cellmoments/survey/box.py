@@ -6,6 +6,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.checks import checked_length
+from cellmoments.base.choices import AXES
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError, warn
 from cellmoments.kdtree.arguments import checked_sides
@@ -62,12 +63,15 @@ class PeriodicBox(Region):
             raise InputError("a periodic box needs positions; give a catalog with x, y and z")
         positions = np.require(catalog.positions, requirements=["C", "A", "W"])
         lowest, highest = _bounds(positions)
+        is_inside = np.all((lowest >= 0) & (highest < self.period))
+        if shift := catalog.origin.shift:  # it is the positions in real space that have to fit
+            lowest[AXES.index(shift.axis)], highest[AXES.index(shift.axis)] = shift.lowest, shift.highest
         if np.any(highest - lowest > _OVERHANG * self.period):
             raise InputError(
                 f"the positions span {(highest - lowest).round(1).tolist()}, more than the box "
                 f"{self.period.tolist()}; check the side and the unit (Mpc/h)"
             )
-        if np.all((lowest >= 0) & (highest < self.period)):
+        if is_inside:
             return Placed(catalog, positions, None, {})
         self._warn_if_overlapping(positions, lowest, highest)
         corner = np.where(lowest + highest < self.period / 2, -self.period / 2, 0)  # a box may be centred on 0

@@ -1,7 +1,8 @@
 """A galaxy catalog whose values have been checked and put in the package's units."""
 
 import copy
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,27 +12,22 @@ from cellmoments.base.checks import checked_choice, checked_hubble
 from cellmoments.base.choices import ANGLE_UNITS, FRAMES, LENGTH_UNITS
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
-from cellmoments.base.unit_names import unit_of
+from cellmoments.base.unit_names import spelt_unit, unit_of
 from cellmoments.survey import validity
 from cellmoments.survey.distances import SPEED_OF_LIGHT, Distances
 from cellmoments.survey.ledger import Ledger
+from cellmoments.survey.origin import Origin
 from cellmoments.survey.sky import angles, frame_axes, lengths, rotated, unit_vectors
 
 CUT_BY_CONDITION = "cut by the condition"
-
-
-class HeaderBox(NamedTuple):
-    """A simulation's box, as its header gives it."""
-
-    in_file: Array  # the sides in the file's own unit
-    sides: Array | None  # in h⁻¹Mpc, or None if that unit is unknown
 
 
 class Catalog:
     """Galaxies on the sky, or `positions` (n, 3): in a periodic box, or about an observer at the origin.
 
     `ra` and `dec` are longitude and latitude in `frame`, with one of `z`, `cz` (km/s) and `distance`. A SkyCoord
-    may stand for both. Astropy units are honoured. Without them angles are in `angle_unit` (degrees by default;
+    may stand for both. Units of astropy, unyt and pint are honoured.
+    Without them angles are in `angle_unit` (degrees by default;
     "hour" is for `ra` alone), and lengths in `length_unit`: h⁻¹Mpc by default, or Mpc if `hubble` gives h. A row
     with a NaN, masked or impossible value is an error, unless `drop_invalid` is set: it is then left out and
     reported. So are the rows for which `where` is false. `rank` is the column that `highest_ranked` goes by.
@@ -83,8 +79,7 @@ class Catalog:
             self._columns["ra"] = self.ra % 360
         self.source = "arrays"
         self.inputs: tuple[InputFile, ...] = ()
-        self.header_box: HeaderBox | None = None
-        self.shifted_along: str | None = None  # the axis of redshift space, if the reader moved it there
+        self.origin = Origin()
 
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
@@ -106,13 +101,10 @@ class Catalog:
     @property
     def box(self) -> Array | None:
         """The sides of the periodic box in h⁻¹Mpc, if the file's header gives them."""
-        if self.header_box is None:
-            return None
-        if self.header_box.sides is None:
-            raise InputError(
-                f"the header gives a box of {self.header_box.in_file[0]:g}, but not its unit; give `length_unit`"
-            )
-        return self.header_box.sides
+        box = self.origin.box
+        if box is not None and box.sides is None:
+            raise InputError(f"the header gives a box of {box.in_file[0]:g}, but not its unit; give `length_unit`")
+        return None if box is None else box.sides
 
     def subset(self, kept: Array, reason: str) -> "Catalog":
         """The rows where `kept` is true. The others are reported as left out for `reason`."""
@@ -121,6 +113,7 @@ class Catalog:
         other = copy.copy(self)
         other._columns = {name: values[kept] for name, values in self._columns.items()}
         other.ledger = self.ledger.without(~kept, reason)
+        other.origin = replace(self.origin, has_fixed_number=False)
         return other
 
     def on_sky(self) -> "Catalog":
@@ -177,7 +170,7 @@ def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
 def length_factor(values: Any, name: str, stated: str | None, hubble: float | None) -> float:
     """What turns a column into h⁻¹Mpc. `stated` is the user's word on its unit, which may not contradict its own."""
     hubble = checked_hubble(hubble)
-    own = str(values.unit) if unit_of(values) else ""
+    own = spelt_unit(values)
     if stated is None:
         return units.factor_to_mpc_over_h(own or ("Mpc" if hubble else ""), name, hubble)
     factor = units.factor_to_mpc_over_h(checked_choice(stated, "the length unit", LENGTH_UNITS), name, hubble)
@@ -197,7 +190,9 @@ def _angles(ra: Any, dec: Any, unit: str | None) -> dict[str, Array]:
 
 def _redshifts(z: Any, cz: Any) -> Array:
     if z is not None and unit_of(z):
-        raise InputError(f"z has the unit {z.unit}, so it is no redshift; give that as `z`, or a velocity as `cz`")
+        raise InputError(
+            f"z has the unit {spelt_unit(z)}, so it is no redshift; give that as `z`, or a velocity as `cz`"
+        )
     values = bare_numbers(z, "z") if cz is None else units.in_km_per_s(cz, "cz")
     validity.check_kind_of_redshift(values, is_velocity=cz is not None)
     return values if cz is None else values / SPEED_OF_LIGHT

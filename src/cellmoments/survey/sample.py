@@ -12,6 +12,7 @@ from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.checks import repeats
 from cellmoments.survey.checks.coverage import check_coverage
 from cellmoments.survey.checks.density import check_density
+from cellmoments.survey.checks.merging import check_files_cluster_together
 from cellmoments.survey.ledger import Ledger
 from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Region
 
@@ -86,6 +87,9 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
     positions = placed.positions if rows.used.all() else placed.positions[rows.used]
     weights = None if catalog.weight is None else _checked_weights(catalog.weight[rows.used])
     check_coverage(region, positions, weights, account.left_out.get(OUTSIDE_FOOTPRINT, 0), catalog.angle_doubt)
+    if len(file_rows := catalog.origin.file_rows) > 1:
+        files = np.arange(len(file_rows), dtype=np.int32).repeat(file_rows)
+        check_files_cluster_together(positions, files[rows.ledger.all_fates() == 0])
     source = region.density_source
     if source == "fit":
         warn(

@@ -1,5 +1,6 @@
 """Parts of a catalog that are samples of their own."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,4 +65,6 @@ def highest_ranked(catalog: Catalog, survey: Region, density: Any) -> Catalog:
         )
     kept = ~is_inside  # these are left out later, for their own reasons
     kept[inside[np.argsort(-catalog.rank[inside], kind="stable")[:wanted]]] = True
-    return catalog.subset(kept, "of too low a rank")
+    highest = catalog.subset(kept, "of too low a rank")
+    highest.origin = replace(highest.origin, has_fixed_number=True)
+    return highest

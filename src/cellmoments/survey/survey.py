@@ -13,6 +13,7 @@ from cellmoments.base.checks import as_floats, checked_number
 from cellmoments.base.choices import DEFAULT_MAX_MASKED, DEFAULT_OMEGA_M
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
+from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.distances import Distances, distances_of, flat_distances
@@ -153,7 +154,7 @@ class Survey(Region):
 
     def density(self, distance: Any) -> Array:
         return self.profile.density(
-            as_lengths(distance, "the distance") if hasattr(distance, "unit") else distance, self.distances
+            as_lengths(distance, "the distance") if spelt_unit(distance) else distance, self.distances
         )
 
     def expected_galaxies(self, edges: Any = None) -> Any:

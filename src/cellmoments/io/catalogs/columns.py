@@ -1,50 +1,11 @@
-"""Which of a table's columns are the positions, the depth and the weight."""
+"""Which of a table's columns are the positions and the depth."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-
-from cellmoments.base.arrays import Array
-from cellmoments.base.messages import InputError, listed, printable, warn
+from cellmoments.base.messages import InputError, listed
 from cellmoments.io.catalogs.angles import split_angle
-from cellmoments.io.catalogs.expression import Expression
-from cellmoments.io.catalogs.request import NO_WEIGHT, Request
-from cellmoments.io.tables.column import Column
+from cellmoments.io.catalogs.request import Request
 from cellmoments.io.tables.source import MissingColumnError, Source, numbered, plain
 
-_DESI_FACTORS = {"weightcomp", "weightsys", "weightzfail"}
-_UNIT_IN_NAME = re.compile(r"(?:^|[\W_]|(?<=[a-z])(?=M))c?(kpc|Mpc|mpc|MPC|KPC|Gpc|gpc)(.*)")
 _ARGUMENTS = {"ra": "`ra`", "dec": "`dec`", "lon": "`ra` and `frame`", "lat": "`dec` and `frame`"}
-
-
-@dataclass(frozen=True)
-class Formula:
-    """A column, or an expression in columns."""
-
-    expression: Expression | None
-    names: list[str]  # of the columns of numbers
-
-    def values(self, source: Source, columns: Mapping[str, Column]) -> Array:
-        if self.expression is None:
-            return columns[self.names[0]].values
-        if wide := [name for name in self.names if columns[name].values.ndim > 1]:
-            raise InputError(f"column {listed(wide)} has several numbers in a row; name a column that has one")
-        numbers = {key: columns[name].values for key, name in zip(self.expression.names, self.names)}
-        texts = {key: source.read_text(source.required(key)) for key in self.expression.text_names}
-        return self.expression.evaluate(numbers | texts)
-
-
-def formula(source: Source, text: str, what: str, is_condition: bool = False) -> Formula:
-    if not is_condition and (name := source.named(text) if _is_one_name(source, text) else None):
-        return Formula(None, [name])
-    expression = Expression(text, what, is_condition=is_condition)
-    if both := set(expression.names) & set(expression.text_names):
-        raise InputError(f"{what} takes {listed(both)} both for text and for a number; compare it with one kind")
-    return Formula(expression, [source.required(name) for name in expression.names])
-
-
-def _is_one_name(source: Source, text: str) -> bool:
-    return text in source.names or not re.search(r"[-+*/]\s*\(", text)
 
 
 def has_positions(source: Source) -> bool:
@@ -120,29 +81,6 @@ def _position_columns(source: Source, given: list[str] | None) -> list[str]:
     if not source.usual("positions"):
         raise _not_found(source, "x, y and z", "`xyz`")
     return source.usual("positions")[:1]
-
-
-def advise_on_weights(source: Source, request: Request, weight: Formula | None) -> None:
-    used = set() if weight is None else {plain(name) for name in weight.names}
-    present = [name for name in source.names if "weight" in plain(name) or plain(name) in ("w", "wt", "wgt")]
-    present = [name for name in present if "fkp" not in plain(name) and not name.endswith(".mask")]
-    if present and weight is None and request.weight != NO_WEIGHT:
-        whose, argument = ("the randoms'", "randoms_weight") if request.is_borrowed else ("the", "weight")
-        warn(
-            f"{whose} weight columns {listed(present)} are not used; "
-            f'give `{argument}` if they correct counts, and `{argument}="1"` if they do not'
-        )
-    if any("fkp" in name for name in used):
-        warn("an FKP weight is no completeness weight; leave it out of `weight`, as the radial weight does its job")
-    if "weight" in used and used & _DESI_FACTORS:
-        warn("DESI's WEIGHT already holds the product of WEIGHT_COMP, WEIGHT_SYS and WEIGHT_ZFAIL; give it alone")
-
-
-def advise_on_length(name: str) -> None:
-    """For a column without a unit, which is taken to be in Mpc/h."""
-    match = _UNIT_IN_NAME.search(name)
-    if match and not (match[1].lower() == "mpc" and re.search("h", match[2] + name[: match.start()][-3:].lower())):
-        warn(f"column {printable(name)} is taken to be in Mpc/h, though its name says otherwise; give `length_unit`")
 
 
 def _not_found(source: Source, what: str, arguments: str) -> InputError:

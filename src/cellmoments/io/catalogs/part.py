@@ -1,155 +1,192 @@
 """One table of a catalog, read into the package's units."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, bare_numbers
-from cellmoments.base.checks import checked_hubble
-from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.base.arrays import Array
+from cellmoments.base.choices import AXES
+from cellmoments.base.messages import InputError, listed
 from cellmoments.base.unit_names import unit_of
-from cellmoments.io.catalogs import angles, simulations
-from cellmoments.io.catalogs import columns as choose
-from cellmoments.io.catalogs.request import NO_WEIGHT, Request
-from cellmoments.io.tables.column import Column
+from cellmoments.io.catalogs import advice, angles, inheritance, simulations
+from cellmoments.io.catalogs.columns import place_columns
+from cellmoments.io.catalogs.formulas import Formula
+from cellmoments.io.catalogs.lengths import Lengths, lengths_of
+from cellmoments.io.catalogs.request import Request, names_in
+from cellmoments.io.tables.column import Column, Form
 from cellmoments.io.tables.equinox import ICRS
-from cellmoments.io.tables.source import Source
-from cellmoments.survey.catalog import CUT_BY_CONDITION, Catalog, HeaderBox, length_factor
+from cellmoments.io.tables.simulation import Simulation
+from cellmoments.io.tables.source import Source, Wanted
+from cellmoments.survey.catalog import CUT_BY_CONDITION, Catalog
 from cellmoments.survey.ledger import Ledger
+from cellmoments.survey.origin import Shift
 
 
-@dataclass(frozen=True)
+@dataclass
 class Part:
-    catalog: Catalog | None  # None if the table is empty, or no row of it is wanted
+    name: str  # of its file
+    label: str  # of its table
     ledger: Ledger
-    description: str  # of the format and the columns
+    simulation: Simulation | None
+    kept: dict[str, Column]  # to pass on unchanged
+    masses: tuple[float, float] | None  # the range of its particles', unless they are weighted
+    # The rest is known only if a row of it is wanted.
+    catalog: Catalog | None = None
+    columns: dict[str, list[str]] = field(default_factory=dict)  # by role
+    units: dict[str, str] = field(default_factory=dict)  # the same
+    lengths: Lengths | None = None
+    shift: Shift | None = None
+    description: str = ""  # of the format and the columns
 
 
-def read_part(source: Source, request: Request, gives_advice: bool) -> Part:
-    return _Reader(source, request.suited_to(source), gives_advice).part()
+def read_part(source: Source, request: Request, name: str) -> Part:
+    return _Reader(source, request).part(name)
 
 
 class _Reader:
-    def __init__(self, source: Source, request: Request, gives_advice: bool) -> None:
-        self._source = source
-        self._request = request
-        self._gives_advice = gives_advice
-        self._wanted, self._frame = choose.place_columns(source, request)
+    def __init__(self, source: Source, request: Request) -> None:
+        request, self._inherited = inheritance.completed(request, source)
+        self._source, self._request = source, request
+        self._names, self._frame = place_columns(source, request)
         self._remarks = [] if self._frame == "equatorial" else [self._frame]
         if request.mag is not None:
-            self._wanted["mag"] = [source.required(request.mag)]
-        if request.redshift_space:
-            self._wanted["velocities"] = simulations.velocity_columns(source, self._wanted, request.redshift_space)
-        texts = {"weight": None if request.weight == NO_WEIGHT else request.weight}
-        self._texts = {
-            role: text for role, text in (texts | {"where": request.where, "rank": request.rank}).items() if text
-        }
-        self._formulas = {
-            role: choose.formula(source, text, "the condition" if role == "where" else f"the {role}", role == "where")
-            for role, text in self._texts.items()
-        }
-        if gives_advice:
-            choose.advise_on_weights(source, request, self._formulas.get("weight"))
+            self._names["mag"] = [source.required(request.mag)]
+        if request.shifted_axis:
+            self._names["velocities"] = [simulations.velocity_column(source, request, self._names.get("positions", []))]
+        elif request.velocity:
+            raise InputError("`velocity` serves only to move positions; add `redshift_space`, or leave it out")
+        self._formulas = {role: Formula(source, role, text) for role, text in request.formulas.items()}
+        self._kept = [source.required(name) for name in names_in(request.keep)]
+        self._advise_on_weights()
         self._columns = self._read()
 
-    def _read(self) -> dict[str, Column]:
-        names = [name for group in self._wanted.values() for name in group]
+    def _advise_on_weights(self) -> None:
+        request = self._request
+        if "weight" in self._formulas:
+            advice.on_weight([each.name for each in self._formulas["weight"].wanted.values()])
+        elif request.weight is None and (request.of_catalog or not request.randoms):
+            advice.on_unused_weights(self._source, "the randoms'" if request.randoms else "the")
+
+    def _read(self) -> dict[Wanted, Column]:
+        names = [name for group in self._names.values() for name in group]
         if len(set(names)) < len(names):
             raise InputError(f"one column is named for two things ({listed(names)}); name another")
-        names += angles.sign_columns(self._source, self._wanted)
-        names += [name for formula in self._formulas.values() for name in formula.names]
-        if self._source.simulation and self._source.simulation.scale_column:
-            names.append(self._source.simulation.scale_column)
-        names = list(dict.fromkeys(names))
-        return dict(zip(names, self._source.read(names)))
+        names += angles.sign_columns(self._source, self._names)
+        simulation = self._source.simulation
+        wanted = [Wanted(name, Form.FLOATS) for name in names]
+        if simulation and simulation.epoch_column:
+            wanted.append(Wanted(self._source.required(simulation.epoch_column), Form.NUMBERS))
+        wanted += [each for formula in self._formulas.values() for each in formula.wanted.values()]
+        wanted += [Wanted(name, Form.STORED) for name in self._kept]
+        return dict(zip(wanted, self._source.read_as(wanted)))
 
-    def part(self) -> Part:
-        rows = len(next(iter(self._columns.values())).values)
-        values: dict[str, Any] = {
-            role: each.values(self._source, self._columns) for role, each in self._formulas.items()
-        }
-        if "where" in values:
-            values["where"] = values["where"] == 1
-        if not rows or not np.any(values.get("where", True)):
-            return Part(None, Ledger(rows).without(np.ones(rows, bool), CUT_BY_CONDITION), "")
-        values |= {role: self._column_for(role) for role in self._wanted}
-        options = {"angle_unit": self._request.angle_unit, "drop_invalid": self._request.drop_invalid}
-        if "ra" in values and self._frame == "equatorial" and self._convert_equinox(values):
-            options["angle_unit"] = None
-        box = self._convert_lengths(values)
-        catalog = Catalog(**values, frame=self._frame, **options)  # type: ignore[arg-type]
-        catalog.header_box = box
-        catalog.shifted_along = self._request.redshift_space
-        return Part(catalog, catalog.ledger, self._description())
+    def part(self, name: str) -> Part:
+        source, rows = self._source, len(next(iter(self._columns.values())).values)
+        if len(lengths := {len(column.values) for column in self._columns.values()}) > 1:
+            raise InputError(
+                f"its columns differ in length ({listed(sorted(lengths))}); give one value for each galaxy"
+            )
+        part = Part(
+            name=name,
+            label=source.label,
+            ledger=Ledger(rows),
+            simulation=source.simulation,
+            kept={name: self._columns[Wanted(name, Form.STORED)] for name in self._kept},
+            masses=source.mass_range() if source.mass_range and self._request.weight is None else None,
+        )
+        computed = {role: each.values(self._columns) for role, each in self._formulas.items()} if rows else {}
+        if not rows or not np.any(computed.get("where", True)):
+            return replace(part, ledger=part.ledger.without(np.ones(rows, bool), CUT_BY_CONDITION))
+        self._fill(part, computed)
+        return part
 
-    def _column_for(self, role: str) -> Column:
-        group = self._wanted[role]
-        parts = [self._columns[name] for name in group]
+    def _fill(self, part: Part, computed: dict[str, Array]) -> None:
+        """Gives it its catalog. `computed` are the values of the formulas."""
+        wanted_rows = computed.get("where", slice(None))
+        if part.simulation and part.simulation.epoch_column:
+            epochs = self._columns[Wanted(self._source.required(part.simulation.epoch_column), Form.NUMBERS)]
+            part.simulation = simulations.at_one_epoch(part.simulation, epochs.values[wanted_rows])
+        angle_unit = self._angle_unit()
+        columns = {role: self._column_for(role, angle_unit) for role in self._names}
+        self._columns.clear()
+        part.columns, part.units = self._names, {role: column.unit for role, column in columns.items()}
+        if "ra" in columns and self._frame == "equatorial" and self._convert_equinox(columns, angle_unit):
+            angle_unit = None
+        for role in columns.keys() & {"positions", "distance"}:
+            part.lengths = self._convert_lengths(columns, role, part.simulation)
+        if "positions" in columns and part.simulation and part.simulation.scale_factor:
+            self._remarks.append(f"{part.simulation.code}, at redshift {1 / part.simulation.scale_factor - 1:.4g}")
+        if "velocities" in columns:
+            part.shift = self._shift(columns["positions"].values, columns.pop("velocities"), part, wanted_rows)
+        options = {"frame": self._frame, "angle_unit": angle_unit, "drop_invalid": self._request.drop_invalid}
+        part.catalog = Catalog(**columns, **computed, **options)  # type: ignore[arg-type]
+        part.ledger = part.catalog.ledger
+        part.description = self._description()
+
+    def _floats(self, name: str) -> Column:
+        return self._columns[Wanted(name, Form.FLOATS)]
+
+    def _angle_unit(self) -> str | None:
+        """The catalog's serves for the angles of another file that say nothing of theirs."""
+        request, angle = self._request, self._floats(self._names["ra"][0]) if "ra" in self._names else None
+        if request.angle_unit or not (request.of_catalog and request.of_catalog.angle_unit and angle):
+            return request.angle_unit
+        if unit_of(angle) or angle.sexagesimal or len(self._names["ra"]) > 1:
+            return None
+        self._inherited.append("angle_unit")
+        return request.of_catalog.angle_unit
+
+    def _column_for(self, role: str, angle_unit: str | None) -> Column:
+        group = self._names[role]
+        parts = [self._floats(name) for name in group]
+        if self._source.unit_in_role and role in ("positions", "velocities"):
+            in_role = (self._source.unit_in_role(name, role) for name in group)
+            parts = [replace(part, unit=unit or part.unit) for part, unit in zip(parts, in_role)]
         if role not in ("ra", "dec") and any(part.sexagesimal for part in parts):
             raise InputError(f"column {listed(group)} is written like an angle; name another column for {role}")
         if len(parts) == 1:
-            is_ra = role == "ra" and self._frame == "equatorial"
-            return angles.with_angle_unit(parts[0], is_ra, self._request.angle_unit)
+            return angles.with_angle_unit(parts[0], role == "ra" and self._frame == "equatorial", angle_unit)
         if role == "positions":
             if len({part.unit for part in parts}) > 1:
                 raise InputError(f"the columns {listed(group)} differ in unit; give them one")
             return Column(np.column_stack([part.values for part in parts]), parts[0].unit)
-        signs = angles.sign_columns(self._source, self._wanted) if role == "dec" else []
-        return angles.joined_angle(role, dict(zip(group, parts)), self._columns[signs[0]] if signs else None)
+        signs = angles.sign_columns(self._source, self._names) if role == "dec" else []
+        return angles.joined_angle(role, dict(zip(group, parts)), self._floats(signs[0]) if signs else None)
 
-    def _convert_equinox(self, values: dict[str, Any]) -> bool:
-        system = angles.system_of(self._source, self._wanted["ra"][0])
+    def _convert_equinox(self, columns: dict[str, Column], angle_unit: str | None) -> bool:
+        system = angles.system_of(self._source, self._names["ra"][0])
         if system != ICRS:
-            values["ra"], values["dec"] = angles.converted(
-                values["ra"], values["dec"], system, self._request.angle_unit
-            )
+            columns["ra"], columns["dec"] = angles.converted(columns["ra"], columns["dec"], system, angle_unit)
             self._remarks.append(f"converted from {system}")
         return system != ICRS
 
-    def _convert_lengths(self, values: dict[str, Any]) -> HeaderBox | None:
-        """Leaves plain numbers in h⁻¹Mpc, in redshift space if that is asked for."""
-        role = next((role for role in ("positions", "distance") if role in values), None)
-        if role is None:
-            return None
-        request, simulation, column = self._request, self._source.simulation, values[role]
-        is_known = bool(unit_of(column) or request.length_unit or request.hubble)
-        hubble = simulations.agreed_hubble(simulation, checked_hubble(request.hubble)) if is_known else None
-        factor = length_factor(column, role, request.length_unit, hubble)
-        values[role] = lengths = bare_numbers(column, role)
-        if factor != 1:
-            lengths *= factor
-            self._remarks.append(f"lengths times {factor:.6g} for Mpc/h")
-        if not is_known and self._gives_advice:
-            self._advise_on_unit(role)
-        box = None
-        if simulation and simulation.sides and role == "positions":
-            box = HeaderBox(np.array(simulation.sides), factor * np.array(simulation.sides) if is_known else None)
-        if role == "positions":
-            self._at_epoch(lengths, values, box)
-        return box
+    def _convert_lengths(self, columns: dict[str, Column], role: str, simulation: Simulation | None) -> Lengths:
+        """Leaves plain numbers in h⁻¹Mpc."""
+        lengths = lengths_of(columns[role], self._names[role][0], role, simulation, self._request)
+        columns[role] = Column(columns[role].values)
+        if lengths.factor != 1:
+            columns[role].values *= lengths.factor
+            self._remarks.append(f"lengths times {lengths.factor:.6g} for Mpc/h")
+        return lengths
 
-    def _advise_on_unit(self, role: str) -> None:
-        if self._source.simulation and self._source.simulation.sides:
-            warn("the snapshot does not state its unit of length, which is taken as Mpc/h; give `length_unit`")
-        else:
-            choose.advise_on_length(self._wanted[role][0])
-
-    def _at_epoch(self, positions: Array, values: dict[str, Any], box: HeaderBox | None) -> None:
-        simulation = simulations.at_one_epoch(self._source.simulation, self._columns, values.get("where"))
-        if simulation and simulation.scale_factor:
-            self._remarks.append(f"{simulation.code}, at redshift {1 / simulation.scale_factor - 1:.4g}")
-        if "velocities" in values:
-            sides = box.sides if box else None
-            words = simulations.shift_to_redshift_space(
-                positions, values.pop("velocities"), simulation, sides, self._request
-            )
-            self._remarks.append(words)
+    def _shift(self, positions: Array, velocities: Column, part: Part, rows: Array | slice) -> Shift:
+        axis = str(self._request.shifted_axis)
+        if positions.shape[1:] != (3,) or velocities.values.shape[1:] not in ((), (3,)):
+            raise InputError("the positions or the velocities are not three numbers a row; name other columns")
+        before = positions[rows, AXES.index(axis)]
+        is_valid = np.isfinite(before)
+        shift = Shift(axis, before.min(where=is_valid, initial=np.inf), before.max(where=is_valid, initial=-np.inf))
+        sides = part.lengths.box.sides if part.lengths and part.lengths.box else None
+        words = simulations.shift_to_redshift_space(positions, velocities, part.simulation, sides, self._request)
+        self._remarks.append(words)
+        return shift
 
     def _description(self) -> str:
-        roles = [f"{role} = {listed(names)}" for role, names in self._wanted.items()]
-        roles += [f"{role} = {text}" for role, text in self._texts.items()]
+        formulas = self._request.formulas
+        roles = [f"{role} = {listed(names)}" for role, names in self._names.items()]
+        roles += [f"{role} = {text}" for role, text in formulas.items()]
         if self._request.randoms:
-            has_depth = self._wanted.keys() & {"z", "cz", "distance", "positions"}
-            roles += ["no redshift"] * (not has_depth) + ["no weight"] * ("weight" not in self._texts)
-        return "; ".join([self._source.kind, *self._remarks, ", ".join(roles)])
+            has_depth = self._names.keys() & {"z", "cz", "distance", "positions"}
+            roles += ["no redshift"] * (not has_depth) + ["no weight"] * ("weight" not in formulas)
+        inherited = [f"from the catalog's options: {listed(self._inherited)}"] if self._inherited else []
+        return "; ".join([self._source.kind, *self._remarks, ", ".join(roles), *inherited])

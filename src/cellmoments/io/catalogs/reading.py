@@ -1,26 +1,24 @@
 """Catalogs from files and from tables in memory."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.provenance import input_file
-from cellmoments.io.catalogs import simulations
-from cellmoments.io.catalogs.columns import has_positions
+from cellmoments.io.catalogs import advice
+from cellmoments.io.catalogs.agreement import require_agreement
+from cellmoments.io.catalogs.choice import candidate_tables
+from cellmoments.io.catalogs.kept import kept_columns
 from cellmoments.io.catalogs.part import Part, read_part
+from cellmoments.io.catalogs.pieces import pieces_of, require_no_rows, require_whole
 from cellmoments.io.catalogs.request import Request
-from cellmoments.io.files import first_bytes, reading
-from cellmoments.io.tables.hdf5 import files_of_snapshot
 from cellmoments.io.tables.in_memory import source_in_memory
-from cellmoments.io.tables.opening import HDF5_MAGIC, NoSuchTableError, open_table
-from cellmoments.io.tables.simulation import Simulation
-from cellmoments.io.tables.source import Source
+from cellmoments.io.tables.opening import only_one, open_tables
 from cellmoments.survey.catalog import Catalog, joined
 from cellmoments.survey.ledger import joined_ledgers
+from cellmoments.survey.origin import Origin, Shift
 
 
 def read_catalog(
@@ -46,6 +44,8 @@ def read_catalog(
     redshift_space: str | None = None,
     box_redshift: float | None = None,
     omega_m: float | None = None,
+    velocity: Sequence[str] | str | None = None,
+    keep: Sequence[str] | str | None = None,
 ) -> Catalog:
     """A catalog from a file or a list of files, or from an astropy table, a DataFrame, a dict or an array.
 
@@ -53,7 +53,8 @@ def read_catalog(
     or three names, for Cartesian positions. `weight` and `rank` are a column or arithmetic on columns, and `where`
     is a condition such as "mass > 1e13 and flag >= 3". `table` picks a FITS HDU or an HDF5 path. `randoms` lets
     the depth be absent. `redshift_space`, "x", "y" or "z", shifts a simulation's positions along that axis by their
-    velocities; `box_redshift` and `omega_m` supply what its header lacks. The other arguments are those of `Catalog`.
+    velocities; `box_redshift` and `omega_m` supply what its header lacks, and `velocity` names their column, or three.
+    `keep` names columns for `environment` to copy. The other arguments are those of `Catalog`.
     """
     arguments = dict(locals())
     return read_requested(arguments.pop("source"), Request(**arguments))
@@ -61,69 +62,39 @@ def read_catalog(
 
 def read_requested(source: Any, request: Request) -> Catalog:
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    paths = [Path(each).resolve() for each in sources if _is_path(each)]
-    if not sources or len(set(paths)) < len(paths):
+    paths = [each for each in sources if _is_path(each)]
+    if not sources or len({Path(each).resolve() for each in paths}) < len(paths):
         raise InputError("the list of catalog files is empty or names one twice; give each file once")
-    sources, snapshot, request = _with_whole_snapshots(sources, request)
-    parts: list[Part] = []
-    absent: list[InputError] = []
-    for each in sources:
-        try:
-            with _opened(each, request) as found:
-                parts.append(
-                    read_part(found, request, gives_advice=not parts and (request.is_borrowed or not request.randoms))
-                )
-        except NoSuchTableError as error:  # one file of a snapshot may lack a kind of particle
-            absent.append(error)
-    if absent and not (parts and snapshot):
-        raise absent[0]
+    if pieces := pieces_of(paths, request) if len(paths) == len(sources) else None:
+        sources = paths = pieces.paths
+        request = pieces.request
+    parts = [part for each in sources if (part := _part_of(each, request, may_lack_table=pieces is not None))]
+    require_agreement(parts)
     catalog = _joined(parts)
-    files = [each for each in sources if _is_path(each)]
-    if snapshot:
-        simulations.require_whole(snapshot, catalog.rows, files[0])
-    description = next(part.description for part in parts if part.catalog)
-    catalog.source = printable(f"{listed((Path(each).name for each in files), 3) or 'a table'} ({description})")
-    catalog.inputs = tuple(input_file("randoms" if request.randoms else "catalog", each) for each in files)
+    require_whole([part.simulation for part in parts], catalog.rows, parts[0].name)
+    advice.on_masses([part.masses for part in parts if part.masses])
+    catalog.origin = _origin(parts, are_pieces=pieces is not None)
+    descriptions = " and ".join(dict.fromkeys(f"({part.description})" for part in parts if part.catalog))
+    used = f", of whose {catalog.rows:,} rows {len(catalog):,} are used" * bool(request.of_catalog and catalog.left_out)
+    catalog.source = printable(f"{listed((Path(each).name for each in paths), 3) or 'a table'} {descriptions}{used}")
+    catalog.inputs = tuple(input_file("randoms" if request.randoms else "catalog", each) for each in paths)
     return catalog
 
 
-def _is_path(source: Any) -> bool:
+def _is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _with_whole_snapshots(sources: list[Any], request: Request) -> tuple[list[Any], Simulation | None, Request]:
-    """One file of a snapshot stands for all of them, and they all give the same table."""
-    for each in filter(_is_hdf5, sources):
-        with reading(each) as local:
-            files = files_of_snapshot(local)
-            pieces = simulations.pieces_of(Path(each), files) if files > 1 else []
-        if not pieces:
-            continue
-        if others := {Path(path).resolve() for path in sources if _is_path(path)} - {path.resolve() for path in pieces}:
-            raise InputError(f"{listed(others, 3)} is not of the snapshot of {printable(each)}; give one snapshot")
-        for piece in pieces:
-            try:
-                with _opened(piece, request) as found:
-                    return pieces, found.simulation, replace(request, table=found.label)
-            except NoSuchTableError:
-                if piece == pieces[-1]:
-                    raise
-    return sources, None, request
-
-
-def _is_hdf5(source: Any) -> bool:
-    if not (_is_path(source) and Path(source).is_file() and os.access(source, os.R_OK)):
-        return False
-    return first_bytes(Path(source), 8).startswith(HDF5_MAGIC)
-
-
-@contextmanager
-def _opened(source: Any, request: Request) -> Iterator[Source]:
+def _part_of(source: Any, request: Request, may_lack_table: bool) -> Part | None:
+    """One file of a snapshot may lack a kind of particle."""
     if not _is_path(source):
-        yield source_in_memory(source)
-        return
-    with open_table(source, request.table, has_positions, is_optional=request.is_borrowed) as found:
-        yield found
+        return read_part(source_in_memory(source), request, "a table")
+    with open_tables(source) as tables:
+        found = candidate_tables(tables, request)
+        if may_lack_table and not found:
+            require_no_rows(source, str(request.table))
+            return None
+        return read_part(only_one(found, tables), request, printable(source))
 
 
 def _joined(parts: list[Part]) -> Catalog:
@@ -134,3 +105,21 @@ def _joined(parts: list[Part]) -> Catalog:
             "no row meets `where`; loosen that cut" if ledger.rows else "the catalog has no rows; give some"
         )
     return joined(catalogs, ledger)
+
+
+def _origin(parts: list[Part], are_pieces: bool) -> Origin:
+    shifts = [part.shift for part in parts if part.shift]
+    simulations = [part.simulation for part in parts if part.simulation and part.catalog]
+    lowest, highest = (
+        min((each.lowest for each in shifts), default=0),
+        max((each.highest for each in shifts), default=0),
+    )
+    is_matter = bool(simulations) and all(part.label == "PartType1" for part in parts)
+    return Origin(
+        box=next((part.lengths.box for part in parts if part.lengths and part.lengths.box), None),
+        scale_factor=next((each.scale_factor for each in simulations if each.scale_factor), None),
+        shift=Shift(shifts[0].axis, lowest, highest) if shifts else None,
+        file_rows=() if are_pieces else tuple(part.ledger.rows for part in parts),
+        has_fixed_number=is_matter and not any(part.ledger.left_out for part in parts),
+        kept=kept_columns(parts) if parts[0].kept else {},
+    )

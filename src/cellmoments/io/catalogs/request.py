@@ -1,13 +1,11 @@
 """What a caller asks of a catalog's files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-from cellmoments.base.messages import InputError
-from cellmoments.io.catalogs.expression import Expression
-from cellmoments.io.tables.source import Source, numbered, plain
+from dataclasses import dataclass
 
 NO_WEIGHT = "1"
+NO_CUT = ("1", "true")
+NO_SHIFT = "none"
 
 
 @dataclass(frozen=True)
@@ -34,44 +32,22 @@ class Request:
     redshift_space: str | None = None
     box_redshift: float | None = None
     omega_m: float | None = None
-    is_borrowed: bool = False  # from the data, for randoms or places: what these lack is found by its usual name
-    own_weight: str | None = None  # of such randoms
+    velocity: Sequence[str] | str | None = None
+    keep: Sequence[str] | str | None = None
+    of_catalog: "Request | None" = None  # for randoms or places: it fills in what they leave open, where that suits
 
-    def suited_to(self, source: Source) -> "Request":
-        if not self.is_borrowed:
-            return self
-        suited = replace(self, weight=self.own_weight or _if_present(source, self.weight))
-        suited = replace(suited, where=_if_present(source, self.where, is_condition=True))
-        if not all(_has(source, name) for name in (self.ra, self.dec) if name):
-            suited = replace(suited, ra=None, dec=None, frame=None)
-        if not all(_has(source, name) for name in (self.z, self.cz, self.distance) if name):
-            suited = replace(suited, z=None, cz=None, distance=None)
-        if self.xyz and (self.xyz is True or not all(_has(source, name) for name in self.xyz)):
-            suited = replace(suited, xyz=None)
-        if self.frame not in (None, "equatorial") and not (self.ra or source.usual("lon")) and source.usual("ra"):
-            suited = replace(suited, frame=None)
-        if self.redshift_space and not velocity_names(source, self.redshift_space):
-            suited = replace(suited, redshift_space=None)
-        return suited
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The texts of the weight, the condition and the rank that there are."""
+        weight = None if self.weight == NO_WEIGHT else self.weight
+        where = None if str(self.where).strip().lower() in NO_CUT else self.where
+        return {role: text for role, text in {"weight": weight, "where": where, "rank": self.rank}.items() if text}
+
+    @property
+    def shifted_axis(self) -> str | None:
+        return None if self.redshift_space == NO_SHIFT else self.redshift_space
 
 
-def velocity_names(source: Source, axis: str) -> list[str]:
-    """The columns with a usual name for the velocity along `axis`, or for all three."""
-    spellings = f"v{axis}", f"vel{axis}", f"velocity{axis}"
-    return [name for name in source.names if plain(name) in spellings] or source.usual("velocities")
-
-
-def _has(source: Source, name: str) -> bool:
-    """A column's number in the data says nothing of randoms that have a header."""
-    is_number = name in numbered(1000) and name not in source.names
-    return not is_number and source.named(name) is not None
-
-
-def _if_present(source: Source, text: str | None, is_condition: bool = False) -> str | None:
-    if text is None or text == NO_WEIGHT or _has(source, text):
-        return text
-    try:
-        expression = Expression(text, is_condition=is_condition)
-    except InputError:  # the name of a column that only the data have
-        return None
-    return text if all(_has(source, name) for name in expression.names + expression.text_names) else None
+def names_in(given: Sequence[str] | str | None) -> list[str]:
+    """A list of columns may also be given as one text, with commas."""
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given or ())

@@ -1,9 +1,6 @@
-"""What is particular to a simulation: its several files, its epoch, and redshift space."""
+"""What is particular to a simulation: its epoch, and redshift space."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -11,28 +8,14 @@ from cellmoments.base import limits, units
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_number
 from cellmoments.base.choices import AXES
-from cellmoments.base.messages import InputError, listed, printable
-from cellmoments.io.catalogs.request import Request, velocity_names
+from cellmoments.base.messages import InputError, listed
+from cellmoments.io.catalogs.request import Request, names_in
 from cellmoments.io.tables.column import Column
 from cellmoments.io.tables.simulation import Simulation, expansion_rate
-from cellmoments.io.tables.source import MissingColumnError, Source
+from cellmoments.io.tables.source import MissingColumnError, Source, plain
 
-_PIECE = re.compile(r"(?P<stem>.*\.)\d+(?P<ending>\.(?:hdf5|h5))")
 _HUBBLE_RATE = 100.0  # km/s for each h⁻¹Mpc
 _SAME = 0.01  # the share by which a given number may differ from the header's
-
-
-def pieces_of(path: Path, files: int) -> list[Path]:
-    """All the files of the snapshot that `path` is one of. They are numbered before their ending."""
-    match = _PIECE.fullmatch(path.name)
-    if not match:
-        raise InputError(f"it is one of {files} files of a snapshot; name them as snap.0.hdf5, snap.1.hdf5, ...")
-    pieces = [path.with_name(f"{match['stem']}{number}{match['ending']}") for number in range(min(files, 10**5))]
-    if missing := [piece.name for piece in pieces if not piece.is_file()]:
-        raise InputError(
-            f"its snapshot has {files} files, of which {listed(missing, 3)} are missing; put them beside it"
-        )
-    return pieces
 
 
 def agreed_hubble(simulation: Simulation | None, given: float | None) -> float | None:
@@ -42,30 +25,41 @@ def agreed_hubble(simulation: Simulation | None, given: float | None) -> float |
     return own or given
 
 
-def at_one_epoch(simulation: Simulation | None, columns: Mapping[str, Column], kept: Array | None) -> Simulation | None:
-    """A merger tree lists the haloes of all epochs together."""
-    if simulation is None or simulation.scale_column is None:
-        return simulation
-    scales = columns[simulation.scale_column].values
-    scales = np.unique(scales if kept is None else scales[kept])
-    if len(scales) > 1:
-        raise InputError(
-            f'its haloes are of {len(scales):,} epochs; choose one, as with `where="scale == {scales[-1]:.8g}"`'
-        )
-    return replace(simulation, scale_factor=float(scales[0]) if scales[0] > 0 else None)
+def at_one_epoch(simulation: Simulation, epochs: Array) -> Simulation:
+    """A merger tree lists the haloes of all epochs together. `epochs` are those of the rows that are wanted."""
+    epochs = np.unique(epochs)
+    if len(epochs) > 1:
+        example = f"{simulation.epoch_column} == {epochs[-1]:.8g}"
+        raise InputError(f'its haloes are of {len(epochs):,} epochs; choose one, as with `where="{example}"`')
+    if simulation.epoch_column == "scale":
+        return replace(simulation, scale_factor=float(epochs[0]) if epochs[0] > 0 else None)
+    return replace(simulation, scale_factor=dict(enumerate(simulation.snapshot_scales)).get(epochs[0]))
 
 
-def velocity_columns(source: Source, wanted: Mapping[str, list[str]], axis: str) -> list[str]:
-    """The column of the velocity along `axis`, or one that holds all three."""
-    checked_choice(axis, "the axis of redshift space", AXES)
-    if "positions" not in wanted:
+def velocity_names(source: Source, axis: str) -> list[str]:
+    """The columns with a usual name for the velocity along `axis`, or for all three."""
+    spellings = f"v{axis}", f"vel{axis}", f"velocity{axis}"
+    return [name for name in source.names if plain(name) in spellings] or source.usual("velocities")
+
+
+def velocity_column(source: Source, request: Request, positions: list[str]) -> str:
+    """That of the velocity along the axis, or one that holds all three. `positions` are the columns of those."""
+    axis = checked_choice(request.shifted_axis, "the axis of redshift space", AXES)
+    if not positions:
         raise InputError("`redshift_space` is for positions in a box, and redshifts are in redshift space already")
-    found = velocity_names(source, axis)
+    given = names_in(request.velocity)
+    if len(given) not in (0, 1, 3):
+        raise InputError(f"`velocity` is {listed(given)}; name three columns, or one: a vector, or that along {axis}")
+    if given:
+        return [source.required(name) for name in given][AXES.index(axis) if len(given) == 3 else 0]
+    matching = source.named(f"{positions[0]}Velocity")  # as SOAP names them
+    found = [matching] if matching else velocity_names(source, axis)
     if not found:
         raise MissingColumnError(
-            f"no column has a usual name for the velocity along {axis}; call it v{axis}, of {listed(source.names, 40)}"
+            f"no column has a usual name for the velocity along {axis}; "
+            f"name it with `velocity`, from {listed(source.names, 40)}"
         )
-    return found[:1]
+    return found[0]
 
 
 def shift_to_redshift_space(
@@ -74,8 +68,6 @@ def shift_to_redshift_space(
     """Moves each by its peculiar velocity over a H(a), and says so in words. Both are in place and in h⁻¹Mpc."""
     axis = AXES.index(str(request.redshift_space))
     speeds = units.in_km_per_s(velocities, "the velocity")
-    if speeds.shape[1:] not in ((), (3,)) or positions.shape[1:] != (3,):
-        raise InputError("the positions or the velocities are not three numbers a row; name other columns")
     scale_factor, rate = _epoch(simulation or Simulation(""), request)
     positions[:, axis] += (speeds if speeds.ndim == 1 else speeds[:, axis]) / (scale_factor * _HUBBLE_RATE * rate)
     if sides is not None:
@@ -107,11 +99,3 @@ def _agreed(name: str, own: float | None, given: float, argument: str) -> float:
     if own and abs(given / own - 1) > _SAME:
         raise InputError(f"its header gives the {name} {own:.4g}, and not {given:.4g}; leave out {argument}")
     return own or given
-
-
-def require_whole(simulation: Simulation | None, rows: int, first: Path) -> None:
-    if simulation and simulation.files > 1 and simulation.rows not in (None, rows):
-        raise InputError(
-            f"the snapshot of {printable(first)} should have {simulation.rows:,} rows, and its files hold {rows:,}; "
-            "give each of its files once, without a virtual file that joins them"
-        )

@@ -1,12 +1,18 @@
 """Catalogs and other tables written in the format that a file name's ending says."""
 
+import io
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+from astropy.table import Column, MaskedColumn, Table
 
+from cellmoments.base.arrays import mask_of
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.units import astropy_unit
+from cellmoments.io.catalogs.spreadsheet import write_csv
 from cellmoments.io.files import PathLike, writing
 from cellmoments.survey.catalog import Catalog
 
@@ -25,14 +31,7 @@ def write_table(table: Any, path: PathLike, *, overwrite: bool = False) -> None:
     table = table.copy(copy_data=False)
     table.meta = _in_ascii(table.meta) if kind in ("fits", "ascii.ecsv") else {}
     with writing(path, overwrite) as scratch:
-        if kind == "parquet":
-            _write_parquet(table, scratch)
-        elif kind == "fits":
-            _write_fits(table, scratch)
-        else:
-            table.write(
-                str(scratch), format=kind, **({"path": "catalog", "serialize_meta": True} if kind == "hdf5" else {})
-            )
+        _WRITERS.get(kind, partial(_write_text, kind=kind))(table, scratch)
 
 
 def table_format(path: PathLike) -> str:
@@ -49,26 +48,93 @@ def _in_ascii(meta: Any) -> Any:
     return [_in_ascii(each) for each in meta] if isinstance(meta, list) else meta
 
 
-def _write_parquet(table: Any, path: Path) -> None:
+def _write_parquet(table: Table, path: Path) -> None:
     import pyarrow.parquet
 
-    arrays = [pyarrow.array(np.asarray(each), mask=np.ma.getmaskarray(each)) for each in table.itercols()]
+    arrays = [_in_arrow(column) for column in table.itercols()]
     fields = [
-        pyarrow.field(column.name, array.type, metadata={"unit": str(column.unit)} if column.unit else None)
+        pa.field(column.name, array.type, metadata={"unit": str(column.unit)} if column.unit else None)
         for column, array in zip(table.itercols(), arrays)
     ]
-    pyarrow.parquet.write_table(pyarrow.table(arrays, schema=pyarrow.schema(fields)), path)
+    pyarrow.parquet.write_table(pa.table(arrays, schema=pa.schema(fields)), path)
 
 
-def _write_fits(table: Any, path: Path) -> None:
+def _in_arrow(column: Column) -> pa.Array:
+    array = pa.array(np.asarray(column).ravel(), mask=np.ma.getmaskarray(column).ravel())
+    if column.ndim > 1:
+        return pa.FixedSizeListArray.from_arrays(array, int(np.prod(column.shape[1:])))
+    return array.cast(pa.string()) if column.dtype.kind == "S" else array
+
+
+def _write_hdf5(table: Table, path: Path) -> None:
+    import h5py
+
+    image = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it writes to memory
+    with h5py.File(image, "w") as root:
+        table.write(root, format="hdf5", path="catalog", serialize_meta=True)
+    path.write_bytes(image.getbuffer())
+
+
+def _write_text(table: Table, path: Path, kind: str) -> None:
+    """Plain text has a column for each number of a vector."""
+    if kind != "ascii.ecsv":
+        table = Table(dict(piece for column in table.itercols() for piece in _flattened(column)), copy=False)
+    if kind == "ascii.csv":
+        write_csv(table, path)
+        return
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        table.write(stream, format=kind)
+
+
+def _flattened(column: Column) -> list[tuple[str, Column]]:
+    if column.ndim == 1:
+        return [(column.name, column)]
+    return [(f"{column.name}[{i}]", values) for i, values in enumerate(column.reshape(len(column), -1).T)]
+
+
+def _write_fits(table: Table, path: Path) -> None:
     """The FITS standard has no h, so that unit is written as astronomers spell it."""
     from astropy.io import fits
 
-    lengths = [column.name for column in table.itercols() if column.unit == astropy_unit(1)]
-    for name in lengths:
-        table[name].unit = None
+    spelt = {
+        each.name: "Mpc/h" if each.unit == astropy_unit(1) else str(each.unit) for each in table.itercols() if each.unit
+    }
+    for name in table.colnames:
+        table[name] = _for_fits(table[name])
     table.meta["comments"] = table.meta.pop("notes", [])
     hdu = fits.table_to_hdu(table)
-    for name in lengths:
-        hdu.columns[name].unit = "Mpc/h"
+    for name, unit in spelt.items():
+        hdu.columns[name].unit = unit
+    for column in hdu.columns:  # the standard compares TNULL with the stored number, and astropy writes the shifted one
+        if column.null is not None and column.bzero:
+            column.null = int(column.null) - int(column.bzero)
     hdu.writeto(path)
+
+
+def _for_fits(column: Column) -> Column:
+    """Without its unit, and with a mark for its nulls that no value has."""
+    column = column.copy(copy_data=False)
+    column.unit = None
+    if column.dtype.kind == "U" and not "".join(np.asarray(column).tolist()).isascii():
+        raise InputError(f"column {printable(column.name)} has letters that FITS cannot hold; write Parquet or CSV")
+    if column.dtype == np.int8 or (column.dtype == bool and mask_of(column) is not None):  # FITS lacks these
+        column = column.astype(np.int16)
+    if mask_of(column) is None:
+        return column
+    if column.dtype.kind in "iu":
+        column = _with_unused_fill(column)
+    return column.filled("") if column.dtype.kind == "U" else column
+
+
+def _with_unused_fill(column: MaskedColumn) -> MaskedColumn:
+    used, ends = column.compressed(), np.iinfo(column.dtype)
+    for mark in (-1, ends.max, ends.min):
+        if mark >= ends.min and not np.any(used == mark):
+            column.fill_value = mark
+            return column
+    if column.dtype.itemsize == 8:
+        raise InputError(f"column {printable(column.name)} leaves FITS no number to mark a null with; write Parquet")
+    return _with_unused_fill(column.astype(np.int64))
+
+
+_WRITERS = {"parquet": _write_parquet, "fits": _write_fits, "hdf5": _write_hdf5}

@@ -72,15 +72,25 @@ def _from_multi_order(header: Header, columns: dict[str, Any], path: PathLike, o
     index = next((name for name in columns if plain(name) == "uniq"), next(iter(columns)))
     numbers = np.asarray(columns.pop(index)).ravel()
     starts, stops = _ranges(numbers) if header.get("ORDERING") == "RANGE" else _ranges_of_uniq(numbers)
+    values = checked_completeness(_values(header, columns, path, options)) if columns else None
+    return mask_from_ranges(starts, stops, values, frame_or_equatorial(header, options, path))
+
+
+def frame_or_equatorial(header: Header, options: MaskOptions, path: PathLike) -> str:
+    """For the formats that are equatorial by their standard."""
+    return _frame(header if options.frame and not options.is_shared else {"COORDSYS": "C"} | header, options, path)
+
+
+def mask_from_ranges(starts: Array, stops: Array, values: Array | None, frame: str) -> HealpixMask:
+    """Of the deepest pixels. Without `values` they may overlap, as a MOC may list a pixel and its parent."""
     order = np.argsort(starts)
     starts, stops = starts[order], stops[order]
-    if columns:
-        values = checked_completeness(_values(header, columns, path, options))[order]
-    else:
+    if values is None:
         values = np.ones(len(starts))
         stops = np.maximum.accumulate(stops)
-        starts[1:] = np.maximum(starts[1:], stops[:-1])  # a MOC may list a pixel and its parent
-    frame = _frame(header if options.frame and not options.is_shared else {"COORDSYS": "C"} | header, options, path)
+        starts[1:] = np.maximum(starts[1:], stops[:-1])
+    else:
+        values = values[order]
     kept = (stops > starts) & (values > 0)
     return HealpixMask.from_ranges(starts[kept], stops[kept], values[kept], frame)
 
@@ -107,7 +117,7 @@ def _ranges_of_uniq(uniq: Array) -> tuple[Array, Array]:
 
 def _from_pixels(header: Header, columns: dict[str, Any], path: PathLike, options: MaskOptions) -> HealpixMask:
     require_memory(48 * max(column.size for column in columns.values()), "this mask", "lower its resolution")
-    ordering = _agreed("ordering", _stated_ordering(header), options)
+    ordering = agreed("ordering", _stated_ordering(header), options)
     if ordering is None:
         raise InputError("it does not say whether its pixels are RING or NESTED; give `ordering`")
     stated_nside = header.get("NSIDE") or header.get("HPXNSIDE")
@@ -116,7 +126,7 @@ def _from_pixels(header: Header, columns: dict[str, Any], path: PathLike, option
     values = _values(header, columns, path, options) if columns else np.ones_like(indices, float)
     if indices is None and options.is_shared:  # a full map tells its own nside
         options = options._replace(nside=None)
-    nside = _agreed("nside", int(float(stated_nside)) if stated_nside else None, options)
+    nside = agreed("nside", int(float(stated_nside)) if stated_nside else None, options)
     if indices is None and nside is not None and len(values) != 12 * nside**2:
         raise InputError(f"it has {len(values):,} values, which is no full map of nside {nside}; write it again")
     if indices is not None and nside is None:
@@ -150,7 +160,7 @@ def _whole_numbers(numbers: Array) -> Array:
 
 
 def _values(header: Header, columns: dict[str, Any], path: PathLike, options: MaskOptions) -> Array:
-    name = _value_column(list(columns), path, options)
+    name = value_column(list(columns), path, options)
     if plain(name) == "probdensity":
         raise InputError("it is a map of probability, and no completeness; give a mask")
     values = bare_numbers(columns[name], "the mask")
@@ -161,7 +171,7 @@ def _values(header: Header, columns: dict[str, Any], path: PathLike, options: Ma
     return values.ravel()
 
 
-def _value_column(names: list[str], path: PathLike, options: MaskOptions) -> str:
+def value_column(names: list[str], path: PathLike, options: MaskOptions) -> str:
     if chosen := [name for name in names if options.column and name.lower() == options.column.lower()]:
         return chosen[0]
     if options.column and not (options.is_shared and len(names) == 1):
@@ -175,7 +185,7 @@ def _value_column(names: list[str], path: PathLike, options: MaskOptions) -> str
     return (usual or names)[0]
 
 
-def _agreed(name: str, stated: Any, options: MaskOptions) -> Any:
+def agreed(name: str, stated: Any, options: MaskOptions) -> Any:
     given = getattr(options, name)
     if None not in (stated, given) and stated != given and not options.is_shared:
         argument = "`frame` of read_mask" if name == "frame" else f"`{name}`"
@@ -187,7 +197,7 @@ def _frame(header: Header, options: MaskOptions, path: PathLike) -> str:
     word = header.get("COORDSYS", "")
     if options.frame is None and word and word not in _FRAMES:
         raise InputError(f"its frame, {printable(word)}, is unknown; give `frame` of read_mask")
-    frame = _agreed("frame", _FRAMES.get(word), options)
+    frame = agreed("frame", _FRAMES.get(word), options)
     if frame is None:
         warn(
             f"{printable(path)} names no frame and is taken as equatorial; "

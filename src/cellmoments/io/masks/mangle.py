@@ -1,9 +1,11 @@
 """mangle's text formats: polygon, spolygon, circle and rectangle.
 
 As in mangle, lines without a keyword are passed over, and the numbers of a heading count by their order alone:
-the polygon's id, its number of caps, and its weight.
+the polygon's id, its number of caps, and its weight. "end N" ends every later line after N characters, and "skip N"
+blanks the first N of every later line of angles. A line that holds a shape's numbers and is not understood is refused.
 """
 
+import itertools
 import re
 from pathlib import Path
 
@@ -20,6 +22,7 @@ _WITH_CAPS = ("polygon", "spolygon")
 _WITH_ANGLES = ("circle", "rectangle")
 _UNREAD = ("Region", "vertices", "edges", "graphics", "healpix_weight")
 _DEGREES = {"d": 1.0, "r": 180 / np.pi, "m": 1 / 60, "s": 1 / 3600}
+_FULL_CIRCLE = np.degrees(1e-5)  # by which a rectangle may fall short of it
 _CONVERT = "convert it with mangle's poly2poly"
 
 Cap = list[float]
@@ -29,7 +32,7 @@ def read_polygons(path: Path) -> PolygonMask:
     reader = _Reader()
     with open_text(path) as stream:
         for number, line in enumerate(iter(lambda: stream.readline(1 << 16), ""), 1):
-            reader.take(line.strip(), number)
+            reader.take(line.rstrip("\r\n"), number)
     return reader.mask()
 
 
@@ -42,44 +45,72 @@ class _Reader:
         self._form = ""
         self._weight = 1.0  # of the circles or rectangles that follow
         self._degrees = 1.0  # in the unit of their angles
-        self._is_skipping = False
+        self._circles = 0  # in each of those lines, or 0 for as many as it has
+        self._skip = self._end = 0
 
     def take(self, line: str, number: int) -> None:
+        line = line[: self._end or None]
         words = line.split()
         if not words or words[0].startswith("#"):
             return
         keyword = _keyword(words)
         if len(self._caps) < self._offsets[-1]:
             self._caps.append(_cap(words, number))
-        elif self._is_skipping or words[0] == "skip":
-            self._is_skipping = words[0] != "end"
+        elif words[0] in ("skip", "end", "unit"):
+            self._set(words, number)
         elif words[1:2] == ["polygons"] and words[0].isdigit():
             self._promised = (self._promised or 0) + int(words[0])
-        elif words[0] == "unit" and len(words) > 1:
-            self._degrees = _DEGREES.get(words[1][0], np.nan)
         elif keyword:
             self._begin(keyword, _numbers(line), number)
-        elif self._form in ("", "spolygon") and _BARE_HEADING.fullmatch(line):
+        elif self._form in ("", "spolygon") and _BARE_HEADING.fullmatch(line.strip()):
             self._begin("spolygon", _numbers(line), number)
-        elif _NUMBER.fullmatch(words[0]) and self._form in _WITH_ANGLES:
-            self._add_shape(np.array(_numbers(line)) * self._degrees, number)
+        elif self._form in _WITH_ANGLES:
+            self._add_shape(line[self._skip :], number)
         elif self._form in _WITH_CAPS and len(words) == 4 and all(map(_NUMBER.fullmatch, words)):
             raise InputError(f"line {number} holds a cap that its polygon's heading does not count; correct either")
+
+    def _set(self, words: list[str], line: int) -> None:
+        """As any keyword does, these also end the weight of a heading."""
+        keyword, value = words[0], "".join(words[1:2])
+        if keyword == "unit" and value[:1] in (*_DEGREES, "h"):
+            self._degrees = _DEGREES.get(value[0], np.nan)
+        elif keyword == "skip" and value.isdigit():
+            self._skip = int(value)
+        elif keyword == "end" and value.isdigit():
+            self._end = int(value)
+        else:
+            wanted = "one of r, d, m, s and h" if keyword == "unit" else "a number of characters"
+            raise InputError(f"line {line} has the keyword {keyword} without {wanted}; correct it, or put # in front")
+        self._weight = 1.0
 
     def _begin(self, form: str, numbers: list[float], line: int) -> None:
         if form in _UNREAD:
             raise InputError(f"line {line} starts mangle's {form} format, which is not read; {_CONVERT}")
         self._form = form
         self._weight = numbers[2] if len(numbers) > 2 else 1.0
-        if form in _WITH_CAPS and len(numbers) >= 2:
+        self._circles = int(numbers[1]) if len(numbers) >= 2 else 0
+        if len(numbers) >= 2 and (form in _WITH_CAPS or not numbers[1]):  # without caps it is the whole sky
             self._offsets.append(self._offsets[-1] + int(numbers[1]))
             self._weights.append(self._weight)
         elif form == "polygon" and numbers:
             raise InputError(f"line {line} does not give its polygon's number of caps; copy the file again")
 
-    def _add_shape(self, angles: np.ndarray, line: int) -> None:
+    def _add_shape(self, text: str, line: int) -> None:
+        """Its angles end at the first word that is no number."""
+        words = text.replace(",", " ").split()
+        leading = list(itertools.takewhile(_NUMBER.fullmatch, words))
+        if len(leading) < 2 and len(_numbers(text)) < 3:  # a remark
+            return
         if np.isnan(self._degrees):
             raise InputError(f"the angles of line {line} are in hours, minutes and seconds; {_CONVERT}")
+        if not leading:
+            raise InputError(f"line {line} has a word before its angles; blank it with skip N, or put # in front")
+        angles = np.array(leading, float) * self._degrees
+        wanted = 3 * self._circles if self._form == "circle" else 4
+        if len(angles) < wanted:
+            raise InputError(f"line {line} has {len(angles)} numbers, where its heading asks for {wanted}; correct it")
+        if self._form == "circle" and wanted:  # as in mangle, any more are not read
+            angles = angles[:wanted]
         if len(angles) % 3 if self._form == "circle" else len(angles) != 4:
             raise InputError(f"line {line} has {len(angles)} numbers, which make no {self._form}; correct it")
         caps = [_circle(*each) for each in angles.reshape(-1, 3)] if self._form == "circle" else _rectangle(*angles)
@@ -126,7 +157,7 @@ def _circle(lon: float, lat: float, radius: float) -> Cap:
 
 def _rectangle(west: float, east: float, south: float, north: float) -> list[Cap]:
     caps = [_circle(0, 90, 90 - south), _circle(0, -90, 90 + north)]
-    if abs(east - west) >= 360 - 1e-9:
+    if abs(east - west) >= 360 - _FULL_CIRCLE:
         return caps
     if (east - west) % 360 > 180:
         raise InputError("a rectangle is over 180 degrees wide, which mangle does not allow; split it in two")

@@ -29,6 +29,8 @@ def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = Fals
             put(root.create_group(quantity), **vars(outcomes))
         for i, mocks in enumerate(ensemble.histograms):
             _write_histograms(root.create_group(f"histograms/{i}"), mocks)
+        if ensemble.weight_scatter is not None:
+            put(root, weight_scatter=ensemble.weight_scatter)
         if ensemble.ratio_tails is not None:
             put(root.create_group("ratio_tails"), **vars(ensemble.ratio_tails))
 
@@ -42,6 +44,7 @@ def read_ensemble(path: PathLike) -> Ensemble:
             outcomes={quantity: get_record(root[quantity], Outcomes) for quantity in QUANTITIES},
             histograms=tuple(_read_histograms(root[f"histograms/{i}"]) for i in range(len(root.get("histograms", ())))),
             ratio_tails=get_record(root["ratio_tails"], RatioTails) if "ratio_tails" in root else None,
+            weight_scatter=get(root, "weight_scatter")[0] if "weight_scatter" in root.attrs else None,
             **dict(zip(_PLAIN, get(root, *_PLAIN))),
         )
 

@@ -12,15 +12,18 @@ _DAYS_IN_YEAR = 365.25
 class AstropyHeader(NamedTuple):
     units: dict[str, str]
     systems: dict[str, SkySystem]
+    text_columns: frozenset[str] = frozenset()
 
 
 def astropy_header(lines: Iterable[str]) -> AstropyHeader:
+    from astropy import units
     from astropy.table.meta import get_header_from_yaml
 
     lines = list(lines)
     if not lines:
         return AstropyHeader({}, {})
-    header = get_header_from_yaml(lines)
+    with units.add_enabled_units([_little_h()] if any("littleh" in line for line in lines) else []):
+        header = get_header_from_yaml(lines)
     meta = dict(header.get("meta") or {})
     columns = {column["name"]: column for column in header.get("datatype", ())}
     descriptions = {name: column.get("description") for name, column in columns.items()}
@@ -28,7 +31,14 @@ def astropy_header(lines: Iterable[str]) -> AstropyHeader:
     for name, saved in meta.get("__serialized_columns__", {}).items():
         if saved.get("frame"):  # a SkyCoord
             systems |= dict.fromkeys((f"{name}.ra", f"{name}.dec"), _system_of(saved))
-    return AstropyHeader({name: column.get("unit", "") for name, column in columns.items()}, systems)
+    texts = frozenset(name for name, column in columns.items() if column.get("datatype") == "string")
+    return AstropyHeader({name: column.get("unit", "") for name, column in columns.items()}, systems, texts)
+
+
+def _little_h() -> object:
+    from astropy.cosmology.units import littleh
+
+    return littleh
 
 
 def _system_of(saved: dict[str, Any]) -> SkySystem:

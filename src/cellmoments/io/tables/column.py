@@ -1,18 +1,26 @@
-"""Columns of text turned into numbers: decimal points and commas, blanks, and sexagesimal angles."""
+"""Columns in the form that is wanted.
+
+Text is turned into numbers, with its decimal points and commas, blanks, and sexagesimal angles.
+"""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cellmoments.base.arrays import Array, mask_of
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
+from cellmoments.io.tables.typed import Typed, as_floats, is_text, typed_from
 
 MISSING = ("", "-", "--", "---", "...", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n", "?", "<na>")
+# What a spreadsheet leaves in a cell that it could not work out, in any language: #N/A, #DIV/0!, #NAME?, #NV, ####
+SHEET_ERROR = r"#(?:[¡¿]?[^\sa-z#,;|\"!?]{2,14}[!?]|N/[ABD]|NV|Н/Д|#{3,})"
 
 _SIGN_COLUMNS = ("de-", "dec-", "de_sign", "decsign", "dec_sign")
 
@@ -21,18 +29,32 @@ _SEXAGESIMAL = (
     r"(?P<sign>[+-]?) ?(?P<whole>\d{1,3})(?P<mark>[:hHdD° ]) *(?P<minutes>[0-5]?\d(?:\.\d*)?)"
     r"(?:[:mM'′ ] *(?P<seconds>(?:[0-5]?\d|60)(?:\.\d*)?)(?:[sS\"″]|'')?|[mM'′])?"
 )
+_WHOLE = r"[+-]?\d+"
+# Numbers that are written as a program writes them. Leading zeros, or more digits than a float has, make a name.
+_PLAIN_WHOLE = r"0|-?[1-9]\d*"
+_PLAIN_DECIMAL = r"-?(?:(?:0|[1-9]\d{0,14})|(?:0|[1-9]\d*)\.\d+(?:[eE][+-]?\d+)?|\d[eE][+-]\d+|inf)"
 _TRUTHS = ("true", "false")
+_TELLING_ROWS = 100
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 _NUMBER = re.compile(f"{_DECIMAL}|{_SEXAGESIMAL}")
 
 
+class Form(Enum):
+    """That in which a column is wanted."""
+
+    FLOATS = "float64, as positions are"
+    NUMBERS = "numbers of their own type, so that whole ones stay exact"
+    STORED = "whatever it holds"
+
+
 @dataclass
 class Column:
-    """Numbers with the unit that their file declares. NaN stands for a missing value."""
+    """Values with the unit that their file declares. Read as floats, they have NaN for a missing one."""
 
-    values: Array
+    values: Typed
     unit: str = ""
     sexagesimal: bool = False
+    is_untyped: bool = False  # text from a file that has no types, and so perhaps numbers
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.asarray(self.values, dtype)
@@ -76,11 +98,11 @@ def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bo
     except pa.ArrowInvalid:
         pass
     refuse(_matches(texts, _THOUSANDS), "whose comma may mark decimals or thousands; save the file with decimal points")
-    texts = pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(MISSING)), None, texts)
+    texts = _without_blanks(texts)
     first = pc.drop_null(texts)[:1].to_pylist()
-    if first and first[0].lower() in _TRUTHS:
+    if _holds_truths(texts):
         refuse(pc.invert(_matches(pc.utf8_lower(texts), "|".join(_TRUTHS))), "among truth values; write them all alike")
-        return Column(_floats(_matches(pc.utf8_lower(texts), "true")))
+        return Column(_floats(pc.equal(pc.utf8_lower(texts), "true")))
     if first and re.fullmatch(_SEXAGESIMAL, first[0]) and not re.fullmatch(_DECIMAL, first[0]):
         refuse(pc.invert(_matches(texts, _SEXAGESIMAL)), "among sexagesimal angles; write them all in one way")
         return _angles(pc.extract_regex(texts, f"^{_SEXAGESIMAL}$"))
@@ -91,34 +113,75 @@ def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bo
     return Column(_floats(pc.replace_substring_regex(texts, "[dD]", "e")))
 
 
-def from_array(values: Any, name: str, unit: Any = None) -> Column:
+def from_texts(
+    texts: pa.ChunkedArray, name: str, form: Form, place: Callable[[int], str], decimal_comma: bool = False
+) -> Column:
+    """The arguments are those of `parsed`."""
+    if form is Form.STORED:
+        return Column(texts)
+    exact = None if form is Form.FLOATS else _exact(pc.utf8_trim_whitespace(texts), name)
+    return parsed(texts, name, place, decimal_comma) if exact is None else Column(exact)
+
+
+def from_array(values: object, name: str, form: Form, unit: str = "") -> Column:
     """A column of a binary table, of any type and byte order."""
-    mask, data = mask_of(values), np.asarray(values)
-    if data.dtype.kind == "O" and data.ndim == 1 and len(data) and isinstance(data[0], list | tuple | np.ndarray):
-        data = _stacked(data, name)
-    data = data[:, 0] if data.shape[1:] == (1,) else data
-    if data.dtype.kind in "SUOT" and data.ndim == 1:
-        texts = np.where(mask.ravel(), "", texts_of(data)).tolist() if mask is not None else texts_of(data)
-        column = parsed(pa.array(texts, pa.string()), name, lambda row: f"row {row + 1}")
-    elif data.dtype.kind in "fiub":
-        column = Column(np.array(data, dtype=np.float64))
+    typed = typed_from(values, name)
+    if is_text(typed):
+        column = from_texts(typed, name, form, lambda row: f"row {row + 1}")
     else:
-        raise InputError(f"column {printable(name)} holds {data.dtype}; name a column of numbers")
-    if mask is not None:
-        column.values[np.broadcast_to(mask, np.shape(values)).reshape(column.values.shape)] = np.nan
-    column.unit = column.unit or (unit.decode("latin-1") if isinstance(unit, bytes) else str(unit or ""))
+        column = Column(as_floats(typed) if form is Form.FLOATS else typed)
+    column.unit = column.unit or unit
     return column
 
 
-def texts_of(values: Array) -> list[str]:
-    return [each.decode("latin-1") if isinstance(each, bytes) else str(each) for each in values.tolist()]
+def inferred(column: Column) -> Typed:
+    """An untyped column as numbers, if writing those again loses nothing. Any other stays as it is."""
+    if not column.is_untyped:
+        return column.values
+    texts = _without_blanks(column.values)
+    if _all_match(texts, _PLAIN_WHOLE) or _all_match(texts, "True|False"):
+        exact = _exact(texts, "")
+        return column.values if exact is None else exact
+    return _floats(texts) if _all_match(texts, _PLAIN_DECIMAL) else column.values
 
 
-def _stacked(rows: Array, name: str) -> Array:
-    try:
-        return np.array(rows.tolist(), dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"the lists of column {printable(name)} differ in length; give each as many numbers") from None
+def _exact(texts: pa.ChunkedArray, name: str) -> Array | None:
+    """Whole numbers or truth values, or None if it holds anything else."""
+    start = _without_blanks(texts[:_TELLING_ROWS])
+    if not (_all_match(start, _WHOLE) or _holds_truths(start) or start.null_count == len(start)):
+        return None
+    if _all_match(start, _WHOLE) and not start.null_count:
+        with suppress(pa.ArrowInvalid):
+            return typed_from(texts.cast(pa.int64()), name)
+    texts = _without_blanks(texts)
+    if texts.null_count == len(texts):
+        return np.ma.masked_all(len(texts), np.int64)
+    if _all_match(pc.utf8_lower(texts), "|".join(_TRUTHS)):
+        return typed_from(pc.equal(pc.utf8_lower(texts), "true"), name)
+    for kind in (pa.int64(), pa.uint64()) if _all_match(texts, _WHOLE) else ():
+        with suppress(pa.ArrowInvalid):
+            return typed_from(pc.utf8_ltrim(texts, "+").cast(kind), name)
+    return None
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING or bool(re.fullmatch(SHEET_ERROR, text))
+
+
+def _without_blanks(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    is_blank = pc.is_in(pc.utf8_lower(texts), pa.array(MISSING))
+    if pc.any(pc.starts_with(texts, "#")).as_py():
+        is_blank = pc.or_kleene(is_blank, _matches(texts, SHEET_ERROR))
+    return pc.if_else(is_blank, None, texts)
+
+
+def _holds_truths(texts: pa.ChunkedArray) -> bool:
+    return any(each.lower() in _TRUTHS for each in pc.drop_null(texts)[:1].to_pylist())
+
+
+def _all_match(texts: pa.ChunkedArray, pattern: str) -> bool:
+    """False if all are null."""
+    return bool(pc.all(_matches(texts, pattern)).as_py())
 
 
 def _matches(texts: Any, pattern: str) -> Any:

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 from cellmoments.base.messages import InputError, printable
 
 _IN_WORDS = re.compile(r"ICRS|FK[45]|(?<![\d.])([BJ]?)(2000|1975|1950|1900|1875|1855)(?![1-9])", re.IGNORECASE)
+_BARE_YEAR = re.compile(
+    r"(\b[BJ]|\(|(?:equinox|eq|FK[45]|ascension|declination|\bRA|\bDEC?)\W{0,3})?(?:1[89]|20)\d\d", re.IGNORECASE
+)
 _FIRST_JULIAN = 1984  # the FITS standard takes an earlier equinox without a system for FK4
 
 
@@ -31,6 +34,11 @@ def system_in_words(text: str) -> SkySystem | None:
     name = "" if matches[0][2] else matches[0][0]
     dated = next((match for match in matches if match[2]), None)
     return _system(name, dated[0] if dated else "")
+
+
+def system_in_prose(text: str) -> SkySystem | None:
+    """The same for a description or a comment, where a bare year may be that of the observations."""
+    return system_in_words(_BARE_YEAR.sub(lambda match: match[0] if match[1] else "", text))
 
 
 def system_in_header(header: Mapping[str, Any], column: int | None = None) -> SkySystem | None:
@@ -67,5 +75,5 @@ def in_icrs(ra: Any, dec: Any, system: SkySystem) -> tuple[Any, Any]:
 
 def systems_of(descriptions: Mapping[str, Any], default: SkySystem | None = None) -> dict[str, SkySystem]:
     """By column, from its description or else from the table's header."""
-    found = {name: system_in_words(str(text or "")) or default for name, text in descriptions.items()}
+    found = {name: system_in_prose(str(text or "")) or default for name, text in descriptions.items()}
     return {name: system for name, system in found.items() if system}

@@ -1,6 +1,7 @@
 """Tables in FITS files."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.astropy_header import astropy_header
-from cellmoments.io.tables.equinox import system_in_header, system_in_words
-from cellmoments.io.tables.source import Source, source_of_arrays
+from cellmoments.io.tables.equinox import system_in_header, system_in_prose
+from cellmoments.io.tables.source import Source, Stored, source_of_arrays
+from cellmoments.io.tables.typed import with_nulls
 
 _BLOCK = 2880
 _CARD = 80
@@ -26,8 +28,6 @@ def open_fits(path: Path, files: ExitStack) -> Any:
         raise InputError("the FITS file is cut short or damaged; copy or download it again")
     if any(hdu.header.get("ZTABLE") for hdu in hdus):
         raise InputError("its table is tile-compressed; unpack it with funpack")
-    if any(str(hdu.header.get("PIXTYPE")).strip().upper() == "HEALSPARSE" for hdu in hdus):
-        raise InputError("it is a HealSparse map, which is not read; write it with format='healpix' in healsparse")
     return hdus
 
 
@@ -44,6 +44,8 @@ def column_values(hdu: Any, name: str) -> Any:
     """Masked where the file marks a null."""
     column = hdu.columns[name]
     values = hdu.data.field(hdu.columns.names.index(name))
+    if values.dtype == bool and column.format.endswith("L"):  # a logical that is neither T nor F is null
+        return with_nulls(values, np.asarray(hdu.data).view(np.ndarray)[name] == 0)
     if column.null is None:
         return values
     if not isinstance(column.null, int):  # an ASCII table marks a null with a word
@@ -61,19 +63,20 @@ def _source(index: int, hdu: Any, primary: Any) -> Source:
     header = {key: value for each in (primary, hdu.header) for key, value in each.items()}
     systems = {}
     for number, name in enumerate(names, 1):
-        description = f"{header.get(f'TCOMM{number}', '')} {hdu.header.comments[f'TTYPE{number}']}"
-        if system := system_in_words(description) or system_in_header(header, number):
+        description, comment = str(header.get(f"TCOMM{number}", "")), hdu.header.comments[f"TTYPE{number}"]
+        if system := system_in_prose(description) or system_in_header(header, number) or system_in_prose(comment):
             systems[name] = system
-    systems |= astropy_header(_yaml_lines(hdu.header)).systems
+    saved = astropy_header(_yaml_lines(hdu.header))
 
-    def get(name: str) -> tuple[Any, Any]:
-        return column_values(hdu, name), hdu.columns[name].unit
+    def get(name: str) -> Stored:
+        return Stored(column_values(hdu, name), saved.units.get(name) or hdu.columns[name].unit or "")
 
-    return source_of_arrays(f"{index} {hdu.name}".strip(), "FITS", names, hdu.header["NAXIS2"], get, systems=systems)
+    source = source_of_arrays(f"{index} {hdu.name}".strip(), "FITS", names, hdu.header["NAXIS2"], get)
+    return replace(source, systems=systems | saved.systems)
 
 
 def _yaml_lines(header: Any) -> list[str]:
-    """astropy keeps the frame of a SkyCoord in comments. A long line goes on after a backslash."""
+    """astropy keeps frames, and units that FITS lacks, in comments. A long line goes on after a backslash."""
     comments = "\n".join(header.get("COMMENT", ()))
     inside = comments.partition("--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n")[2].partition("--END-ASTROPY")[0]
-    return inside.replace("\\\n", "").splitlines() if "SkyCoord" in inside else []
+    return inside.replace("\\\n", "").splitlines() if "SkyCoord" in inside or "unit:" in inside else []

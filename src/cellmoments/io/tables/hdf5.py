@@ -1,74 +1,124 @@
 """Tables in HDF5 files: a compound dataset, or a group with a dataset for each column."""
 
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+import h5py
 import numpy as np
 
-from cellmoments.base.messages import InputError, printable
 from cellmoments.io.tables.astropy_header import astropy_header
+from cellmoments.io.tables.column import Column, Form
+from cellmoments.io.tables.hdf5_datasets import require_written, values_of
+from cellmoments.io.tables.pandas_hdf5 import frame_source, is_frame
 from cellmoments.io.tables.snapshot_header import SnapshotHeader
-from cellmoments.io.tables.source import Source, source_of_arrays
+from cellmoments.io.tables.source import Source, Stored, Wanted, source_of_arrays
+from cellmoments.io.tables.typed import with_nulls
 
 _ASTROPY_HEADER = ".__table_column_meta__"
+_MASS_SAMPLES, _MASSES_IN_A_SAMPLE = 64, 64
+
+Datasets = dict[str, h5py.Dataset]
 
 
 def hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
-    import h5py
     import hdf5plugin  # noqa: F401  (registers blosc and other filters)
 
     root = files.enter_context(h5py.File(path, "r"))
-    datasets: dict[str, Any] = {}
+    datasets: Datasets = {}
     root.visititems(
         lambda name, item: datasets.update({name: item}) if isinstance(item, h5py.Dataset) and item.ndim else None
     )
-    tables = []
-    groups: dict[str, dict[str, Any]] = {}
-    for name, dataset in datasets.items():
-        if dataset.dtype.names:
-            tables.append(_compound(name, dataset, datasets.get(name + _ASTROPY_HEADER, ())))
-        elif not name.endswith(_ASTROPY_HEADER):
-            group, _, member = name.rpartition("/")
-            groups.setdefault(group, {})[member] = dataset
+    tables = [_compound(name, each, datasets) for name, each in datasets.items() if each.dtype.names]
+    columns = {
+        name: each for name, each in datasets.items() if not (each.dtype.names or name.endswith(_ASTROPY_HEADER))
+    }
     header = SnapshotHeader(root)
-    return tables + [_group(name, members, header, path) for name, members in groups.items()]
+    for group in dict.fromkeys(name.rpartition("/")[0] for name in columns):
+        tables.append(frame_source(root[group]) if group and is_frame(root[group]) else _group(group, columns, header))
+    return tables
 
 
-def files_of_snapshot(path: Path) -> int:
-    import h5py
+def _compound(name: str, dataset: h5py.Dataset, datasets: Datasets) -> Source:
+    header = astropy_header(line.decode() for line in datasets.get(name + _ASTROPY_HEADER, ())[:])
+    whole = values_of(dataset) if dataset.is_virtual else dataset
 
-    with h5py.File(path, "r") as root:
-        simulation = SnapshotHeader(root).simulation("")
-    return simulation.files if simulation else 1
+    def get(key: str) -> Stored:
+        return Stored(whole[key], header.units.get(key, ""))
 
-
-def _compound(name: str, dataset: Any, yaml: Any) -> Source:
-    header = astropy_header(line.decode() for line in yaml[:])
-
-    def get(key: str) -> tuple[Any, Any]:
-        return dataset[key], header.units.get(key)
-
-    return source_of_arrays(name, "HDF5", list(dataset.dtype.names), dataset.size, get, systems=header.systems)
+    return replace(source_of_arrays(name, "HDF5", list(dataset.dtype.names), dataset.size, get), systems=header.systems)
 
 
-def _group(name: str, members: dict[str, Any], header: SnapshotHeader, path: Path) -> Source:
-    def get(key: str) -> tuple[Any, Any]:
-        dataset = members[key]
-        _require_pieces(dataset, path.parent)
-        values = dataset[:]
+def _group(group: str, columns: Datasets, header: SnapshotHeader) -> Source:
+    prefix = f"{group}/" if group else ""
+    own = {path.removeprefix(prefix): each for path, each in columns.items() if path.rpartition("/")[0] == group}
+    others = _of_other_groups(group, own, columns, header)
+    members = own | others
+
+    def get(name: str) -> Stored:
+        dataset = members[name]
+        values = values_of(dataset)
         for mark in ("_FillValue", "missing_value"):  # as netCDF marks a null
             if mark in dataset.attrs:
-                values = np.ma.masked_array(values, np.isin(values, dataset.attrs[mark]))
-        return values, header.unit_of(dataset) or dataset.attrs.get("unit", dataset.attrs.get("units"))
+                values = with_nulls(values, np.isin(values, dataset.attrs[mark]))
+        unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
+        return Stored(values, unit.decode("latin-1") if isinstance(unit, bytes) else str(unit))
 
-    size = max(each.size for each in members.values())
-    simulation = header.simulation(name)
-    return source_of_arrays(name or "/", "HDF5", list(members), size, get, simulation=simulation)
+    def fetch(wanted: Sequence[Wanted]) -> list[Column]:
+        for name, form in wanted:
+            if form is Form.FLOATS:
+                require_written(members[name])
+        return plain.fetch(wanted)
+
+    def unit_in_role(name: str, role: str) -> str:
+        return header.unit_of(members.get(name) or members[name.rpartition("[")[0]], role)
+
+    plain = source_of_arrays(group or "/", "HDF5", list(own), max(each.size for each in own.values()), get)
+    spellings = {f"{group}/{name}": name for name in own} | _short_names(others, group, header)
+    return replace(
+        plain,
+        fetch=fetch,
+        simulation=header.simulation(group),
+        spellings=spellings,
+        borrowed=tuple(others),
+        unit_in_role=unit_in_role,
+        mass_range=partial(_sampled_masses, own) if group.startswith("PartType") else None,
+    )
 
 
-def _require_pieces(dataset: Any, folder: Path) -> None:
-    """HDF5 fills a virtual dataset with zeros where one of its files is missing."""
-    for piece in dataset.virtual_sources() if dataset.is_virtual else ():
-        if piece.file_name != "." and not (folder / piece.file_name).is_file():
-            raise InputError(f"its data are in {printable(piece.file_name)}, which is missing; put that beside it")
+def _of_other_groups(group: str, own: Datasets, columns: Datasets, header: SnapshotHeader) -> Datasets:
+    """Those with as many rows. In a snapshot, another group at the top holds other objects, however many."""
+    lengths = {len(each) for each in own.values()}
+    is_snapshot = header.simulation(group) is not None and not header.is_soap
+    return {
+        path if "/" in path else f"/{path}": each
+        for path, each in columns.items()
+        if path.rpartition("/")[0] != group
+        and len(each) in lengths
+        and not (is_snapshot and path.partition("/")[0] != group.partition("/")[0])
+    }
+
+
+def _short_names(others: Datasets, group: str, header: SnapshotHeader) -> dict[str, str]:
+    """Paths from the group itself. All groups of SOAP have the same rows, so there a name that is unique is enough."""
+    names = {path.removeprefix(f"{group}/").lstrip("/"): path for path in others}
+    if header.is_soap:
+        uses = Counter(path.rpartition("/")[2] for path in others)
+        names |= {name: path for path in others if uses[name := path.rpartition("/")[2]] == 1}
+    return names
+
+
+def _sampled_masses(own: Datasets) -> tuple[float, float] | None:
+    """The lowest and the highest, among some of the particles."""
+    masses = own.get("Masses") or own.get("Mass")
+    if masses is None or masses.ndim != 1 or not len(masses):
+        return None
+    if masses.is_virtual:
+        some = values_of(masses)
+    else:
+        starts = np.unique(np.linspace(0, max(len(masses) - _MASSES_IN_A_SAMPLE, 0), _MASS_SAMPLES).astype(int))
+        some = np.concatenate([masses[start : start + _MASSES_IN_A_SAMPLE] for start in starts])
+    return float(some.min()), float(some.max())

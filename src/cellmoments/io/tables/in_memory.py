@@ -1,13 +1,15 @@
 """Tables that are Python objects: astropy's, pandas', Arrow's, a dict of columns, an array or a SkyCoord."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cellmoments.base.messages import InputError
+from cellmoments.base.unit_names import spelt_unit
 from cellmoments.io.tables.equinox import ICRS, system_in_header, systems_of
-from cellmoments.io.tables.source import Source, numbered, source_of_arrays
+from cellmoments.io.tables.source import Source, Stored, numbered, source_of_arrays
 from cellmoments.survey.catalog import is_sky_coord
 
 
@@ -41,7 +43,7 @@ def array_source(array: Any) -> Source:
         return _of_columns({name: array[name] for name in array.dtype.names}, "1", "NumPy")
     if array.ndim != 2 or array.shape[1] > max(len(array), 100):
         raise InputError(f"its array has the shape {array.shape}; give one row for each object")
-    return _of_columns(dict(zip(numbered(array.shape[1]), array.T)), "1", "NumPy")
+    return _of_columns({name: array[:, i] for i, name in enumerate(numbered(array.shape[1]))}, "1", "NumPy")
 
 
 def _of_columns(given: dict[str, Any], label: str, kind: str, systems: Any = ()) -> Source:
@@ -58,7 +60,7 @@ def _of_columns(given: dict[str, Any], label: str, kind: str, systems: Any = ())
             columns[f"{name}.distance"] = place.distance
     size = max((len(values) for values in columns.values() if hasattr(values, "__len__")), default=0)
 
-    def get(name: str) -> tuple[Any, Any]:
-        return columns[name], getattr(columns[name], "unit", None)
+    def get(name: str) -> Stored:
+        return Stored(columns[name], spelt_unit(columns[name]))
 
-    return source_of_arrays(label, kind, list(columns), size, get, systems=systems)
+    return replace(source_of_arrays(label, kind, list(columns), size, get), systems=systems)

@@ -10,7 +10,7 @@ import numpy as np
 from cellmoments.base.messages import InputError
 from cellmoments.io.files import first_bytes, size_limit, too_large
 from cellmoments.io.tables.in_memory import array_source
-from cellmoments.io.tables.source import Source, source_of_arrays
+from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 
 
 def numpy_sources(path: Path, files: ExitStack) -> list[Source]:
@@ -24,11 +24,11 @@ def numpy_sources(path: Path, files: ExitStack) -> list[Source]:
     if largest > (limit := size_limit(path.stat().st_size)):
         raise too_large(limit)
 
-    def get(name: str) -> tuple[Any, Any]:
-        return loaded_array(lambda: archive[name]), None
+    def get(name: str) -> Stored:
+        return Stored(loaded_array(lambda: archive[name]))
 
     if len(members) == 1:
-        return [array_source(get(archive.files[0])[0])]
+        return [array_source(get(archive.files[0]).values)]
     return [source_of_arrays("1", "npz", archive.files, largest // 8, get)]
 
 

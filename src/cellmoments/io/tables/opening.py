@@ -1,6 +1,6 @@
 """Any table file, recognised by its content and not by its name."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -43,35 +43,33 @@ def refuse_unread_formats(head: bytes, remedy: str) -> None:
 
 
 @contextmanager
-def open_table(
-    path: PathLike, table: str | int | None = None, suits: Callable[[Source], bool] = bool, is_optional: bool = False
-) -> Iterator[Source]:
-    """The file's table called `table` (a FITS HDU, an HDF5 path), or else the only one that `suits`.
-
-    With `is_optional`, a file that has no table of that name is read as if none had been given.
-    """
+def open_tables(path: PathLike) -> Iterator[list[Source]]:
     with reading(path) as local, ExitStack() as files:
         head = first_bytes(local)
         refuse_unread_formats(head, "save the table as FITS, HDF5, Parquet or CSV")
         reader = next((reader for magic, reader in _READERS.items() if head.startswith(magic)), None)
         if reader is None and "VOTABLE" in head.decode(encoding_of(head), "replace").partition("<")[2][:2000]:
             reader = votable_sources
-        sources = reader(local, files) if reader else text_sources(local, Path(path).with_name("ReadMe"))
-        yield _chosen(sources, None if is_optional and not _called(sources, table) else table, suits)
+        yield reader(local, files) if reader else text_sources(local, Path(path).with_name("ReadMe"))
 
 
-def _called(sources: list[Source], table: str | int | None) -> list[Source]:
+@contextmanager
+def open_table(path: PathLike) -> Iterator[Source]:
+    """The only one of a file."""
+    with open_tables(path) as sources:
+        yield only_one(sources, sources)
+
+
+def called(sources: list[Source], table: str | int) -> list[Source]:
+    """`table` is a FITS HDU or an HDF5 path."""
     wanted = str(table).strip("/").lower()
     return [each for each in sources if wanted in (each.label.strip("/").lower(), *each.label.lower().split(" ", 1))]
 
 
-def _chosen(sources: list[Source], table: str | int | None, suits: Callable[[Source], bool]) -> Source:
+def only_one(found: list[Source], sources: list[Source]) -> Source:
+    """Of those that were `found` among a file's."""
     if not sources:
         raise NoSuchTableError("it holds no table; check that it is the right file, and whole")
-    if table is None:
-        found = sources if len(sources) == 1 else [source for source in sources if suits(source)] or sources
-    else:
-        found = _called(sources, table)
     if len(found) != 1:
         kind = InputError if found else NoSuchTableError
         raise kind(f"it holds the tables {listed(each.label for each in found or sources)}; choose one with `table`")

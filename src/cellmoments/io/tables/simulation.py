@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from cellmoments.base.checks import difference_in
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -15,9 +17,32 @@ class Simulation:
     expansion_rate: float | None = None  # E = H / H0 at that time
     omega_m: float | None = None
     omega_lambda: float | None = None
-    scale_column: str | None = None  # where each row has its own scale factor
+    epoch_column: str | None = None  # where each row has its own: the scale factor, or the number of a snapshot
+    snapshot_scales: tuple[float, ...] = ()  # the scale factor of each such number
     files: int = 1
-    rows: int | None = None  # in all of these files
+    rows: int | None = None  # in all of these files,
+    own_rows: int | None = None  # and in this one
+    length_unit: str = ""  # of the sides, if the header states it
+    particle_mass: float | None = None  # that all have, in the file's unit
+    piece_volume: float | None = None  # the share of the box that this file covers
+
+
+_SAME = 1e-4  # headers are printed to five or six digits
+
+
+def disagreement(ours: Simulation, theirs: Simulation) -> str | None:
+    """In words, the first thing that both state and in which they differ. The box is compared in the files' units."""
+    return difference_in(
+        {
+            "the box": (ours.sides, theirs.sides),
+            "the scale factor": (ours.scale_factor, theirs.scale_factor),
+            "h": (ours.hubble, theirs.hubble),
+            "Omega_m": (ours.omega_m, theirs.omega_m),
+            "the particles' mass": (ours.particle_mass, theirs.particle_mass),
+            "the number of files": (ours.files, theirs.files) if min(ours.files, theirs.files) > 1 else (None, None),
+        },
+        _SAME,
+    )
 
 
 def expansion_rate(scale_factor: float, omega_m: float, omega_lambda: float) -> float:

@@ -1,4 +1,4 @@
-"""The headers of HDF5 snapshots and group catalogs: Gadget, AREPO, GIZMO, EAGLE and SWIFT.
+"""The headers of HDF5 snapshots and group catalogs: Gadget, AREPO, GIZMO, EAGLE, SWIFT and SOAP.
 
 In Gadget's family lengths are comoving and hold 1/h. A particle's stored velocity times √a is its peculiar
 velocity; a group's has to be divided by a, and a subhalo's is peculiar as it stands. SWIFT's lengths hold no h, and
@@ -6,23 +6,28 @@ its velocities are peculiar. Where a dataset states its own factor to cgs and it
 """
 
 import re
+from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
+from cellmoments.base.messages import InputError
 from cellmoments.io.tables.simulation import Simulation
 
 _MPC = 3.0856775814913673e24  # cm
 _KM = 1e5
 _SAME_CONSTANT = 1e-3  # codes round the parsec differently
-_GROUPS = ("Header", "Parameters", "Units", "Cosmology")
+_GROUPS = ("Header", "Parameters", "Units", "Cosmology", "Config")
 _POSITIONS = re.compile(r"Coordinates|(Group|Subhalo)(Pos|CM)|CentreOf(Potential|Mass)")
 _VELOCITY_POWERS = {"Velocities": 0.5, "Velocity": 0.5, "GroupVel": -1.0, "SubhaloVel": 0.0}  # of a
+_COUNTED = {"Group": ("Ngroups",), "Subhalo": ("Nsubhalos", "Nsubgroups"), "TreeHalos": ("Nhalos",)}
 
 # A dataset's attributes in AREPO and Gadget-4, in EAGLE, and in SWIFT.
 _TO_CGS = ("to_cgs", "CGSConversionFactor", "Conversion factor to CGS (not including cosmological corrections)")
 _POWER_OF_A = ("a_scaling", "aexp-scale-exponent", "a-scale exponent")
 _POWER_OF_H = ("h_scaling", "h-scale-exponent", "h-scale exponent")
+_IS_PHYSICAL = "Value stored as physical"  # in SWIFT and SOAP. It then holds no a, whatever its exponent.
 
 
 class SnapshotHeader:
@@ -30,6 +35,8 @@ class SnapshotHeader:
         self._values = {key: value for name in _GROUPS[::-1] if name in root for key, value in root[name].attrs.items()}
         self._is_snapshot = "Header" in root and "BoxSize" in self._values
         self._is_swift = "Unit length in cgs (U_L)" in self._values or self._values.get("Code") in ("SWIFT", b"SWIFT")
+        self.is_soap = any(self._values.get(name) in ("SOAP", b"SOAP") for name in ("Code", "OutputType"))
+        self._snapshot_scales = tuple(root["TreeTimes/Time"][:].tolist()) if "TreeTimes/Time" in root else ()
 
     def simulation(self, group: str) -> Simulation | None:
         if not self._is_snapshot:
@@ -39,27 +46,50 @@ class SnapshotHeader:
         if omega_m is None and (cold := self._number("Omega_cdm")) is not None:
             omega_m = cold + (self._number("Omega_b") or 0)
         return Simulation(
-            code="SWIFT" if self._is_swift else "Gadget",
-            sides=tuple(np.broadcast_to(np.ravel(self._values["BoxSize"]), 3).astype(float).tolist()),
+            code="SOAP" if self.is_soap else "SWIFT" if self._is_swift else "Gadget",
+            sides=self._sides(),
             hubble=self._hubble(),
             scale_factor=self._scale_factor(),
             expansion_rate=rate / rate_today if rate and rate_today else None,
             omega_m=omega_m,
             omega_lambda=self._number("OmegaLambda", "Omega_Lambda", "Omega_lambda"),
             files=int(self._number("NumFiles", "NumFilesPerSnapshot") or 1),
-            rows=self._total(group),
+            rows=self._count(group, "Total"),
+            own_rows=self._count(group, "ThisFile"),
+            length_unit=self._length_unit({}),
+            particle_mass=self._of_particles("MassTable", group) or None,
+            epoch_column="SnapNum" if group == "TreeHalos" else None,
+            snapshot_scales=self._snapshot_scales,
         )
 
-    def unit_of(self, dataset: Any) -> str:
-        """Of comoving positions and of peculiar velocities. It is empty for other datasets, and where not stated."""
-        name = dataset.name.rpartition("/")[2]
-        if _POSITIONS.fullmatch(name):
-            return self._length_unit(dataset.attrs)
-        if name in _VELOCITY_POWERS and self._is_snapshot:
-            return self._velocity_unit(dataset.attrs, 0.0 if self._is_swift else _VELOCITY_POWERS[name])
+    def _sides(self) -> tuple[float, ...]:
+        """Gadget-4 shortens an axis by a power of two, and AREPO stretches it."""
+        sides = np.broadcast_to(np.ravel(self._values["BoxSize"]), 3).astype(float).tolist()
+        return tuple(
+            side * (self._number(f"LONG_{axis}") or 1) / 2 ** (self._number(f"LONG_{axis}_BITS") or 0)
+            for side, axis in zip(sides, "XYZ")
+        )
+
+    def unit_of(self, dataset: h5py.Dataset, role: str) -> str:
+        """Of a dataset that is taken for comoving "positions" or for peculiar "velocities". Empty where not stated."""
+        name, own = dataset.name.rpartition("/")[2], dataset.attrs
+        is_described = bool(_first(own, *_TO_CGS))
+        if role == "positions" and (is_described or _POSITIONS.fullmatch(name)):
+            return self._length_unit(own, self._to_comoving(own) if is_described else 1.0)
+        if role == "velocities" and self._is_snapshot and (is_described or name in _VELOCITY_POWERS):
+            return self._velocity_unit(own, 0.0 if self._is_swift else _VELOCITY_POWERS.get(name, 0.0))
         return ""
 
-    def _length_unit(self, own: Any) -> str:
+    def _to_comoving(self, own: Any) -> float:
+        """A length that holds a to another power than 1 is physical in part."""
+        power = _power_of_a(own)
+        if power in (None, 1) or self._number("ComovingIntegrationOn", "Cosmological run") == 0:
+            return 1.0
+        if (scale_factor := self._scale_factor()) is None:
+            raise InputError("its positions are physical, and it gives no scale factor; save them as comoving ones")
+        return float(scale_factor ** ((power or 0) - 1))
+
+    def _length_unit(self, own: Any, factor: float = 1.0) -> str:
         centimetres, power_of_h = _first(own, *_TO_CGS), _first(own, *_POWER_OF_H)
         if not centimetres:
             with_h = self._number("UnitLength_in_cm")
@@ -67,7 +97,7 @@ class SnapshotHeader:
             power_of_h = -1 if with_h else 0
         if not centimetres:
             return ""
-        megaparsecs = _rounded(centimetres / _MPC)
+        megaparsecs = _rounded(centimetres / _MPC) * factor
         if power_of_h and self._own_hubble():  # its h is then 1
             return f"{megaparsecs!r} Mpc"
         if not power_of_h and "UnitLength_In_CGS" in self._values and (hubble := self._hubble()):
@@ -78,7 +108,7 @@ class SnapshotHeader:
         in_header = self._number("UnitVelocity_in_cm_per_s", "UnitVelocity_In_CGS")
         if seconds := self._number("Unit time in cgs (U_t)"):
             in_header = (self._number("Unit length in cgs (U_L)") or 0) / seconds
-        power = _first(own, *_POWER_OF_A)
+        power = _power_of_a(own)
         factor = (self._scale_factor() or 1.0) ** (usual_power if power is None else power)
         return f"{factor * _rounded((_first(own, *_TO_CGS) or in_header or _KM) / _KM)!r} km/s"
 
@@ -102,20 +132,25 @@ class SnapshotHeader:
             return 1 / (1 + redshift)
         return self._number("Scale-factor", "ExpansionFactor") or (None if self._is_swift else self._number("Time"))
 
-    def _total(self, group: str) -> int | None:
-        if particles := re.fullmatch(r"PartType(\d)", group):
-            totals = self._values.get("NumPart_Total")
-            kind = int(particles[1])
-            if totals is None or kind >= len(totals):
-                return None
-            high = int(self._values["NumPart_Total_HighWord"][kind]) if "NumPart_Total_HighWord" in self._values else 0
-            return int(totals[kind]) | high << 32
-        names = {"Group": ("Ngroups_Total",), "Subhalo": ("Nsubhalos_Total", "Nsubgroups_Total")}
-        total = self._number(*names.get(group, ()))
-        return None if total is None else int(total)
+    def _count(self, group: str, scope: str) -> int | None:
+        """Of the rows of a table, in "Total" or in "ThisFile"."""
+        if (particles := self._of_particles(f"NumPart_{scope}", group)) is not None:
+            return int(particles) | int(self._of_particles(f"NumPart_{scope}_HighWord", group) or 0) << 32
+        count = self._number(*(f"{name}_{scope}" for name in _COUNTED.get(group, ())))
+        return None if count is None else int(count)
+
+    def _of_particles(self, name: str, group: str) -> float | None:
+        """The group's entry in a list by type of particle."""
+        kind, entries = re.fullmatch(r"PartType(\d)", group), np.ravel(self._values.get(name, ()))
+        return entries[int(kind[1])].item() if kind and int(kind[1]) < len(entries) else None
 
     def _number(self, *names: str) -> float | None:
         return _first(self._values, *names)
+
+
+def _power_of_a(own: Any) -> float | None:
+    """By which the stored number has to be multiplied to be physical."""
+    return 0.0 if _first(own, _IS_PHYSICAL) else _first(own, *_POWER_OF_A)
 
 
 def _first(attributes: Any, *names: str) -> float | None:
@@ -126,3 +161,8 @@ def _rounded(value: float) -> float:
     """To a power of ten, if it is one but for the rounding of constants."""
     nearest = 10.0 ** round(np.log10(value))
     return nearest if abs(value / nearest - 1) < _SAME_CONSTANT else value
+
+
+def simulation_in(path: Path, group: str = "") -> Simulation | None:
+    with h5py.File(path, "r") as root:
+        return SnapshotHeader(root).simulation(group)

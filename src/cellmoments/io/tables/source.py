@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, mask_of
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, listed, printable
-from cellmoments.io.tables.column import Column, from_array, is_sign_column, texts_of
+from cellmoments.io.tables.column import Column, Form, from_array, is_sign_column
 from cellmoments.io.tables.equinox import SkySystem
 from cellmoments.io.tables.simulation import Simulation
+from cellmoments.io.tables.typed import is_text, typed_from, with_nulls
 
 # Usual names, in lower case and without punctuation. Within a role the earlier name is preferred.
 USUAL = {
@@ -35,17 +35,34 @@ USUAL = {
     "loose cz": ("vel", "rv"),  # taken only where no other column gives a depth
     "distance": ("distance", "comovingdistance", "dcomoving", "rcomoving", "chi"),
     "mag": ("mag", "magnitude", "appmag"),
-    "positions": ("pos", "position", "positions", "coordinates", "xyz", "grouppos", "subhalopos"),
-    "velocities": ("velocities", "velocity", "vel", "groupvel", "subhalovel"),
+    "positions": (
+        "pos",
+        "position",
+        "positions",
+        "coordinates",
+        "xyz",
+        "grouppos",
+        "subhalopos",
+        "halocentre",
+        "centreofpotential",
+        "centreofmass",
+    ),
+    "velocities": ("velocities", "velocity", "vel", "groupvel", "subhalovel", "centreofmassvelocity"),
     "table z": ("z", "zmid", "zcen", "zcenter", "zcentre", "redshift"),
     "lower z": ("zlow", "zlo", "zmin", "zleft", "z1"),
     "upper z": ("zhigh", "zhi", "zmax", "zright", "zup", "z2"),
     "density": ("nbar", "nz", "nbarz", "density", "n", "numberdensity"),
 }
+_ELEMENT = re.compile(r"(.+?)\s*\[\s*(\d+)\s*\]")
 
 
 class MissingColumnError(InputError):
     """A table lacks a column that was asked for."""
+
+
+class Wanted(NamedTuple):
+    name: str
+    form: Form
 
 
 @dataclass(frozen=True)
@@ -53,25 +70,48 @@ class Source:
     label: str  # which of a file's tables this is
     kind: str
     names: list[str]
-    read: Callable[[Sequence[str]], list[Column]]
-    read_text: Callable[[str], Array]
+    fetch: Callable[[Sequence[Wanted]], list[Column]]  # whole columns, all in one pass
     has_header: bool = True
     systems: dict[str, SkySystem] = field(default_factory=dict)  # of the columns for which the file states one
     remarks: str = ""  # the free text of its header
     simulation: Simulation | None = None
+    spellings: dict[str, str] = field(default_factory=dict)  # other names for columns, such as "Vel [km/s]" for "Vel"
+    borrowed: tuple[str, ...] = ()  # the paths of columns in other groups of its file, which `fetch` reads too
+    unit_in_role: Callable[[str, str], str] | None = None  # a simulation's unit, for "positions" or "velocities"
+    mass_range: Callable[[], tuple[float, float] | None] | None = None  # of a snapshot's particles, from some of them
+
+    def read(self, names: Sequence[str]) -> list[Column]:
+        """As floats."""
+        return self.read_as([Wanted(name, Form.FLOATS) for name in names])
+
+    def read_as(self, wanted: Sequence[Wanted]) -> list[Column]:
+        """The names are those that `named` gives."""
+        elements = [self._element(each.name) for each in wanted]
+        whole = [Wanted(element[0], each.form) if element else each for each, element in zip(wanted, elements)]
+        distinct = list(dict.fromkeys(whole))
+        columns = dict(zip(distinct, self.fetch(distinct)))
+        return [
+            _element_of(columns[each], *element) if element else columns[each] for each, element in zip(whole, elements)
+        ]
+
+    def _element(self, name: str) -> tuple[str, int] | None:
+        match = None if name in self.names else _ELEMENT.fullmatch(name)
+        return (match[1], int(match[2])) if match else None
 
     def named(self, wanted: str) -> str | None:
         """The column of that name, in any letter case if none matches exactly. col1 is also the first.
 
-        A name may be given as the header spells it, with a unit or a number in brackets.
+        A name may be given as the header spells it, with its unit. name[0] is the first number of a vector column.
         """
-        bare = re.sub(r"\s*[\[(].*[\])]\s*$", "", wanted)
-        found = [name for name in self.names if name == wanted]
-        for spelling in (wanted, bare):
-            found = found or [name for name in self.names if name.lower() == spelling.strip().lower()]
+        names = [*self.names, *self.borrowed]
+        found = [name for name in names if name == wanted]
+        found = found or [name for name in names if name.lower() == wanted.strip().lower()]
+        found = found or [name for spelt, name in self.spellings.items() if _squeezed(spelt) == _squeezed(wanted)]
         found = found or [name for name, number in zip(self.names, numbered(len(self.names))) if number == wanted]
         if len(found) > 1:
             raise InputError(f"several columns are called {printable(wanted)}; rename all but one")
+        if not found and (element := self._element(wanted)) and (vector := self.named(element[0])):
+            return f"{vector}[{element[1]}]"
         return found[0] if found else None
 
     def required(self, wanted: str) -> str:
@@ -87,26 +127,39 @@ class Source:
         return whole or [name for name in names if name.endswith(f".{role}") and role in ("ra", "dec", "distance")]
 
 
-def source_of_arrays(
-    label: str, kind: str, names: list[str], size: int, get: Callable[[str], tuple[Any, Any]], **details: Any
-) -> Source:
-    """`get` returns a column's values and unit, and `size` is the most values that a column has."""
+def _squeezed(name: str) -> str:
+    return "".join(name.lower().split()).lstrip("/")
 
-    def column(name: str) -> Column:
+
+def _element_of(vector: Column, name: str, index: int) -> Column:
+    if is_text(vector.values) or vector.values.ndim != 2:
+        raise InputError(f"column {printable(name)} is no vector of numbers; leave out the [{index}]")
+    if index >= (width := vector.values.shape[1]):
+        raise InputError(f"column {printable(name)} has {width} numbers in a row; give an index from 0 to {width - 1}")
+    return replace(vector, values=vector.values[:, index].copy())
+
+
+class Stored(NamedTuple):
+    """A column as its library hands it out."""
+
+    values: object
+    unit: str = ""
+
+
+def source_of_arrays(label: str, kind: str, names: list[str], size: int, get: Callable[[str], Stored]) -> Source:
+    """`size` is the most values that a column has."""
+
+    def column(name: str, form: Form) -> Column:
         values, unit = get(name)
         if f"{name}.mask" in names:  # as astropy saves a masked column
-            saved = np.asarray(get(f"{name}.mask")[0], bool)
-            values = np.ma.masked_array(np.asarray(values), saved if mask_of(values) is None else saved | values.mask)
-        return from_array(values, name, unit)
+            values = with_nulls(typed_from(values, name), np.asarray(get(f"{name}.mask").values, bool))
+        return from_array(values, name, form, unit)
 
-    def read(wanted: Sequence[str]) -> list[Column]:
+    def fetch(wanted: Sequence[Wanted]) -> list[Column]:
         require_memory(16 * size * len(wanted), "reading it", "split the catalog, or use a larger machine")
-        return [column(name) for name in wanted]
+        return [column(*each) for each in wanted]
 
-    def read_text(name: str) -> Array:
-        return np.char.strip(np.array(texts_of(np.asarray(get(name)[0]).ravel()), str))
-
-    return Source(label, kind, names, read, read_text, has_header=names != numbered(len(names)), **details)
+    return Source(label, kind, names, fetch, has_header=names != numbered(len(names)))
 
 
 def plain(name: str) -> str:

@@ -2,21 +2,21 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
 from cellmoments.io.files import open_text
 from cellmoments.io.tables import halo_list_header
 from cellmoments.io.tables.astropy_header import AstropyHeader, astropy_header
-from cellmoments.io.tables.column import Column
+from cellmoments.io.tables.column import Column, Form
 from cellmoments.io.tables.in_memory import astropy_source
-from cellmoments.io.tables.source import Source
-from cellmoments.io.tables.text_layout import NoNumbersError, detect_layout, is_data
+from cellmoments.io.tables.source import Source, Wanted
+from cellmoments.io.tables.text_layout import Layout, NoNumbersError, detect_layout, is_data
 from cellmoments.io.tables.text_rows import Rows, lines_of, tidied
+from cellmoments.io.tables.typed import as_floats, with_nulls
 
 _SAMPLE_ROWS = 200
 _SAMPLE_LINES = 20000
@@ -72,20 +72,37 @@ def _source(path: Path, label: str, lines: list[str], start: int, stop: int | No
         header.units.update({name: halo_list_header.UNITS.get(name.lower(), "") for name in layout.names})
     rows = Rows(path, layout, start + layout.first_row, stop)
 
-    def read(names: Sequence[str]) -> list[Column]:
-        columns = rows.columns(names)
-        for name, column in zip(names, columns):
-            column.unit = column.unit or header.units.get(name, "")
-            if f"{name}.mask" in layout.names:  # as astropy saves a masked column
-                column.values[_is_true(rows.texts(f"{name}.mask"))] = np.nan
-        return columns
+    def fetch(wanted: Sequence[Wanted]) -> list[Column]:
+        masks = [Wanted(f"{name}.mask", Form.NUMBERS) for name, _ in wanted if f"{name}.mask" in layout.names]
+        found = dict(zip([*wanted, *masks], rows.columns([*wanted, *masks])))
+        for each in wanted:
+            column = found[each]
+            column.unit = column.unit or header.units.get(each.name, "")
+            column.is_untyped = each.form is Form.STORED and each.name not in header.text_columns
+            if mask := found.get(Wanted(f"{each.name}.mask", Form.NUMBERS)):  # as astropy saves a masked column
+                masked = with_nulls(column.values, np.asarray(mask.values, bool))
+                column.values = as_floats(masked) if each.form is Form.FLOATS else masked
+        return [found[each] for each in wanted]
 
-    details: dict[str, Any] = {"systems": header.systems, "remarks": remarks, "simulation": simulation}
-    return Source(label, "ECSV" if is_ecsv else "text", layout.names, read, rows.texts, layout.has_header, **details)
+    return Source(
+        label=label,
+        kind="ECSV" if is_ecsv else "text",
+        names=layout.names,
+        fetch=fetch,
+        has_header=layout.has_header,
+        systems=header.systems,
+        remarks=remarks,
+        simulation=simulation,
+        spellings=_spellings(layout),
+    )
 
 
-def _is_true(words: Iterable[str]) -> Array:
-    return np.isin(np.char.lower(np.asarray(words)), ("true", "t", "1"))
+def _spellings(layout: Layout) -> dict[str, str]:
+    """Each name with its unit, or its number from 0, in brackets."""
+    found = {f"{name}({number})": name for number, name in enumerate(layout.names)}
+    for name, unit in zip(layout.names, layout.units):
+        found |= {f"{name}[{unit}]": name, f"{name}({unit})": name} if unit else {}
+    return found
 
 
 def _fixed_width_source(path: Path, lines: list[str], readme: Path) -> Source | None:

@@ -1,18 +1,22 @@
 """What the first lines of a text table say of it: its separator, header, units and decimal mark."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 from cellmoments.base.messages import InputError, warn
-from cellmoments.io.tables.column import MISSING, has_decimal_comma, is_number
+from cellmoments.io.tables.column import SHEET_ERROR, has_decimal_comma, is_missing, is_number
 from cellmoments.io.tables.source import USUAL, numbered, plain
 
 COMMENT = r"^\s*(?:[#%!]|//)"
+STARTS_WITH_ERROR = rf"^\s*{SHEET_ERROR}[ \t,;|]"  # a row, though it starts as a comment does
 NO_DATA = r"^[-=+|;,\s\"\x1a]*$"  # a blank row, or a rule across the table
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
+_TELLING_ROWS = 20
+_PROSE = ("from", "for", "of", "in", "at", "by", "with", "as", "see", "-", "--", ":", "#")
 _BRACKETED = r"\s*(\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\))"
 _USUAL_NAMES = {name for names in USUAL.values() for name in names}
 _UNIT = re.compile(
@@ -48,12 +52,18 @@ def fields_of(line: str, separator: str) -> list[str]:
 
 
 def is_data(line: str) -> bool:
-    return not (re.match(COMMENT, line) or re.match(NO_DATA, line))
+    is_comment = re.match(COMMENT, line) and not re.match(STARTS_WITH_ERROR, line)
+    return not (is_comment or re.match(NO_DATA, line))
+
+
+def without_remark(line: str) -> str:
+    """Up to a comment at its end."""
+    return re.split(f" (?!{SHEET_ERROR})#", line, maxsplit=1)[0] if " #" in line else line
 
 
 def looks_like_a_row(line: str, layout: Layout) -> bool:
     fields = fields_of(re.sub(COMMENT, "", line), layout.separator)
-    return len(fields) == len(layout.names) and sum(map(is_number, fields)) >= 2
+    return len(fields) == len(layout.names) and sum(map(is_number, fields)) >= min(2, len(fields) - 1)
 
 
 def is_another_header(comment: str, layout: Layout) -> bool:
@@ -89,18 +99,30 @@ def _after_column_numbers(lines: list[str], layout: Layout) -> Layout:
     """pandas heads unnamed columns with 0, 1, 2, and leaves the head of its index blank. Papers count from 1."""
     rows = [fields_of(line, layout.separator) for line in lines[layout.first_row :] if is_data(line)]
     heads = rows[0][1:] if rows[0][0] == "" else rows[0]
+    if not all(map(str.isdigit, heads)):
+        return layout
     is_counting = [heads == [str(first + i) for i in range(len(heads))] for first in (0, 1)]
     has_fractions = len(rows) > 1 and all(any(not field.isdigit() for field in row) for row in rows[1:])
-    if not (any(is_counting) and has_fractions):
+    has_index = rows[0][0] == "" and all(row[0].isdigit() for row in rows[1:])
+    if has_fractions and not (has_index or any(is_counting)) and _are_rising(heads) and len(rows) > _TELLING_ROWS:
+        warn(
+            f"line {layout.first_row + 1} is taken for a row, though it alone holds only whole numbers; "
+            "if it numbers the columns remove it, and otherwise write one of its numbers with a decimal point"
+        )
+    if not (has_fractions and (has_index or any(is_counting))):
         return layout
-    if is_counting[1]:
+    if is_counting[1] and not has_index:
         warn(f"line {layout.first_row + 1} is taken for the columns' numbers; if it is a row, write 1.0 for its 1")
     names = ["index"] * (len(rows[0]) - len(heads)) + numbered(len(heads))
     return replace(layout, first_row=layout.first_row + 1, names=names)
 
 
+def _are_rising(numbers: list[str]) -> bool:
+    return all(int(low) < int(high) for low, high in itertools.pairwise(numbers))
+
+
 def _with_separator(lines: list[str], separator: str) -> tuple[tuple[bool, bool, float], Layout] | None:
-    rows = {i: fields_of(line.split(" #")[0], separator) for i, line in enumerate(lines) if is_data(line)}
+    rows = {i: fields_of(without_remark(line), separator) for i, line in enumerate(lines) if is_data(line)}
     numbers = {i: sum(map(is_number, fields)) for i, fields in rows.items()}
     shapes = Counter((len(rows[i]), numbers[i]) for i in rows if numbers[i] >= 2)
     if not shapes:
@@ -115,7 +137,7 @@ def _with_separator(lines: list[str], separator: str) -> tuple[tuple[bool, bool,
         first -= 1
     fields = [field for i in rows if i >= first for field in rows[i]]
     comma = any(map(has_decimal_comma, fields))
-    share = sum(is_number(field) or field.lower() in MISSING for field in fields) / len(fields)
+    share = sum(is_number(field) or is_missing(field) for field in fields) / len(fields)
     layout = Layout(separator, first, names, units, header is not None, comma)
     return (header is not None, separator in "\t;|", share), layout
 
@@ -167,10 +189,24 @@ def _names(line: str, separator: str, width: int) -> tuple[list[str], list[str]]
         fields = fields_of(joined, each)
         if each == separator != " " and not is_data(line) and len(fields) == width + 1 and not fields[0]:
             fields = fields[1:]
+        if each == " " and not is_data(line) and _ends_in_a_remark(fields, width):
+            fields = fields[:width]
         if len(fields) == width and any(fields) and 2 * sum(map(is_number, fields)) < width:
-            names, units = zip(*map(_name_and_unit, fields))
+            names, units = zip(*((each, "") if _is_element(each, fields) else _name_and_unit(each) for each in fields))
             return list(names), list(units)
     return None
+
+
+def _ends_in_a_remark(words: list[str], width: int) -> bool:
+    """As "z nbar from DR12" does. Any other word may be the name of a column that the rows lack."""
+    names, rest = words[:width], words[width:]
+    return bool(rest) and rest[0].lower() in _PROSE and _usual_count(names) >= 2
+
+
+def _is_element(field: str, fields: list[str]) -> bool:
+    """As pos[1] is, beside pos[0] or pos[2]."""
+    match = re.fullmatch(r"(.+\[)\d+\]", field)
+    return match is not None and sum(each.startswith(match[1]) for each in fields) > 1
 
 
 def _name_and_unit(field: str) -> tuple[str, str]:

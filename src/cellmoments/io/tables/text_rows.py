@@ -14,10 +14,22 @@ import pyarrow.compute as pc
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.io.files import open_text
-from cellmoments.io.tables.column import Column, parsed
-from cellmoments.io.tables.text_layout import COMMENT, NO_DATA, Layout, fields_of, is_another_header, looks_like_a_row
+from cellmoments.io.tables.column import Column, Form, from_texts
+from cellmoments.io.tables.source import Wanted
+from cellmoments.io.tables.text_layout import (
+    COMMENT,
+    NO_DATA,
+    STARTS_WITH_ERROR,
+    Layout,
+    fields_of,
+    is_another_header,
+    looks_like_a_row,
+    without_remark,
+)
+from cellmoments.io.tables.typed import is_text, joined
 
 _BLOCK = 1 << 23  # characters read at a time; also the longest line
+_ESCAPED_QUOTE = re.compile(r'""[^\s,;|]|[^\s,;|]""')
 _LOOK_ALIKES = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 
 
@@ -37,6 +49,7 @@ def lines_of(stream: IO[str]) -> Iterator[str]:
 class _Block(NamedTuple):
     fields: Any  # a pyarrow list for each row
     line_numbers: Array
+    padding: str  # that is still around the fields
 
 
 @dataclass(frozen=True)
@@ -48,21 +61,24 @@ class Rows:
     start: int
     stop: int | None
 
-    def columns(self, names: Sequence[str]) -> list[Column]:
-        blocks = [[self._numbers(block, name) for name in names] for block in self._blocks()]
-        return [_joined(name, pieces) for name, pieces in zip(names, zip(*blocks))]
+    def columns(self, wanted: Sequence[Wanted]) -> list[Column]:
+        pieces: list[list[Column]] = [[] for _ in wanted]
+        for block in self._blocks():
+            for own, each in zip(pieces, wanted):
+                own.append(self._column(block, each))
+        return [_joined(each.name, pieces.pop(0)) for each in wanted]
 
-    def texts(self, name: str) -> Array:
-        return np.concatenate([np.array(self._fields(block, name).to_pylist(), str) for block in self._blocks()])
-
-    def _numbers(self, block: _Block, name: str) -> Column:
+    def _column(self, block: _Block, wanted: Wanted) -> Column:
         def place(row: int) -> str:
             return f"line {block.line_numbers[row]}"
 
-        return parsed(self._fields(block, name), name, place, self.layout.decimal_comma)
+        texts = self._fields(block, wanted.name)
+        if wanted.form is Form.STORED:
+            texts = pa.chunked_array([pc.if_else(pc.equal(texts, ""), None, texts)])
+        return from_texts(texts, wanted.name, wanted.form, place, self.layout.decimal_comma)
 
     def _fields(self, block: _Block, name: str) -> Any:
-        return pc.utf8_trim(pc.list_element(block.fields, self.layout.names.index(name)), '" ')
+        return pc.utf8_trim(pc.list_element(block.fields, self.layout.names.index(name)), block.padding)
 
     def _blocks(self) -> Iterator[_Block]:
         with open_text(self.path) as stream:
@@ -82,6 +98,8 @@ class Rows:
 def _split(text: str, first: int, layout: Layout) -> _Block:
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
     comments = pc.match_substring_regex(lines, COMMENT)
+    if pc.any(comments).as_py():
+        comments = pc.and_not(comments, pc.match_substring_regex(lines, STARTS_WITH_ERROR))
     _check_comments({first + i: lines[i].as_py() for i in pc.indices_nonzero(comments).to_pylist()}, layout)
     kept = np.flatnonzero(~pc.or_(comments, pc.match_substring_regex(lines, NO_DATA)).to_numpy(zero_copy_only=False))
     lines = lines.take(kept)
@@ -91,10 +109,15 @@ def _split(text: str, first: int, layout: Layout) -> _Block:
         rows = pc.split_pattern(lines, layout.separator)
     inside = r"\s" if layout.separator == " " else re.escape(layout.separator)
     plain = '"' not in text or pc.all(pc.match_substring_regex(lines, f'^(?:[^"]*"[^"{inside}]*")*[^"]*$')).as_py()
-    if not plain or " #" in text or np.any(pc.list_value_length(rows).to_numpy() != len(layout.names)):
+    if (
+        not plain
+        or " #" in text
+        or _ESCAPED_QUOTE.search(text if '"' in text else "")
+        or np.any(pc.list_value_length(rows).to_numpy() != len(layout.names))
+    ):
         careful = [_row(line, layout, first + number) for line, number in zip(lines.to_pylist(), kept.tolist())]
-        rows = pa.array(careful, pa.list_(pa.string()))
-    return _Block(rows, first + kept)
+        return _Block(pa.array(careful, pa.list_(pa.string())), first + kept, " ")
+    return _Block(rows, first + kept, '" ')
 
 
 def _check_comments(comments: dict[int, str], layout: Layout) -> None:
@@ -113,7 +136,7 @@ def _check_comments(comments: dict[int, str], layout: Layout) -> None:
 def _row(line: str, layout: Layout, number: int) -> list[str]:
     """A line with a quoted separator, a comment at its end, or spare separators."""
     width = len(layout.names)
-    for text in (line.split(" #")[0], line):
+    for text in (without_remark(line), line):
         fields = fields_of(text, layout.separator)
         if len(fields) >= width and not any(fields[width:]):
             return fields[:width]
@@ -129,8 +152,12 @@ def _row(line: str, layout: Layout, number: int) -> list[str]:
 
 
 def _joined(name: str, pieces: Sequence[Column]) -> Column:
-    kinds = {(piece.sexagesimal, piece.unit) for piece in pieces if not np.isnan(piece.values).all()} or {(False, "")}
+    kinds = {(piece.sexagesimal, piece.unit) for piece in pieces if _has_a_number(piece)} or {(False, "")}
     if len(kinds) > 1:
         raise InputError(f"column {name} changes its notation part way; write it all in one way")
     sexagesimal, marked = kinds.pop()
-    return Column(np.concatenate([piece.values for piece in pieces]), marked, sexagesimal)
+    return Column(joined([piece.values for piece in pieces] or [np.empty(0)]), marked, sexagesimal)
+
+
+def _has_a_number(column: Column) -> bool:
+    return not is_text(column.values) and not np.ma.filled(np.isnan(column.values), True).all()

@@ -1,0 +1,72 @@
+"""The weight, the condition and the rank, as expressions in the columns of one table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import InputError, printable, warn
+from cellmoments.io.expressions.expression import Expression
+from cellmoments.io.tables.column import Column, Form
+from cellmoments.io.tables.source import Source, Wanted
+from cellmoments.io.tables.typed import is_text, with_nulls
+
+_WORDS = {"weight": "the weight", "where": "the condition", "rank": "the rank"}
+_PLACEHOLDERS = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30])
+_FAR = 3.0  # times as far from 0 as any other value on its side
+
+
+class Formula:
+    """`wanted` are the columns that it needs, by their names in its text."""
+
+    def __init__(self, source: Source, role: str, text: str) -> None:
+        self._role = role
+        self._expression = Expression(
+            text, _WORDS[role], is_condition=role == "where", is_column=lambda name: source.named(name) is not None
+        )
+        self.wanted = {name: Wanted(source.required(name), form) for name, form in self._expression.forms.items()}
+
+    def values(self, read: Mapping[Wanted, Column]) -> Array:
+        columns = {name: read[wanted] for name, wanted in self.wanted.items()}
+        if angles := [name for name, column in columns.items() if column.sexagesimal and self._role == "weight"]:
+            raise InputError(f"column {printable(angles[0])} is written like an angle; name another for the weight")
+        values = self._expression.evaluate(columns)
+        for name in columns if self._role == "where" else ():
+            if self.wanted[name].form is Form.NUMBERS:
+                self._warn_of_placeholders(name, columns, values)
+        return values
+
+    def _warn_of_placeholders(self, name: str, columns: dict[str, Column], outcome: Array) -> None:
+        """Of those that get a row through the condition."""
+        column = columns[name]
+        for placeholder in _placeholders_in(column.values):
+            if np.float32(abs(placeholder)) in [np.float32(min(each, 1e38)) for each in self._numbers_named()]:
+                continue
+            is_placeholder = np.ma.filled(column.values == placeholder, False)
+            without = columns | {name: replace(column, values=with_nulls(column.values, is_placeholder))}
+            favoured = outcome & ~self._expression.evaluate(without)
+            if favoured.any():
+                warn(
+                    f"{np.count_nonzero(favoured):,} rows are kept because {name} is {placeholder:g}, which looks "
+                    f"like a placeholder for a missing value; cut them with {name} != {placeholder:g} in `where`"
+                )
+
+    def _numbers_named(self) -> list[float]:
+        return [each for each in self._expression.constants() if not isinstance(each, str)]
+
+
+def _placeholders_in(values: Array) -> list[np.number]:
+    """The lowest and the highest value, if they are such as -9999 and lie far from all others."""
+    if is_text(values) or values.dtype == bool:
+        return []
+    known = values.compressed() if isinstance(values, np.ma.MaskedArray) else values
+    ends = {np.fmin.reduce(known), np.fmax.reduce(known)} if len(known) else set()
+    suspects = [end for end in ends if np.isclose(abs(float(end)), _PLACEHOLDERS, rtol=1e-6, atol=0).any()]
+    if not suspects:
+        return []
+    others = known[~np.isin(known, suspects) & np.isfinite(known)]
+    if not len(others):
+        return []
+    reach = {False: max(float(others.max()), 0), True: max(-float(others.min()), 0)}  # by whether it is negative
+    return [each for each in suspects if abs(float(each)) > _FAR * reach[bool(each < 0)]]

@@ -1,0 +1,64 @@
+"""The unit of a table's lengths, and of its simulation's box."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base import units
+from cellmoments.base.checks import checked_hubble
+from cellmoments.base.messages import InputError, warn
+from cellmoments.base.unit_names import unit_of
+from cellmoments.io.catalogs import advice, simulations
+from cellmoments.io.catalogs.request import Request
+from cellmoments.io.tables.column import Column
+from cellmoments.io.tables.simulation import Simulation
+from cellmoments.survey.catalog import length_factor
+from cellmoments.survey.origin import HeaderBox
+
+_MOST_KILOPARSECS = 5000.0  # no box or survey is smaller, and few in megaparsecs are larger
+
+
+class Lengths(NamedTuple):
+    factor: float  # to h⁻¹Mpc
+    is_known: bool  # from the file or from the user
+    box: HeaderBox | None
+
+
+def lengths_of(column: Column, name: str, role: str, simulation: Simulation | None, request: Request) -> Lengths:
+    """`role` is "positions" or "distance", and `name` that of the column."""
+    has_box = simulation is not None and simulation.sides is not None
+    stated = request.length_unit or (None if unit_of(column) else _unstated_unit(column, name, has_box, request))
+    is_known = bool(unit_of(column) or stated)
+    hubble = simulations.agreed_hubble(simulation, checked_hubble(request.hubble)) if is_known else None
+    factor = length_factor(column, role, stated, hubble)
+    if not (simulation and simulation.sides and role == "positions"):
+        return Lengths(factor, is_known, None)
+    sides = np.array(simulation.sides)
+    of_box = factor
+    if unit_of(column) and simulation.length_unit:  # positions may be physical, and the box never is
+        of_box = units.factor_to_mpc_over_h(simulation.length_unit, "the box", hubble)
+    return Lengths(factor, is_known, HeaderBox(sides, of_box * sides if is_known else None))
+
+
+def _unstated_unit(column: Column, name: str, has_box: bool, request: Request) -> str | None:
+    """For a column without one, of which the user has said nothing either. None stands for h⁻¹Mpc."""
+    if request.of_catalog and (unit := request.of_catalog.length_unit):
+        return _unit_of_catalog(column, unit)
+    if has_box and request.hubble:
+        raise InputError("the snapshot does not state its unit of length, and h does not settle it; give `length_unit`")
+    if has_box:
+        warn("the snapshot does not state its unit of length, which is taken as Mpc/h; give `length_unit`")
+    elif request.hubble:
+        warn(f'{name} has no unit, and with `hubble` is taken as Mpc; confirm or change that with `length_unit="Mpc"`')
+        return "Mpc"
+    else:
+        advice.on_length(name)
+    return None
+
+
+def _unit_of_catalog(column: Column, unit: str) -> str:
+    if unit.startswith("kpc") and np.nanmax(np.abs(column.values)) < _MOST_KILOPARSECS:
+        raise InputError(f"its lengths have no unit, and are too small for the catalog's {unit}; give `length_unit`")
+    if unit != "Mpc/h":
+        warn(f'lengths without a unit are taken as the catalog\'s; confirm or change that with `length_unit="{unit}"`')
+    return unit

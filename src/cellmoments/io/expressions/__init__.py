@@ -1,0 +1,1 @@
+"""Arithmetic and conditions on columns. They are parsed here, and never run as Python."""

@@ -1,0 +1,45 @@
+"""Files that are realisations of their own, and not parts of one sample.
+
+The parts of a sample cluster together wherever they share a volume. Realisations share all of it, and do not.
+"""
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import warn
+
+_CELL = 3.0  # h⁻¹Mpc: pairs in cubes of this side are close
+_WIDENING = 4  # and those in cubes so many times as wide show how many to expect
+_MOST_POINTS = 1_000_000
+_SIGNIFICANT = 10.0  # Poisson errors of the excess within files
+_SHARED = 0.5  # of the wide pairs between files, over those that a random split would give
+_APART = 0.3  # their excess of close pairs, over that within files
+
+
+def check_files_cluster_together(positions: Array, files: Array) -> None:
+    """`files` number the file of each position."""
+    step = 1 + len(positions) // _MOST_POINTS
+    cells, files = np.floor(positions[::step] / _CELL).astype(np.int64), files[::step].astype(np.int64)
+    close_within, close_between = _pairs(cells, files)
+    wide_within, wide_between = _pairs(cells // _WIDENING, files)
+    alike = np.sum((np.bincount(files) / len(files)) ** 2)
+    if not (wide_within and wide_between > _SHARED * (1 - alike) * (wide_within + wide_between)):
+        return
+    expected_within, expected_between = wide_within / _WIDENING**3, wide_between / _WIDENING**3
+    within, between = close_within / expected_within - 1, close_between / expected_between - 1
+    noise = np.sqrt((1 + close_within) / expected_within**2 + (1 + close_between) / expected_between**2)
+    if within - between > _SIGNIFICANT * noise and between < _APART * within:
+        warn(
+            "the files fill the same volume but do not cluster together, as if each were a realisation of its own; "
+            "as one catalog they dilute the clustering, so measure each alone"
+        )
+
+
+def _pairs(cells: Array, files: Array) -> tuple[int, int]:
+    """In the same cell: those within a file, and those between two."""
+    cells = cells - cells.min(axis=0)
+    places = (cells[:, 0] << 42) + (cells[:, 1] << 21) + cells[:, 2]
+    _, keys, together = np.unique(places, return_inverse=True, return_counts=True)
+    _, by_file = np.unique(keys * (files.max() + 1) + files, return_counts=True)
+    every, within = (int(counts @ (counts - 1)) // 2 for counts in (together, by_file))
+    return within, every - within
