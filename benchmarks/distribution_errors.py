@@ -17,7 +17,7 @@ from mock_surveys import PROCESSES, counts_of
 import cellmoments as cm
 
 SURVEYS = ("wide", "field", "masked, fitted", "box")
-SURVEYS += ("box, loss", "box, whole weights", "wide, whole weights", "masked, fitted, loss")
+SURVEYS += ("box, loss", "wide, whole weights", "masked, fitted, loss")
 THINNED_DENSITY = 0.002
 WITH_WEIGHTS = 0.0005  # which every even sample reaches
 TELLING = 0.01, 0.99  # the chances that are compared

@@ -263,3 +263,14 @@ def test_brackets_after_a_name_are_its_unit_or_an_index(tmp_path):
     for weight in ("w(w+1)", "w[anything]", "w(m/s)"):
         with pytest.raises(cm.InputError, match="the weight"):
             cm.read_catalog(tmp_path / "a.txt", xyz=["col1", "col2", "col3"], weight=weight)
+
+
+def test_ids_and_words_as_a_spreadsheet_leaves_them(tmp_path):
+    ids = np.array([2**62 + 1, 2**62 + 2])
+    (tmp_path / "a.csv").write_text(f"x,y,z,id\n0.5,1,1,{ids[0]}.0\n1.5,1,1,{ids[1]}.0\n")
+    assert kept_rows(tmp_path / "a.csv", "id % 2 == 0") == [1]
+    for where in ("rounded % 2 == 0", "id == rounded"):
+        with pytest.raises(cm.InputError, match="rounded to floats"):
+            cm.read_catalog(table(id=ids, rounded=1.0 * ids), where=where)
+    with pytest.warns(cm.CellMomentsWarning, match="kind holds Sat, sat., which does not count as sat"):
+        assert kept_rows(table(kind=["sat", "Sat", "sat.", "cen"]), "kind == 'sat'") == [0]

@@ -3,14 +3,13 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.provenance import input_file
 from cellmoments.io.catalogs import advice
 from cellmoments.io.catalogs.agreement import require_agreement
 from cellmoments.io.catalogs.choice import candidate_tables
-from cellmoments.io.catalogs.kept import kept_columns
 from cellmoments.io.catalogs.part import Part, read_part
 from cellmoments.io.catalogs.pieces import pieces_of, require_no_rows, require_whole
 from cellmoments.io.catalogs.request import Request
@@ -19,6 +18,9 @@ from cellmoments.io.tables.opening import only_one, open_tables
 from cellmoments.survey.catalog import Catalog, joined
 from cellmoments.survey.ledger import joined_ledgers
 from cellmoments.survey.origin import Origin, Shift
+
+if TYPE_CHECKING:
+    from astropy.table import Column
 
 
 def read_catalog(
@@ -121,5 +123,13 @@ def _origin(parts: list[Part], are_pieces: bool) -> Origin:
         shift=Shift(shifts[0].axis, lowest, highest) if shifts else None,
         file_rows=() if are_pieces else tuple(part.ledger.rows for part in parts),
         has_fixed_number=is_matter and not any(part.ledger.left_out for part in parts),
-        kept=kept_columns(parts) if parts[0].kept else {},
+        kept=_kept(parts),
     )
+
+
+def _kept(parts: list[Part]) -> "dict[str, Column]":
+    if not parts[0].kept:
+        return {}
+    from cellmoments.io.catalogs.kept import kept_columns  # which loads astropy
+
+    return kept_columns(parts)

@@ -105,9 +105,6 @@ def _write_fits(table: Table, path: Path) -> None:
     hdu = fits.table_to_hdu(table)
     for name, unit in spelt.items():
         hdu.columns[name].unit = unit
-    for column in hdu.columns:  # the standard compares TNULL with the stored number, and astropy writes the shifted one
-        if column.null is not None and column.bzero:
-            column.null = int(column.null) - int(column.bzero)
     hdu.writeto(path)
 
 
@@ -121,6 +118,8 @@ def _for_fits(column: Column) -> Column:
         column = column.astype(np.int16)
     if mask_of(column) is None:
         return column
+    if column.dtype.kind == "u" and column.filled(0).max() < 2**63:  # readers disagree on the nulls of unsigned ones
+        column = column.astype(np.int64)
     if column.dtype.kind in "iu":
         column = _with_unused_fill(column)
     return column.filled("") if column.dtype.kind == "U" else column

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.messages import InputError
+from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.io.expressions import numbers, syntax
 from cellmoments.io.expressions.numbers import Numbers
 from cellmoments.io.expressions.syntax import BIT_OPERATORS, COMPARISONS, Node
@@ -56,7 +56,8 @@ class Expression:
                     return np.asarray(self._condition(self._tree, columns).fill_null(False))
                 return self._number(self._tree, columns).floats()
         except numbers.NotWholeError:
-            self._refuse("takes the bits of numbers that are not whole", "name a column of integers")
+            fault = "needs exact integers, and has numbers that are not whole or have been rounded to floats"
+            self._refuse(fault, "save the column as 64-bit integers, which a spreadsheet does not")
 
     def _check_condition(self, node: Node) -> None:
         """A column or a bit mask alone is true where it is not 0."""
@@ -167,6 +168,19 @@ def _text(node: Node, columns: Columns, named: set[str]) -> pa.ChunkedArray | st
     if "" in named:
         texts = texts.fill_null("")
     words = pc.drop_null(pc.unique(texts))
+    _warn_of_near_misses(node, words, named)
     is_blank = pc.or_(pc.is_in(words, pa.array(_BLANK_WORDS)), pc.match_substring_regex(words, f"^{SHEET_ERROR}$"))
     blanks = [word for word in words.filter(is_blank).to_pylist() if word not in named]
     return pc.if_else(pc.is_in(texts, pa.array(blanks, pa.string())), None, texts) if blanks else texts
+
+
+def _warn_of_near_misses(node: Node, words: pa.Array, named: set[str]) -> None:
+    """Of the column's distinct `words` that differ from one that is `named` only in letter case or punctuation."""
+    for name in filter(None, named):
+        wanted = _letters(pa.array([name]))[0]
+        if wanted.as_py() and (others := set(words.filter(pc.equal(_letters(words), wanted)).to_pylist()) - {name}):
+            warn(f"{node} holds {listed(sorted(others), 3)}, which does not count as {name}; name each spelling meant")
+
+
+def _letters(words: pa.Array) -> pa.Array:
+    return pc.utf8_trim(pc.utf8_lower(pc.utf8_normalize(words, "NFKC")), ".,;: ")

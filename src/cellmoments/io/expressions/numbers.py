@@ -21,7 +21,7 @@ _ON_BITS: dict[str, _Function] = {"&": np.bitwise_and, "|": np.bitwise_or, "^": 
 
 
 class NotWholeError(ValueError):
-    """Bits were asked of numbers that have none."""
+    """Numbers were to be taken digit by digit, and are no exact integers."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ def computed(operator: str, *operands: Numbers) -> Numbers:
     if operator in ("<<", ">>"):
         factor = computed("**", constant(2), operands[1])
         return computed("*" if operator == "<<" else "//", _whole(operands[0]), _whole(factor))
+    if operator == "%" and _is_rounded(operands[0]):
+        raise NotWholeError
     if operator in _ON_BITS:
         result = _bits(operator, *map(_whole, operands))
     elif all(each.is_whole for each in operands) and operator in (*_WRAPPING, *_DIVIDING, "abs"):
@@ -69,6 +71,12 @@ def computed(operator: str, *operands: Numbers) -> Numbers:
         values = _ON_FLOATS[operator](*(each.values for each in operands), dtype=np.float64)
         result = Numbers(np.asarray(values), _either_missing(*operands), _precision(*operands))
     return result if result.values.ndim or result.missing is not None else constant(_plain(result.values))
+
+
+def _is_rounded(numbers: Numbers) -> bool:
+    """Whether it is a column of floats that are too large to tell neighbouring integers apart."""
+    values = numbers.values
+    return values.dtype == np.float64 and values.ndim > 0 and bool(np.any(np.abs(values) > _EXACT_FLOATS))
 
 
 def _plain(value: Array) -> int | float:
@@ -127,6 +135,9 @@ def inverted(mask: Numbers) -> Numbers:
 
 def compared(operator: str, first: Numbers, second: Numbers) -> pa.BooleanArray:
     """Null where either is missing. A constant meets a float32 column as that would store it, so 0.7 equals 0.7."""
+    is_of_ids = any(each.is_whole and each.values.ndim for each in (first, second))
+    if operator in ("==", "!=") and is_of_ids and (_is_rounded(first) or _is_rounded(second)):
+        raise NotWholeError
     missing = _either_missing(*(_with_nan_missing(each) for each in (first, second)))
     values = [first.values, second.values]
     kind = _precision(first, second)

@@ -29,11 +29,12 @@ _SEXAGESIMAL = (
     r"(?P<sign>[+-]?) ?(?P<whole>\d{1,3})(?P<mark>[:hHdD° ]) *(?P<minutes>[0-5]?\d(?:\.\d*)?)"
     r"(?:[:mM'′ ] *(?P<seconds>(?:[0-5]?\d|60)(?:\.\d*)?)(?:[sS\"″]|'')?|[mM'′])?"
 )
-_WHOLE = r"[+-]?\d+"
+_WHOLE = r"[+-]?\d+(?:\.0*)?"
 # Numbers that are written as a program writes them. Leading zeros, or more digits than a float has, make a name.
 _PLAIN_WHOLE = r"0|-?[1-9]\d*"
 _PLAIN_DECIMAL = r"-?(?:(?:0|[1-9]\d{0,14})|(?:0|[1-9]\d*)\.\d+(?:[eE][+-]?\d+)?|\d[eE][+-]\d+|inf)"
 _TRUTHS = ("true", "false")
+_SHORT_WITH_POINT = r"[+-]?\d{1,12}\.\d*"
 _TELLING_ROWS = 100
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 _NUMBER = re.compile(f"{_DECIMAL}|{_SEXAGESIMAL}")
@@ -76,7 +77,7 @@ def has_decimal_comma(text: str) -> bool:
 
 def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bool = False) -> Column:
     """`texts` is a pyarrow array, and `place` names a row for a message."""
-    texts = pc.utf8_trim_whitespace(texts)
+    texts = pc.ascii_trim_whitespace(texts)
     if is_sign_column(name):
         return Column(np.where(pc.equal(texts, "-").to_numpy(zero_copy_only=False), -1.0, 1.0))
 
@@ -96,7 +97,7 @@ def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bo
     try:
         return Column(_floats(texts))
     except pa.ArrowInvalid:
-        pass
+        texts = pc.utf8_trim_whitespace(texts)
     refuse(_matches(texts, _THOUSANDS), "whose comma may mark decimals or thousands; save the file with decimal points")
     texts = _without_blanks(texts)
     first = pc.drop_null(texts)[:1].to_pylist()
@@ -119,7 +120,7 @@ def from_texts(
     """The arguments are those of `parsed`."""
     if form is Form.STORED:
         return Column(texts)
-    exact = None if form is Form.FLOATS else _exact(pc.utf8_trim_whitespace(texts), name)
+    exact = None if form is Form.FLOATS else _exact(texts, name)
     return parsed(texts, name, place, decimal_comma) if exact is None else Column(exact)
 
 
@@ -147,20 +148,22 @@ def inferred(column: Column) -> Typed:
 
 def _exact(texts: pa.ChunkedArray, name: str) -> Array | None:
     """Whole numbers or truth values, or None if it holds anything else."""
-    start = _without_blanks(texts[:_TELLING_ROWS])
+    start = _without_blanks(pc.utf8_trim_whitespace(texts[:_TELLING_ROWS]))
+    if _all_match(start, _SHORT_WITH_POINT):  # such as weights of 1.0, which floats hold as well
+        return None
     if not (_all_match(start, _WHOLE) or _holds_truths(start) or start.null_count == len(start)):
         return None
-    if _all_match(start, _WHOLE) and not start.null_count:
+    if _all_match(start, _PLAIN_WHOLE) and not start.null_count:
         with suppress(pa.ArrowInvalid):
-            return typed_from(texts.cast(pa.int64()), name)
-    texts = _without_blanks(texts)
+            return typed_from(pc.ascii_trim_whitespace(texts).cast(pa.int64()), name)
+    texts = _without_blanks(pc.utf8_trim_whitespace(texts))
     if texts.null_count == len(texts):
         return np.ma.masked_all(len(texts), np.int64)
     if _all_match(pc.utf8_lower(texts), "|".join(_TRUTHS)):
         return typed_from(pc.equal(pc.utf8_lower(texts), "true"), name)
     for kind in (pa.int64(), pa.uint64()) if _all_match(texts, _WHOLE) else ():
         with suppress(pa.ArrowInvalid):
-            return typed_from(pc.utf8_ltrim(texts, "+").cast(kind), name)
+            return typed_from(pc.replace_substring_regex(texts, r"^\+|\.0*$", "").cast(kind), name)
     return None
 
 

@@ -43,14 +43,16 @@ def fits_sources(path: Path, files: ExitStack) -> list[Source]:
 def column_values(hdu: Any, name: str) -> Any:
     """Masked where the file marks a null."""
     column = hdu.columns[name]
+    stored = np.asarray(hdu.data).view(np.ndarray)
+    if column.format.endswith("A") and "P" not in column.format and column.null is None and name in stored.dtype.names:
+        return np.char.rstrip(stored[name])  # astropy would take several times as long to decode it
     values = hdu.data.field(hdu.columns.names.index(name))
     if values.dtype == bool and column.format.endswith("L"):  # a logical that is neither T nor F is null
-        return with_nulls(values, np.asarray(hdu.data).view(np.ndarray)[name] == 0)
+        return with_nulls(values, stored[name] == 0)
     if column.null is None:
         return values
     if not isinstance(column.null, int):  # an ASCII table marks a null with a word
-        stored = np.asarray(hdu.data).view(np.ndarray)[name]
-        return np.ma.masked_array(values, np.char.strip(stored) == column.null.strip().encode())
+        return np.ma.masked_array(values, np.char.strip(stored[name]) == column.null.strip().encode())
     # The standard compares TNULL with the stored number. For unsigned columns astropy writes the shifted one.
     is_null = values == column.null * (column.bscale or 1) + (column.bzero or 0)
     if values.dtype.kind == "u" and not is_null.any():

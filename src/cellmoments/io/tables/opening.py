@@ -7,7 +7,6 @@ from pathlib import Path
 from cellmoments.base.messages import InputError, listed
 from cellmoments.io.files import PathLike, encoding_of, first_bytes, reading
 from cellmoments.io.tables.fits import fits_sources
-from cellmoments.io.tables.hdf5 import hdf5_sources
 from cellmoments.io.tables.npy import numpy_sources
 from cellmoments.io.tables.parquet import parquet_sources
 from cellmoments.io.tables.source import Source
@@ -16,9 +15,16 @@ from cellmoments.io.tables.votable import votable_sources
 
 FITS_MAGIC, HDF5_MAGIC, NPY_MAGIC, PARQUET_MAGIC = b"SIMPLE  =", b"\x89HDF", b"\x93NUMPY", b"PAR1"
 
+
+def _hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
+    from cellmoments.io.tables.hdf5 import hdf5_sources  # which loads h5py
+
+    return hdf5_sources(path, files)
+
+
 _READERS = {
     FITS_MAGIC: fits_sources,
-    HDF5_MAGIC: hdf5_sources,
+    HDF5_MAGIC: _hdf5_sources,
     PARQUET_MAGIC: parquet_sources,
     NPY_MAGIC: numpy_sources,
     b"PK\x03\x04": numpy_sources,

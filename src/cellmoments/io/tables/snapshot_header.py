@@ -7,13 +7,15 @@ its velocities are peculiar. Where a dataset states its own factor to cgs and it
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.simulation import Simulation
+
+if TYPE_CHECKING:
+    import h5py
 
 _MPC = 3.0856775814913673e24  # cm
 _KM = 1e5
@@ -70,7 +72,7 @@ class SnapshotHeader:
             for side, axis in zip(sides, "XYZ")
         )
 
-    def unit_of(self, dataset: h5py.Dataset, role: str) -> str:
+    def unit_of(self, dataset: "h5py.Dataset", role: str) -> str:
         """Of a dataset that is taken for comoving "positions" or for peculiar "velocities". Empty where not stated."""
         name, own = dataset.name.rpartition("/")[2], dataset.attrs
         is_described = bool(_first(own, *_TO_CGS))
@@ -164,5 +166,7 @@ def _rounded(value: float) -> float:
 
 
 def simulation_in(path: Path, group: str = "") -> Simulation | None:
+    import h5py
+
     with h5py.File(path, "r") as root:
         return SnapshotHeader(root).simulation(group)

@@ -78,7 +78,7 @@ class Rows:
         return from_texts(texts, wanted.name, wanted.form, place, self.layout.decimal_comma)
 
     def _fields(self, block: _Block, name: str) -> Any:
-        return pc.utf8_trim(pc.list_element(block.fields, self.layout.names.index(name)), block.padding)
+        return pc.ascii_trim(pc.list_element(block.fields, self.layout.names.index(name)), block.padding)
 
     def _blocks(self) -> Iterator[_Block]:
         with open_text(self.path) as stream:
