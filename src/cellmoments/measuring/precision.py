@@ -90,7 +90,8 @@ def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
     shells = estimator.shells(blank)
     errors = []
     for k in range(1, TARGET_ORDERS + 1):
-        for weights in (np.ones(len(estimator.shares)), iterate(estimator, shells, k, "approximate").weights):
+        uniform = np.ones(len(estimator.shares))
+        for weights in (uniform, iterate(estimator, shells, k, "approximate").weights if len(uniform) > 1 else uniform):
             moment, noise = estimator.moment(k, weights), estimator.noise_by_shell(k, weights)
             if moment > 0:
                 parts = [noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones]

@@ -26,10 +26,9 @@ class Catalog:
     """Galaxies on the sky, or `positions` (n, 3): in a periodic box, or about an observer at the origin.
 
     `ra` and `dec` are longitude and latitude in `frame`, with one of `z`, `cz` (km/s) and `distance`. A SkyCoord
-    may stand for both. Units of astropy, unyt and pint are honoured.
-    Without them angles are in `angle_unit` (degrees by default;
-    "hour" is for `ra` alone), and lengths in `length_unit`: h⁻¹Mpc by default, or Mpc if `hubble` gives h. A row
-    with a NaN, masked or impossible value is an error, unless `drop_invalid` is set: it is then left out and
+    may stand for both. Units of astropy, unyt and pint are honoured. Without them angles are in `angle_unit` (degrees
+    by default; "hour" is for `ra` alone), and lengths in `length_unit`: h⁻¹Mpc by default, or Mpc if `hubble` gives h.
+    A row with a NaN, masked or impossible value is an error, unless `drop_invalid` is set: it is then left out and
     reported. So are the rows for which `where` is false. `rank` is the column that `highest_ranked` goes by.
     """
 
