@@ -51,6 +51,7 @@ def test_measure_moments_and_plot_match_python(run, table, counts):
         "weights",
         "neighbours",
         "voids",
+        "pdf",
     }
 
 

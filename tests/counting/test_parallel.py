@@ -100,7 +100,7 @@ def test_sigterm_during_a_write_leaves_no_file(tmp_path):
     code = "import os, cellmoments.cli.main as cli; os.fsync = lambda _: os.kill(os.getpid(), 15); cli.main()"
     words = "mock --box 50 --density 0.001 --process poisson --out mock.fits"
     done = subprocess.run([sys.executable, "-c", code, *words.split()], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (143, "terminated; no file was left half-written\n")
+    assert (done.returncode, done.stderr.strip()) == (143, "terminated; no file was left half-written")
     assert not list(tmp_path.iterdir())
 
 

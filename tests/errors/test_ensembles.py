@@ -103,7 +103,7 @@ def test_the_command_takes_result_files(results, mocks, run):
         (["--results mocks.h5", *files], "not a result"),
         (["--mocks 50 --results", *files], "no mocks are made"),
         (files, "after --results"),
-        (["--mocks 10"], "too few"),
+        (["--mocks 10"], "--mocks is 10; give a whole number from 40 to"),
         (["--sigma8 9"], "sigma8 is 9"),
     ):
         status, _, errors = run("ensemble 0.h5 --quiet --out new.h5", *words)

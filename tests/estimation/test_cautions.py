@@ -47,6 +47,8 @@ def test_realisations_given_as_one_catalog():
         "shuffled": np.split(rng.permutation(whole), 3),
         "slabs": np.split(whole[whole[:, 0].argsort()], 3),
     }
+    tiles = np.floor(whole[:, 0] / 10) * 10 + np.floor(whole[:, 1] / 10)
+    splits["tiles"] = [whole[tiles == each] for each in np.unique(tiles)]
     for name, parts in splits.items():
         said = warnings_of(cm.measure, cm.read_catalog(list(parts), xyz=True), box, 4, cells=1000)
         assert ("do not cluster together" in said) == (name == "realisations")

@@ -12,7 +12,9 @@ _CELL = 3.0  # h⁻¹Mpc: pairs in cubes of this side are close
 _WIDENING = 4  # and those in cubes so many times as wide show how many to expect
 _MOST_POINTS = 1_000_000
 _SIGNIFICANT = 10.0  # Poisson errors of the excess within files
-_SHARED = 0.5  # of the wide pairs between files, over those that a random split would give
+_EQUAL = 0.4  # the smallest realisation over the largest
+_SHARED = 0.35  # of the wide pairs between files, over those that a random split would give
+_MOST_ALIKE = 1.5  # the odds that a pair in a still wider cube is of one file, over those of a random split
 _APART = 0.3  # their excess of close pairs, over that within files
 
 
@@ -20,10 +22,16 @@ def check_files_cluster_together(positions: Array, files: Array) -> None:
     """`files` number the file of each position."""
     step = 1 + len(positions) // _MOST_POINTS
     cells, files = np.floor(positions[::step] / _CELL).astype(np.int64), files[::step].astype(np.int64)
+    shares = np.unique(files, return_counts=True)[1] / len(files)
+    if shares.min() < _EQUAL * shares.max():
+        return
     close_within, close_between = _pairs(cells, files)
     wide_within, wide_between = _pairs(cells // _WIDENING, files)
-    alike = np.sum((np.bincount(files) / len(files)) ** 2)
+    alike = shares @ shares
     if not (wide_within and wide_between > _SHARED * (1 - alike) * (wide_within + wide_between)):
+        return
+    far_within, far_between = _pairs(cells // _WIDENING**2, files)
+    if far_within * (1 - alike) > _MOST_ALIKE * alike * far_between:  # thin slices, or small tiles of the sky
         return
     expected_within, expected_between = wide_within / _WIDENING**3, wide_between / _WIDENING**3
     within, between = close_within / expected_within - 1, close_between / expected_between - 1
