@@ -13,7 +13,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.survey.sky import quarter_turns
+from cellmoments.kernels.longitude import quarter_turns
 
 DEEPEST = 29
 SIDE = 1 << DEEPEST

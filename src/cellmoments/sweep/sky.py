@@ -12,7 +12,7 @@ from numpy import float32, uint64
 from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
-from cellmoments.survey.sky import quarter_turns
+from cellmoments.kernels.longitude import quarter_turns
 from cellmoments.sweep.runs import (
     CHORDS_AT_ONCE,
     LINES_AHEAD,

@@ -13,7 +13,8 @@ from numpy import float32, uint64
 from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
-from cellmoments.survey.sky import quarter_turns, rotated
+from cellmoments.kernels.longitude import quarter_turns
+from cellmoments.survey.sky import rotated
 
 _FEWEST = 16  # randoms seen through a cell: a narrower cell is widened
 _PIXELS_PER_RADIUS = 2.0  # at least, and under twice that
