@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from timing import SIDE, best, clustered_points, report, seconds
 
 import cellmoments as cm
-from cellmoments.kdtree.tiling import tile_order
+from cellmoments.kernels.tree.tiling import tile_order
 
 RANDOM_CELLS = 10**7
 DEMO_RADII = (1, 2, 4, 8, 16, 32)

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from cellmoments.io.nz_and_models import read_nz
     from cellmoments.io.saved.ensembles import read_ensemble, write_ensemble
     from cellmoments.io.saved.results import read_counts, write_counts
-    from cellmoments.kdtree.cylinders import count_in_cylinders
-    from cellmoments.kdtree.spheres import count_in_spheres
+    from cellmoments.kernels.tree.cylinders import count_in_cylinders
+    from cellmoments.kernels.tree.spheres import count_in_spheres
     from cellmoments.measuring.measurement import measure
     from cellmoments.mocks.catalogs import mock
     from cellmoments.mocks.cluster_process import ClusterProcess
@@ -72,8 +72,8 @@ _HOMES = {
     "distributions.pdf_result": ("DensityPdf",),
     "distributions.result": ("Distribution",),
     "environments.environment": ("environment",),
-    "kdtree.cylinders": ("count_in_cylinders",),
-    "kdtree.spheres": ("count_in_spheres",),
+    "kernels.tree.cylinders": ("count_in_cylinders",),
+    "kernels.tree.spheres": ("count_in_spheres",),
     "survey.catalog": ("Catalog",),
     "survey.footprints.healpix": ("HealpixMask",),
     "survey.presets": ("preset",),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 import cellmoments as cm
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Vetoed
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.shapes import Fields

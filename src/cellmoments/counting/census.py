@@ -12,7 +12,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.workers import Workers
-from cellmoments.kdtree.bisection import grouped
+from cellmoments.kernels.tree.bisection import grouped
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.patches import Patches
 from cellmoments.survey.sample import Sample

@@ -20,9 +20,9 @@ from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
 from cellmoments.counting.tally import Total
 from cellmoments.counting.thrown import GalaxiesZone, UniformZone
 from cellmoments.counting.zone import Run, Zone
+from cellmoments.kernels.sweep import box, sky
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
-from cellmoments.sweep import box, sky
 
 _LEAST_SHARE = 0.15  # of a fixed number of cells, for each zone
 _THINNEST_SHELL = 0.3  # of the distance between evenly spread cells: a lattice needs a cell in every shell of a line

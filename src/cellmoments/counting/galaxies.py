@@ -13,10 +13,10 @@ from cellmoments.counting.cpdf import Counts
 from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.tally import Shape
 from cellmoments.counting.weights import Weights, describe_weights
-from cellmoments.kdtree.tree import Tree, build_tree
+from cellmoments.kernels.sweep.box import BoxPoints, sort_box_points
+from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
+from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.sample import Sample
-from cellmoments.sweep.box import BoxPoints, sort_box_points
-from cellmoments.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
 
 _DRAW_STREAM = 0  # a key that no radius has
 

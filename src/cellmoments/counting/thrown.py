@@ -23,7 +23,7 @@ from cellmoments.counting.tally import (
     uncounted_entries,
 )
 from cellmoments.counting.zone import Run, Unit, Zone, divided
-from cellmoments.kdtree.spheres import count_cells
+from cellmoments.kernels.tree.spheres import count_cells
 
 _FIRST_CELLS = 1 << 16
 _GROWTH = 2, 32  # least and most, from one attempt to the next

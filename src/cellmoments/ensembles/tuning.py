@@ -12,9 +12,9 @@ import numpy as np
 from scipy import optimize
 
 from cellmoments.base.arrays import Array, ball_volume
-from cellmoments.kdtree.blocks import wrapped
-from cellmoments.kdtree.spheres import count_cells
-from cellmoments.kdtree.tree import build_tree
+from cellmoments.kernels.tree.blocks import wrapped
+from cellmoments.kernels.tree.spheres import count_cells
+from cellmoments.kernels.tree.tree import build_tree
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks
 from cellmoments.survey.box import PeriodicBox

@@ -13,8 +13,8 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.environments.exposure import Exposure, Shape, exposure_of
-from cellmoments.kdtree.cylinders import RADIAL, Cylinders, checked_cylinders, weigh_cylinders
-from cellmoments.kdtree.spheres import count_in_spheres, weigh_spheres
+from cellmoments.kernels.tree.cylinders import RADIAL, Cylinders, checked_cylinders, weigh_cylinders
+from cellmoments.kernels.tree.spheres import count_in_spheres, weigh_spheres
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.ledger import Ledger
 from cellmoments.survey.region import Region, checked_region

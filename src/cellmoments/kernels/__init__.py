@@ -1,1 +1,1 @@
-"""Compiled functions on bare arrays."""
+"""Compiled counting on bare arrays: the KD-tree, the sweep along lines, and HEALPix indices."""

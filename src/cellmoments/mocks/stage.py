@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.interpolation import interpolated, upper_envelope
-from cellmoments.kdtree.blocks import wrapped
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
+from cellmoments.kernels.tree.blocks import wrapped
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.sky import lengths, rotated
 from cellmoments.survey.survey import Survey

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.kdtree.bisection import Bisection, bisect, part_of
+from cellmoments.kernels.tree.bisection import Bisection, bisect, part_of
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import lengths, rotated
 

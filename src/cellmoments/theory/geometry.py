@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from cellmoments.base.arrays import Array, gauss_nodes, ratio
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.survey import Survey
 
 _RAYS = 1 << 15

@@ -22,8 +22,8 @@ from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.counting.lattice.lines import Layout, Lines, batches, without_mask
 from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
+from cellmoments.kernels.sweep.box import sweep_box
 from cellmoments.survey.patches import Patches
-from cellmoments.sweep.box import sweep_box
 
 _STRETCH = 1.3
 _CONVERGENCE = 0.85

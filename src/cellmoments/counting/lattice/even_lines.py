@@ -7,7 +7,6 @@ frequencies once for a unit of work, and not once for every run.
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import doubles, simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
@@ -15,7 +14,8 @@ from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.line_tally import FALLING_FACTORIALS, LineTally, add_orders
 from cellmoments.counting.lattice.lines import Batch, Layout, Lines
 from cellmoments.counting.tally import COUNT_BITS, Entries, Shape, Table, Tally, row_at
-from cellmoments.sweep.runs import Runs
+from cellmoments.kernels.sweep.runs import Runs
+from cellmoments.kernels.vectors import doubles, simd
 
 _HEADROOM = 1.5  # of the table over the highest count so far
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import doubles
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
@@ -22,8 +21,9 @@ from cellmoments.counting.readings import (
     level_of,
 )
 from cellmoments.counting.tally import COUNT_BITS, Entries, Shape, Table, Tally, row_at
-from cellmoments.sweep.runs import Runs
-from cellmoments.sweep.weighing import Weighing
+from cellmoments.kernels.sweep.runs import Runs
+from cellmoments.kernels.sweep.weighing import Weighing
+from cellmoments.kernels.vectors import doubles
 
 _DOUBLINGS = 32  # of the unit, which no catalog's summed weights reach
 

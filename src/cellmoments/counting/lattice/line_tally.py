@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import doubles, simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
@@ -16,8 +15,9 @@ from cellmoments.counting.lattice.lines import Batch, Layout, Lines, completenes
 from cellmoments.counting.lattice.volumes import Admitted, Gathered, add_admitted, add_expected, add_gathered
 from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
 from cellmoments.counting.tally import COUNT_BITS, Entries, Products, Shape, Table, Tally, class_rows, row_at
-from cellmoments.sweep.runs import Runs
-from cellmoments.sweep.weighing import Weighing
+from cellmoments.kernels.sweep.runs import Runs
+from cellmoments.kernels.sweep.weighing import Weighing
+from cellmoments.kernels.vectors import doubles, simd
 
 _TABLED_COUNTS = 1024
 FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(_TABLED_COUNTS)[:, None] - np.arange(16.0), 0), axis=1)

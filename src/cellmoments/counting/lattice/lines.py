@@ -13,8 +13,8 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.counting.bins import FULL_GRADE, GRADES
-from cellmoments.sweep.runs import Marks, Runs, work_space
-from cellmoments.sweep.weighing import RUNS_AT_ONCE, SweptWeights, Weighing, weighing_space
+from cellmoments.kernels.sweep.runs import Marks, Runs, work_space
+from cellmoments.kernels.sweep.weighing import RUNS_AT_ONCE, SweptWeights, Weighing, weighing_space
 
 # Of places and phases: see `sweep_box` and `sweep_sky`.
 Sweep = Callable[[Array, Array, Runs, Marks, Weighing | None], int]

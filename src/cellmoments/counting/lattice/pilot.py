@@ -15,10 +15,10 @@ from cellmoments.counting.cells import SkyCells
 from cellmoments.counting.importance import TARGET_ORDERS, likely_weights
 from cellmoments.counting.lattice.lines import batches
 from cellmoments.counting.lattice.slab import Slab
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
+from cellmoments.kernels.sweep.runs import Runs
+from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.survey.sky import rotated
-from cellmoments.sweep.runs import Runs
-from cellmoments.sweep.weighing import Weighing
 
 PILOT_LINES = 4  # in a tile
 

@@ -13,7 +13,7 @@ from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.pilot import PILOT_LINES, joined, pilot
 from cellmoments.counting.lattice.slab import Slab
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 
 _TILE_SIDE = 2.2  # radii, to within a factor √2
 _MOST_TILES = 1 << 20  # in a slab

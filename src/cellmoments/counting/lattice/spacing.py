@@ -4,7 +4,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.counting.cells import CellSpace
-from cellmoments.sweep.runs import MAX_STEPS
+from cellmoments.kernels.sweep.runs import MAX_STEPS
 
 FIRST_CELLS = 1 << 18  # of a first try,
 _FIRST_CHORDS = 3e7  # or fewer, so that it has no more chords than these

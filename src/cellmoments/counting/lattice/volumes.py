@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from cellmoments.base import doubles
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.counting.bins import GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.lines import Layout, Lines, completeness_at, grade_of
 from cellmoments.counting.tally import Table, row_at
+from cellmoments.kernels.vectors import doubles
 
 
 class Gathered(NamedTuple):

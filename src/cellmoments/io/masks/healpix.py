@@ -13,7 +13,7 @@ from cellmoments.io.files import PathLike
 from cellmoments.io.tables.equinox import ICRS, system_in_header
 from cellmoments.io.tables.fits import column_values, is_table, open_fits
 from cellmoments.io.tables.source import plain
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.healpix import MAX_COMPLETENESS, HealpixMask, checked_completeness
 
 _FRAMES = {"C": "equatorial", "Q": "equatorial", "G": "galactic", "E": "ecliptic"}

@@ -9,7 +9,7 @@ from cellmoments.base.messages import InputError, printable, warn
 from cellmoments.io.files import PathLike, first_bytes
 from cellmoments.io.masks.healpix import MaskOptions, agreed, frame_or_equatorial, mask_from_ranges, value_column
 from cellmoments.io.tables.opening import FITS_MAGIC, HDF5_MAGIC
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.healpix import HealpixMask, checked_completeness
 
 PARQUET_INDEX = "_metadata"  # in the folder of a map in that form

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.messages import InputError, printable
 from cellmoments.io.masks.healpix import mask_from_ranges
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.healpix import HealpixMask
 
 _START = re.compile(r"""\s*(?:#MOC.*\s+)?(?:[st]?\d+/|\{\s*"(?:\d+|[st])"\s*:|\[\s*\{\s*"[st]")""")

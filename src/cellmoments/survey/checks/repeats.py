@@ -3,10 +3,10 @@
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import warn
+from cellmoments.kernels.vectors import simd
 from cellmoments.survey.catalog import Catalog
 
 _SAME_OBJECT_DEPTH = 10.0  # h⁻¹Mpc: two spectra of one object agree to well within 1000 km/s

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import rotated, unit_vectors
 

@@ -15,12 +15,12 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
+from cellmoments.kernels.pixels import Cover
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.outline import Holes, Outline
 from cellmoments.survey.footprints.raster import Raster
 from cellmoments.survey.footprints.sight_lines import pattern, unbiased_powers
-from cellmoments.survey.pixels import Cover
 from cellmoments.survey.sky import SQUARE_DEGREES
 
 T = TypeVar("T")

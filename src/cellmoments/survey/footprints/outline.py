@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.raster import PixelValues, squares
 from cellmoments.survey.sky import lengths
 

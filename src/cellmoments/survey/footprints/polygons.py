@@ -11,7 +11,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 from cellmoments.base.messages import InputError
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
 from cellmoments.survey.footprints.polygon_edges import outline_of

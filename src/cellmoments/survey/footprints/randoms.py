@@ -10,7 +10,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import InputError
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import Footprint, PatchyFootprint, spared, spared_pixels
 from cellmoments.survey.footprints.healpix import HealpixMask

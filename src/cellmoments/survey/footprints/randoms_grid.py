@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.kernels.longitude import quarter_turns
+from cellmoments.kernels.vectors import simd
 from cellmoments.survey.sky import rotated
 
 _FEWEST = 16  # randoms seen through a cell: a narrower cell is widened

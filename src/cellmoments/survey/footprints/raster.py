@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
-from cellmoments.survey import pixels
+from cellmoments.kernels import pixels
+from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.vectors import simd
 from cellmoments.survey.footprints.sight_lines import sight_lines
-from cellmoments.survey.pixels import Cover
 
 PixelValues = Callable[[int, Array], Array]  # see `Footprint.pixel_values`
 

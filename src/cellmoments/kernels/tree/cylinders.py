@@ -10,11 +10,11 @@ from cellmoments.base.choices import AXES
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import in_one_unit
 from cellmoments.base.workers import Workers
-from cellmoments.kdtree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
-from cellmoments.kdtree.blocks import Block, count_in_blocks, gathered
-from cellmoments.kdtree.cylinder_walk import Sizes, count_cylinder_tiles, cylinder_workspace
-from cellmoments.kdtree.spheres import largest_squares
-from cellmoments.kdtree.tree import Tree
+from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
+from cellmoments.kernels.tree.blocks import Block, count_in_blocks, gathered
+from cellmoments.kernels.tree.cylinder_walk import Sizes, count_cylinder_tiles, cylinder_workspace
+from cellmoments.kernels.tree.spheres import largest_squares
+from cellmoments.kernels.tree.tree import Tree
 
 RADIAL = "radial"
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
-from cellmoments.base import doubles
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER as ORDERS
-from cellmoments.kdtree.products import include_point, multiply, reset
-from cellmoments.sweep.runs import Marks, Runs, clear_changes, four, list_changes, list_hits
+from cellmoments.kernels.sweep.runs import Marks, Runs, clear_changes, four, list_changes, list_hits
+from cellmoments.kernels.tree.products import include_point, multiply, reset
+from cellmoments.kernels.vectors import doubles
 
 NO_WEIGHTS = np.empty(0, np.float32)
 RUNS_AT_ONCE = 1 << 16  # their products then stay in the cache

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
-from cellmoments.kdtree.bisection import bisect, grouped, part_of
-from cellmoments.kdtree.tiling import tile_order
-from cellmoments.kdtree.tree import Tree, build_tree
+from cellmoments.kernels.tree.bisection import bisect, grouped, part_of
+from cellmoments.kernels.tree.tiling import tile_order
+from cellmoments.kernels.tree.tree import Tree, build_tree
+from cellmoments.kernels.vectors import simd
 
 _BLOCK = 16000  # centres that a thread sorts and counts at a time: they fit the second-level cache
 _MIN_BLOCK = 500

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.kernels.longitude import quarter_turns
-from cellmoments.sweep.runs import (
+from cellmoments.kernels.sweep.runs import (
     CHORDS_AT_ONCE,
     LINES_AHEAD,
     MOST_STRIPS,
@@ -24,7 +23,8 @@ from cellmoments.sweep.runs import (
     list_hits,
     mark,
 )
-from cellmoments.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.vectors import simd
 
 SMALLEST_RADIUS = 1e-3  # of the distance: for less, the rounding of a direction could pass 10⁻⁶ ℓ
 THINNEST_SLAB = 1e-3  # radii

@@ -17,7 +17,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.llvm import address_of, call, define_operator, picked, spread
+from cellmoments.kernels.vectors.llvm import address_of, call, define_operator, picked, spread
 
 _CACHE_LINE = 64  # bytes
 

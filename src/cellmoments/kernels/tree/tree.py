@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kdtree.products import ORDERS, include_point, multiply
-from cellmoments.kdtree.tiling import TILE, tile_order
+from cellmoments.kernels.tree.products import ORDERS, include_point, multiply
+from cellmoments.kernels.tree.tiling import TILE, tile_order
+from cellmoments.kernels.vectors import simd
 
 LEAF = 2 * TILE  # smaller leaves cost more in the walk than they save in the sifting
 

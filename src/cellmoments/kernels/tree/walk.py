@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.base.simd import LANES
-from cellmoments.kdtree.pairs import sift, tally
-from cellmoments.kdtree.products import ORDERS, include_point, multiply, reset
-from cellmoments.kdtree.tiling import BATCH_TILES, TILE
-from cellmoments.kdtree.tree import LEAF, Tree
-from cellmoments.kdtree.workspace import STAGE, Workspace
+from cellmoments.kernels.tree.pairs import sift, tally
+from cellmoments.kernels.tree.products import ORDERS, include_point, multiply, reset
+from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
+from cellmoments.kernels.tree.tree import LEAF, Tree
+from cellmoments.kernels.tree.workspace import STAGE, Workspace
+from cellmoments.kernels.vectors import simd
+from cellmoments.kernels.vectors.simd import LANES
 
 # No float32 term exceeds (r + 2H)², H being the batch's half-diagonal, and the roundings of the inputs and
 # of the sum come to less than 13 of its half-ulps.

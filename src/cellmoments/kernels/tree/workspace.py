@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.simd import LANES
-from cellmoments.kdtree.products import ORDERS
-from cellmoments.kdtree.tiling import BATCH_TILES, TILE
-from cellmoments.kdtree.tree import LEAF
+from cellmoments.kernels.tree.products import ORDERS
+from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
+from cellmoments.kernels.tree.tree import LEAF
+from cellmoments.kernels.vectors.simd import LANES
 
 BATCH = BATCH_TILES * TILE  # centres that share a tree walk
 STAGE = 8192  # points staged at a time: their buffers fit the second-level cache, their indices 16 bits

@@ -9,13 +9,13 @@ from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import in_one_unit
 from cellmoments.base.workers import Workers
-from cellmoments.kdtree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
-from cellmoments.kdtree.blocks import Block, count_in_blocks
-from cellmoments.kdtree.products import ORDERS
-from cellmoments.kdtree.tiling import tile_order
-from cellmoments.kdtree.tree import Tree
-from cellmoments.kdtree.walk import count_tiles
-from cellmoments.kdtree.workspace import workspace
+from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
+from cellmoments.kernels.tree.blocks import Block, count_in_blocks
+from cellmoments.kernels.tree.products import ORDERS
+from cellmoments.kernels.tree.tiling import tile_order
+from cellmoments.kernels.tree.tree import Tree
+from cellmoments.kernels.tree.walk import count_tiles
+from cellmoments.kernels.tree.workspace import workspace
 
 _NO_PRODUCTS = np.empty((0, 0, ORDERS))
 

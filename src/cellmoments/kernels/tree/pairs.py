@@ -9,13 +9,13 @@ so that verdict is sure unless 0 <= t < 2 guard. A centre that meets such a pair
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
-from cellmoments.base.simd import LANES, load, multiply_add, splat
-from cellmoments.kdtree.products import ORDERS, include_point, reset
-from cellmoments.kdtree.tree import LEAF, Tree, nearest_step
-from cellmoments.kdtree.workspace import BATCH, ROW, Workspace
+from cellmoments.kernels.tree.products import ORDERS, include_point, reset
+from cellmoments.kernels.tree.tree import LEAF, Tree, nearest_step
+from cellmoments.kernels.tree.workspace import BATCH, ROW, Workspace
+from cellmoments.kernels.vectors import simd
+from cellmoments.kernels.vectors.simd import LANES, load, multiply_add, splat
 
 _CHUNK = 128  # candidates between two looks at the guard; also keeps float32 products from overflowing
 

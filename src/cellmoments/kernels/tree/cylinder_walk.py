@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.base.simd import LANES, load, multiply_add, splat
-from cellmoments.kdtree.tiling import BATCH_TILES, TILE
-from cellmoments.kdtree.tree import LEAF, Tree, nearest_step
-from cellmoments.kdtree.workspace import BATCH, ROW, STAGE
+from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
+from cellmoments.kernels.tree.tree import LEAF, Tree, nearest_step
+from cellmoments.kernels.tree.workspace import BATCH, ROW, STAGE
+from cellmoments.kernels.vectors import simd
+from cellmoments.kernels.vectors.simd import LANES, load, multiply_add, splat
 
 _STEP_ERROR = 3 * 2.0**-24  # bounds float32's error in a step, over the batch's size,
 _SQUARE_ERROR = 16 * 2.0**-24  # and that of the arithmetic, over the step squared

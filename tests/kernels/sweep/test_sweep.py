@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.lines import batches
-from cellmoments.sweep import box, sky
+from cellmoments.kernels.sweep import box, sky
 
 SEEDS = st.integers(0, 2**32)
 TOLERANCE = np.array([1 - 1e-6, 1 + 1e-6])

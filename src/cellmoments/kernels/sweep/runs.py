@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
+from cellmoments.kernels.vectors import simd
 
 MAX_STEPS = 65_000  # cells on a line: their numbers are held in 16 bits
 MOST_STRIPS = 512  # of points, across a box or a survey

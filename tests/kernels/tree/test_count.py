@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from cellmoments import InputError, count_in_spheres
-from cellmoments.kdtree.spheres import count_cells
-from cellmoments.kdtree.tiling import tile_order
-from cellmoments.kdtree.tree import build_tree
+from cellmoments.kernels.tree.spheres import count_cells
+from cellmoments.kernels.tree.tiling import tile_order
+from cellmoments.kernels.tree.tree import build_tree
 
 
 @given(

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from cellmoments.base.llvm import address_of, call, define_operator, spread
+from cellmoments.kernels.vectors.llvm import address_of, call, define_operator, spread
 
 LANES = 16
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int64, uint64
 
-from cellmoments.base import simd
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.base.workers import Workers
-from cellmoments.sweep.runs import CHORDS_AT_ONCE, MOST_STRIPS, Marks, Runs, close_line, is_full, mark
-from cellmoments.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.sweep.runs import CHORDS_AT_ONCE, MOST_STRIPS, Marks, Runs, close_line, is_full, mark
+from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.vectors import simd
 
 SMALLEST_RADIUS = 6e-4  # of the longest side: for less, the rounding of a coordinate could pass 10⁻⁶ ℓ
 

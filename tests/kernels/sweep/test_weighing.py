@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.lines import batches
-from cellmoments.sweep import box, sky
-from cellmoments.sweep.weighing import swept_weights
+from cellmoments.kernels.sweep import box, sky
+from cellmoments.kernels.sweep.weighing import swept_weights
 
 KINDS = {
     "equal": lambda n, rng: np.ones(n),
