@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 import cellmoments as cm
-from cellmoments.estimation.estimator import Estimator
+from cellmoments.statistics.moments.estimator import Estimator
 
 RADII = (0.25, 0.5, 1, 2, 4, 8, 16)
 DEPTHS = (100, 150, 200, 250, 330)

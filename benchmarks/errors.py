@@ -20,10 +20,10 @@ import cellmoments as cm
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Sums
 from cellmoments.ensembles.making import Gathering, summed
-from cellmoments.errors.spread import covariance_of
-from cellmoments.estimation.by_distance import by_distance
-from cellmoments.estimation.recipe import Recipe
-from cellmoments.estimation.summation import Summation
+from cellmoments.statistics.errors.spread import covariance_of
+from cellmoments.statistics.moments.by_distance import by_distance
+from cellmoments.statistics.moments.recipe import Recipe
+from cellmoments.statistics.moments.summation import Summation
 
 SURVEYS = ("wide", "field", "masked, fitted", "box", "field, fitted", "box, density given", "randoms, weights")
 OTHER_HALOES = cm.HaloProcess(0.7, bias=1.2, satellite_fraction=0.2, satellite_slope=0.7, velocity_bias=1.3)

@@ -14,7 +14,7 @@ import healpy
 import numpy as np
 
 import cellmoments as cm
-from cellmoments.estimation.estimator import Estimator
+from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.sky import angles, unit_vectors
 

@@ -6,7 +6,7 @@ from timing import best, report
 
 import cellmoments as cm
 from cellmoments.cli.showcase import DEMO_CELLS, DEMO_RADII, DEMO_SEED
-from cellmoments.estimation.estimator import Estimator
+from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.sample import select
 
 SURVEY = cm.preset("sdss-1998")

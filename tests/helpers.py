@@ -6,7 +6,7 @@ import io
 import numpy as np
 
 import cellmoments as cm
-from cellmoments.estimation.estimator import Estimator
+from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.sky import unit_vectors
 
 

@@ -14,15 +14,8 @@ if TYPE_CHECKING:
     from cellmoments.design.errors import forecast, forecast_weights
     from cellmoments.design.layout import design_layout
     from cellmoments.design.sampling import design_sampling
-    from cellmoments.distributions.distribution import distribution
-    from cellmoments.distributions.pdf import density_pdf
-    from cellmoments.distributions.pdf_result import DensityPdf
-    from cellmoments.distributions.result import Distribution
     from cellmoments.ensembles.making import ensemble
     from cellmoments.environments.environment import environment
-    from cellmoments.errors.intervals import Ensemble
-    from cellmoments.estimation.moments import moments
-    from cellmoments.estimation.result import Moments
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
     from cellmoments.io.nz_and_models import read_nz
@@ -36,6 +29,13 @@ if TYPE_CHECKING:
     from cellmoments.mocks.halo_process import HaloProcess
     from cellmoments.plots.results import figures
     from cellmoments.plots.sky import survey_figure
+    from cellmoments.statistics.distributions.distribution import distribution
+    from cellmoments.statistics.distributions.pdf import density_pdf
+    from cellmoments.statistics.distributions.pdf_result import DensityPdf
+    from cellmoments.statistics.distributions.result import Distribution
+    from cellmoments.statistics.errors.intervals import Ensemble
+    from cellmoments.statistics.moments.moments import moments
+    from cellmoments.statistics.moments.result import Moments
     from cellmoments.survey.box import PeriodicBox
     from cellmoments.survey.catalog import Catalog
     from cellmoments.survey.footprints.healpix import HealpixMask
@@ -53,10 +53,10 @@ _HOMES = {
     "design.layout": ("design_layout",),
     "design.sampling": ("design_sampling",),
     "ensembles.making": ("ensemble",),
-    "errors.intervals": ("Ensemble",),
+    "statistics.errors.intervals": ("Ensemble",),
     "measuring.measurement": ("measure",),
-    "estimation.result": ("Moments",),
-    "estimation.moments": ("moments",),
+    "statistics.moments.result": ("Moments",),
+    "statistics.moments.moments": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
     "io.nz_and_models": ("read_nz",),
     "io.saved.ensembles": ("read_ensemble", "write_ensemble"),
@@ -67,10 +67,10 @@ _HOMES = {
     "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
     "plots.sky": ("survey_figure",),
-    "distributions.distribution": ("distribution",),
-    "distributions.pdf": ("density_pdf",),
-    "distributions.pdf_result": ("DensityPdf",),
-    "distributions.result": ("Distribution",),
+    "statistics.distributions.distribution": ("distribution",),
+    "statistics.distributions.pdf": ("density_pdf",),
+    "statistics.distributions.pdf_result": ("DensityPdf",),
+    "statistics.distributions.result": ("Distribution",),
     "environments.environment": ("environment",),
     "kernels.tree.cylinders": ("count_in_cylinders",),
     "kernels.tree.spheres": ("count_in_spheres",),

@@ -9,7 +9,7 @@ from scipy import stats
 import cellmoments as cm
 from cellmoments.ensembles.sources import HaloResults
 from cellmoments.ensembles.tuning import tuned_process
-from cellmoments.errors.intervals import Outcomes
+from cellmoments.statistics.errors.intervals import Outcomes
 
 FORMATS = Path(__file__).parents[1] / "formats"
 BOX, RADII = cm.PeriodicBox(70, density=0.01), [3, 8]

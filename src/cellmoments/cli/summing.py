@@ -42,7 +42,7 @@ _with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the
 @click.pass_context
 def moments(context: click.Context, /, **_: Any) -> None:
     """Print the moments and cumulants of a result file, with their errors."""
-    from cellmoments.estimation.summary import summary_table
+    from cellmoments.statistics.moments.summary import summary_table
 
     chosen = settings_of(context)
     if chosen.covariance:

@@ -15,17 +15,17 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers, failing_together
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.cpdf import Counts
-from cellmoments.distributions.even import even_sample, has_distribution
-from cellmoments.distributions.ratios import KEPT_RATIOS, cell_ratios
 from cellmoments.ensembles.sources import GivenResults, HaloResults, mesh_spacing_for
 from cellmoments.ensembles.truth import Pool, pool_of
 from cellmoments.ensembles.tuning import tuned_process
-from cellmoments.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
-from cellmoments.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
-from cellmoments.estimation.recipe import Weighting, checked_recipe
-from cellmoments.estimation.statistics import Estimate, as_arrays
-from cellmoments.estimation.summation import Summation
 from cellmoments.mocks.halo_process import HaloProcess
+from cellmoments.statistics.distributions.even import even_sample, has_distribution
+from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
+from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
+from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
+from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
+from cellmoments.statistics.moments.statistics import Estimate, as_arrays
+from cellmoments.statistics.moments.summation import Summation
 from cellmoments.theory.models import ClusteringModel
 
 

@@ -11,13 +11,13 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.cpdf import Counts
-from cellmoments.errors.matching import mismatch
 from cellmoments.io.saved.results import read_counts
 from cellmoments.measuring.measurement import measure_like
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks, spacing_for
 from cellmoments.mocks.stage import stage_of
+from cellmoments.statistics.errors.matching import mismatch
 from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account, Sample

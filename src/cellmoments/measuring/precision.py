@@ -15,8 +15,8 @@ from cellmoments.counting.engine import Engine
 from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.counting.tally import Total
 from cellmoments.counting.zone import Zone
-from cellmoments.estimation.estimator import Estimator
-from cellmoments.estimation.loop import iterate
+from cellmoments.statistics.moments.estimator import Estimator
+from cellmoments.statistics.moments.loop import iterate
 from cellmoments.survey.region import no_room
 
 _MARGIN = 0.75  # aim this far below the target, so that a lucky low error is seldom what ends the search

@@ -3,9 +3,9 @@
 from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
-from cellmoments.distributions.pdf_result import DensityPdf
 from cellmoments.plots.bars import draw_points, scatter_in, width_in_words
 from cellmoments.plots.style import numbers, panels, radius_label, ramp
+from cellmoments.statistics.distributions.pdf_result import DensityPdf
 
 _SHOWN_RANGE = 1e-5  # of the highest value
 

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts
-from cellmoments.distributions.distribution import distribution
-from cellmoments.distributions.even import has_distribution
-from cellmoments.distributions.pdf import density_pdf
-from cellmoments.errors.intervals import QUANTITIES
-from cellmoments.estimation.result import Moments
 from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
 from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
 from cellmoments.plots.pdf import pdf_figure
 from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, plain_log_ticks, radius_label, ramp
+from cellmoments.statistics.distributions.distribution import distribution
+from cellmoments.statistics.distributions.even import has_distribution
+from cellmoments.statistics.distributions.pdf import density_pdf
+from cellmoments.statistics.errors.intervals import QUANTITIES
+from cellmoments.statistics.moments.result import Moments
 
 _MOST_RADII = 6  # in one figure
 _OF_SOME_RADII = {"distribution", "pdf", "weights"}

@@ -1,0 +1,1 @@
+"""From counts to numbers: moments, distributions, and the errors of both."""

@@ -1,0 +1,49 @@
+"""The scatter of a distribution among an ensemble's mocks."""
+
+from typing import Any
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import InputError
+from cellmoments.counting.cpdf import Counts
+from cellmoments.statistics.distributions.sample import highest_density, thinned_cells
+from cellmoments.statistics.distributions.thinning import chances_of_at_least
+from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.statistics.errors.matching import require_suitable
+
+
+def check_ensemble(ensemble: Any, counts: Counts) -> None:
+    require_suitable(ensemble, counts)
+    if not ensemble.histograms:
+        raise InputError(
+            "the ensemble's mocks have galaxy weights and were measured in an earlier format, which keeps only their "
+            "moments; measure them and make the ensemble again"
+        )
+
+
+def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots: Array) -> Array:
+    """(mock, knot) for the radius of this `number`, less their mean."""
+    radius, found = ensemble.radii[number], []
+    for classes in ensemble.histograms[number]:
+        cells = thinned_cells(classes, radius, density)
+        if cells is None:
+            highest = min(highest_density(each, radius) for each in ensemble.histograms[number])
+            raise InputError(
+                f"some of the ensemble's mocks are less dense than that; give a `density` below {highest:.3g}"
+            )
+        tails = chances_of_at_least(cells.classes.count, cells.chances(cells.classes.expected), knots)
+        found.append(cells.classes.volume @ tails / cells.volume)
+    return np.array(found) - np.mean(found, axis=0)
+
+
+def ratio_tails_of_mocks(ensemble: Ensemble, number: int, edges: Array) -> Array:
+    """(mock, edge) for the radius of this `number`: the chance of at least that ratio, less the mocks' mean."""
+    if ensemble.ratio_tails is None:
+        raise InputError("the ensemble is of an earlier format, which keeps no PDF of its mocks; make it again")
+    found = [np.interp(edges, ensemble.ratio_tails.ratios, own) for own in ensemble.ratio_tails.chances[:, number]]
+    return np.array(found) - np.mean(found, axis=0)
+
+
+def notes_on(ensemble: Ensemble | None) -> list[str]:
+    return [] if ensemble is None else [f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}"]

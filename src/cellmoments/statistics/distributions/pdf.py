@@ -1,0 +1,110 @@
+"""The public call from counts to the PDF of count over expected count."""
+
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from cellmoments.base import limits
+from cellmoments.base.arrays import Array
+from cellmoments.base.checks import as_floats, checked_integer
+from cellmoments.base.choices import DEFAULT_PDF_EDGES, EVEN_PDF_BINS_END
+from cellmoments.base.messages import InputError
+from cellmoments.counting.cpdf import Counts, checked_counts
+from cellmoments.statistics.distributions.even import require_distribution
+from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, notes_on, ratio_tails_of_mocks
+from cellmoments.statistics.distributions.pdf_result import DensityPdf, PdfOfRadius
+from cellmoments.statistics.distributions.ratio_scatter import own_variances, ratio_spreads
+from cellmoments.statistics.distributions.ratios import ON_EDGE, cell_ratios
+from cellmoments.statistics.distributions.rows import RowScatter
+from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
+from cellmoments.statistics.distributions.thinned import ThinnedSample, note_on_errors
+from cellmoments.statistics.errors.intervals import Ensemble
+
+_SHOT_NOISE = "it includes shot noise, so compare it with mocks of the same density, selection and weights"
+
+
+def density_pdf(
+    counts: Counts, bins: int | ArrayLike | None = None, *, density: object = None, ensemble: Ensemble | None = None
+) -> DensityPdf:
+    """The PDF of a cell's count over its expected count, in bins, with errors. It includes shot noise.
+
+    With galaxy weights the count is their sum. `bins` are the rising edges, or a number of equal bins from 0 to 4. A
+    bin from 0 and an open last one complete them. With `density`, in (h/Mpc)³, the sample is first thinned as in
+    `distribution`. An `ensemble` adds the mocks' scatter and intervals.
+    """
+    require_distribution(checked_counts(counts))
+    edges = _checked_edges(bins)
+    if ensemble is not None:
+        check_ensemble(ensemble, counts)
+    sample = None if density is None else ThinnedSample(counts, density)
+    if sample is None:
+        radii = _of_all_cells(counts, edges, ensemble)
+        notes = ["all cells, each by the volume that it stands for", note_on_errors(counts)]
+    else:
+        radii, notes = _of_thinned_cells(sample, edges, ensemble), sample.notes()
+    warn_of_blanks(counts, [each.radius for each in radii if each.scatter.spreads is None])
+    counted = "summed weights over their expected sum" if counts.has_uneven_weights and not sample else None
+    heading = f"the PDF of {counted or 'count over expected count'}; {_SHOT_NOISE}"
+    return DensityPdf(radii, edges, sample.density if sample else None, [heading, *notes, *notes_on(ensemble)])
+
+
+def _checked_edges(bins: int | ArrayLike | None) -> Array:
+    """They rise from 0. The last starts the open bin."""
+    if bins is None:
+        return np.array(DEFAULT_PDF_EDGES)
+    if isinstance(bins, numbers.Real):
+        count = checked_integer(bins, "`bins`", 1, limits.MAX_PDF_BINS)
+        return EVEN_PDF_BINS_END * np.arange(count + 1) / count
+    edges = as_floats(bins, "`bins`")
+    if edges.ndim == 1 and len(edges) and edges[-1] == np.inf:
+        edges = edges[:-1]
+    is_list = edges.ndim == 1 and 0 < len(edges) <= limits.MAX_PDF_BINS + 1 and np.isfinite(edges).all()
+    if not (is_list and edges[0] >= 0 and edges[-1] > 0 and np.all(np.diff(edges) > 0)):
+        raise InputError(
+            f"`bins` are not edges of count over expected count; give up to {limits.MAX_PDF_BINS + 1:,} that rise "
+            "from 0 or more, or the number of bins"
+        )
+    return np.union1d(edges, 0.0)
+
+
+def _of_all_cells(counts: Counts, edges: Array, ensemble: Ensemble | None) -> list[PdfOfRadius]:
+    by_radius, clustering = blocks_of(counts)
+    radii = []
+    for number, blocks in enumerate(by_radius):
+        ratios = cell_ratios(counts, blocks.cpdf)
+        scatter = RowScatter(
+            on_knots=_differences(np.arange(len(edges))),
+            own_variance=own_variances(ratios, edges),
+            spreads=ratio_spreads(blocks, ratios, edges, clustering),
+            of_mocks=None if ensemble is None else ratio_tails_of_mocks(ensemble, number, edges[1:]),
+        )
+        radii.append(PdfOfRadius(blocks.cpdf.radius, ratios.probabilities(edges), scatter))
+    return radii
+
+
+def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | None) -> list[PdfOfRadius]:
+    """All cells then have the same expected count, and a bin is a range of N."""
+    by_radius, clustering = blocks_of(sample.counts)
+    radii = []
+    for number, (blocks, classes, cells) in enumerate(zip(by_radius, sample.classes, sample.cells)):
+        chances = cells.probabilities[0]
+        starts = np.ceil(np.minimum(edges * (cells.mean_count or 0) * ON_EDGE, len(chances))).astype(np.int64)
+        knots, knot_of_edge = np.unique(starts, return_inverse=True)
+        spreads = spreads_of(blocks, classes, cells, knots[1:], clustering)
+        scatter = RowScatter(
+            on_knots=_differences(knot_of_edge),
+            own_variance=np.zeros(len(edges)),
+            spreads=spreads and spreads[:-1],
+            of_mocks=None if ensemble is None else knots_of_mocks(ensemble, number, sample.density, knots[1:]),
+        )
+        bins = np.searchsorted(starts, np.arange(len(chances)), "right") - 1
+        radii.append(PdfOfRadius(blocks.cpdf.radius, np.bincount(bins, chances, len(edges)), scatter))
+    return radii
+
+
+def _differences(knot_of_edge: Array) -> sparse.csr_array:
+    """(bin, knot from 1): a bin's chance is that of reaching its low edge, less that of reaching the next."""
+    at_edges = sparse.eye_array(knot_of_edge[-1] + 2, format="csr")[np.r_[knot_of_edge, knot_of_edge[-1] + 1]]
+    return (at_edges[:-1] - at_edges[1:])[:, 1:-1]

@@ -1,0 +1,114 @@
+"""The count distribution of a sample, as the user gets it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from astropy.table import Table
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.checks import checked_choice
+from cellmoments.statistics.distributions.knots import Rows
+from cellmoments.statistics.distributions.rows import RowsByRadius, RowScatter, joint_covariance
+from cellmoments.statistics.errors.spread import Spread, covariance_of
+
+QUANTITIES = ("probability", "at_least")
+
+_SHOWN_BETWEEN = 1e-4, 1 - 1e-4  # the chances of at least N whose knots the short table shows
+_ALWAYS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class OfRadius:
+    radius: float
+    density: float
+    volume: float  # of the cells that are used
+    mean_count: float
+    knots: Array
+    rows: Rows
+    spreads: list[Spread] | None  # of the knots, and last of the mean count
+    of_mocks: Array | None  # (mock, knot)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the chance of at least one galaxy, and the mean count."""
+        return covariance_of([self.spreads[0], self.spreads[-1]] if self.spreads else [None, None])
+
+    def scatter(self, quantity: str) -> RowScatter:
+        own_variance = self.rows.own_variance * (quantity == "probability")
+        spreads = self.spreads[:-1] if self.spreads else None
+        return RowScatter(self.rows.on_knots[quantity], own_variance, spreads, self.of_mocks)
+
+    def columns(self) -> dict[str, Array]:
+        """New columns go last, so that a script that counts them keeps working."""
+        rows = self.rows
+        columns: dict[str, Array | float] = {"radius": self.radius, "N": rows.counts}
+        columns |= {"probability": rows.probability, "at_least": rows.at_least}
+        columns |= {f"{name}_error": self.scatter(name).errors() for name in QUANTITIES}
+        columns |= self.voids()
+        for name in QUANTITIES:
+            intervals = self.scatter(name).intervals(getattr(rows, name))
+            columns |= {f"{name}_{key}": column for key, column in intervals.items()}
+        return {name: np.broadcast_to(values, len(rows.counts)) for name, values in columns.items()}
+
+    def voids(self) -> dict[str, float]:
+        empty = float(self.rows.probability[0])
+        reduced = reduced_error = np.nan
+        if 0 < empty < 1:
+            reduced = -np.log(empty) / self.mean_count
+            slopes = np.array([1 / empty, -reduced]) / self.mean_count  # by 1 - P_0, and by the mean count
+            reduced_error = np.sqrt(np.maximum(slopes @ self.covariance @ slopes, 0))
+        return {
+            "mean_count": self.mean_count,
+            "void_probability": empty,
+            "void_probability_error": float(np.sqrt(self.covariance[0, 0])),
+            "reduced_void_probability": reduced,
+            "reduced_void_probability_error": reduced_error,
+            "density": self.density,
+            "volume": self.volume,
+        }
+
+    def shown_rows(self) -> Array:
+        """The first few, and those at the knots."""
+        rows = self.rows
+        is_telling = (rows.at_least > _SHOWN_BETWEEN[0]) & (rows.at_least < _SHOWN_BETWEEN[1])
+        is_knot = np.isin(np.arange(len(rows.counts)), np.searchsorted(rows.counts, self.knots))
+        return (rows.counts <= _ALWAYS_SHOWN) | (is_knot & is_telling)
+
+
+class Distribution(RowsByRadius):
+    """One row for each radius and count N. `result["at_least"]` is a column; `to_table()` has them all."""
+
+    def __init__(self, radii: list[OfRadius], density: float | None, notes: list[str]) -> None:
+        mocks = 0 if radii[0].of_mocks is None else len(radii[0].of_mocks)
+        super().__init__([each.columns() for each in radii], notes, density, mocks)
+        self._radii = radii
+
+    def _shown(self) -> Sequence[Table]:
+        return self.summary()
+
+    def voids(self) -> Table:
+        """One row for each radius: the void probability P_0, and its reduced form -ln P_0 / N̄."""
+        return self._table[self._table["N"] == 0][("radius", *self._radii[0].voids())]
+
+    def summary(self) -> tuple[Table, Table]:
+        """The short tables that people read: some of the rows, and the voids."""
+        names = ["radius", "N", "probability", "probability_error", "at_least", "at_least_error"]
+        names += ["at_least_low_68", "at_least_high_68"] if self.mocks else []
+        rows = self._table[np.concatenate([each.shown_rows() for each in self._radii])][names]
+        voids = self.voids()
+        voids.remove_column("density")
+        voids.rename_columns(
+            ["void_probability_error", "reduced_void_probability_error"], ["its_error", "reduced_error"]
+        )
+        voids.rename_column("reduced_void_probability", "reduced")
+        return rows, voids
+
+    def covariance(self, quantity: str = "at_least", method: str = "catalog") -> Array:
+        """Of "at_least" or "probability", between all rows.
+
+        The `method` "catalog" gives that whose diagonal is the square of the errors, and "ensemble" that of the mocks.
+        """
+        checked_choice(quantity, "quantity", QUANTITIES)
+        return joint_covariance([each.scatter(quantity) for each in self._radii], method, "give `max_count`")

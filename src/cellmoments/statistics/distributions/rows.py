@@ -1,0 +1,114 @@
+"""What the tables of distributions share: rows by radius, whose scatter follows from that at a few knots."""
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Column, Table
+from scipy import sparse
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.checks import checked_choice
+from cellmoments.base.machine import require_memory
+from cellmoments.base.messages import InputError
+from cellmoments.base.tables import table_of_columns
+from cellmoments.statistics.distributions.knots import variances_of
+from cellmoments.statistics.errors.intervals import LEVELS
+from cellmoments.statistics.errors.spread import Spread, covariance_of
+
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class RowScatter:
+    """Of one chance in the rows of one radius."""
+
+    on_knots: sparse.csr_array  # (row, knot): each row's response
+    own_variance: Array  # by row: from the cells' noise between two knots
+    spreads: Sequence[Spread] | None  # by knot. None where the catalog cannot show them.
+    of_mocks: Array | None  # (mock, knot), less their mean
+
+    def errors(self) -> Array:
+        if self.spreads is None:
+            return np.full(len(self.own_variance), np.nan)
+        return np.sqrt(variances_of(self.on_knots, covariance_of(self.spreads)) + self.own_variance)
+
+    def intervals(self, values: Array) -> dict[str, Array]:
+        """The mocks' scatter in each row, and the intervals that it gives these values. Empty without mocks."""
+        if self.of_mocks is None:
+            return {}
+        parts: dict[str, list[Array]] = {}
+        for first in range(0, len(values), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            of_mocks = self.on_knots[rows] @ self.of_mocks.T
+            columns = {"ensemble_error": of_mocks.std(axis=1, ddof=1)}
+            for percent, level in LEVELS.items():
+                above, below = np.quantile(of_mocks, [(1 + level) / 2, (1 - level) / 2], axis=1, method="weibull")
+                columns[f"low_{percent}"] = np.clip(values[rows] - above, 0, 1)
+                columns[f"high_{percent}"] = np.clip(values[rows] - below, 0, 1)
+            for name, column in columns.items():
+                parts.setdefault(name, []).append(column)
+        return {name: np.concatenate(pieces) for name, pieces in parts.items()}
+
+
+def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) -> Array:
+    """Between all rows. `remedy` says how to get fewer, if they do not fit in memory."""
+    rows = sum(len(each.own_variance) for each in by_radius)
+    require_memory(24 * rows**2, f"the covariance of {rows:,} rows", remedy)
+    on_knots = sparse.block_diag([each.on_knots for each in by_radius], "csr")
+    if checked_choice(method, "method", ("catalog", "ensemble")) == "ensemble":
+        if by_radius[0].of_mocks is None:
+            raise InputError("this distribution has no ensemble; give it `ensemble`")
+        deviations = on_knots @ np.hstack([np.asarray(each.of_mocks) for each in by_radius]).T
+        return deviations @ deviations.T / (deviations.shape[1] - 1)
+    spreads: list[Spread | None] = []
+    for each in by_radius:
+        spreads += [None] * each.on_knots.shape[1] if each.spreads is None else each.spreads
+    matrix = on_knots @ (on_knots @ np.nan_to_num(covariance_of(spreads))).T
+    matrix += np.diag(np.concatenate([each.own_variance for each in by_radius]))
+    is_unknown = np.concatenate([np.full(len(each.own_variance), each.spreads is None) for each in by_radius])
+    matrix[is_unknown] = matrix[:, is_unknown] = np.nan
+    return matrix
+
+
+class RowsByRadius(ABC):
+    """`columns` are those of each radius in turn."""
+
+    def __init__(self, columns: list[dict[str, Array]], notes: list[str], density: float | None, mocks: int) -> None:
+        self._density = density
+        self._mocks = mocks
+        self._table = table_of_columns(
+            {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}, notes
+        )
+
+    def __getitem__(self, column: str) -> Column:
+        return self._table[column]
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        tables = (table.pformat(max_lines=-1, max_width=-1, show_unit=False) for table in self._shown())
+        return "\n\n".join("\n".join(lines) for lines in (self._table.meta["notes"], *tables))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    @abstractmethod
+    def _shown(self) -> Sequence[Table]: ...
+
+    @property
+    def density(self) -> float | None:
+        """That which the sample was thinned to, in (h/Mpc)³, or None if it was not thinned."""
+        return self._density
+
+    @property
+    def mocks(self) -> int:
+        """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
+        return self._mocks
+
+    def to_table(self) -> Table:
+        """Every column, as an astropy table. A number that has no valid value is masked."""
+        return self._table.copy()

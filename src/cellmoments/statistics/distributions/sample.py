@@ -1,0 +1,90 @@
+"""Which cells make one sample, and the chance with which each of their galaxies is kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ball_volume
+from cellmoments.counting.classes import CellClasses
+from cellmoments.statistics.distributions.thinning import thinned
+
+_ROUNDING = 1e-5  # by which a density may pass a sample's own, as it is printed
+_EVEN = 0.01  # the relative scatter of the expected count, below which a sample needs no thinning
+_NEGLIGIBLE = 1e-15  # a chance that only thinning gives
+
+
+@dataclass(frozen=True)
+class ThinnedCells:
+    """The cells of one radius that are at least as dense as the sample."""
+
+    classes: CellClasses
+    mean_count: float | None  # that they are thinned to, or None if they are taken as they are
+
+    @property
+    def volume(self) -> float:
+        return float(self.classes.volume.sum())
+
+    def chances(self, expected: Array) -> Array:
+        """That a galaxy is kept, in cells with these expected counts."""
+        return np.ones(len(expected)) if self.mean_count is None else np.minimum(self.mean_count / expected, 1)
+
+    @cached_property
+    def probabilities(self) -> tuple[Array, Array]:
+        """P_N for N = 0, 1, ..., and its sampling variance if cells were independent.
+
+        Where the noise of cells around galaxies would leave P_0 below 0, the others are scaled to add up to 1.
+        """
+        classes = self.classes
+        volumes, variances = thinned(classes.count, self.chances(classes.expected), classes.volume, classes.cells)
+        volumes[0] = max(volumes[0], 0)
+        chances = volumes / volumes.sum()
+        if self.mean_count is not None:
+            chances[chances < _NEGLIGIBLE] = 0
+        length = np.flatnonzero(chances)[-1] + 1
+        return chances[:length], variances[:length] / volumes.sum() ** 2
+
+
+def thinned_cells(classes: CellClasses, radius: float, density: float | None) -> ThinnedCells | None:
+    """None if no cell is that dense."""
+    if density is None:
+        return ThinnedCells(classes, None)
+    mean_count = density * ball_volume(radius)
+    dense = classes.subset(is_dense_enough(classes.expected, mean_count))
+    return ThinnedCells(dense, mean_count) if dense.volume.sum() > 1e-9 * classes.volume.sum() else None
+
+
+def is_dense_enough(expected: Array, mean_count: float) -> Array:
+    return expected >= mean_count * (1 - _ROUNDING)
+
+
+def highest_density(classes: CellClasses, radius: float) -> float:
+    densities, volumes = _volume_above(classes, radius)
+    return float(densities[np.argmax(volumes > 1e-9 * volumes[-1])])
+
+
+def default_density(by_radius: Sequence[CellClasses], radii: Array) -> float | None:
+    """None for a sample of even density. Otherwise the one, to two digits, that keeps the most galaxies."""
+    if all(map(_is_even, by_radius)):
+        return None
+    tables = [_volume_above(classes, radius) for classes, radius in zip(by_radius, radii)]
+    densities = np.concatenate([densities for densities, _ in tables])
+    steps = 10.0 ** (np.floor(np.log10(densities)) - 1)
+    candidates = np.unique(np.floor(densities / steps * (1 + _ROUNDING / 2)) * steps)
+    worth = np.zeros(len(candidates))
+    for densities, volumes in tables:
+        kept = np.r_[0, volumes][np.searchsorted(-densities, -candidates * (1 - _ROUNDING), "right")]
+        worth += np.log(np.maximum(candidates * kept, 1e-300))
+    return float(f"{candidates[worth.argmax()]:.2g}")
+
+
+def _volume_above(classes: CellClasses, radius: float) -> tuple[Array, Array]:
+    """The densities that occur, falling, and the volume that is at least that dense."""
+    expected, which = np.unique(classes.expected, return_inverse=True)
+    return expected[::-1] / ball_volume(radius), np.cumsum(np.bincount(which, classes.volume)[::-1])
+
+
+def _is_even(classes: CellClasses) -> bool:
+    mean = np.average(classes.expected, weights=classes.volume)
+    return bool(np.average((classes.expected / mean - 1) ** 2, weights=classes.volume) < _EVEN**2)

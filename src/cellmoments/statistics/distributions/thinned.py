@@ -1,0 +1,67 @@
+"""A result as one sample of even density, radius by radius."""
+
+import numpy as np
+
+from cellmoments.base.checks import checked_length
+from cellmoments.base.messages import InputError, listed
+from cellmoments.counting.classes import CellClasses, cell_classes
+from cellmoments.counting.cpdf import Counts
+from cellmoments.statistics.distributions.even import even_sample, notes_on_the_draw
+from cellmoments.statistics.distributions.sample import ThinnedCells, default_density, highest_density, thinned_cells
+
+_OF_EVEN_SAMPLE = 0.9  # its default density, which the even samples of its mocks reach too
+
+
+class ThinnedSample:
+    """At `density`, or at the default one. That is None for a sample that needs no thinning."""
+
+    def __init__(self, counts: Counts, density: object) -> None:
+        self._given = counts
+        self.counts = even_sample(counts)
+        self.classes = [cell_classes(self.counts, cpdf) for cpdf in self.counts.cpdfs]
+        self.density, self._why = self._default() if density is None else (_checked(density), "")
+        self.cells = [self._thinned(classes, radius) for classes, radius in zip(self.classes, counts.radii)]
+
+    def _default(self) -> tuple[float | None, str]:
+        density = default_density(self.classes, self.counts.radii)
+        if density is None and self._given.has_uneven_weights:
+            return float(f"{_OF_EVEN_SAMPLE * self.own_density(0):.2g}"), ", a little below that of the draw"
+        return density, ", which keeps the most galaxies of this uneven sample"
+
+    def own_density(self, number: int) -> float:
+        """The mean in the cells of the radius of this `number`, before thinning."""
+        classes = self.classes[number]
+        return float(np.average(classes.expected, weights=classes.volume) / self.counts.cpdfs[number].cell_volume)
+
+    def _thinned(self, classes: CellClasses, radius: float) -> ThinnedCells:
+        if cells := thinned_cells(classes, radius, self.density):
+            return cells
+        highest = min(map(highest_density, self.classes, self.counts.radii))
+        sample = "the even sample that the weights leave" if self._given.has_uneven_weights else "the sample"
+        raise InputError(
+            f"{sample} is nowhere that dense, and thinning cannot add galaxies; give a `density` up to {highest:.6g}"
+        )
+
+    def notes(self) -> list[str]:
+        if self.density is None:
+            return [
+                f"all galaxies, at a density of {self.own_density(0):.6g} (h/Mpc)^3; errors from the catalog itself"
+            ]
+        shares = [f"{100 * each.volume / cpdf.volumes.sum():.3g}%" for each, cpdf in zip(self.cells, self.counts.cpdfs)]
+        filled = f"{shares[0]} of the usable volume"
+        if len(set(shares)) > 1:
+            filled = f"{listed(shares)} of the usable volume, by radius"
+        return [
+            *notes_on_the_draw(self._given),
+            f"thinned to a density of {self.density:.6g} (h/Mpc)^3{self._why}",
+            f"cells that are at least that dense fill {filled}",
+            note_on_errors(self.counts),
+        ]
+
+
+def note_on_errors(counts: Counts) -> str:
+    return f"errors from the catalog itself, with {counts.density_in_words}"
+
+
+def _checked(density: object) -> float:
+    return checked_length(density, "the density", 1e-15, 1e9, -3)

@@ -1,0 +1,157 @@
+"""The scatter of a statistic, from how it varies within the catalog. docs/errors.md derives the method.
+
+A statistic's influence is each block's part in its fluctuation. The influence is split into the response to the
+block's density, which is correlated over large distances, and a local rest. Each is multiplied with itself
+across neighbouring blocks, and scaled for what that product misses.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.statistics.errors.cubes import Cubes, applied, product
+from cellmoments.statistics.errors.losses import Restoring, Window, restoring_factors
+from cellmoments.statistics.errors.mean_density import net_density_influence
+from cellmoments.statistics.errors.spread import Spread
+from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_change, reduced_cumulant_gradient
+
+_LARGEST_STEP = 1 / 3  # of ξ̄, on the way to where a slope is taken: S_k has a pole where ξ̄ is zero
+
+
+class Fluctuations:
+    """Those of the cells of one radius with one radial weight.
+
+    A mean density from the catalog weighs the shells by their galaxies, and the moment by `shell_shares`. The
+    difference between the two is the tilt. It spans the survey's depth, and has a restoring factor of its own.
+    """
+
+    def __init__(self, blocks: "Blocks", shell_shares: Array, restoring: Restoring, tilt_factor: float) -> None:
+        self._blocks = blocks
+        self._cubes = blocks.cubes
+        self._shell_shares = shell_shares
+        self._restoring = restoring
+        self._tilt_factor = tilt_factor
+
+    @property
+    def show_scatter(self) -> bool:
+        return not np.isnan(self._restoring).any()
+
+    def spreads(self, moments: Array, noise: Array) -> tuple[Spread | None, Spread | None]:
+        """Of the moment and of the cumulant of order k, or None where the catalog cannot show it.
+
+        `moments` are those of orders 1 to k with this weight, and `noise` is their response to the cells' noise.
+        """
+        if moments[-1] == 0 or not self.show_scatter:
+            return None, None
+        k = len(moments)
+        influences = np.array([self._blocks.influence(n, moments[n - 1], self._shell_shares) for n in range(1, k + 1)])
+        density = influences[0] / moments[0]
+        response = k * moments[-1]
+        moment = self.spread_of(influences[-1], density, moments[0], response)
+        if self._blocks.counts.has_own_density:
+            moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - response / moments[0] * noise[0]))
+        if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
+            return moment, None
+        return moment, self._spread(self._restored(self._of_cumulant(moments, influences), density))
+
+    def spread_of(self, influence: Array, density: Array, mean: float, response: float | None) -> Spread:
+        """Of a statistic with this influence. `density` is that of ⟨ρ⟩, over its value `mean`.
+
+        `response` is how much the statistic falls as the logarithm of the density that it assumes rises, or None if it
+        assumes none.
+        """
+        if response is None or self._blocks.counts.density_source == "given":
+            return self._spread(self._restored(influence, density))
+        return self._with_own_density(influence - response * density, density, mean, response)
+
+    def _of_cumulant(self, moments: Array, influences: Array) -> Array:
+        """One rich cluster can change S_k far more than the slope at the measured moments says. So each cube's
+        slope is taken halfway to the moments that the survey would have without that cube's surroundings."""
+        steps = np.zeros_like(influences)
+        if len(moments) > 2:
+            steps = applied(self._cubes.kernel, influences) / 2
+            pairs = np.r_[1, moments[:2]]
+            change = np.tensordot(reduced_cumulant_gradient(pairs), steps[:2], 1) / reduced_cumulant(pairs)
+            steps /= np.maximum(np.abs(change) / _LARGEST_STEP, 1)
+        influence, occupied = np.zeros(influences.shape[1:]), influences.any(axis=0)
+        influence[occupied] = reduced_cumulant_change(moments[:, None] - steps[:, occupied], influences[:, occupied])
+        return influence
+
+    def _with_own_density(self, influence: Array, density: Array, mean: float, response: float) -> Spread:
+        """`influence` lacks the response to ⟨ρ⟩. That is put back for the part that the density does not absorb."""
+        counts, cpdf = self._blocks.counts, self._blocks.cpdf
+        field = self._restored(influence, density)
+        if self._cubes.is_periodic:
+            return self._spread(field)
+        tilt = np.zeros_like(field)
+        if np.isfinite(self._tilt_factor):
+            tilt = self._blocks.influence(1, mean, self._shell_shares - self._blocks.galaxy_shares) / mean
+            field += response * np.sqrt(self._tilt_factor) * tilt
+        if counts.census is not None:
+            net = net_density_influence(counts, counts.census, cpdf.radius, self._shell_shares)
+            rest = self._cubes.field(self._cubes.cubes_of(counts.census.distances), net) - tilt
+            return self._spread(field + response * np.sqrt(self._restoring.local) * rest)
+        # Result format 1 has no census. The rim is taken as a survey of its own, which overstates its scatter.
+        rim = max(1 - cpdf.volumes.sum() / counts.survey.volume, 0)
+        guess = response * np.sqrt(rim * self._restoring.density) * self._cubes.spread(density)
+        return replace(self._spread(field), rim=guess.ravel())
+
+    def _restored(self, influence: Array, density: Array) -> Array:
+        """With its response to the density, and its local rest, each scaled for what the product misses.
+
+        A fixed number of points leaves the density no fluctuation to respond to.
+        """
+        smoothed = applied(self._cubes.kernel, density)
+        response = ratio(product(influence, smoothed), product(density, smoothed)) * density
+        of_density = 0.0 if self._blocks.counts.has_fixed_number else self._restoring.density
+        return np.sqrt(of_density) * response + np.sqrt(self._restoring.local) * (influence - response)
+
+    def _spread(self, field: Array) -> Spread:
+        squares = ratio(field, np.abs(field).max()) ** 2
+        structures = squares.sum() ** 2 / (squares**2).sum() if squares.any() else np.inf
+        return Spread(self._blocks.cpdf.radius, self._cubes.spread(field).ravel(), structures=float(structures))
+
+
+def _unseen(noise: Array, seen: Array) -> Array:
+    """The part of the cells' noise that was taken out along with the density, and so has to be put back."""
+    return noise * np.sqrt(max(1 - float(ratio(seen @ seen, noise @ noise)), 0.0))
+
+
+class Blocks:
+    """The sums of one radius, and the cubes that they lie in."""
+
+    def __init__(self, counts: Counts, cpdf: Cpdf, cubes: Cubes) -> None:
+        self.counts, self.cpdf, self.cubes = counts, cpdf, cubes
+        self._places = cubes.cubes_of(cpdf.distances)
+        self.galaxy_shares = cpdf.expected.total[:, 1] / cpdf.expected.total[:, 1].sum()  # of the shells
+
+    def fluctuations(self, weights: Array, clustering: float) -> list[Fluctuations]:
+        """For radial weights (weight, shell). `clustering` scales the CDM template to the catalog."""
+        shell_shares = weights * self.cpdf.volumes / (weights @ self.cpdf.volumes)[:, None]
+        mean = self._window(shell_shares)
+        restoring = partial(restoring_factors, self.cubes, self.cpdf.radius, clustering, mean=mean)
+        tilt_factors = [np.nan] * len(weights)
+        if self.counts.density_source == "mean" and not self.cubes.is_periodic:
+            tilt_factors = [each.density for each in restoring(self._window(shell_shares - self.galaxy_shares))]
+        return [Fluctuations(self, *each) for each in zip(shell_shares, restoring(mean), tilt_factors)]
+
+    def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
+        """That of the moment of order k, whose shells have these shares."""
+        tuples, expected = self.cpdf.tuples, self.cpdf.expected
+        excess = tuples.by_subpatch[:, :, k] - moment * expected.by_subpatch[:, :, k]
+        return self.field(ratio(shell_shares, expected.total[:, k])[:, None] * excess)
+
+    def _window(self, shell_shares: Array) -> Window:
+        cpdf = self.cpdf
+        of_shell = ratio(cpdf.expected.by_subpatch[:, :, 0], cpdf.volumes[:, None])
+        densities = cpdf.mean_counts / self.counts.weight_dilution / cpdf.cell_volume
+        shares = shell_shares[:, :, None] * of_shell
+        shot_noise = ratio(shares, np.sqrt(densities)[:, None])
+        return Window(*(np.array([self.field(each) for each in blocks]) for blocks in (shares, shot_noise)))
+
+    def field(self, blocks: Array) -> Array:
+        """(shell, subpatch) summed in the cubes."""
+        return self.cubes.field(self._places, blocks)

@@ -1,0 +1,100 @@
+"""Whether mocks were measured in the same survey, and in the same way, as a catalog."""
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.counting.cpdf import Counts
+from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.region import DENSITY_SOURCES, Region
+from cellmoments.survey.survey import Survey
+
+# Each mock may have its own randoms, which outline the footprint and the depth a little differently.
+_SKY_SLACK = 0.05  # of the area
+_DEPTH_SLACK = 0.01  # of the range of distance
+_DISTANCE_SLACK = 1e-4  # of the distance to one redshift
+_SHOT_NOISE_SLACK = 0.01  # of the factor by which weights raise it, and more if both have weights
+_DIRECTIONS = 4096
+_GIVEN_SLACK = 1.1  # the factor by which given densities may differ,
+_MEASURED_SLACK = 2.0  # and those taken from catalogs
+
+
+def require_suitable(ensemble: object, counts: Counts) -> None:
+    if not isinstance(ensemble, Ensemble):
+        raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
+    if difference := mismatch(counts, ensemble):
+        raise InputError(f"the ensemble's mocks {difference}; make an ensemble from this result")
+    scatter = ensemble.weight_scatter
+    if scatter is None and ensemble.histograms:  # format 1 keeps those only for mocks without weights
+        scatter = 0.0
+    warn_of_unlike_mocks(other_distances(counts.survey, ensemble.survey), other_weights(counts, scatter))
+
+
+def warn_of_unlike_mocks(*differences: str | None) -> None:
+    for words in filter(None, differences):
+        warn(f"the ensemble's mocks {words}, so their scatter is not quite the catalog's; make them as the catalog is")
+
+
+def other_distances(ours: Region, theirs: Region) -> str | None:
+    """In words that follow "the mocks", or None if they have the same cosmology."""
+    if not (isinstance(ours, Survey) and isinstance(theirs, Survey)):
+        return None
+    redshift = ours.distances.redshift(np.array([ours.far]))
+    change = float(theirs.distances.comoving(redshift)[0]) / ours.far - 1
+    return f"have another cosmology, with distances {change:+.2%} off" if abs(change) > _DISTANCE_SLACK else None
+
+
+def other_weights(counts: Counts, scatter: float | None) -> str | None:
+    """The same for mocks whose galaxy weights have this relative scatter, if that is known."""
+    ours = counts.weight_scatter
+    if scatter is None or abs(np.log((1 + scatter**2) / (1 + ours**2))) <= _SHOT_NOISE_SLACK * (
+        1 + 4 * min(scatter, ours)
+    ):
+        return None
+    return f"have galaxy weights that scatter by {scatter:.0%}, where the catalog's do by {ours:.0%}"
+
+
+def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
+    """How the mocks differ from the catalog, in words that follow "the mocks", or None if they suit it."""
+    ours, theirs = counts.survey, mocks.survey
+    if isinstance(ours, Survey) and isinstance(theirs, Survey):
+        if difference := _sky_mismatch(ours, theirs):
+            return difference
+    elif type(ours) is not type(theirs) or not np.allclose(np.asarray(ours.period), np.asarray(theirs.period)):
+        return f"are of another survey ({theirs.describe()['footprint']})"
+    if len(mocks.radii) != len(counts.radii) or not np.allclose(mocks.radii, counts.radii, rtol=1e-6, atol=0):
+        return f"have other radii ({listed(mocks.radii)}, and not {listed(counts.radii)})"
+    if mocks.density_source != counts.density_source:
+        found, wanted = (DENSITY_SOURCES[each.density_source] for each in (mocks, counts))
+        return f"were measured with {found}, and not {wanted}"
+    factors = _density_factors(counts, mocks)
+    worst = factors[np.abs(np.log(factors)).argmax()]
+    if max(worst, 1 / worst) > (_GIVEN_SLACK if counts.density_source == "given" else _MEASURED_SLACK):
+        return f"are of another survey, with {worst:.2g} times the density"
+    return None
+
+
+def _sky_mismatch(ours: Survey, theirs: Survey) -> str | None:
+    outside = _share_outside(ours.footprint, theirs.footprint), _share_outside(theirs.footprint, ours.footprint)
+    if max(outside) > _SKY_SLACK:
+        return f"are of another survey ({theirs.describe()['footprint']})"
+    if max(abs(ours.near - theirs.near), abs(ours.far - theirs.far)) > _DEPTH_SLACK * (ours.far - ours.near):
+        return f"are of another survey ({theirs.describe()['depth']})"
+    if ours.footprint.is_patchy and theirs.footprint.is_patchy and ours.max_masked != theirs.max_masked:
+        return f"have cells masked up to {theirs.max_masked:.0%}, and not {ours.max_masked:.0%}"
+    return None
+
+
+def _share_outside(footprint: Footprint, other: Footprint) -> float:
+    directions, weights = footprint.open_directions(_DIRECTIONS)
+    return float(np.average(other.completeness(directions) == 0, weights=weights))
+
+
+def _density_factors(counts: Counts, mocks: Counts | Ensemble) -> Array:
+    """The mocks' galaxies over the catalog's. A given n(z) is compared in four ranges of distance."""
+    ours, theirs = counts.survey, mocks.survey
+    if counts.density_source != "given":
+        return np.array([theirs.expected_galaxies() / ours.expected_galaxies()])
+    edges = np.linspace(ours.near, ours.far, 5)
+    return theirs.expected_galaxies(edges) / ours.expected_galaxies(edges)

@@ -1,0 +1,38 @@
+"""The moments in ranges of distance, which show whether the selection function is right."""
+
+import numpy as np
+from astropy.table import Table
+
+from cellmoments.base.tables import result_table
+from cellmoments.statistics.moments.estimator import jackknife_deviations
+from cellmoments.statistics.moments.statistics import Estimate
+
+
+def by_distance(estimates: list[Estimate], bins: int) -> Table:
+    """`error` is the scatter that the whole survey's clustering gives a range, in the paper's model.
+
+    A range's own counts cannot give it: a narrow one is too small to show its scatter, and one that lacks clusters
+    would get both a low moment and a low error.
+    """
+    rows = []
+    for estimate in estimates:
+        estimator, k, solution = estimate.estimator, estimate.k, estimate.solution
+        shells, volumes = np.arange(len(estimator.shares)), estimator.cpdf.volumes[estimator.used]
+        terms = solution.errors.terms(k, k)
+        for group in np.array_split(shells, min(bins, len(shells))):
+            inside = np.isin(shells, group).astype(np.float64)
+            variance = solution.shells.covariance(terms, solution.shells.normalised(inside)).sum()
+            sampling_error = np.linalg.norm(estimator.noise(k, inside))
+            rows.append(
+                {
+                    "radius": estimator.cpdf.radius,
+                    "k": k,
+                    "distance": np.average(estimator.distances[group], weights=volumes[group]),
+                    "volume": volumes[group].sum(),
+                    "moment": estimator.moment(k, inside),
+                    "sampling_error": sampling_error,
+                    "jackknife_error": np.linalg.norm(jackknife_deviations(estimator.leave_one_out(k, inside))),
+                    "error": np.hypot(np.sqrt(max(variance, 0)) * solution.mean**k, sampling_error),
+                }
+            )
+    return result_table(rows)

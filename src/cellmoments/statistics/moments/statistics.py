@@ -1,0 +1,151 @@
+"""The rows of one radius: each order's moment and cumulant, with all their errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.counting.cpdf import Counts
+from cellmoments.statistics.errors.cubes import Cubes
+from cellmoments.statistics.errors.influence import Blocks, Fluctuations
+from cellmoments.statistics.errors.spread import Spread
+from cellmoments.statistics.moments.estimator import Estimator, jackknife_deviations
+from cellmoments.statistics.moments.loop import Solution
+from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_gradient
+
+_NEGATIVE_SHARE = 0.25  # of a cumulant's variance that may come from negative eigenvalues of the covariance
+# Where ξ̄ >> 1 that variance is a small difference of large terms, and can be positive yet far too low.
+_LEAST_OF_JACKKNIFE = 0.8
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A moment or a cumulant."""
+
+    value: float
+    sampling_error: float
+    cosmic_error: float
+    deviations: Array  # of the jackknife
+    spread: Spread | None
+
+    @property
+    def jackknife_error(self) -> float:
+        return float(np.linalg.norm(self.deviations))
+
+    @property
+    def error(self) -> float:
+        return np.nan if self.spread is None else self.spread.error
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One order at one radius."""
+
+    estimator: Estimator
+    k: int
+    solution: Solution
+    moment: Statistic
+    cumulant: Statistic
+    cosmic_variances: Array  # the moment's finite-volume, edge and discreteness parts
+
+    @property
+    def radius(self) -> float:
+        return self.estimator.cpdf.radius
+
+    def row(self, density: float) -> dict[str, Any]:
+        """New columns go last, so that a script that counts them keeps working."""
+        finite_volume, edge, discreteness = np.sqrt(np.maximum(self.cosmic_variances, 0))
+        return {
+            "radius": self.radius,
+            "k": self.k,
+            "moment": self.moment.value,
+            "factorial_moment": self.moment.value * (density * self.estimator.cpdf.cell_volume) ** self.k,
+            "cumulant": self.cumulant.value,
+            "sampling_error": self.moment.sampling_error,
+            "cosmic_error": self.moment.cosmic_error,
+            "jackknife_error": self.moment.jackknife_error,
+            "cumulant_sampling_error": self.cumulant.sampling_error,
+            "cumulant_cosmic_error": self.cumulant.cosmic_error,
+            "cumulant_jackknife_error": self.cumulant.jackknife_error,
+            "finite_volume_error": finite_volume,
+            "edge_error": edge,
+            "discreteness_error": discreteness,
+            "reference_density": density,
+            "steps": self.solution.steps,
+            "error": self.moment.error,
+            "cumulant_error": self.cumulant.error,
+        }
+
+
+def as_arrays(estimates: list[Estimate], quantity: str) -> tuple[Array, Array]:
+    """The values and the errors of "moment" or "cumulant", each as (radius, k)."""
+    statistics = [getattr(estimate, quantity) for estimate in estimates]
+    values = np.array([statistic.value for statistic in statistics])
+    errors = np.array([statistic.error for statistic in statistics])
+    return values.reshape(-1, estimates[-1].k), errors.reshape(-1, estimates[-1].k)
+
+
+def estimates_of(
+    counts: Counts, estimator: Estimator, solutions: list[Solution], cubes: Cubes, clustering: float
+) -> list[Estimate]:
+    """For k = 1, 2, ..., each with the weight of its solution. `clustering` scales the CDM template."""
+    weights = np.array([estimator.on_all_shells(solution.weights) for solution in solutions])
+    fluctuations = Blocks(counts, estimator.cpdf, cubes).fluctuations(weights, clustering)
+    return [_estimate(estimator, k, *each) for k, each in enumerate(zip(solutions, fluctuations), 1)]
+
+
+def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fluctuations) -> Estimate:
+    weights, orders = solution.weights, range(1, k + 1)
+    values = np.array([estimator.moment(n, weights) for n in range(k + 1)])
+    noise = np.array([estimator.noise(n, weights) for n in orders])
+    samples = np.array([estimator.leave_one_out(n, weights) for n in orders])
+    moment_spread, cumulant_spread = fluctuations.spreads(values[1:], noise)
+    variances = solution.shells.covariance(solution.errors.terms(k, k), weights) * solution.mean ** (2 * k)
+    moment = Statistic(
+        value=values[k],
+        sampling_error=float(np.linalg.norm(noise[-1])),
+        cosmic_error=float(np.sqrt(variances.sum())),
+        deviations=jackknife_deviations(samples[-1]),
+        spread=moment_spread or Spread(estimator.cpdf.radius, model_variance=variances.sum()),
+    )
+    if k == 1 or values[k] <= 0 or not np.isfinite(reduced_cumulant(values)):
+        absent = Statistic(np.nan, np.nan, np.nan, np.full(samples.shape[1], np.nan), None)
+        return Estimate(estimator, k, solution, moment, absent, variances)
+    gradient = reduced_cumulant_gradient(values)
+    deviations = jackknife_deviations(reduced_cumulant(np.vstack([np.ones(samples.shape[1]), samples])))
+    covariance = _model_covariance(solution, k)
+    cosmic = _cumulant_error(solution, covariance)
+    # Where the model gives the cumulant no valid variance, it takes the orders as independent.
+    if_unrelated = (gradient * solution.mean ** np.array(orders)) ** 2 @ np.diag(covariance)
+    model_variance = cosmic**2 if np.isfinite(cosmic) else if_unrelated
+    cumulant = Statistic(
+        value=float(reduced_cumulant(values)),
+        sampling_error=float(np.linalg.norm(gradient @ noise)),
+        cosmic_error=np.nan if cosmic < _LEAST_OF_JACKKNIFE * np.linalg.norm(deviations) else cosmic,
+        deviations=deviations,
+        spread=cumulant_spread or Spread(estimator.cpdf.radius, model_variance=model_variance),
+    )
+    return Estimate(estimator, k, solution, moment, cumulant, variances)
+
+
+def _model_covariance(solution: Solution, k: int) -> Array:
+    """Between the moments of orders 1 to k of ρ over its mean."""
+    matrix = np.empty((k, k))
+    for a, b in zip(*np.triu_indices(k)):
+        terms = solution.errors.terms(int(a) + 1, int(b) + 1)
+        matrix[a, b] = matrix[b, a] = solution.shells.covariance(terms, solution.weights).sum()
+    return matrix
+
+
+def _cumulant_error(solution: Solution, covariance: Array) -> float:
+    """NaN where it has no meaning: the model's covariance between orders is not positive definite."""
+    k = len(covariance)
+    scale = np.sqrt(np.diag(covariance))
+    gradient = reduced_cumulant_gradient(solution.errors.moments[: k + 1])
+    if (k > 2 and solution.errors.cumulants[2] == 0) or not np.isfinite(gradient * scale).all():
+        return np.nan
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    shares = values * (gradient * scale @ vectors) ** 2
+    valid = -shares[shares < 0].sum() < _NEGATIVE_SHARE * shares[shares > 0].sum()
+    return float(np.sqrt(shares.sum())) if valid else np.nan
