@@ -14,16 +14,16 @@ if TYPE_CHECKING:
     from cellmoments.design.errors import forecast, forecast_weights
     from cellmoments.design.layout import design_layout
     from cellmoments.design.sampling import design_sampling
-    from cellmoments.ensembles.making import ensemble
-    from cellmoments.environments.environment import environment
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
     from cellmoments.io.nz_and_models import read_nz
     from cellmoments.io.saved.ensembles import read_ensemble, write_ensemble
     from cellmoments.io.saved.results import read_counts, write_counts
+    from cellmoments.jobs.ensemble.making import ensemble
+    from cellmoments.jobs.environment.environment import environment
+    from cellmoments.jobs.measure.measurement import measure
     from cellmoments.kernels.tree.cylinders import count_in_cylinders
     from cellmoments.kernels.tree.spheres import count_in_spheres
-    from cellmoments.measuring.measurement import measure
     from cellmoments.mocks.catalogs import mock
     from cellmoments.mocks.cluster_process import ClusterProcess
     from cellmoments.mocks.halo_process import HaloProcess
@@ -52,9 +52,9 @@ _HOMES = {
     "design.errors": ("forecast", "forecast_weights"),
     "design.layout": ("design_layout",),
     "design.sampling": ("design_sampling",),
-    "ensembles.making": ("ensemble",),
+    "jobs.ensemble.making": ("ensemble",),
     "statistics.errors.intervals": ("Ensemble",),
-    "measuring.measurement": ("measure",),
+    "jobs.measure.measurement": ("measure",),
     "statistics.moments.result": ("Moments",),
     "statistics.moments.moments": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
@@ -71,7 +71,7 @@ _HOMES = {
     "statistics.distributions.pdf": ("density_pdf",),
     "statistics.distributions.pdf_result": ("DensityPdf",),
     "statistics.distributions.result": ("Distribution",),
-    "environments.environment": ("environment",),
+    "jobs.environment.environment": ("environment",),
     "kernels.tree.cylinders": ("count_in_cylinders",),
     "kernels.tree.spheres": ("count_in_spheres",),
     "survey.catalog": ("Catalog",),

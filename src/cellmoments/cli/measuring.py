@@ -46,7 +46,7 @@ from cellmoments.cli.output import check_output, print_table, save, say
 def measure(context: click.Context, /, **_: Any) -> None:
     """Count a catalog in cells and save P_N(r). Several files are one catalog."""
     from cellmoments.cli import inputs
-    from cellmoments.measuring.resuming import KeptRadii
+    from cellmoments.jobs.measure.resuming import KeptRadii
 
     comm = ranks.joined(context.params["no_mpi"])
     chosen = settings_of(context)

@@ -12,7 +12,7 @@ from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
-from cellmoments.environments.exposure import Exposure, Shape, exposure_of
+from cellmoments.jobs.environment.exposure import Exposure, Shape, exposure_of
 from cellmoments.kernels.tree.cylinders import RADIAL, Cylinders, checked_cylinders, weigh_cylinders
 from cellmoments.kernels.tree.spheres import count_in_spheres, weigh_spheres
 from cellmoments.survey.catalog import Catalog

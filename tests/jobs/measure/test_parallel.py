@@ -17,7 +17,7 @@ import pytest
 from helpers import uniform_moments
 
 import cellmoments as cm
-from cellmoments.measuring import radii as all_radii
+from cellmoments.jobs.measure import radii as all_radii
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 COMMAND = [sys.executable, "-m", "cellmoments"]

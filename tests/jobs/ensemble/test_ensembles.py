@@ -7,8 +7,8 @@ from helpers import csv_columns
 from scipy import stats
 
 import cellmoments as cm
-from cellmoments.ensembles.sources import HaloResults
-from cellmoments.ensembles.tuning import tuned_process
+from cellmoments.jobs.ensemble.sources import HaloResults
+from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.statistics.errors.intervals import Outcomes
 
 FORMATS = Path(__file__).parents[1] / "formats"

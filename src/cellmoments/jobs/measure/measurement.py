@@ -18,9 +18,9 @@ from cellmoments.counting.cpdf import NOISE_BINS, Counts
 from cellmoments.counting.engine import engine_for
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.io.files import PathLike
-from cellmoments.measuring.precision import Measured, measure_radius
-from cellmoments.measuring.radii import measure_radii
-from cellmoments.measuring.resuming import KeptRadii
+from cellmoments.jobs.measure.precision import Measured, measure_radius
+from cellmoments.jobs.measure.radii import measure_radii
+from cellmoments.jobs.measure.resuming import KeptRadii
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import SKY_SUBPATCHES
 from cellmoments.survey.region import Region, checked_region

@@ -15,7 +15,7 @@ from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, put
 from cellmoments.io.saved.results import read_cpdf, write_cpdf
 from cellmoments.io.saved.survey import region_digest
-from cellmoments.measuring.precision import Measured
+from cellmoments.jobs.measure.precision import Measured
 from cellmoments.survey.sample import Sample
 
 _PART = Format("cellmoments unfinished run", version=2, noun="part of an unfinished run", command="measure --resume")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cellmoments as cm
-from cellmoments.measuring import radii as all_radii
-from cellmoments.measuring import resuming
+from cellmoments.jobs.measure import radii as all_radii
+from cellmoments.jobs.measure import resuming
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 2,5,12 --precision 0.02 --out run.h5 --resume"
 

@@ -15,9 +15,9 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers, failing_together
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.cpdf import Counts
-from cellmoments.ensembles.sources import GivenResults, HaloResults, mesh_spacing_for
-from cellmoments.ensembles.truth import Pool, pool_of
-from cellmoments.ensembles.tuning import tuned_process
+from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for
+from cellmoments.jobs.ensemble.truth import Pool, pool_of
+from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
 from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios

@@ -11,8 +11,8 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Lane, Progress
 from cellmoments.counting.cpdf import Counts
 from cellmoments.counting.engine import Engine
-from cellmoments.measuring.precision import Measured, measure_radius
-from cellmoments.measuring.resuming import KeptRadii
+from cellmoments.jobs.measure.precision import Measured, measure_radius
+from cellmoments.jobs.measure.resuming import KeptRadii
 
 _GALAXIES_AT_ONCE = 4_000_000  # each radius sorts its own copy of a survey's, so a large catalog gets one at a time
 

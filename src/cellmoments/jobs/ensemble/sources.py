@@ -12,7 +12,7 @@ from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.cpdf import Counts
 from cellmoments.io.saved.results import read_counts
-from cellmoments.measuring.measurement import measure_like
+from cellmoments.jobs.measure.measurement import measure_like
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks, spacing_for

@@ -1,0 +1,1 @@
+"""What a user starts, with its progress and resuming: `measure`, `ensemble` and `environment`."""
