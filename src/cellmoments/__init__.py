@@ -11,9 +11,6 @@ from cellmoments.base.version import __version__
 if TYPE_CHECKING:
     from cellmoments.base.messages import CellMomentsWarning, InputError
     from cellmoments.counting.cpdf import Counts
-    from cellmoments.design.errors import forecast, forecast_weights
-    from cellmoments.design.layout import design_layout
-    from cellmoments.design.sampling import design_sampling
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
     from cellmoments.io.nz_and_models import read_nz
@@ -44,14 +41,17 @@ if TYPE_CHECKING:
     from cellmoments.survey.selection import DensityTable, Schechter, VolumeLimited
     from cellmoments.survey.subsamples import highest_ranked, volume_limited_subsample
     from cellmoments.survey.survey import Survey
+    from cellmoments.theory.design.errors import forecast, forecast_weights
+    from cellmoments.theory.design.layout import design_layout
+    from cellmoments.theory.design.sampling import design_sampling
     from cellmoments.theory.models import CDM, CorrelationTable, PowerLaw, PowerTable
 
 _HOMES = {
     "base.messages": ("CellMomentsWarning", "InputError"),
     "counting.cpdf": ("Counts",),
-    "design.errors": ("forecast", "forecast_weights"),
-    "design.layout": ("design_layout",),
-    "design.sampling": ("design_sampling",),
+    "theory.design.errors": ("forecast", "forecast_weights"),
+    "theory.design.layout": ("design_layout",),
+    "theory.design.sampling": ("design_sampling",),
     "jobs.ensemble.making": ("ensemble",),
     "statistics.errors.intervals": ("Ensemble",),
     "jobs.measure.measurement": ("measure",),

@@ -9,11 +9,11 @@ from astropy.table import Table
 import cellmoments as cm
 from cellmoments.base.arrays import ball_volume
 from cellmoments.base.tables import result_table
-from cellmoments.design.asymptotic import Reference
-from cellmoments.design.sampling import ZETA
 from cellmoments.paper.figures import DEPTHS
 from cellmoments.paper.sphere import finite_volume_weight
 from cellmoments.survey.presets import PAPER_H
+from cellmoments.theory.design.asymptotic import Reference
+from cellmoments.theory.design.sampling import ZETA
 from cellmoments.theory.hierarchy import PAPER_Q, hierarchical_cumulants
 from cellmoments.theory.terms import ErrorModel
 

@@ -16,13 +16,13 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.tables import result_table
 from cellmoments.base.units import in_degrees
 from cellmoments.base.workers import Workers
-from cellmoments.design.errors import Forecaster
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.shapes import Fields, OverlapError, SkyBox
 from cellmoments.survey.region import NoRoomError
 from cellmoments.survey.sky import SQUARE_DEGREES, unit_vectors
 from cellmoments.survey.survey import Survey
+from cellmoments.theory.design.errors import Forecaster
 from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
 from cellmoments.theory.shells import PLANNING_SHELLS, planned_shells

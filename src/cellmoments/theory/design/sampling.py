@@ -17,10 +17,10 @@ from cellmoments.base.choices import SPECTRA
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.tables import result_table
 from cellmoments.base.workers import Workers
-from cellmoments.design.asymptotic import Reference
-from cellmoments.design.errors import Forecaster
 from cellmoments.survey.selection import DensityProfile
 from cellmoments.survey.survey import Survey
+from cellmoments.theory.design.asymptotic import Reference
+from cellmoments.theory.design.errors import Forecaster
 from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
 from cellmoments.theory.shells import planned_shells

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import cellmoments as cm
-from cellmoments.design.asymptotic import Reference
 from cellmoments.paper.sphere import finite_volume_weight
+from cellmoments.theory.design.asymptotic import Reference
 from cellmoments.theory.hierarchy import PAPER_Q
 
 CONE, SKY = cm.preset("sdss-1998"), cm.preset("full-sky-1998")
