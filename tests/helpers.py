@@ -2,12 +2,16 @@
 
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 
 import cellmoments as cm
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.sky import unit_vectors
+
+ROOT = Path(__file__).parents[1]
+FORMATS = ROOT / "tests" / "formats"
 
 
 def separations(points, centres, box=None):

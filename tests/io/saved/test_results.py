@@ -1,16 +1,13 @@
 import errno
 import os
-from pathlib import Path
 
 import h5py
 import healpy
 import numpy as np
 import pytest
-from helpers import csv_columns, uniform_moments
+from helpers import FORMATS, csv_columns, uniform_moments
 
 import cellmoments as cm
-
-FORMATS = Path(__file__).parents[1] / "formats"
 
 
 @pytest.fixture

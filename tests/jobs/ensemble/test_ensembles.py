@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import csv_columns
+from helpers import FORMATS, csv_columns
 from scipy import stats
 
 import cellmoments as cm
@@ -11,7 +11,6 @@ from cellmoments.jobs.ensemble.sources import HaloResults
 from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.statistics.errors.intervals import Outcomes
 
-FORMATS = Path(__file__).parents[1] / "formats"
 BOX, RADII = cm.PeriodicBox(70, density=0.01), [3, 8]
 CLUSTERS = cm.ClusterProcess([3, 12], [5e-4, 1e-4])
 HALOES = cm.HaloProcess(mesh_spacing=8)

@@ -3,11 +3,10 @@ import os
 import platform
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import brute_force, products_of, random_directions, separations
+from helpers import ROOT, brute_force, products_of, random_directions, separations
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
@@ -144,5 +143,5 @@ def test_exact_when_compiled_for_another_processor(cpu, features, tmp_path):
     environment = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     chosen = "equals_brute_force or float32_rounding or distinct_tuples"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
-    done = subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert "5 passed" in done.stdout, done.stdout

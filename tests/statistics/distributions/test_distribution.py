@@ -2,12 +2,11 @@
 
 import tracemalloc
 from dataclasses import replace
-from pathlib import Path
 
 import healpy
 import numpy as np
 import pytest
-from helpers import assert_mean, csv_columns
+from helpers import FORMATS, assert_mean, csv_columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -179,7 +178,7 @@ def test_memory_follows_the_counts_that_occur(counts):
 
 @pytest.mark.parametrize("name", ["v1-vetoed.h5", "v1-randoms.h5"])
 def test_a_result_of_format_1_gives_values_without_errors(name):
-    counts = cm.read_counts(Path(__file__).parents[1] / "formats" / name)
+    counts = cm.read_counts(FORMATS / name)
     with pytest.warns(cm.CellMomentsWarning, match="measure the catalog again"):
         result = cm.distribution(counts)
     assert result["at_least_error"].mask.all() and result["probability"].sum() == pytest.approx(len(counts.radii))

@@ -1,11 +1,10 @@
 """The PDF of count over expected count, against scipy, closed forms and the scatter of mocks."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import csv_columns
+from helpers import FORMATS, csv_columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -13,7 +12,6 @@ from scipy.spatial import cKDTree
 
 import cellmoments as cm
 
-FORMATS = Path(__file__).parents[1] / "formats"
 WEIGHTS = {
     "none": lambda count, rng: np.ones(count),
     "whole": lambda count, rng: rng.geometric(0.8, count) * 1.0,

@@ -1,15 +1,12 @@
 """Weights that undo a loss give back the complete sample."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
-from helpers import csv_columns, lost_in_crowds
+from helpers import FORMATS, csv_columns, lost_in_crowds
 
 import cellmoments as cm
 
 BOX = cm.PeriodicBox(250, density=0.004)
-FORMATS = Path(__file__).parents[1] / "formats"
 
 
 def at_least(counts, density):

@@ -10,7 +10,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer
 from cellmoments.base.choices import ORDERINGS
 from cellmoments.base.messages import InputError
-from cellmoments.survey import pixels as deep
+from cellmoments.kernels import pixels as deep
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
