@@ -24,7 +24,7 @@ _POISSON = {"linestyle": ":", "linewidth": 1}
 
 def distribution_figure(counts: Counts, radii: Array, sample: Distribution | None) -> Figure:
     """`sample` is None for an older result with galaxy weights. Only its plain counts by distance are drawn."""
-    is_uneven = counts.survey.period is None
+    is_uneven = counts.survey.has_depth
     figure, axes = panels((2 if sample else 0) + (is_uneven or not sample), columns=3)
     if sample:
         table = sample.to_table()

@@ -42,7 +42,7 @@ def figures(
     made = {
         "distribution": distribution_figure(counts, radii, sample),
         "moments": _moments(table),
-        "errors": _errors(table, counts.survey.period is not None),
+        "errors": _errors(table, counts.survey.has_edge),
     }
     if sample:
         made |= {"neighbours": neighbours_figure(sample), "voids": voids_figure(sample)}
@@ -50,7 +50,7 @@ def figures(
         made["pdf"] = pdf_figure(
             density_pdf(counts, bins, density=density, ensemble=mocks if has_pdfs else None), radii
         )
-    if counts.survey.period is None:
+    if counts.survey.has_depth:
         made |= {"shells": _shells(result, radii), "weights": _weights(result, radii)}
     for name in made.keys() & _OF_SOME_RADII if len(radii) < len(counts.radii) else ():
         made[name].supxlabel(f"{len(radii)} of the {len(counts.radii)} radii are drawn", fontsize=8)
@@ -85,10 +85,10 @@ def _draw_statistic(axis: Any, rows: Any, quantity: str, *, color: str, label: s
     draw_points(axis, numbers(rows["radius"]), scatter, color, label)
 
 
-def _errors(table: Any, is_periodic: bool) -> Figure:
+def _errors(table: Any, has_edge: bool) -> Figure:
     """A box has no edge. There the model's edge term is that of cells which overlap."""
     figure, axes = panels(table["k"].max())
-    renamed = {"edge_error": "overlapping cells"} if is_periodic else {}
+    renamed = {} if has_edge else {"edge_error": "overlapping cells"}
     styles = {
         "error": "k-o",
         "cosmic_error": "C3-.",

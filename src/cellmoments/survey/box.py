@@ -13,14 +13,20 @@ from cellmoments.kernels.tree.arguments import checked_sides
 from cellmoments.kernels.tree.blocks import wrapped
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
-from cellmoments.survey.region import Placed, Region, no_room
+from cellmoments.survey.region import Placed, Region, no_room, of_another_survey
 
 _OVERHANG = 1.1  # positions may span this many sides: a little over one is the mark of redshift-space shifts
+_REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc
 _TELLING_POINTS = 30  # expected in a slab, for twice as many to be no chance
 
 
 class PeriodicBox(Region):
     """A simulation box with one side or three, in h⁻¹Mpc. `density` defaults to the catalog's own."""
+
+    has_depth = False
+    has_edge = False
+    can_fix_number = True
+    lines_of_sight = AXES
 
     period: Array
     near = 0.0
@@ -53,9 +59,21 @@ class PeriodicBox(Region):
         return self.density(distance) * ball_volume(radius)
 
     def shell_edges(self, radius: float, shells: int) -> Array:
+        self.check_radius(radius)
+        return np.zeros(2)
+
+    def check_radius(self, radius: float) -> None:
         if radius > self.period.min() / 2:
             raise no_room(radius, f"it overlaps itself in a box of side {self.period.min():g}")
-        return np.zeros(2)
+
+    def doubt_about_size(self) -> str | None:
+        if _REAL_SIDES[0] < self.period.max() < _REAL_SIDES[1]:
+            return None
+        return f"no real simulation has a box of {self.period.max():g} Mpc/h"
+
+    def mismatch(self, other: Region) -> str | None:
+        is_same = isinstance(other, PeriodicBox) and np.allclose(self.period, other.period)
+        return None if is_same else of_another_survey(other)
 
     def place(self, catalog: Catalog) -> Placed:
         """The positions are copied only if some have to be wrapped."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
@@ -31,6 +31,11 @@ class Placed:
 
 class Region(ABC):
     """The volume that a catalog samples. A box has no observer, and all of it counts as lying at distance 0."""
+
+    has_depth: ClassVar[bool]  # whether cells lie at various distances, and so are weighted by distance
+    has_edge: ClassVar[bool]  # whether a cell can reach out of the region
+    can_fix_number: ClassVar[bool]  # whether its number of points can be fixed by design
+    lines_of_sight: ClassVar[tuple[str, ...]]  # along which cylinders can lie, the default last
 
     period: Array | None  # the sides of a box
     near: float  # h⁻¹Mpc
@@ -112,6 +117,31 @@ class Region(ABC):
     @abstractmethod
     def scaled(self, factor: float) -> "Region":
         """With `factor` times the density."""
+
+    @abstractmethod
+    def check_radius(self, radius: float) -> None:
+        """Refuse a sphere around a galaxy that is so large that it would hold one neighbour twice."""
+
+    def doubt_about_size(self) -> str | None:
+        """Why the region is too large or too small to be real, in words, or None if its size is plausible."""
+        return None
+
+    def for_mocks(self) -> "Region":
+        """The region in which mocks of this one's catalog are drawn."""
+        return self
+
+    @abstractmethod
+    def mismatch(self, other: "Region") -> str | None:
+        """How the region of some mocks differs from this one, in words that follow "the mocks", or None."""
+
+    def distance_change(self, other: "Region") -> float:
+        """The fraction by which the other region's cosmology changes the distance to the far end of this one."""
+        return 0.0
+
+
+def of_another_survey(other: Region, aspect: str = "footprint") -> str:
+    """An answer of `Region.mismatch`, which quotes one line of the other region's description."""
+    return f"are of another survey ({other.describe()[aspect]})"
 
 
 class NoRoomError(InputError):

@@ -15,13 +15,14 @@ from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
 from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths
+from cellmoments.kernels.tree.cylinders import RADIAL
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.distances import Distances, distances_of, flat_distances
 from cellmoments.survey.footprints.footprint import Footprint, Vetoed, spared
 from cellmoments.survey.footprints.randoms import RandomsFootprint, RandomsOutline
 from cellmoments.survey.nz_fit import CATALOG_INTERVALS, RANDOMS_INTERVALS, fitted_density
 from cellmoments.survey.patches import SKY_SUBPATCHES, Patches, sky_patches
-from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region, no_room
+from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region, no_room, of_another_survey
 from cellmoments.survey.selection import DensityProfile, Schechter, Selection, VolumeLimited
 from cellmoments.survey.sky import lengths, unit_vectors
 
@@ -29,6 +30,11 @@ _PROFILE_POINTS = 4097
 _LOWEST_DENSITY = 1e-15  # (h/Mpc)³: less than one galaxy in the observable universe
 _NARROWEST_SUBPATCH = 10.0  # h⁻¹Mpc at the far end: the error gains nothing from narrower ones
 _ROWS_AT_ONCE = 1 << 16
+
+# Each mock may have its own randoms, which outline the footprint and the depth a little differently.
+_SKY_SLACK = 0.05  # of the area
+_DEPTH_SLACK = 0.01  # of the range of distance
+_DIRECTIONS = 4096  # at which two footprints are compared
 
 
 class Survey(Region):
@@ -39,6 +45,11 @@ class Survey(Region):
     is fitted to the catalog. Distances follow `cosmology` (astropy's), or a flat one with `omega_m` (0.3).
     `veto` masks are cut out of the footprint. In a mask, a cell may be masked up to the fraction `max_masked`.
     """
+
+    has_depth = True
+    has_edge = True
+    can_fix_number = False
+    lines_of_sight = (RADIAL,)
 
     period = None
 
@@ -237,6 +248,43 @@ class Survey(Region):
 
     def scaled(self, factor: float) -> Self:
         return self.changed(selection=self.profile.scaled(factor))
+
+    def check_radius(self, radius: float) -> None:
+        """Space does not wrap around here, so any radius will do."""
+
+    def for_mocks(self) -> Self:
+        """A result keeps only a map of its randoms, which the mocks then take as their true completeness."""
+        return self.changed(footprint=self.footprint.as_map()) if isinstance(self.footprint, RandomsOutline) else self
+
+    def mismatch(self, other: Region) -> str | None:
+        if not isinstance(other, Survey):
+            return of_another_survey(other)
+        outside = _share_outside(self.footprint, other.footprint), _share_outside(other.footprint, self.footprint)
+        if max(outside) > _SKY_SLACK:
+            return of_another_survey(other)
+        if max(abs(self.near - other.near), abs(self.far - other.far)) > _DEPTH_SLACK * (self.far - self.near):
+            return of_another_survey(other, "depth")
+        if self.footprint.is_patchy and other.footprint.is_patchy and self.max_masked != other.max_masked:
+            return f"have cells masked up to {other.max_masked:.0%}, and not {self.max_masked:.0%}"
+        return None
+
+    def distance_change(self, other: Region) -> float:
+        if not isinstance(other, Survey):
+            return 0.0
+        redshift = self.distances.redshift(np.array([self.far]))
+        return float(other.distances.comoving(redshift)[0]) / self.far - 1
+
+
+def checked_survey(region: Region, purpose: str) -> Survey:
+    """The region itself, for a `purpose` that needs a footprint and a depth."""
+    if not isinstance(region, Survey):
+        raise InputError(f"{purpose} needs a survey on the sky; give a Survey, not a periodic box")
+    return region
+
+
+def _share_outside(footprint: Footprint, other: Footprint) -> float:
+    directions, weights = footprint.open_directions(_DIRECTIONS)
+    return float(np.average(other.completeness(directions) == 0, weights=weights))
 
 
 def survey_distances(omega_m: float | None, cosmology: Any = None) -> Distances:

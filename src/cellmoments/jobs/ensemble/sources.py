@@ -18,10 +18,8 @@ from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks, spacing_for
 from cellmoments.mocks.stage import stage_of
 from cellmoments.statistics.errors.matching import mismatch
-from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account, Sample
-from cellmoments.survey.survey import Survey
 
 _MOST_NODES = 1 << 24  # of the mesh: a larger survey gets a coarser one, so that a mock takes seconds
 
@@ -31,7 +29,7 @@ class HaloResults:
 
     def __init__(self, counts: Counts, process: HaloProcess, mocks: int, seed: int) -> None:
         self._counts, self._count, self._seed = counts, mocks, seed
-        self._region = _region_of_mocks(counts)
+        self._region = counts.survey.for_mocks()
         self.origin = f"{process}; seed {seed}"
         galaxies = self._region.scaled(1 / counts.mean_weight)
         self._mocks = HaloMocks(galaxies, process)
@@ -105,11 +103,3 @@ class GivenResults:
 
 def mesh_spacing_for(region: Region) -> float:
     return max(MESH_SPACING, spacing_for(stage_of(region).sides, _MOST_NODES))
-
-
-def _region_of_mocks(counts: Counts) -> Region:
-    """A result keeps only a map of its randoms, which the mocks then take as their true completeness."""
-    region = counts.survey
-    if isinstance(region, Survey) and isinstance(region.footprint, RandomsOutline):
-        return region.changed(footprint=region.footprint.as_map())
-    return region

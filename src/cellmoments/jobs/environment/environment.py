@@ -13,7 +13,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.jobs.environment.exposure import Exposure, Shape, exposure_of
-from cellmoments.kernels.tree.cylinders import RADIAL, Cylinders, checked_cylinders, weigh_cylinders
+from cellmoments.kernels.tree.cylinders import Cylinders, checked_cylinders, weigh_cylinders
 from cellmoments.kernels.tree.spheres import count_in_spheres, weigh_spheres
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.ledger import Ledger
@@ -89,19 +89,17 @@ def _checked_cells(
     given = np.atleast_1d(as_lengths(radii, "a radius"))
     if len(checked_radii(given)) != given.size or given.ndim > 1:
         raise InputError("a radius is given twice, and its columns would share their names; give each once")
-    is_box = region.period is not None
-    if line_of_sight is not None and (half_length is None or is_box == (line_of_sight == RADIAL)):
+    if line_of_sight is not None and (half_length is None or line_of_sight not in region.lines_of_sight):
         raise InputError("`line_of_sight` is x, y or z, for cylinders in a box; leave it out here")
     if half_length is None:
-        if region.period is not None:
-            region.shell_edges(given.max(), 1)
+        region.check_radius(given.max())
         return given, None
     half_lengths = as_lengths(half_length, "the half-length")
     for each in np.ravel(half_lengths):
         checked_number(each, "`half_length`", limits.MIN_RADIUS, limits.MAX_RADIUS)
     shift = catalog.origin.shift
-    axis = (line_of_sight or (shift.axis if shift else "z")) if is_box else RADIAL
-    return given, checked_cylinders(given, half_lengths, axis, region.period)
+    usual = shift.axis if shift and shift.axis in region.lines_of_sight else region.lines_of_sight[-1]
+    return given, checked_cylinders(given, half_lengths, line_of_sight or usual, region.period)
 
 
 def _require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> None:

@@ -85,7 +85,7 @@ def measure(
 
 
 def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bool:
-    if sample.region.period is None:
+    if not sample.region.can_fix_number:
         if said:
             raise InputError("`fixed_number` is for a periodic box; on the sky, take the density from the catalog")
         return False

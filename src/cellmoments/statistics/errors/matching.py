@@ -6,16 +6,10 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.errors.intervals import Ensemble
-from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.region import DENSITY_SOURCES, Region
-from cellmoments.survey.survey import Survey
 
-# Each mock may have its own randoms, which outline the footprint and the depth a little differently.
-_SKY_SLACK = 0.05  # of the area
-_DEPTH_SLACK = 0.01  # of the range of distance
 _DISTANCE_SLACK = 1e-4  # of the distance to one redshift
 _SHOT_NOISE_SLACK = 0.01  # of the factor by which weights raise it, and more if both have weights
-_DIRECTIONS = 4096
 _GIVEN_SLACK = 1.1  # the factor by which given densities may differ,
 _MEASURED_SLACK = 2.0  # and those taken from catalogs
 
@@ -38,10 +32,7 @@ def warn_of_unlike_mocks(*differences: str | None) -> None:
 
 def other_distances(ours: Region, theirs: Region) -> str | None:
     """In words that follow "the mocks", or None if they have the same cosmology."""
-    if not (isinstance(ours, Survey) and isinstance(theirs, Survey)):
-        return None
-    redshift = ours.distances.redshift(np.array([ours.far]))
-    change = float(theirs.distances.comoving(redshift)[0]) / ours.far - 1
+    change = ours.distance_change(theirs)
     return f"have another cosmology, with distances {change:+.2%} off" if abs(change) > _DISTANCE_SLACK else None
 
 
@@ -57,12 +48,8 @@ def other_weights(counts: Counts, scatter: float | None) -> str | None:
 
 def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
     """How the mocks differ from the catalog, in words that follow "the mocks", or None if they suit it."""
-    ours, theirs = counts.survey, mocks.survey
-    if isinstance(ours, Survey) and isinstance(theirs, Survey):
-        if difference := _sky_mismatch(ours, theirs):
-            return difference
-    elif type(ours) is not type(theirs) or not np.allclose(np.asarray(ours.period), np.asarray(theirs.period)):
-        return f"are of another survey ({theirs.describe()['footprint']})"
+    if difference := counts.survey.mismatch(mocks.survey):
+        return difference
     if len(mocks.radii) != len(counts.radii) or not np.allclose(mocks.radii, counts.radii, rtol=1e-6, atol=0):
         return f"have other radii ({listed(mocks.radii)}, and not {listed(counts.radii)})"
     if mocks.density_source != counts.density_source:
@@ -73,22 +60,6 @@ def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
     if max(worst, 1 / worst) > (_GIVEN_SLACK if counts.density_source == "given" else _MEASURED_SLACK):
         return f"are of another survey, with {worst:.2g} times the density"
     return None
-
-
-def _sky_mismatch(ours: Survey, theirs: Survey) -> str | None:
-    outside = _share_outside(ours.footprint, theirs.footprint), _share_outside(theirs.footprint, ours.footprint)
-    if max(outside) > _SKY_SLACK:
-        return f"are of another survey ({theirs.describe()['footprint']})"
-    if max(abs(ours.near - theirs.near), abs(ours.far - theirs.far)) > _DEPTH_SLACK * (ours.far - ours.near):
-        return f"are of another survey ({theirs.describe()['depth']})"
-    if ours.footprint.is_patchy and theirs.footprint.is_patchy and ours.max_masked != theirs.max_masked:
-        return f"have cells masked up to {theirs.max_masked:.0%}, and not {ours.max_masked:.0%}"
-    return None
-
-
-def _share_outside(footprint: Footprint, other: Footprint) -> float:
-    directions, weights = footprint.open_directions(_DIRECTIONS)
-    return float(np.average(other.completeness(directions) == 0, weights=weights))
 
 
 def _density_factors(counts: Counts, mocks: Counts | Ensemble) -> Array:

@@ -22,7 +22,6 @@ _IN_ALL = _Tolerance(sigmas=4, least=0.07, most=0.6)
 _IN_A_QUARTER = _Tolerance(sigmas=6, least=0.25, most=2.0)
 _POWER = 1e4  # (Mpc/h)³: of galaxies on the scale of a survey. Over its volume, that is the variance of their number.
 _REAL_DENSITIES = 1e-8, 1e7  # (h/Mpc)³: rarer than the richest clusters, and denser than any simulation
-_REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc
 _FEW_GALAXIES = 20
 _BARREN_SHARE = 0.4  # of the volume
 _MISSING_GALAXIES, _MISSING_SHARE, _LARGEST_VOID = 50, 0.01, 3e4  # an end of the range that lacks more is empty
@@ -48,8 +47,8 @@ def check_density(positions: Array, weights: Array | None, region: Region) -> No
 def _check_scale(galaxies: int, region: Region) -> None:
     density = galaxies / region.volume
     remedy = "check the unit of the positions, and give `length_unit` if it is not Mpc/h"
-    if region.period is not None and not _REAL_SIDES[0] < region.period.max() < _REAL_SIDES[1]:
-        warn(f"no real simulation has a box of {region.period.max():g} Mpc/h; {remedy}")
+    if doubt := region.doubt_about_size():
+        warn(f"{doubt}; {remedy}")
     elif galaxies >= _FEW_GALAXIES and not _REAL_DENSITIES[0] < density < _REAL_DENSITIES[1]:
         warn(f"no real sample has a density of {density:.2g} (h/Mpc)^3; {remedy}")
 

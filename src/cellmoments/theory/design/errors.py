@@ -9,13 +9,12 @@ from astropy.table import Table
 from cellmoments.base.checks import checked_choice, checked_integer, checked_radii
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.limits import MAX_ORDER, MAX_SHELLS
-from cellmoments.base.messages import InputError
 from cellmoments.base.tables import result_table
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.survey.region import NoRoomError, Region, checked_region
 from cellmoments.survey.subsamples import volume_limited_survey
-from cellmoments.survey.survey import Survey
+from cellmoments.survey.survey import checked_survey
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.models import ClusteringModel, checked_model
 from cellmoments.theory.shells import PLANNING_SHELLS, geometry_of, planned_shells
@@ -71,9 +70,7 @@ def forecast(
     plan, samples = Forecaster(radii, kmax, model, weighting, form), [checked_region(survey)]
     notes = [plan.note, f"{survey.expected_galaxies():,.0f} galaxies in {survey.volume:.4g} (Mpc/h)^3"]
     for depth in np.atleast_1d(as_lengths(subsamples, "the subsamples' depths")):
-        if not isinstance(survey, Survey):
-            raise InputError("a periodic box has no volume-limited subsamples; give a survey on the sky")
-        samples.append(volume_limited_survey(survey, depth))
+        samples.append(volume_limited_survey(checked_survey(survey, "a volume-limited subsample"), depth))
     with Workers(threads) as workers:
         geometry = geometry_of(survey, workers)
 

@@ -21,7 +21,7 @@ from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.shapes import Fields, OverlapError, SkyBox
 from cellmoments.survey.region import NoRoomError
 from cellmoments.survey.sky import SQUARE_DEGREES, unit_vectors
-from cellmoments.survey.survey import Survey
+from cellmoments.survey.survey import Survey, checked_survey
 from cellmoments.theory.design.errors import Forecaster
 from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
@@ -50,8 +50,7 @@ def design_layout(
     over the sky, once for each size in `groups` (in fields). `centres`, a pair of RA and Dec arrays, adds
     your own round fields as "custom", and sets their number. Rows where no cell fits are masked.
     """
-    if not isinstance(survey, Survey):
-        raise InputError("a layout needs a survey on the sky for its depth and selection; give a Survey")
+    survey = checked_survey(survey, "a layout")
     plan = Forecaster(radii, kmax, model, weighting, form)
     if centres is not None:
         centres = in_degrees(centres[0], "the fields' RA"), in_degrees(centres[1], "the fields' Dec")

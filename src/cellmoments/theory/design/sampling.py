@@ -18,7 +18,7 @@ from cellmoments.base.messages import InputError, warn
 from cellmoments.base.tables import result_table
 from cellmoments.base.workers import Workers
 from cellmoments.survey.selection import DensityProfile
-from cellmoments.survey.survey import Survey
+from cellmoments.survey.survey import Survey, checked_survey
 from cellmoments.theory.design.asymptotic import Reference
 from cellmoments.theory.design.errors import Forecaster
 from cellmoments.theory.geometry import Geometry
@@ -55,8 +55,7 @@ def design_sampling(
     the single f whose worst loss against a row's own optimum is least, and `common_error` the error there.
     The asymptotic method adds `asymptotic_gain`, the gain that its own two terms predict.
     """
-    if not isinstance(survey, Survey):
-        raise InputError("a sampling rate needs a survey on the sky; give a Survey, not a periodic box")
+    survey = checked_survey(survey, "a sampling rate")
     plan = Forecaster(radii, kmax, model, weighting, form)
     zeta = ZETA[checked_choice(spectra, "spectra", SPECTRA)]
     uniform = checked_choice(selection, "selection", ("real", "uniform")) == "uniform"
