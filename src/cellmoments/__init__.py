@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. They are loaded on first use, s
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cellmoments.base.version import __version__
 
@@ -138,7 +138,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"cellmoments.{module}"), name)

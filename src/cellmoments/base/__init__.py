@@ -1,1 +1,1 @@
-"""What every other package shares: messages, limits, compilation and workers."""
+"""What every other package shares: messages, checks of arguments, units, compilation, threads and MPI."""

@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,47 +13,47 @@ from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths, in_degrees
 
 
-def as_floats(values: Any, name: str) -> Array:
+def as_floats(values: ArrayLike, name: str) -> Array:
     """`values` as native float64. Masked entries become NaN, and a unit is refused, never dropped."""
     if unit := spelt_unit(values):
         raise InputError(f"{name} has the unit {unit}; give plain numbers in the documented unit")
     return bare_numbers(values, name)
 
 
-def checked_number(value: Any, name: str, low: float = -np.inf, high: float = np.inf) -> float:
+def checked_number(value: ArrayLike, name: str, low: float = -np.inf, high: float = np.inf) -> float:
     number = as_floats(value, name)
     if number.ndim or not (np.isfinite(number) and low <= number <= high):
-        raise InputError(f"{name} is {value}; give one finite number from {low:g} to {high:g}")
+        raise InputError(f"{name} is {value!s}; give one finite number from {low:g} to {high:g}")
     return float(number)
 
 
-def checked_length(value: Any, name: str, low: float, high: float, power: int = 1) -> float:
-    """In (h⁻¹Mpc)^`power`."""
+def checked_length(value: ArrayLike, name: str, low: float, high: float, power: int = 1) -> float:
+    """One number or quantity between `low` and `high`, as a number in (h⁻¹Mpc)^`power`."""
     return checked_number(as_lengths(value, name, power), name, low, high)
 
 
-def checked_angle(value: Any, name: str, low: float, high: float) -> float:
-    """In degrees."""
+def checked_angle(value: ArrayLike, name: str, low: float, high: float) -> float:
+    """One number or quantity between `low` and `high`, as a number in degrees."""
     return checked_number(in_degrees(value, name), name, low, high)
 
 
-def checked_hubble(hubble: Any) -> float | None:
+def checked_hubble(hubble: float | None) -> float | None:
     return None if hubble is None else checked_number(hubble, "hubble (H0 / 100 km/s/Mpc)", 0.1, 2)
 
 
-def checked_integer(value: Any, name: str, low: int, high: int) -> int:
+def checked_integer(value: object, name: str, low: int, high: int) -> int:
     if not (isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0):
         raise InputError(f"{name} is {value}; give a whole number from {low:,} to {high:,}")
     return int(np.asarray(value).item())
 
 
-def checked_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+def checked_choice(value: object, name: str, choices: tuple[str, ...]) -> str:
     if value not in choices:
         raise InputError(f"{name} is {value!r}; choose one of {listed(choices)}")
     return str(value)
 
 
-def checked_radii(radii: Any) -> Array:
+def checked_radii(radii: ArrayLike) -> Array:
     """Cell radii in h⁻¹Mpc, sorted and without repeats."""
     values = np.unique(as_lengths(radii, "a radius"))
     if not 1 <= len(values) <= limits.MAX_RADII:

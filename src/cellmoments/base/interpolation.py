@@ -9,7 +9,7 @@ from cellmoments.base.jit import kernel
 
 @kernel
 def interpolated(places: Array, grid: Array, values: Array) -> Array:
-    """As np.interp: beyond the grid, the value at its end."""
+    """Linear interpolation like np.interp, on an even `grid`. Beyond the grid the value is that at its end."""
     found = np.empty(len(places))
     per_length = (len(grid) - 1) / max(grid[-1] - grid[0], 1e-100)
     for i in range(len(places)):

@@ -14,17 +14,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from cellmoments\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _MendingCache(FunctionCache):
-    """A kill or a full disk can leave a cached kernel cut short. It is then compiled anew."""
+    """numba's cache, except that a kernel which a kill or a full disk left cut short is compiled anew."""
 
     def load_overload(self, signature: object, context: object) -> object:
         try:
@@ -39,22 +42,23 @@ class _MendingCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function that Python calls. It runs without the GIL, and is cached on disk."""
     return _compiled(function)
 
 
-def lean_kernel(function: Callable[..., Any]) -> Any:
+def lean_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A kernel that cannot allocate, and so pays for no reference counts when it passes arrays on."""
     return _compiled(function, _nrt=False)
 
 
-def inner(function: Callable[..., Any]) -> Any:
-    """A function called only by kernels. It is lean too."""
+def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function that only kernels call. It is inlined there, and cannot allocate."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
     return numba.njit(error_model="numpy", **options)(function)
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+def _compiled(function: Callable[Arguments, Result], **options: object) -> Callable[Arguments, Result]:
     options |= {"nogil": True, "error_model": "numpy"}
     source = Path(function.__code__.co_filename)
     try:

@@ -5,11 +5,12 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 
 from cellmoments.base.messages import InputError, warn
+from cellmoments.base.mpi import Communicator
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
@@ -18,7 +19,7 @@ _UNBIND = "start Open MPI with 'mpiexec --bind-to none', or give srun --cpus-per
 
 
 def machine_memory() -> int:
-    """In bytes: the machine's memory, or the least limit of the control groups that hold this process."""
+    """The memory at hand in bytes: the machine's, or the least limit of the control groups that hold this process."""
     limits = [psutil.virtual_memory().total]
     for folder in _control_groups("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
@@ -56,7 +57,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers_in(path: Path) -> list[int]:
-    """A limit that is not set reads "max" or -1, and is left out."""
+    """The numbers in a control group's file. A limit that is not set reads "max" or -1, and is left out."""
     try:
         return [int(word) for word in path.read_text().split() if word.isdigit()]
     except OSError:
@@ -76,8 +77,8 @@ class _Rank(NamedTuple):
     threads: int | None
 
 
-def threads_to_use(asked: int | None, comm: Any = None) -> int:
-    """By default, one for each core that this process may use. MPI ranks that may use the same cores share them."""
+def threads_to_use(asked: int | None, comm: Communicator | None = None) -> int:
+    """The threads asked for, or one for each core of this process. MPI ranks with the same cores share them."""
     cores = _allowed_cores()
     available = int(min(len(cores), _quota_of_cores()))
     if comm is None:

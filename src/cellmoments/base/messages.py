@@ -9,11 +9,35 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot give a right answer. The message names the cause and the remedy."""
+    """Input that cannot give a right answer. The message names the cause and the remedy.
+
+    It is a `ValueError`. The command line prints it as one line, without a traceback.
+
+    Examples
+    --------
+    >>> try:
+    ...     cm.PeriodicBox(100).density(0)
+    ... except cm.InputError as error:
+    ...     print(error)
+    a periodic box without a catalog has no density; give `density`
+    """
 
 
 class CellMomentsWarning(UserWarning):
-    """A result was computed, but something about it needs the user's attention."""
+    """A result was computed, but something about it needs the user's attention. The message says what to do.
+
+    Examples
+    --------
+    A pipeline can stop at any such warning:
+
+    >>> import warnings
+    >>> points = np.random.default_rng(1).random((1000, 3)) * 50
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cm.CellMomentsWarning)
+    ...     cm.measure(cm.Catalog(positions=points), cm.PeriodicBox(100), [5])
+    Traceback (most recent call last):
+    cellmoments.base.messages.CellMomentsWarning: the points span only ...
+    """
 
 
 def warn(message: str) -> None:

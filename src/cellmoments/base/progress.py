@@ -37,7 +37,7 @@ class Progress:
             self._bar.close()
 
     def say(self, line: str) -> None:
-        """A log that cannot be written is no reason to lose the run."""
+        """Print a line above the bar. A log that cannot be written is no reason to lose the run."""
         if self._enabled:
             with suppress(OSError):
                 tqdm.write(line, file=sys.stderr)

@@ -8,29 +8,27 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from cellmoments.base import limits
 from cellmoments.base.checks import checked_integer
 from cellmoments.base.machine import threads_to_use
-from cellmoments.base.messages import InputError
+from cellmoments.base.mpi import Communicator, failing_together, is_root, share_outcome
 
 T = TypeVar("T")
 
 _UNITS_AHEAD = 4  # per thread: enough to ride out a slow unit, few enough to keep memory flat
 _UNITS_PER_EXCHANGE = 8  # per thread and rank, between two MPI exchanges
-_IS_SHARED = "is_known_to_all_ranks"  # an attribute of an exception
 
 
 class Workers:
     """A thread pool for the length of one `with` block, optionally on every rank of `comm`."""
 
-    def __init__(self, threads: int | None = None, comm: Any = None) -> None:
+    def __init__(self, threads: int | None = None, comm: Communicator | None = None) -> None:
         self.comm = comm if comm is not None and comm.Get_size() > 1 else None
         asked = None if threads is None else checked_integer(threads, "threads", 1, limits.MAX_THREADS)
         self.threads = threads_to_use(asked, comm)
-        self.is_root = self.comm is None or self.comm.Get_rank() == 0
+        self.is_root = is_root(self.comm)
         self._pool = ThreadPoolExecutor(self.threads)
         self._stopping = threading.Event()
 
@@ -42,7 +40,7 @@ class Workers:
         self._stopping.set()
         self._pool.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
         if error is None or isinstance(error, Exception):
-            _share_outcome(self.comm, error)
+            share_outcome(self.comm, error)
 
     def stop_if_asked(self) -> None:
         """For a long unit to call between its steps, so that an interrupt need not wait for it."""
@@ -68,12 +66,12 @@ class Workers:
             pass
 
     def map_to_root(self, task: Callable[[int], T], count: int) -> Iterator[T]:
-        """The same on all ranks. The root gets every result, in order, and the others get none."""
+        """task(0), task(1), ... shared among all ranks. The root gets every result, in order; the others get none."""
         if self.comm is None:
             yield from self.local_map(task, range(count))
             return
         rank, size = self.comm.Get_rank(), self.comm.Get_size()
-        _share_outcome(self.comm, None)
+        share_outcome(self.comm, None)
         step = size * _UNITS_PER_EXCHANGE * max(self.comm.allgather(self.threads))
         for first in range(0, count, step):
             last = min(first + step, count)
@@ -81,7 +79,7 @@ class Workers:
                 mine = list(self.local_map(task, range(first + rank, last, size)))
             shares = self.comm.gather(mine)
             with failing_together(self.comm):
-                if self.is_root:
+                if shares is not None:
                     yield from (shares[i % size][i // size] for i in range(last - first))
 
     def from_root(self, compute: Callable[[], T]) -> T:
@@ -91,27 +89,3 @@ class Workers:
         with failing_together(self.comm):
             value = compute() if self.is_root else None
         return self.comm.bcast(value)
-
-
-@contextmanager
-def failing_together(comm: Any) -> Iterator[None]:
-    """If the block fails on any rank it fails on all, with that rank's message, and none is left waiting."""
-    try:
-        yield
-    except Exception as error:
-        _share_outcome(comm, error)
-        raise
-    _share_outcome(comm, None)
-
-
-def _share_outcome(comm: Any, error: Exception | None) -> None:
-    """Every exchange starts with this. Without an `error` of its own, a rank raises that of another."""
-    if comm is None or getattr(error, _IS_SHARED, False):
-        return
-    own = None if error is None else f"rank {comm.Get_rank()}: {str(error) or type(error).__name__}"
-    failures = [message for message in comm.allgather(own) if message]
-    if failures:
-        raised = error or InputError(failures[0])
-        setattr(raised, _IS_SHARED, True)
-        if error is None:
-            raise raised

@@ -9,6 +9,7 @@ import click
 import cellmoments as cm
 from cellmoments.base import choices
 from cellmoments.base.messages import InputError, listed
+from cellmoments.base.mpi import is_root
 from cellmoments.base.provenance import Provenance, input_file
 from cellmoments.cli import options, ranks
 from cellmoments.cli.config import given, is_flagged, settings_of
@@ -53,7 +54,7 @@ def measure(context: click.Context, /, **_: Any) -> None:
     radii = inputs.radii_from(chosen)
     if chosen.out is None:
         raise InputError("no result file is given; add --out, such as --out run.h5")
-    if ranks.is_root(comm):
+    if is_root(comm):
         check_output(chosen.out, chosen.overwrite, [*chosen.catalog, *chosen.randoms])
     work = {
         name: getattr(chosen, name)
@@ -62,7 +63,7 @@ def measure(context: click.Context, /, **_: Any) -> None:
     work["fixed_number"] = chosen.fixed_number or None
     work["resume"] = f"{chosen.out}.resume" if chosen.resume else None
     counts = cm.measure(*inputs.catalog_and_survey(chosen), radii, **work, comm=comm, progress=not chosen.quiet)
-    if ranks.is_root(comm):
+    if is_root(comm):
         survey_file = (input_file("survey file", chosen.config),) if chosen.config else ()
         counts = replace(counts, provenance=Provenance(context.obj or "", counts.provenance.inputs + survey_file))
         save(cm.write_counts, counts, chosen.out, chosen.overwrite)

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from cellmoments.base.messages import CellMomentsWarning, InputError
+from cellmoments.base.mpi import is_root
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _WITHOUT_SIZE = ("PMI_PORT", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")  # only MPI itself then knows it
@@ -17,10 +18,6 @@ def joined(alone: bool) -> Any:
     if not is_root(comm):
         warnings.simplefilter("ignore", CellMomentsWarning)
     return comm
-
-
-def is_root(comm: Any) -> bool:
-    return comm is None or comm.Get_rank() == 0
 
 
 def _world() -> Any:

@@ -8,6 +8,7 @@ import click
 import cellmoments as cm
 from cellmoments.base import choices
 from cellmoments.base.messages import InputError, warn
+from cellmoments.base.mpi import is_root
 from cellmoments.cli import options, ranks
 from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
@@ -159,7 +160,7 @@ def ensemble(context: click.Context, /, **_: Any) -> None:
     if chosen.more and not chosen.results:
         raise InputError("several result files are given; give the catalog's first, and the mocks' after --results")
     results = [*chosen.results, *chosen.more] or None
-    if ranks.is_root(comm):
+    if is_root(comm):
         check_output(chosen.out, chosen.overwrite, [chosen.result, *(results or ())])
     made = cm.ensemble(
         cm.read_counts(chosen.result),
@@ -171,7 +172,7 @@ def ensemble(context: click.Context, /, **_: Any) -> None:
         comm=comm,
         progress=not chosen.quiet,
     )
-    if ranks.is_root(comm):
+    if is_root(comm):
         save(cm.write_ensemble, made, chosen.out, chosen.overwrite)
 
 

@@ -11,8 +11,9 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_integer, checked_seed
 from cellmoments.base.choices import DEFAULT_MOCKS
 from cellmoments.base.messages import InputError
+from cellmoments.base.mpi import failing_together
 from cellmoments.base.progress import Progress
-from cellmoments.base.workers import Workers, failing_together
+from cellmoments.base.workers import Workers
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.cpdf import Counts
 from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for

@@ -11,9 +11,10 @@ from cellmoments.base.checks import checked_choice, checked_integer, checked_num
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.base.mpi import failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.provenance import Provenance
-from cellmoments.base.workers import Workers, failing_together
+from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import NOISE_BINS, Counts
 from cellmoments.counting.engine import engine_for
 from cellmoments.counting.galaxies import Galaxies
