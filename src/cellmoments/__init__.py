@@ -26,12 +26,12 @@ if TYPE_CHECKING:
     from cellmoments.mocks.halo_process import HaloProcess
     from cellmoments.plots.results import figures
     from cellmoments.plots.sky import survey_figure
-    from cellmoments.statistics.distributions.distribution import distribution
     from cellmoments.statistics.distributions.pdf import density_pdf
     from cellmoments.statistics.distributions.pdf_result import DensityPdf
-    from cellmoments.statistics.distributions.result import Distribution
+    from cellmoments.statistics.distributions.pn import distribution
+    from cellmoments.statistics.distributions.pn_result import Distribution
     from cellmoments.statistics.errors.intervals import Ensemble
-    from cellmoments.statistics.moments.moments import moments
+    from cellmoments.statistics.moments.from_counts import moments
     from cellmoments.statistics.moments.result import Moments
     from cellmoments.survey.box import PeriodicBox
     from cellmoments.survey.catalog import Catalog
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from cellmoments.survey.selection import DensityTable, Schechter, VolumeLimited
     from cellmoments.survey.subsamples import highest_ranked, volume_limited_subsample
     from cellmoments.survey.survey import Survey
-    from cellmoments.theory.design.errors import forecast, forecast_weights
+    from cellmoments.theory.design.forecast import forecast, forecast_weights
     from cellmoments.theory.design.layout import design_layout
     from cellmoments.theory.design.sampling import design_sampling
     from cellmoments.theory.models import CDM, CorrelationTable, PowerLaw, PowerTable
@@ -49,14 +49,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "base.messages": ("CellMomentsWarning", "InputError"),
     "counting.cpdf": ("Counts",),
-    "theory.design.errors": ("forecast", "forecast_weights"),
+    "theory.design.forecast": ("forecast", "forecast_weights"),
     "theory.design.layout": ("design_layout",),
     "theory.design.sampling": ("design_sampling",),
     "jobs.ensemble.making": ("ensemble",),
     "statistics.errors.intervals": ("Ensemble",),
     "jobs.measure.measurement": ("measure",),
     "statistics.moments.result": ("Moments",),
-    "statistics.moments.moments": ("moments",),
+    "statistics.moments.from_counts": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
     "io.nz_and_models": ("read_nz",),
     "io.saved.ensembles": ("read_ensemble", "write_ensemble"),
@@ -67,10 +67,10 @@ _HOMES = {
     "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
     "plots.sky": ("survey_figure",),
-    "statistics.distributions.distribution": ("distribution",),
+    "statistics.distributions.pn": ("distribution",),
     "statistics.distributions.pdf": ("density_pdf",),
     "statistics.distributions.pdf_result": ("DensityPdf",),
-    "statistics.distributions.result": ("Distribution",),
+    "statistics.distributions.pn_result": ("Distribution",),
     "jobs.environment.environment": ("environment",),
     "kernels.tree.cylinders": ("count_in_cylinders",),
     "kernels.tree.spheres": ("count_in_spheres",),

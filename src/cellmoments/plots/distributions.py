@@ -14,7 +14,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.counting.cpdf import Counts, Cpdf
 from cellmoments.plots.bars import Scatter, bars_in_words, draw_curve, draw_points, scatter_in, width_in_words
 from cellmoments.plots.style import RADIUS, numbers, order_colour, panels, radius_label, ramp
-from cellmoments.statistics.distributions.result import Distribution
+from cellmoments.statistics.distributions.pn_result import Distribution
 
 _BINS = 50  # across a distribution
 _TAIL = 1e-7  # the chance below and above the counts that are drawn

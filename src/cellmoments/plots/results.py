@@ -13,9 +13,9 @@ from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
 from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
 from cellmoments.plots.pdf import pdf_figure
 from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, plain_log_ticks, radius_label, ramp
-from cellmoments.statistics.distributions.distribution import distribution
 from cellmoments.statistics.distributions.even import has_distribution
 from cellmoments.statistics.distributions.pdf import density_pdf
+from cellmoments.statistics.distributions.pn import distribution
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.moments.result import Moments
 

@@ -9,8 +9,8 @@ import cellmoments as cm
 from cellmoments.base.workers import Workers
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.losses import Window, restoring_factors
+from cellmoments.statistics.moments.estimates import as_arrays
 from cellmoments.statistics.moments.recipe import Recipe
-from cellmoments.statistics.moments.statistics import as_arrays
 from cellmoments.statistics.moments.summation import Summation
 
 

@@ -24,8 +24,8 @@ from cellmoments.statistics.distributions.even import even_sample, has_distribut
 from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
+from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
-from cellmoments.statistics.moments.statistics import Estimate, as_arrays
 from cellmoments.statistics.moments.summation import Summation
 from cellmoments.theory.models import ClusteringModel
 

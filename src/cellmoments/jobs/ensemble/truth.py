@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.statistics.moments.statistics import Estimate
+from cellmoments.statistics.moments.estimates import Estimate
 from cellmoments.theory.hierarchy import reduced_cumulant
 
 

@@ -19,7 +19,7 @@ from cellmoments.statistics.distributions.ratio_scatter import own_variances, ra
 from cellmoments.statistics.distributions.ratios import ON_EDGE, cell_ratios
 from cellmoments.statistics.distributions.rows import RowScatter
 from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
-from cellmoments.statistics.distributions.thinned import ThinnedSample, note_on_errors
+from cellmoments.statistics.distributions.thinned_sample import ThinnedSample, note_on_errors
 from cellmoments.statistics.errors.intervals import Ensemble
 
 _SHOT_NOISE = "it includes shot noise, so compare it with mocks of the same density, selection and weights"

@@ -10,7 +10,7 @@ from cellmoments.base.messages import listed, warn
 from cellmoments.counting.bins import BINS
 from cellmoments.counting.classes import CellClasses, coarse_counts, unevenness
 from cellmoments.counting.cpdf import Binned, Counts
-from cellmoments.statistics.distributions.sample import ThinnedCells, is_dense_enough
+from cellmoments.statistics.distributions.thinned_cells import ThinnedCells, is_dense_enough
 from cellmoments.statistics.distributions.thinning import chances_of_at_least
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations

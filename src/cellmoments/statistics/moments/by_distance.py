@@ -4,8 +4,8 @@ import numpy as np
 from astropy.table import Table
 
 from cellmoments.base.tables import result_table
+from cellmoments.statistics.moments.estimates import Estimate
 from cellmoments.statistics.moments.estimator import jackknife_deviations
-from cellmoments.statistics.moments.statistics import Estimate
 
 
 def by_distance(estimates: list[Estimate], bins: int) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.messages import listed
 from cellmoments.counting.cpdf import Counts
-from cellmoments.statistics.moments.statistics import Estimate
+from cellmoments.statistics.moments.estimates import Estimate
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
 _FEW_STRUCTURES = 5  # that carry the variance; under ten do so for S_4 in nearly every real survey

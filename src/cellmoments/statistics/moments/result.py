@@ -13,7 +13,7 @@ from cellmoments.counting.cpdf import index_of_radius
 from cellmoments.statistics.errors.intervals import QUANTITIES, Ensemble
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.by_distance import by_distance
-from cellmoments.statistics.moments.statistics import Estimate
+from cellmoments.statistics.moments.estimates import Estimate
 from cellmoments.statistics.moments.summary import summary_table
 
 COVARIANCES = ("jackknife", "catalog", "ensemble")

@@ -11,9 +11,9 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.moments import loop
+from cellmoments.statistics.moments.estimates import Estimate, estimates_of
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.recipe import Recipe
-from cellmoments.statistics.moments.statistics import Estimate, estimates_of
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.correlation import positive_part
 from cellmoments.theory.models import galaxy_template

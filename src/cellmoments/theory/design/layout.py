@@ -22,7 +22,7 @@ from cellmoments.survey.footprints.shapes import Fields, OverlapError, SkyBox
 from cellmoments.survey.region import NoRoomError
 from cellmoments.survey.sky import SQUARE_DEGREES, unit_vectors
 from cellmoments.survey.survey import Survey, checked_survey
-from cellmoments.theory.design.errors import Forecaster
+from cellmoments.theory.design.forecast import Forecaster
 from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
 from cellmoments.theory.shells import PLANNING_SHELLS, planned_shells

@@ -20,7 +20,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.survey.selection import DensityProfile
 from cellmoments.survey.survey import Survey, checked_survey
 from cellmoments.theory.design.asymptotic import Reference
-from cellmoments.theory.design.errors import Forecaster
+from cellmoments.theory.design.forecast import Forecaster
 from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
 from cellmoments.theory.shells import planned_shells

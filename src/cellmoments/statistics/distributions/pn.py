@@ -12,10 +12,10 @@ from cellmoments.counting.cpdf import Counts, Cpdf, checked_counts
 from cellmoments.statistics.distributions.even import require_distribution
 from cellmoments.statistics.distributions.knots import rows_of
 from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, notes_on
-from cellmoments.statistics.distributions.result import Distribution, OfRadius
-from cellmoments.statistics.distributions.sample import ThinnedCells
+from cellmoments.statistics.distributions.pn_result import Distribution, OfRadius
 from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
-from cellmoments.statistics.distributions.thinned import ThinnedSample
+from cellmoments.statistics.distributions.thinned_cells import ThinnedCells
+from cellmoments.statistics.distributions.thinned_sample import ThinnedSample
 from cellmoments.statistics.errors.intervals import Ensemble
 
 

@@ -7,7 +7,12 @@ from cellmoments.base.messages import InputError, listed
 from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.distributions.even import even_sample, notes_on_the_draw
-from cellmoments.statistics.distributions.sample import ThinnedCells, default_density, highest_density, thinned_cells
+from cellmoments.statistics.distributions.thinned_cells import (
+    ThinnedCells,
+    default_density,
+    highest_density,
+    thinned_cells,
+)
 
 _OF_EVEN_SAMPLE = 0.9  # its default density, which the even samples of its mocks reach too
 

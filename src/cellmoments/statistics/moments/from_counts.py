@@ -11,9 +11,9 @@ from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble
 from cellmoments.statistics.errors.matching import require_suitable
 from cellmoments.statistics.moments.cautions import places_in_words, remarks_about, warnings_about
+from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 from cellmoments.statistics.moments.recipe import Recipe, Weighting, checked_recipe
 from cellmoments.statistics.moments.result import Moments
-from cellmoments.statistics.moments.statistics import Estimate, as_arrays
 from cellmoments.statistics.moments.summation import Summation
 from cellmoments.theory.models import ClusteringModel
 
