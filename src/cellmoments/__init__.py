@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from cellmoments.statistics.distributions.pdf_result import DensityPdf
     from cellmoments.statistics.distributions.pn import distribution
     from cellmoments.statistics.distributions.pn_result import Distribution
-    from cellmoments.statistics.errors.intervals import Ensemble
+    from cellmoments.statistics.errors.ensemble import Ensemble
     from cellmoments.statistics.moments.from_counts import moments
     from cellmoments.statistics.moments.result import Moments
     from cellmoments.survey.box import PeriodicBox
@@ -53,7 +53,7 @@ _HOMES = {
     "theory.design.layout": ("design_layout",),
     "theory.design.sampling": ("design_sampling",),
     "jobs.ensemble.making": ("ensemble",),
-    "statistics.errors.intervals": ("Ensemble",),
+    "statistics.errors.ensemble": ("Ensemble",),
     "jobs.measure.measurement": ("measure",),
     "statistics.moments.result": ("Moments",),
     "statistics.moments.from_counts": ("moments",),

@@ -22,7 +22,8 @@ from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
 from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
-from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble, Outcomes, RatioTails
+from cellmoments.statistics.errors.ensemble import Ensemble, RatioTails
+from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Outcomes
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe

@@ -9,7 +9,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.distributions.thinned_cells import highest_density, thinned_cells
 from cellmoments.statistics.distributions.thinning import chances_of_at_least
-from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.matching import require_suitable
 
 

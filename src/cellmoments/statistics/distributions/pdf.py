@@ -20,7 +20,7 @@ from cellmoments.statistics.distributions.ratios import ON_EDGE, cell_ratios
 from cellmoments.statistics.distributions.rows import RowScatter
 from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample, note_on_errors
-from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
 
 _SHOT_NOISE = "it includes shot noise, so compare it with mocks of the same density, selection and weights"
 

@@ -16,7 +16,7 @@ from cellmoments.statistics.distributions.pn_result import Distribution, OfRadiu
 from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_cells import ThinnedCells
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample
-from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
 
 
 def distribution(

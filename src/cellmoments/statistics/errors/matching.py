@@ -5,7 +5,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.counting.cpdf import Counts
-from cellmoments.statistics.errors.intervals import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 
 _DISTANCE_SLACK = 1e-4  # of the distance to one redshift

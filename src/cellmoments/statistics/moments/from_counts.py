@@ -8,7 +8,8 @@ from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.base.tables import result_table
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Counts
-from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES
 from cellmoments.statistics.errors.matching import require_suitable
 from cellmoments.statistics.moments.cautions import places_in_words, remarks_about, warnings_about
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays

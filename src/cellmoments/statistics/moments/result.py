@@ -10,7 +10,8 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
 from cellmoments.counting.cpdf import index_of_radius
-from cellmoments.statistics.errors.intervals import QUANTITIES, Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.by_distance import by_distance
 from cellmoments.statistics.moments.estimates import Estimate
