@@ -5,7 +5,7 @@ from scipy import special
 from timing import best, report
 
 import cellmoments as cm
-from cellmoments.cli.showcase import DEMO_CELLS, DEMO_RADII, DEMO_SEED
+from cellmoments.cli.commands.demo import DEMO_CELLS, DEMO_RADII, DEMO_SEED
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.sample import select
 

@@ -13,7 +13,7 @@ from astropy.table import Table
 from timing import best, report
 
 import cellmoments as cm
-from cellmoments.cli.showcase import DEMO_CELLS, DEMO_RADII
+from cellmoments.cli.commands.demo import DEMO_CELLS, DEMO_RADII
 
 # A child's peak memory starts from its parent's, so a small process stands between the two.
 _RELAY = """import resource, subprocess, sys

@@ -15,7 +15,19 @@ import click
 
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.version import __version__
-from cellmoments.cli import measuring, planning, ranks, showcase, summing
+from cellmoments.cli import ranks
+from cellmoments.cli.commands.demo import demo
+from cellmoments.cli.commands.design import design
+from cellmoments.cli.commands.distribution import distribution
+from cellmoments.cli.commands.ensemble import ensemble
+from cellmoments.cli.commands.environment import environment
+from cellmoments.cli.commands.forecast import forecast
+from cellmoments.cli.commands.info import info
+from cellmoments.cli.commands.measure import measure
+from cellmoments.cli.commands.mock import mock
+from cellmoments.cli.commands.moments import moments
+from cellmoments.cli.commands.paper import paper
+from cellmoments.cli.commands.plot import plot
 from cellmoments.cli.wording import with_flags
 
 _ROOT_FIRST_SECONDS = 3.0  # an error on every rank is reported by the root, whose abort ends the others' wait
@@ -28,9 +40,18 @@ def cli() -> None:
 
 
 for _command in (
-    *(measuring.measure, measuring.environment, measuring.info, measuring.mock),
-    *(summing.moments, summing.distribution, summing.ensemble, summing.plot),
-    *(planning.forecast, planning.design, showcase.demo, showcase.paper),
+    measure,
+    environment,
+    info,
+    mock,
+    moments,
+    distribution,
+    ensemble,
+    plot,
+    forecast,
+    design,
+    demo,
+    paper,
 ):
     cli.add_command(_command)
 

@@ -184,7 +184,7 @@ haloes = together(
 )
 
 
-def theory(weighting: str, model_default: str) -> Callable[[Any], Any]:
+def theory(weighting: str, model_default: str = "the paper's CDM") -> Callable[[Any], Any]:
     return together(
         option("--kmax K", "The highest order.", type=int, default=4),
         option("--weighting", "The radial weight.", type=choices.WEIGHTINGS, default=weighting),
@@ -196,3 +196,15 @@ def theory(weighting: str, model_default: str) -> Callable[[Any], Any]:
         option("--form", "The approximation for distant cells.", type=choices.FORMS, default="ss"),
         threads,
     )
+
+
+theory_of_result = together(theory("optimal", "the measured moments, by iteration"), hubble)
+thinning = option(
+    "--density N", "Thin the sample to this density in (h/Mpc)^3; an uneven one gets a default.", type=float
+)
+bins = option(
+    "--bins EDGES",
+    "The PDF's bins: edges such as 0,0.5,1,2; or 0:3:30 for 30 from 0 to 3; or a number of them from 0 to 4.",
+    type=Bins(),
+)
+with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the file that the ensemble command wrote.")

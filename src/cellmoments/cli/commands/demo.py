@@ -1,4 +1,4 @@
-"""The commands that need no input: demo and paper."""
+"""The `demo` command: a whole measurement that needs no input."""
 
 import time
 import warnings
@@ -47,20 +47,3 @@ def demo(out: Path, overwrite: bool, threads: int | None) -> None:
     axis.legend(fontsize=8)
     say(f"saved: {out / 'demo.h5'} and {len(save_figures(figures, out, overwrite))} figures beside it\n")
     print_table(table, "table", _DEMO_COLUMNS)
-
-
-@click.command()
-@option("--out FOLDER", "Where the figures go.", default="paper-figures", type=Path)
-@options.overwrite
-@options.output_format
-def paper(out: Path, overwrite: bool, format: str) -> None:
-    """Redraw the nine figures of Colombi, Szapudi & Szalay (1998), and print its numbers beside ours."""
-    from cellmoments.io.files import check_writable
-    from cellmoments.paper.figures import paper_figures
-    from cellmoments.paper.numbers import paper_numbers
-    from cellmoments.plots.style import save_figures
-
-    out.mkdir(parents=True, exist_ok=True)
-    check_writable(out / "figure1.png", overwrite)
-    say(f"saved: {len(save_figures(paper_figures(), out, overwrite))} figures in {out}", err=True)
-    print_table(paper_numbers(), format)

@@ -1,4 +1,4 @@
-"""The commands for a survey that is still being planned: forecast and design."""
+"""The `design` commands: the sampling rate and the field layout of a planned survey."""
 
 from typing import Any
 
@@ -11,27 +11,6 @@ from cellmoments.cli.config import FOOTPRINTS, settings_of
 from cellmoments.cli.options import Numbers, Radii, option
 from cellmoments.cli.output import print_table
 
-_PAPERS = "the paper's CDM"
-
-
-@click.command()
-@options.radii
-@options.theory("optimal", _PAPERS)
-@option("--subsamples DEPTHS", "Compare with the volume-limited subsamples of these depths in Mpc/h.", type=Numbers())
-@options.output_format
-@options.survey
-@click.pass_context
-def forecast(context: click.Context, /, **_: Any) -> None:
-    """Predict the cosmic errors of a survey, without a catalog."""
-    from cellmoments.cli import inputs
-
-    chosen = settings_of(context)
-    shared = inputs.theory_from(chosen)
-    table = cm.forecast(
-        inputs.survey_from(chosen), inputs.radii_from(chosen), subsamples=chosen.subsamples or (), **shared
-    )
-    print_table(table, chosen.format)
-
 
 @click.group()
 def design() -> None:
@@ -40,7 +19,7 @@ def design() -> None:
 
 @design.command()
 @options.radii
-@options.theory("approximate", _PAPERS)
+@options.theory("approximate")
 @option("--spectra", "One by one in a time of 1/L or 1/L^2, or many at once.", type=choices.SPECTRA, default="single")
 @option("--selection", "The survey's own, or as many galaxies evenly spread.", type=("real", "uniform"), default="real")
 @option("--method", "Minimise the error, or use the closed forms.", type=("direct", "asymptotic"), default="direct")
@@ -62,7 +41,7 @@ def sampling(context: click.Context, /, **_: Any) -> None:
 
 @design.command()
 @option("--radii LIST", "Cell radii in Mpc/h.", type=Radii(), default="0.5:32:7")
-@options.theory("optimal", _PAPERS)
+@options.theory("optimal")
 @option("--fields M", "The number of fields.", type=int, default=64)
 @option("--field-area DEG2", "The area of one field.", type=float, default=7.0)
 @option("--groups LIST", "The sizes, in fields, of the glass's subsamples.", type=Numbers(), default="1")
