@@ -13,6 +13,7 @@ from numpy import int64, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER as ORDERS
+from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.sweep.runs import Marks, Runs, clear_changes, four, list_changes, list_hits
 from cellmoments.kernels.tree.products import include_point, multiply, reset
 from cellmoments.kernels.vectors import doubles
@@ -78,7 +79,7 @@ def weighing_space(runs: Runs, marks: Marks, band: tuple[float, float]) -> Weigh
 
 
 @inner
-def weigh_chords(marks: Marks, weighing: Weighing, chords: int, steps: int) -> None:
+def weigh_chords(marks: Marks, weighing: Weighing, chords: int, steps: Integer) -> None:
     """Marks the first chords. One whose exit lies beyond `steps` goes on from the line's start, as in a box."""
     lightest, heaviest = weighing.band
     hits = list_hits(marks, chords)
@@ -108,14 +109,16 @@ def _chord(marks: Marks, weighing: Weighing, number: int) -> tuple[int, int, flo
 
 
 @inner
-def _mark_end(marks: Marks, weighing: Weighing, cell: int, powers: doubles.Doubles, counts: int, sign: int) -> None:
+def _mark_end(
+    marks: Marks, weighing: Weighing, cell: Integer, powers: doubles.Doubles, counts: Integer, sign: int
+) -> None:
     doubles.add_to(weighing.power_changes, cell * ORDERS, powers, float(sign))
     weighing.count_changes[uint64(cell)] += sign * counts
     marks.changes[uint64(cell)] = 1  # a run starts here even if the count stays the same
 
 
 @inner
-def _weigh_outlier(weighing: Weighing, weight: float, entry: int, after: int) -> None:
+def _weigh_outlier(weighing: Weighing, weight: float, entry: Integer, after: Integer) -> None:
     for cell in range(uint64(entry), uint64(after)):
         weighing.outlier_counts[cell] += 1
         include_point(weighing.outlier_products[cell], weight)

@@ -11,6 +11,7 @@ from numpy import float32, uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
+from cellmoments.kernels.scalars import Integer, Real
 from cellmoments.kernels.tree.products import ORDERS, include_point, reset
 from cellmoments.kernels.tree.tree import LEAF, Tree, nearest_step
 from cellmoments.kernels.tree.workspace import BATCH, ROW, Workspace
@@ -23,17 +24,17 @@ _CHUNK = 128  # candidates between two looks at the guard; also keeps float32 pr
 @inner
 def sift(
     points: Array,
-    start: int,
-    stop: int,
+    start: Integer,
+    stop: Integer,
     box: Array,
-    sure: float,
-    possible: float,
+    sure: Real,
+    possible: Real,
     doubtful: Array,
-    doubts: int,
+    doubts: Integer,
     enclosed: Array,
-    inside: int,
+    inside: Integer,
     weighted: bool | None,
-) -> tuple[int, int]:
+) -> tuple[Integer, Integer]:
     """Append the points that are inside some spheres centred in `box`, and count those inside all."""
     x, y, z = splat(box[0]), splat(box[1]), splat(box[2])
     half_x, half_y, half_z = splat(box[3]), splat(box[4]), splat(box[5])
@@ -69,7 +70,7 @@ def _is_inside(tree: Tree, work: Workspace, centre: int, point: int, image: int,
 
 @inner
 def _settle(
-    tree: Tree, work: Workspace, centre: int, start: int, stop: int, threshold: float, weighted: bool | None
+    tree: Tree, work: Workspace, centre: int, start: int, stop: Integer, threshold: float, weighted: bool | None
 ) -> None:
     """Redo one lane of a chunk in float64."""
     lane = centre % LANES
@@ -94,7 +95,7 @@ def tally(
     tree: Tree,
     work: Workspace,
     first: int,
-    doubts: int,
+    doubts: Integer,
     radius: int,
     guard: float,
     threshold: float,

@@ -10,6 +10,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
+from cellmoments.kernels.scalars import Integer
 
 TILE = 32  # centres in a group: two vectors
 BATCH_TILES = 24  # a run of this many tiles or fewer is made as nearly cubic as it can be
@@ -19,7 +20,7 @@ _SAMPLE = 32  # points that estimate a run's extent
 
 
 @inner
-def _select(records: Array, axis: int, low: int, high: int, rank: int) -> None:
+def _select(records: Array, axis: int, low: int, high: Integer, rank: int) -> None:
     """Quickselect: nothing in records[low:rank] is greater than anything in records[rank:high]."""
     high -= 1
     while low < high:

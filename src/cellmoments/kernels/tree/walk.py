@@ -12,6 +12,7 @@ from numpy import float32, uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
+from cellmoments.kernels.scalars import Integer, Real
 from cellmoments.kernels.tree.pairs import sift, tally
 from cellmoments.kernels.tree.products import ORDERS, include_point, multiply, reset
 from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
@@ -73,7 +74,7 @@ def _count_staged(
     tree: Tree,
     work: Workspace,
     size: int,
-    leaves: int,
+    leaves: Integer,
     frame: Frame,
     radii: Array,
     thresholds: Array,
@@ -87,7 +88,8 @@ def _count_staged(
         reach = radius + diagonal + error * scale
         guard = _GUARD * reach * reach + 4 * error * scale * reach + 1e-30
         sure, possible = float32(radius * radius - guard), float32(radius * radius + guard)
-        kept = inside = np.int64(0)
+        kept: Integer = np.int64(0)
+        inside = kept
         for leaf in range(leaves):
             if work.leaves.first_radii[leaf] <= j < work.leaves.last_radii[leaf]:
                 start = leaf * LEAF
@@ -115,10 +117,10 @@ def _count_candidates(
     tree: Tree,
     work: Workspace,
     size: int,
-    kept: int,
+    kept: Integer,
     j: int,
-    sure: float,
-    possible: float,
+    sure: Real,
+    possible: Real,
     guard: float,
     threshold: float,
     weighted: bool | None,
@@ -137,7 +139,7 @@ def _count_candidates(
 
 
 @inner
-def _include_enclosed(work: Workspace, inside: int, j: int, first: int) -> None:
+def _include_enclosed(work: Workspace, inside: Integer, j: int, first: int) -> None:
     """Join the weights of the enclosed candidates to every centre of a group."""
     shared, products = work.spare_products, work.products[j]
     e1 = e2 = e3 = e4 = e5 = e6 = e7 = e8 = 0.0
