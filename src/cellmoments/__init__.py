@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cellmoments.counting.cpdf import Counts
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
-    from cellmoments.io.nz_and_models import read_nz
+    from cellmoments.io.nz import read_nz
     from cellmoments.io.saved.ensembles import read_ensemble, write_ensemble
     from cellmoments.io.saved.results import read_counts, write_counts
     from cellmoments.jobs.ensemble.making import ensemble
@@ -58,7 +58,7 @@ _HOMES = {
     "statistics.moments.result": ("Moments",),
     "statistics.moments.from_counts": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
-    "io.nz_and_models": ("read_nz",),
+    "io.nz": ("read_nz",),
     "io.saved.ensembles": ("read_ensemble", "write_ensemble"),
     "io.masks.reading": ("read_mask",),
     "io.saved.results": ("read_counts", "write_counts"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import cellmoments as cm
 from cellmoments.base.units import factor_to_mpc_over_h
-from cellmoments.io.nz_and_models import read_model_table
+from cellmoments.io.model_tables import read_model_table
 
 MPC_H = u.Mpc / littleh
 DENSITY_SPELLINGS = ["h^3/{}^3", "(h/{})^3", "({}/h)**-3", "h3 {}-3", "h^{{3}} {}^{{-3}}", "h³/{}³", "h3.{}-3"]

@@ -11,9 +11,9 @@ from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.cli import files
 from cellmoments.cli.config import FOOTPRINTS, given
 from cellmoments.cli.options import Numbers
-from cellmoments.io.masks.healpix import MaskOptions
+from cellmoments.io.masks.options import MaskOptions
 from cellmoments.io.masks.reading import read_mask_with
-from cellmoments.io.nz_and_models import read_model_table
+from cellmoments.io.model_tables import read_model_table
 from cellmoments.theory.hierarchy import PAPER_Q
 
 _HALO_NUMBERS = ("sigma8", "shape", "bias", "satellite_fraction", "satellite_slope", "velocity_bias", "mesh_spacing")

@@ -42,7 +42,7 @@ def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> N
 
 def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> None:
     """For calling before long work."""
-    from cellmoments.io.files import check_writable
+    from cellmoments.io.safe_writing import check_writable
 
     check_writable(path, overwrite)
     if Path(path).resolve() in [Path(each).resolve() for each in inputs if each]:
@@ -53,7 +53,7 @@ def save_arrays(arrays: dict[str, Any], path: str, overwrite: bool) -> None:
     """As npz."""
     import numpy as np
 
-    from cellmoments.io.files import writing
+    from cellmoments.io.safe_writing import writing
 
     with writing(path, overwrite) as scratch, scratch.open("wb") as stream:
         np.savez(stream, **{name: np.asarray(values) for name, values in arrays.items()})  # type: ignore[arg-type]

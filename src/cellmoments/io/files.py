@@ -1,11 +1,10 @@
-"""Opening files of unknown origin, and writing files without ever harming an existing one."""
+"""Opening files of unknown origin: unpacking them, guessing their encoding, and wording their faults."""
 
 import bz2
 import errno
 import gzip
 import lzma
 import os
-import secrets
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -106,42 +105,3 @@ def encoding_of(head: bytes) -> str:
 def open_text(path: Path) -> IO[str]:
     """With any encoding and any line ending."""
     return path.open(encoding=encoding_of(first_bytes(path)), errors="replace")
-
-
-def check_writable(path: PathLike, overwrite: bool) -> None:
-    """For calling before long work, so that its result is not lost."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{printable(path)} is a folder or a device; give a file name")
-    if target.exists() and not overwrite:
-        raise InputError(f"{printable(path)} exists; choose another name, or give `overwrite=True`")
-    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        raise InputError(
-            f"the folder {printable(target.parent)} is missing or not writable; create it or choose another"
-        )
-
-
-@contextmanager
-def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
-    """A scratch path beside `path`, which takes its place only once it is whole and on the disk."""
-    check_writable(path, overwrite)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(4)}.{target.name[-100:]}")
-    try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if not overwrite:
-            try:
-                os.link(scratch, target)  # unlike a rename, this fails if the file has appeared meanwhile
-                return
-            except OSError:
-                check_writable(path, overwrite)
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"{printable(path)} could not be written ({error.strerror or error}) and is unchanged; "
-            "free some space or choose another place"
-        ) from None
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -9,7 +9,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from cellmoments.io.files import PathLike, check_writable, writing
+from cellmoments.io.files import PathLike
+from cellmoments.io.safe_writing import check_writable, writing
 
 RADIUS = r"cell radius $\ell$ [$h^{-1}$Mpc]"
 DISTANCE = r"distance $r$ [$h^{-1}$Mpc]"

@@ -24,7 +24,7 @@ _DEMO_COLUMNS = ("radius", "k", "moment", "exact", "error", "sampling_error", "c
 @options.threads
 def demo(out: Path, overwrite: bool, threads: int | None) -> None:
     """Measure a mock of the paper's SDSS-like survey, beside its exact moments."""
-    from cellmoments.io.files import check_writable
+    from cellmoments.io.safe_writing import check_writable
     from cellmoments.plots.style import save_figures
 
     out.mkdir(parents=True, exist_ok=True)

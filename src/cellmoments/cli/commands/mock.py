@@ -35,7 +35,7 @@ def mock(context: click.Context, /, **_: Any) -> None:
     from cellmoments.base.tables import result_table
     from cellmoments.cli import inputs
     from cellmoments.io.catalogs.writing import table_format, write_catalog
-    from cellmoments.io.files import check_writable
+    from cellmoments.io.safe_writing import check_writable
     from cellmoments.mocks.catalogs import named_process
 
     chosen = settings_of(context)

@@ -15,7 +15,7 @@ from cellmoments.cli.output import print_table, say
 @options.output_format
 def paper(out: Path, overwrite: bool, format: str) -> None:
     """Redraw the nine figures of Colombi, Szapudi & Szalay (1998), and print its numbers beside ours."""
-    from cellmoments.io.files import check_writable
+    from cellmoments.io.safe_writing import check_writable
     from cellmoments.paper.figures import paper_figures
     from cellmoments.paper.numbers import paper_numbers
     from cellmoments.plots.style import save_figures

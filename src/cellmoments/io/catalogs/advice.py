@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection
 
 from cellmoments.base.messages import listed, printable, warn
-from cellmoments.io.tables.source import Source, plain
+from cellmoments.io.tables.names import plain
+from cellmoments.io.tables.source import Source
 
 _DESI_FACTORS = {"weightcomp", "weightsys", "weightzfail"}
 _UNIT_IN_NAME = re.compile(r"(?:^|[\W_]|(?<=[a-z])(?=M))c?(kpc|Mpc|mpc|MPC|KPC|Gpc|gpc)(.*)")

@@ -9,8 +9,9 @@ import numpy as np
 from cellmoments.base import units
 from cellmoments.base.messages import warn
 from cellmoments.base.unit_names import split_scale, unit_of
-from cellmoments.io.tables.column import Column, is_sign_column
+from cellmoments.io.tables.column import Column
 from cellmoments.io.tables.equinox import ICRS, SkySystem, in_icrs, system_in_words
+from cellmoments.io.tables.names import is_sign_column
 from cellmoments.io.tables.source import Source
 
 # As CDS tables name the parts. A d or a c before the last letter stands for tenths or hundredths.

@@ -3,7 +3,8 @@
 from cellmoments.base.messages import InputError, listed
 from cellmoments.io.catalogs.angles import split_angle
 from cellmoments.io.catalogs.request import Request
-from cellmoments.io.tables.source import MissingColumnError, Source, numbered, plain
+from cellmoments.io.tables.names import numbered, plain
+from cellmoments.io.tables.source import MissingColumnError, Source
 
 _ARGUMENTS = {"ra": "`ra`", "dec": "`dec`", "lon": "`ra` and `frame`", "lat": "`dec` and `frame`"}
 

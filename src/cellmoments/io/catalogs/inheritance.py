@@ -14,7 +14,8 @@ from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.io.catalogs.request import NO_CUT, NO_WEIGHT, Request, names_in
 from cellmoments.io.catalogs.simulations import velocity_names
 from cellmoments.io.expressions.expression import Expression
-from cellmoments.io.tables.source import Source, numbered
+from cellmoments.io.tables.names import numbered
+from cellmoments.io.tables.source import Source
 
 
 @contextmanager

@@ -10,7 +10,8 @@ from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.io.catalogs.choice import candidate_tables
 from cellmoments.io.catalogs.request import Request
 from cellmoments.io.files import PathLike, first_bytes, reading
-from cellmoments.io.tables.opening import HDF5_MAGIC, only_one, open_tables
+from cellmoments.io.signatures import HDF5_MAGIC
+from cellmoments.io.tables.opening import only_one, open_tables
 from cellmoments.io.tables.simulation import Simulation
 from cellmoments.io.tables.snapshot_header import simulation_in
 from cellmoments.io.tables.source import Source

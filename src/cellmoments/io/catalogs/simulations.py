@@ -11,8 +11,9 @@ from cellmoments.base.choices import AXES
 from cellmoments.base.messages import InputError, listed
 from cellmoments.io.catalogs.request import Request, names_in
 from cellmoments.io.tables.column import Column
+from cellmoments.io.tables.names import plain
 from cellmoments.io.tables.simulation import Simulation, expansion_rate
-from cellmoments.io.tables.source import MissingColumnError, Source, plain
+from cellmoments.io.tables.source import MissingColumnError, Source
 
 _HUBBLE_RATE = 100.0  # km/s for each h⁻¹Mpc
 _SAME = 0.01  # the share by which a given number may differ from the header's

@@ -13,7 +13,8 @@ from cellmoments.base.arrays import mask_of
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.units import astropy_unit
 from cellmoments.io.catalogs.spreadsheet import write_csv
-from cellmoments.io.files import PathLike, writing
+from cellmoments.io.files import PathLike
+from cellmoments.io.safe_writing import writing
 from cellmoments.survey.catalog import Catalog
 
 _FORMATS = {".fits": "fits", ".csv": "ascii.csv", ".ecsv": "ascii.ecsv", ".txt": "ascii.commented_header"}

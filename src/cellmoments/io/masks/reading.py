@@ -7,18 +7,20 @@ import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import input_file
+from cellmoments.io import signatures
 from cellmoments.io.files import PathLike, first_bytes, open_text, reading
 from cellmoments.io.masks import sparse
-from cellmoments.io.masks.healpix import MaskOptions, frame_or_equatorial, mask_from_array, mask_from_fits
+from cellmoments.io.masks.fits import mask_from_fits
+from cellmoments.io.masks.healpix import mask_from_array
 from cellmoments.io.masks.mangle import read_polygons
-from cellmoments.io.masks.text_moc import is_text_moc, read_text_moc
-from cellmoments.io.tables import opening
+from cellmoments.io.masks.moc import is_text_moc, read_text_moc
+from cellmoments.io.masks.options import MaskOptions, frame_or_equatorial
 from cellmoments.io.tables.npy import loaded_array
 from cellmoments.survey.footprints.footprint import Footprint
 
 _REMEDY = "give a HEALPix map as FITS or npy, a MOC, mangle polygons, or a HealSparse map (as Parquet, its folder)"
 _TELLING_CHARACTERS = 1000
-_TABLES = {opening.HDF5_MAGIC: "HDF5", opening.PARQUET_MAGIC: "Parquet", b"PK": "npz or zip"}
+_TABLES = {signatures.HDF5_MAGIC: "HDF5", signatures.PARQUET_MAGIC: "Parquet", b"PK": "npz or zip"}
 
 
 def read_mask(
@@ -50,13 +52,13 @@ def read_mask_with(path: PathLike, options: MaskOptions) -> Footprint:
 
 def _from_file(local: Path, files: ExitStack, path: PathLike, options: MaskOptions) -> Footprint:
     head = first_bytes(local, 16)
-    opening.refuse_unread_formats(head, _REMEDY)
+    signatures.refuse_unread_formats(head, _REMEDY)
     for magic, name in _TABLES.items():
         if head.startswith(magic):
             raise InputError(f"its format is {name}, which is not read as a mask; {_REMEDY}")
-    if head.startswith(opening.NPY_MAGIC):
+    if head.startswith(signatures.NPY_MAGIC):
         return mask_from_array(loaded_array(lambda: np.load(local, mmap_mode="r", allow_pickle=False)), path, options)
-    if head.startswith(opening.FITS_MAGIC):
+    if head.startswith(signatures.FITS_MAGIC):
         return mask_from_fits(local, files, path, options)
     with open_text(local) as stream:
         if is_text_moc(start := stream.read(_TELLING_CHARACTERS)):

@@ -7,8 +7,9 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable, warn
 from cellmoments.io.files import PathLike, first_bytes
-from cellmoments.io.masks.healpix import MaskOptions, agreed, frame_or_equatorial, mask_from_ranges, value_column
-from cellmoments.io.tables.opening import FITS_MAGIC, HDF5_MAGIC
+from cellmoments.io.masks.moc import mask_from_ranges
+from cellmoments.io.masks.options import MaskOptions, agreed, frame_or_equatorial, value_column
+from cellmoments.io.signatures import FITS_MAGIC, HDF5_MAGIC
 from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.healpix import HealpixMask, checked_completeness
 

@@ -13,8 +13,8 @@ import numpy as np
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.version import __version__
-from cellmoments.io import files
-from cellmoments.io.tables.opening import HDF5_MAGIC
+from cellmoments.io import files, safe_writing
+from cellmoments.io.signatures import HDF5_MAGIC
 
 _UNITS = "lengths in comoving Mpc/h, densities in (h/Mpc)^3, angles in degrees (ICRS)"
 
@@ -40,7 +40,7 @@ class Format:
             put(root, format=self.name, format_version=self.version)
             put(root, written_by=f"cellmoments {__version__}", units=_UNITS)
             yield root
-        with files.writing(path, overwrite) as scratch:
+        with safe_writing.writing(path, overwrite) as scratch:
             scratch.write_bytes(image.getbuffer())
 
     @contextmanager

@@ -16,13 +16,12 @@ import pyarrow.compute as pc
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
+from cellmoments.io.tables.names import is_sign_column
 from cellmoments.io.tables.typed import Typed, as_floats, is_text, typed_from
 
 MISSING = ("", "-", "--", "---", "...", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n", "?", "<na>")
 # What a spreadsheet leaves in a cell that it could not work out, in any language: #N/A, #DIV/0!, #NAME?, #NV, ####
 SHEET_ERROR = r"#(?:[¡¿]?[^\sa-z#,;|\"!?]{2,14}[!?]|N/[ABD]|NV|Н/Д|#{3,})"
-
-_SIGN_COLUMNS = ("de-", "dec-", "de_sign", "decsign", "dec_sign")
 
 _DECIMAL = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|(?i:inf|infinity))"
 _SEXAGESIMAL = (
@@ -59,11 +58,6 @@ class Column:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.asarray(self.values, dtype)
-
-
-def is_sign_column(name: str) -> bool:
-    """CDS tables keep the sign of a declination apart."""
-    return name.lower() in _SIGN_COLUMNS or name == "DEsign"
 
 
 def is_number(text: str) -> bool:

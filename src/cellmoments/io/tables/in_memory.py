@@ -9,7 +9,8 @@ import numpy as np
 from cellmoments.base.messages import InputError
 from cellmoments.base.unit_names import spelt_unit
 from cellmoments.io.tables.equinox import ICRS, system_in_header, systems_of
-from cellmoments.io.tables.source import Source, Stored, numbered, source_of_arrays
+from cellmoments.io.tables.names import numbered
+from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 from cellmoments.survey.catalog import is_sky_coord
 
 

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from cellmoments.base.messages import InputError, listed
 from cellmoments.io.files import PathLike, encoding_of, first_bytes, reading
+from cellmoments.io.signatures import FITS_MAGIC, HDF5_MAGIC, NPY_MAGIC, PARQUET_MAGIC, refuse_unread_formats
 from cellmoments.io.tables.fits import fits_sources
 from cellmoments.io.tables.npy import numpy_sources
 from cellmoments.io.tables.parquet import parquet_sources
 from cellmoments.io.tables.source import Source
 from cellmoments.io.tables.text import text_sources
 from cellmoments.io.tables.votable import votable_sources
-
-FITS_MAGIC, HDF5_MAGIC, NPY_MAGIC, PARQUET_MAGIC = b"SIMPLE  =", b"\x89HDF", b"\x93NUMPY", b"PAR1"
 
 
 def _hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
@@ -29,23 +28,10 @@ _READERS = {
     NPY_MAGIC: numpy_sources,
     b"PK\x03\x04": numpy_sources,
 }
-_UNREAD = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded",
-    (b"#ASDF",): "an ASDF file, which is not read",
-    (b"\0\x01\0\0", b"\x08\0\0\0HEAD", b"\0\0\0\x08HEAD"): "a Gadget snapshot in binary form, which is not read",
-    (b"ARROW1",): "a Feather file, which is not read",
-    (b"\xd0\xcf\x11\xe0",): "a spreadsheet, which is not read",
-}
 
 
 class NoSuchTableError(InputError):
     """A file lacks the table that was asked for."""
-
-
-def refuse_unread_formats(head: bytes, remedy: str) -> None:
-    for magics, words in _UNREAD.items():
-        if head.startswith(magics):
-            raise InputError(f"it is {words}; {remedy}")
 
 
 @contextmanager

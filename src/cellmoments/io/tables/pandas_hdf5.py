@@ -3,7 +3,8 @@
 import h5py
 
 from cellmoments.base.messages import InputError, printable
-from cellmoments.io.tables.source import Source, Stored, numbered, source_of_arrays
+from cellmoments.io.tables.names import numbered
+from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 
 
 def is_frame(group: h5py.Group) -> bool:

@@ -9,50 +9,12 @@ import numpy as np
 
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, listed, printable
-from cellmoments.io.tables.column import Column, Form, from_array, is_sign_column
+from cellmoments.io.tables.column import Column, Form, from_array
 from cellmoments.io.tables.equinox import SkySystem
+from cellmoments.io.tables.names import USUAL, is_sign_column, numbered, plain
 from cellmoments.io.tables.simulation import Simulation
 from cellmoments.io.tables.typed import is_text, typed_from, with_nulls
 
-# Usual names, in lower case and without punctuation. Within a role the earlier name is preferred.
-USUAL = {
-    "ra": (
-        *("ra", "radeg", "raj2000", "ra2000", "raicrs", "rightascension", "alphaj2000", "targetra", "plugra", "alpha"),
-        *("rab1950", "ra1950", "alphab1950"),
-    ),
-    "dec": (
-        *("dec", "decdeg", "dedeg", "decj2000", "dej2000", "dec2000", "de2000", "deicrs", "decicrs", "declination"),
-        *("deltaj2000", "targetdec", "plugdec", "decl", "de", "delta"),
-        *("decb1950", "deb1950", "dec1950", "de1950", "deltab1950"),
-    ),
-    "lon": ("glon", "l", "gall", "lon", "long", "longitude"),
-    "lat": ("glat", "b", "galb", "lat", "latitude"),
-    "z": (
-        *("z", "redshift", "zspec", "specz", "zsp", "zcmb", "zhelio", "zhel", "zobs", "zcos", "zcosmo", "ztrue"),
-        *("zrsd", "ztonry", "zbest", "znotqso", "photoz", "zphot", "zphoto", "zph"),
-    ),
-    "cz": ("cz", "czcmb", "czhel", "czhelio", "vcmb", "vhel", "vhelio", "velocity", "hrv"),
-    "loose cz": ("vel", "rv"),  # taken only where no other column gives a depth
-    "distance": ("distance", "comovingdistance", "dcomoving", "rcomoving", "chi"),
-    "mag": ("mag", "magnitude", "appmag"),
-    "positions": (
-        "pos",
-        "position",
-        "positions",
-        "coordinates",
-        "xyz",
-        "grouppos",
-        "subhalopos",
-        "halocentre",
-        "centreofpotential",
-        "centreofmass",
-    ),
-    "velocities": ("velocities", "velocity", "vel", "groupvel", "subhalovel", "centreofmassvelocity"),
-    "table z": ("z", "zmid", "zcen", "zcenter", "zcentre", "redshift"),
-    "lower z": ("zlow", "zlo", "zmin", "zleft", "z1"),
-    "upper z": ("zhigh", "zhi", "zmax", "zright", "zup", "z2"),
-    "density": ("nbar", "nz", "nbarz", "density", "n", "numberdensity"),
-}
 _ELEMENT = re.compile(r"(.+?)\s*\[\s*(\d+)\s*\]")
 
 
@@ -120,6 +82,12 @@ class Source:
             raise MissingColumnError(f"there is no column {printable(wanted)}; choose from {listed(self.names, 40)}")
         return name
 
+    def only_two(self, what: str) -> list[str]:
+        """The names of a table that must have just two columns. `what` says in words which they should be."""
+        if len(self.names) != 2:
+            raise InputError(f"it has the columns {listed(self.names)}; give just two, {what}")
+        return self.names
+
     def usual(self, role: str) -> list[str]:
         """The columns with a usual name for `role`, the preferred one first. coord.ra counts if there is no ra."""
         names = [name for name in self.names if not is_sign_column(name)]
@@ -160,11 +128,3 @@ def source_of_arrays(label: str, kind: str, names: list[str], size: int, get: Ca
         return [column(*each) for each in wanted]
 
     return Source(label, kind, names, fetch, has_header=names != numbered(len(names)))
-
-
-def plain(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower())
-
-
-def numbered(count: int) -> list[str]:
-    return [f"col{i + 1}" for i in range(count)]

@@ -14,7 +14,8 @@ from cellmoments.io.tables.astropy_header import AstropyHeader, astropy_header
 from cellmoments.io.tables.column import Column, Form
 from cellmoments.io.tables.in_memory import astropy_source
 from cellmoments.io.tables.source import Source, Wanted
-from cellmoments.io.tables.text_layout import Layout, NoNumbersError, detect_layout, is_data
+from cellmoments.io.tables.text_layout import Layout, NoNumbersError, detect_layout
+from cellmoments.io.tables.text_lines import is_data
 from cellmoments.io.tables.text_rows import Rows, lines_of, tidied
 from cellmoments.io.tables.typed import as_floats, with_nulls
 

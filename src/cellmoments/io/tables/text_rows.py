@@ -16,16 +16,8 @@ from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.io.files import open_text
 from cellmoments.io.tables.column import Column, Form, from_texts
 from cellmoments.io.tables.source import Wanted
-from cellmoments.io.tables.text_layout import (
-    COMMENT,
-    NO_DATA,
-    STARTS_WITH_ERROR,
-    Layout,
-    fields_of,
-    is_another_header,
-    looks_like_a_row,
-    without_remark,
-)
+from cellmoments.io.tables.text_layout import Layout, is_another_header, looks_like_a_row
+from cellmoments.io.tables.text_lines import COMMENT, NO_DATA, STARTS_WITH_ERROR, fields_of, without_remark
 from cellmoments.io.tables.typed import is_text, joined
 
 _BLOCK = 1 << 23  # characters read at a time; also the longest line

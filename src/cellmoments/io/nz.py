@@ -1,19 +1,15 @@
-"""Small tables of one quantity against another: n(z), ξ(r) and P(k)."""
+"""Tables of n(z), the mean number density against redshift."""
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_hubble
-from cellmoments.base.messages import InputError, listed
 from cellmoments.base.provenance import input_file
 from cellmoments.base.units import in_mpc_over_h
 from cellmoments.io.files import PathLike
 from cellmoments.io.tables.opening import open_table
 from cellmoments.io.tables.source import Source
 from cellmoments.survey.selection import DensityTable
-
-# The two columns of each kind of model, and the power of length that each is.
-_MODEL_COLUMNS = {"xi": {"r": 1, "xi": 0}, "pk": {"k": -1, "P": 3}}
 
 
 def read_nz(path: PathLike, *, hubble: float | None = None) -> DensityTable:
@@ -47,7 +43,7 @@ def _nz_columns(source: Source) -> list[str]:
         lows, highs = (each.values for each in source.read(names[:2]))
         if np.allclose(lows[1:], highs[:-1]):
             return names
-    return _only_two(source, "z and nbar")
+    return source.only_two("z and nbar")
 
 
 def _from_bins(redshifts: list[Array], values: Array) -> DensityTable:
@@ -58,18 +54,3 @@ def _from_bins(redshifts: list[Array], values: Array) -> DensityTable:
     opens = filled & ~np.r_[False, filled[:-1]]
     closes = filled & ~np.r_[filled[1:], False]
     return DensityTable(np.r_[middles, lows[opens], highs[closes]], np.r_[values, values[opens], values[closes]])
-
-
-def read_model_table(path: PathLike, kind: str, hubble: float | None = None) -> list[Array]:
-    """The two columns of a table of "xi" or "pk"."""
-    powers = _MODEL_COLUMNS[kind]
-    with open_table(path) as source:
-        columns = source.read(_only_two(source, " and ".join(powers)))
-        hubble = checked_hubble(hubble)
-        return [in_mpc_over_h(each, f"its {name}", hubble, powers[name]) for each, name in zip(columns, powers)]
-
-
-def _only_two(source: Source, what: str) -> list[str]:
-    if len(source.names) != 2:
-        raise InputError(f"it has the columns {listed(source.names)}; give just two, {what}")
-    return source.names
