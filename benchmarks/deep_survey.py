@@ -1,4 +1,4 @@
-"""A survey like BOSS CMASS North, told to `measure` in four ways. It works with the first release too."""
+"""A survey like BOSS CMASS North, told to `measure` in four ways."""
 
 import tempfile
 from functools import cache

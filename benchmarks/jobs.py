@@ -7,8 +7,8 @@ import logging
 import tracemalloc
 from functools import partial
 
+import deep_survey
 import numpy as np
-from release import Session, now_and_then
 from scipy.spatial import cKDTree
 from timing import SIDE, best, clustered_points, report, seconds
 
@@ -112,36 +112,21 @@ def particles():
         report("particles: times PyHermes", f"{theirs / mine:.1f}", f"{mine:.1f} s against {theirs:.1f} s")
 
 
-def footprint_times(released, rounds):
-    """By footprint: the least time of Survey() and of `measure`. The footprints take turns."""
-    session = Session("import deep_survey as d", released=released)
-    times = {name: [] for name in ("sky box", "mask", "holes", "randoms")}
-    for name in times:
-        session.seconds(f"cm.measure(d.catalog({name!r}), d.survey({name!r}), d.RADII, cells=20000)")  # compiles
-    for _ in range(rounds):
-        for name, own in times.items():
-            steps = f"survey = d.survey({name!r})", f"d.measured({name!r}, survey)"
-            own.append([session.seconds(step) for step in steps])
-    session.close()
-    return {name: np.min(own, axis=0) for name, own in times.items()}
+def footprint_times(name):
+    """The seconds that Survey() takes, and those of `measure`."""
+    surveys = []
+    setup = seconds(lambda: surveys.append(deep_survey.survey(name)))
+    return setup, seconds(lambda: deep_survey.measured(name, surveys[0]))
 
 
 def masks():
     """590,000 galaxies. Every run has a new survey, and so pays for all that its mocks would share."""
-    now, then = footprint_times(released=False, rounds=5), footprint_times(released=True, rounds=1)
-    for name in now:
-        (setup, ours), (old_setup, old) = now[name], then[name]
-        detail = (
-            f"{ours:.1f} s, {old / ours:.1f} times the release; Survey() takes {setup:.1f} s, and took {old_setup:.1f}"
-        )
-        report(f"{name}: over the sky box", f"{ours / now['sky box'][1]:.2f}", detail)
-
-
-def precision():
-    setup = "survey = cm.preset('sdss-1998'); catalog = cm.mock(survey, seed=1)"
-    statement = f"cm.measure(catalog, survey, {DEMO_RADII}, precision={{}}, seed=1, threads=1)"
-    now, then = now_and_then(f"{setup}; {statement.format(0.01)}", statement.format(0.001), rounds=2, warm_up=False)
-    report("the demo survey to 0.001: times the release", f"{then / now:.1f}", f"{now:.1f} s against {then:.1f} s")
+    names = "sky box", "mask", "holes", "randoms"
+    for name in names:
+        cm.measure(deep_survey.catalog(name), deep_survey.survey(name), deep_survey.RADII, cells=20_000)  # compiles
+    least = np.min([[footprint_times(name) for name in names] for _ in range(5)], axis=0)
+    for name, (setup, ours) in zip(names, least):
+        report(f"{name}: over the sky box", f"{ours / least[0, 1]:.2f}", f"{ours:.1f} s; Survey() takes {setup:.1f} s")
 
 
 def threads():
@@ -158,5 +143,5 @@ def threads():
 
 
 def main():
-    for job in (distribution, nearest_neighbours, particles, masks, precision, threads):
+    for job in (distribution, nearest_neighbours, particles, masks, threads):
         job()

@@ -1,4 +1,4 @@
-"""What the errors add to `moments`, and what an ensemble costs."""
+"""What an ensemble costs."""
 
 import subprocess
 import sys
@@ -7,28 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from mock_surveys import case
-from release import now_and_then
 from timing import best, report, seconds
 
 import cellmoments as cm
 
 GAMA = Path(__file__).resolve().parents[2] / "shared" / "data" / "gama"
 MOCKS = 200
-
-_FIELD = "cm.SkyBox(129, 141, -2, 3), z_range=(0.02, 0.3)"
-SURVEYS = {
-    "a fitted field": f"truth = cm.Survey({_FIELD}, selection=cm.Schechter(-20.7, -1.25, 0.009, 19.65))\n"
-    f"told = cm.Survey({_FIELD})",
-    "a wide survey": "truth = told = cm.preset('full-sky-1998')",
-    "a box": "truth, told = cm.PeriodicBox(300, density=0.003), cm.PeriodicBox(300)",
-}
-
-
-def errors():
-    for name, surveys in SURVEYS.items():
-        setup = f"{surveys}\ncounts = cm.measure(cm.mock(truth, seed=1), told, [1, 2, 4, 8, 16], cells=1e5, seed=1)"
-        now, then = now_and_then(setup, "cm.moments(counts)", rounds=5)
-        report(f"moments with its errors over the release's, {name}", f"{now / then:.2f}", f"{now:.2f} s")
 
 
 def as_commands(catalog, counts):
@@ -47,7 +31,7 @@ def as_commands(catalog, counts):
         return best(both)[0]
 
 
-def ensemble():
+def main():
     """On the real GAMA field if it is at hand, and else on a mock of it."""
     survey = case("field").truth
     if GAMA.is_dir():
@@ -73,8 +57,3 @@ def ensemble():
     plain, applied = best(lambda: cm.moments(counts), lambda: cm.moments(counts, ensemble=made[0]))
     report("moments with that ensemble over without", f"{applied / plain:.2f}")
     print(cm.moments(counts, ensemble=made[0]))
-
-
-def main():
-    errors()
-    ensemble()
