@@ -14,12 +14,12 @@ import healpy
 import numpy as np
 import pytest
 from astropy.table import Table
+from helpers import ROOT
 
 import cellmoments as cm
 from cellmoments.cli.main import cli
 from cellmoments.survey.sky import unit_vectors
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -82,7 +82,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_all_that_is_public():
-    assert all(f"`{name}`" in (ROOT / "docs/reference.md").read_text() and getattr(cm, name) for name in cm.__all__)
+    listed = re.findall(r"~cellmoments\.(\w+)", (ROOT / "docs/python.md").read_text())
+    assert sorted([*listed, "__version__"]) == sorted(cm.__all__)
 
 
 def test_imports_run_down_the_architecture_table():
