@@ -13,6 +13,7 @@ from cellmoments.base.provenance import Provenance
 from cellmoments.base.units import as_lengths
 from cellmoments.counting.census import Census
 from cellmoments.counting.readings import Levels
+from cellmoments.counting.settings import Settings
 from cellmoments.counting.weights import Weights
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 from cellmoments.survey.sample import Account
@@ -152,7 +153,7 @@ class Counts:
     account: Account
     cpdfs: tuple[Cpdf, ...]
     seed: int
-    settings: dict[str, Any]
+    settings: Settings
     density_source: str  # "given", or from the catalog: its "mean", or a "fit" of n(z)
     subpatch_centres: Array  # (subpatch, 3): directions, or positions in a box
     mean_weight: float = 1.0

@@ -17,6 +17,7 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice.box import BoxLattice
 from cellmoments.counting.lattice.sky import SkyLattice
 from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
+from cellmoments.counting.settings import Settings
 from cellmoments.counting.tally import Total
 from cellmoments.counting.thrown import GalaxiesZone, UniformZone
 from cellmoments.counting.zone import Run, Zone
@@ -36,7 +37,7 @@ _SLAB_DEPTH = 0.4  # of the distance
 class Engine(ABC):
     """Makes the zones of a sample's radii. Its subclasses hold all that differs between a box and a survey."""
 
-    def __init__(self, galaxies: Galaxies, settings: dict[str, Any], seed: int, workers: Workers) -> None:
+    def __init__(self, galaxies: Galaxies, settings: Settings, seed: int, workers: Workers) -> None:
         self.galaxies = galaxies
         self.settings = settings
         self.seed = seed
@@ -184,5 +185,5 @@ def _(region: PeriodicBox) -> type[Engine]:
     return _BoxEngine
 
 
-def engine_for(galaxies: Galaxies, settings: dict[str, Any], seed: int, workers: Workers) -> Engine:
+def engine_for(galaxies: Galaxies, settings: Settings, seed: int, workers: Workers) -> Engine:
     return _engine_of(galaxies.region)(galaxies, settings, seed, workers)

@@ -1,7 +1,6 @@
 """A sample made ready for counting. Each index of its galaxies is built when a placement first needs it."""
 
 import threading
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Counts
 from cellmoments.counting.readings import WEIGHTED_READINGS
+from cellmoments.counting.settings import Settings
 from cellmoments.counting.tally import Shape
 from cellmoments.counting.weights import Weights, describe_weights
 from cellmoments.kernels.sweep.box import BoxPoints, sort_box_points
@@ -80,7 +80,7 @@ class Galaxies:
                 self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
 
-    def blank_counts(self, seed: int, settings: dict[str, Any], census: Census | None) -> Counts:
+    def blank_counts(self, seed: int, settings: Settings, census: Census | None) -> Counts:
         """All of a result but its cells."""
         weights = self.sample.weights
         return Counts(

@@ -18,6 +18,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import NOISE_BINS, Counts
 from cellmoments.counting.engine import engine_for
 from cellmoments.counting.galaxies import Galaxies
+from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii
@@ -65,7 +66,8 @@ def measure(
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
-            settings |= {"fixed_number": True} if _has_fixed_number(catalog, sample, fixed_number) else {}
+            if _has_fixed_number(catalog, sample, fixed_number):
+                settings["fixed_number"] = True
         _require_same_input(workers.comm, sample, radii, settings)
         kept = None if resume is None else KeptRadii(resume)
         is_seed_given = seed is not None
@@ -94,7 +96,7 @@ def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bo
     return catalog.origin.has_fixed_number or is_own_density if said is None else bool(said)
 
 
-def _warn_if_missed(results: list[Measured], settings: dict[str, Any]) -> None:
+def _warn_if_missed(results: list[Measured], settings: Settings) -> None:
     target = settings.get("precision", np.inf)
     if missed := [f"{each.cpdf.radius:g} ({each.error:.2g})" for each in results if each.error > target]:
         warn(
@@ -103,7 +105,7 @@ def _warn_if_missed(results: list[Measured], settings: dict[str, Any]) -> None:
         )
 
 
-def _warn_if_not_swept(results: list[Measured], settings: dict[str, Any]) -> None:
+def _warn_if_not_swept(results: list[Measured], settings: Settings) -> None:
     radii = [each.cpdf.radius for each in results if each.cpdf.placement != "lattice"]
     if radii and settings["placement"] == "lattice":
         warn(
@@ -122,7 +124,8 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     with Workers(1) as workers, Progress(False) as silent:
         cap = None if original.weights is None else original.weights.cap
         galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers, seed, cap)
-        settings = {name: value for name, value in original.settings.items() if name != "fixed_number"}
+        settings = original.settings.copy()
+        settings.pop("fixed_number", None)
         engine = engine_for(galaxies, settings, seed, workers)
         census = None if original.census is None else engine.census(original.radii)
         blank = galaxies.blank_counts(seed, settings, census)
@@ -132,8 +135,8 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
 
 def _checked_settings(
     cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int
-) -> dict[str, Any]:
-    settings: dict[str, Any] = {
+) -> Settings:
+    settings: Settings = {
         "cells": DEFAULT_CELL_CAP if cells is None else checked_integer(cells, "cells", 100, limits.MAX_CELLS),
         "placement": checked_choice(placement, "placement", PLACEMENTS),
         "patches": checked_integer(patches, "patches", 1, limits.MAX_PATCHES),
@@ -148,7 +151,7 @@ def _checked_settings(
     return settings
 
 
-def _require_same_input(comm: Any, sample: Sample, radii: Array, settings: dict[str, Any]) -> None:
+def _require_same_input(comm: Any, sample: Sample, radii: Array, settings: Settings) -> None:
     if comm is None:
         return
     summary = sample.account.used, float(sample.positions.sum()), radii.tolist(), settings

@@ -4,13 +4,13 @@ import hashlib
 import json
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.version import __version__
+from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, put
 from cellmoments.io.saved.results import read_cpdf, write_cpdf
@@ -29,7 +29,7 @@ class KeptRadii:
     def __init__(self, folder: PathLike) -> None:
         self._folder = Path(folder)
 
-    def begin(self, sample: Sample, radii: Array, settings: dict[str, Any], seed: int, is_seed_given: bool) -> int:
+    def begin(self, sample: Sample, radii: Array, settings: Settings, seed: int, is_seed_given: bool) -> int:
         """Returns the run's seed, which is the first attempt's unless one is given."""
         run = {
             "the version of cellmoments": __version__,
