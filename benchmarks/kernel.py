@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from timing import SIDE, best, clustered_points, report
 
 from cellmoments import PeriodicBox, count_in_cylinders, count_in_spheres, mock
-from cellmoments.kernels.tree.pairs import tally
+from cellmoments.kernels.tree.sphere_pairs import tally
+from cellmoments.kernels.tree.sphere_workspace import workspace
 from cellmoments.kernels.tree.tiling import tile_order
 from cellmoments.kernels.tree.tree import build_tree
-from cellmoments.kernels.tree.workspace import workspace
 from cellmoments.kernels.vectors import simd
 
 LOG_RADII, LINEAR_RADII = np.geomspace(1, 50, 10), np.linspace(2, 20, 10)

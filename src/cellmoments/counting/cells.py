@@ -15,7 +15,7 @@ from cellmoments.counting.bins import bin_starts
 from cellmoments.counting.placement import BoxStrata, Placement, ShellStrata
 from cellmoments.counting.readings import Levels, levels_for, weighted_bin_starts
 from cellmoments.counting.weights import Weights
-from cellmoments.kernels.tree.blocks import wrapped
+from cellmoments.kernels.periodic import wrapped
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.patches import Patches
 from cellmoments.survey.region import Region, no_room

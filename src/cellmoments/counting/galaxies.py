@@ -13,7 +13,7 @@ from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.settings import Settings
 from cellmoments.counting.tally import Shape
 from cellmoments.counting.weights import Weights, describe_weights
-from cellmoments.kernels.sweep.box import BoxPoints, sort_box_points
+from cellmoments.kernels.sweep.box_points import BoxPoints, sort_box_points
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
 from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.sample import Sample

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.cover import Cover
 
 _MIN_STRATA_PER_SHELL = 4
 _CURVE_BITS = 16  # on each axis of the space-filling curve through a box

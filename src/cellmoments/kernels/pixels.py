@@ -3,8 +3,6 @@
 A pixel of any order is one range of these indices, and equal ranges have equal areas.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +18,6 @@ SIDE = 1 << DEEPEST
 INDICES = 12 * SIDE * SIDE
 
 _ALMOST_ONE = 1 - 2.0**-52
-_TABLE_ORDER = 9  # at most: 3 million pixels
 
 
 def range_bits(order: int) -> int:
@@ -194,93 +191,3 @@ def directions_along(pixels: Array, bits: int, fractions: Array) -> Array:
         index = pixels[pixel] << bits | min(int((place - pixel) * (1 << bits)), (1 << bits) - 1)
         directions[i, 0], directions[i, 1], directions[i, 2] = direction_of(index)
     return directions
-
-
-@dataclass(frozen=True)
-class Cover:
-    """Ascending HEALPix pixels of one order that together contain a footprint."""
-
-    order: int
-    pixels: Array
-
-    @property
-    def solid_angle(self) -> float:
-        return len(self.pixels) * pixel_area(self.order)
-
-    def at(self, order: int) -> Array:
-        """The pixels of another order that do the same."""
-        if order <= self.order:
-            parents = self.pixels >> 2 * (self.order - order)
-            return parents[np.diff(parents, prepend=-1) > 0]
-        parts = 4 ** (order - self.order)
-        return (parts * self.pixels[:, None] + np.arange(parts)).ravel()
-
-    def count_at(self, order: int) -> int:
-        return len(self.at(min(order, self.order))) * 4 ** max(order - self.order, 0)
-
-    def holds(self, directions: Array) -> Array:
-        return self._table.find(directions) >= 0
-
-    @cached_property
-    def _table(self) -> "RangeTable":
-        """Of the unbroken runs of pixels, since a table grows with the number of its ranges."""
-        gaps = np.flatnonzero(np.diff(self.pixels) > 1)
-        firsts, lasts = self.pixels[np.r_[0, gaps + 1]], self.pixels[np.r_[gaps, -1]]
-        return RangeTable(firsts << range_bits(self.order), lasts + 1 << range_bits(self.order))
-
-    def directions(self, fractions: Array) -> Array:
-        """Uniform fractions give uniform directions, and close fractions give close ones."""
-        return directions_along(self.pixels, range_bits(self.order), fractions)
-
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """One random direction in each of `count` equal parts."""
-        return self.directions((np.arange(count) + rng.random(count)) / count)
-
-
-def range_values(starts: Array, stops: Array, values: Array, order: int, pixels: Array) -> Array:
-    """The value of the sorted, disjoint range that holds each pixel: 0 if it meets none, and else NaN."""
-    first = pixels << range_bits(order)
-    last = pixels + 1 << range_bits(order)
-    found = np.minimum(np.searchsorted(stops, first, "right"), len(stops) - 1)
-    is_held = (starts[found] <= first) & (last <= stops[found])
-    is_apart = (starts[found] >= last) | (stops[found] <= first)
-    return np.where(is_held, values[found], np.where(is_apart, 0, np.nan))
-
-
-def overlap(starts: Array, stops: Array, order: int, pixels: Array) -> Array:
-    """Whether each pixel meets any of the sorted, disjoint ranges."""
-    bits = range_bits(order)
-    return np.searchsorted(starts, pixels + 1 << bits) > np.searchsorted(stops, pixels << bits, "right")
-
-
-class RangeTable:
-    """Finds the sorted, disjoint range that holds a direction. Coarse pixels list the ranges that reach into them."""
-
-    def __init__(self, starts: Array, stops: Array) -> None:
-        order = min(order_of(starts, stops), (len(starts).bit_length() + 5) // 2, _TABLE_ORDER)
-        self._starts, self._stops, self._bits = starts, stops, range_bits(order)
-        corners = np.arange(12 * 4**order + 1) << self._bits
-        ends = (np.searchsorted(starts, index, "right") - 1 for index in (corners[:-1], corners[1:] - 1))
-        self._candidates = np.stack([np.maximum(end, 0).astype(np.int32) for end in ends], axis=1)
-
-    def find(self, directions: Array) -> Array:
-        """The number of each direction's range, or -1."""
-        return _find(indices_of(directions), self._candidates, self._bits, self._starts, self._stops)
-
-
-def order_of(starts: Array, stops: Array) -> int:
-    """The coarsest order at which the ranges are made of whole pixels."""
-    ends = int(np.bitwise_or.reduce(starts | stops))
-    return max(DEEPEST - ((ends & -ends).bit_length() - 1) // 2, 0)
-
-
-@kernel
-def _find(indices: Array, candidates: Array, bits: int, starts: Array, stops: Array) -> Array:
-    for i, index in enumerate(indices):
-        pixel = min(uint64(index >> bits), uint64(len(candidates) - 1))  # also for a direction that is NaN
-        low, high = np.int64(candidates[pixel, 0]), np.int64(candidates[pixel, 1])
-        while low < high:
-            middle = (low + high + 1) >> 1
-            low, high = (middle, high) if starts[uint64(middle)] <= index else (low, middle - 1)
-        indices[i] = low if (starts[uint64(low)] <= index) & (index < stops[uint64(low)]) else -1
-    return indices

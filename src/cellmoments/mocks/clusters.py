@@ -9,7 +9,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.interpolation import upper_envelope
 from cellmoments.kernels import pixels
-from cellmoments.kernels.tree.blocks import wrapped
+from cellmoments.kernels.periodic import wrapped
 from cellmoments.mocks.cluster_process import ClusterProcess
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.sky import lengths

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from cellmoments.base.arrays import Array
 from cellmoments.base.interpolation import interpolated, upper_envelope
 from cellmoments.kernels import pixels
-from cellmoments.kernels.tree.blocks import wrapped
+from cellmoments.kernels.periodic import wrapped
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.sky import lengths, rotated
 from cellmoments.survey.survey import Survey

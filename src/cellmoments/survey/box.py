@@ -9,8 +9,8 @@ from cellmoments.base.checks import checked_length
 from cellmoments.base.choices import AXES
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError, warn
+from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.arguments import checked_sides
-from cellmoments.kernels.tree.blocks import wrapped
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
 from cellmoments.survey.region import Placed, Region, no_room, of_another_survey

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.lines import batches
 from cellmoments.kernels.sweep import box, sky
+from cellmoments.kernels.sweep.box_points import sort_box_points
+from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
 SEEDS = st.integers(0, 2**32)
 TOLERANCE = np.array([1 - 1e-6, 1 + 1e-6])
@@ -47,7 +49,7 @@ def test_in_a_box(seed, size, steps, others):
     centres = np.c_[places.repeat(steps, axis=0), heights.ravel()] * sides
     points = np.r_[on_surfaces(centres, radius, rng), rng.random((others, 3)) * sides, np.zeros((2, 3))] % sides
     with Workers(1) as workers:
-        sweep = partial(box.sweep_box, box.sort_box_points(points, sides, workers), radius, steps)
+        sweep = partial(box.sweep_box, sort_box_points(points, sides, workers), radius, steps)
     assert_counts(swept(sweep, places, phases, steps), points, centres, radius, sides)
 
 
@@ -66,7 +68,7 @@ def test_on_the_sky(seed, size, steps, nearness, spread):
     centres = (directions[:, None] * distances[..., None]).reshape(-1, 3)
     around = centres[rng.integers(len(centres), size=2000)] + radius * rng.normal(size=(2000, 3))
     points = np.r_[on_surfaces(centres, radius, rng), around, -centres[:5], np.zeros((1, 3))]
-    ordered = sky.sort_sky_points(points, np.eye(3), (near, far), radius, min(spread**2, 12))
+    ordered = sort_sky_points(points, np.eye(3), (near, far), radius, min(spread**2, 12))
     assert_counts(
         swept(partial(sky.sweep_sky, ordered, radius, steps), directions, phases, steps), points, centres, radius
     )
@@ -76,7 +78,7 @@ def test_more_runs_than_fit_at_once_and_several_sorting_threads():
     rng, sides = np.random.default_rng(0), np.full(3, 100.0)
     points, places, phases = rng.random((600_000, 3)) * 100, rng.random((900, 2)), rng.random(900)
     with Workers(3) as workers:
-        sweep = partial(box.sweep_box, box.sort_box_points(points, sides, workers), 3.0, 500)
+        sweep = partial(box.sweep_box, sort_box_points(points, sides, workers), 3.0, 500)
     assert len(list(batches(sweep, places, phases, 500))) > 1
     found = swept(sweep, places, phases, 500).reshape(900, 500)
     assert found.mean() == pytest.approx(0.6 * 36 * np.pi, rel=0.003)

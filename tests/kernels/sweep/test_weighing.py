@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.lines import batches
 from cellmoments.kernels.sweep import box, sky
+from cellmoments.kernels.sweep.box_points import sort_box_points
+from cellmoments.kernels.sweep.sky_points import sort_sky_points
 from cellmoments.kernels.sweep.weighing import swept_weights
 
 KINDS = {
@@ -65,7 +67,7 @@ def test_in_a_box(seed, kind, steps, size):
     weights, is_drawn = KINDS[kind](len(points), rng), rng.random(len(points)) < 0.4
     prepared = swept_weights(weights, is_drawn)
     with Workers(1) as workers:
-        sweep = partial(box.sweep_box, box.sort_box_points(points, sides, workers, prepared.signed), radius, steps)
+        sweep = partial(box.sweep_box, sort_box_points(points, sides, workers, prepared.signed), radius, steps)
     found = swept(sweep, places, phases, steps, prepared)
     assert_brute_force(found, separations(points, centres, sides), radius, weights, is_drawn)
 
@@ -83,7 +85,7 @@ def test_on_the_sky(seed, kind, steps, size):
     points = np.r_[clumpy(centres, radius, rng), along_one + radius * rng.normal(size=along_one.shape)]
     weights, is_drawn = KINDS[kind](len(points), rng), rng.random(len(points)) < 0.4
     prepared = swept_weights(weights, is_drawn)
-    ordered = sky.sort_sky_points(points, np.eye(3), (near, far), radius, 12, prepared.signed)
+    ordered = sort_sky_points(points, np.eye(3), (near, far), radius, 12, prepared.signed)
     found = swept(partial(sky.sweep_sky, ordered, radius, steps), directions, phases, steps, prepared)
     assert_brute_force(found, separations(points, centres), radius, weights, is_drawn)
 
@@ -97,7 +99,7 @@ def test_a_heavy_point_leaves_no_trace_in_the_light_cells_after_it(heavy):
     is_drawn = np.ones(201, bool)
     prepared = swept_weights(weights, is_drawn)
     with Workers(1) as workers:
-        sweep = partial(box.sweep_box, box.sort_box_points(points, sides, workers, prepared.signed), 2.0, steps)
+        sweep = partial(box.sweep_box, sort_box_points(points, sides, workers, prepared.signed), 2.0, steps)
     found = swept(sweep, np.array([[0.5, 0.5]]), np.array([0.5]), steps, prepared)
     centres = np.c_[np.full((steps, 2), 50), (np.arange(steps) + 0.5) / 10]
     assert np.all(found[200:, 0] == 8)

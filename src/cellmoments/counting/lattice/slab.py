@@ -11,7 +11,8 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.lines import Layout, Lines, Sweep, without_mask
 from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
-from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sort_sky_points, sweep_sky
+from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
+from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
 _DEPTH_RATIO = 1.5  # of a slab's far end to its near end, unless it would be thinner than
 _THINNEST = 4  # radii, or than

@@ -9,7 +9,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.kernels import pixels
-from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.cover import Cover
 
 LINES_PER_STRATUM = 4
 CONVERGENCE = 1.07  # close lines are needed as the error to minus this power

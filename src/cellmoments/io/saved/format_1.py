@@ -8,7 +8,7 @@ import numpy as np
 from cellmoments.base import limits
 from cellmoments.base.messages import listed, warn
 from cellmoments.counting.cpdf import Cpdf
-from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.cover import Cover
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from cellmoments.base.arrays import Array, ball_volume
-from cellmoments.kernels.tree.blocks import wrapped
+from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.spheres import count_cells
 from cellmoments.kernels.tree.tree import build_tree
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess

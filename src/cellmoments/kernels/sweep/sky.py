@@ -4,18 +4,15 @@ Directions and distances are fixed-point numbers, whose differences are exact. O
 into float32, whose rounding is then relative to the cell's radius.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import float32, uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, kernel, lean_kernel
+from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.kernels.longitude import quarter_turns
 from cellmoments.kernels.sweep.runs import (
     CHORDS_AT_ONCE,
     LINES_AHEAD,
-    MOST_STRIPS,
     Marks,
     Runs,
     close_line,
@@ -23,114 +20,17 @@ from cellmoments.kernels.sweep.runs import (
     list_hits,
     mark,
 )
-from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.sweep.sky_points import ANGLE_SLACK, DEPTH_BITS, FIXED_ONE, Grid, SkyPoints
+from cellmoments.kernels.sweep.weighing import Weighing, close_weighed_line, weigh_chords
 from cellmoments.kernels.vectors import simd
 
 SMALLEST_RADIUS = 1e-3  # of the distance: for less, the rounding of a direction could pass 10⁻⁶ ℓ
 THINNEST_SLAB = 1e-3  # radii
 THICKEST_SLAB = 200  # radii: for more, the rounding of a depth could
 
-_ONE = 2.0**30  # of a direction's components
-_DEPTH_BITS = 29  # of the slab, or of a cell's diameter if that is more
-_BEHIND = 3.0 * 2**_DEPTH_BITS  # a foot this far short of its point lies before the slab
-_POINTS_PER_SQUARE = 16  # of a strip's width on the sky: it balances a strip's overhead against its misses
-_BINS_PER_WIDTH = 4
-_MOST_BINS_PER_POINT = 8  # in a footprint of scattered fields
-_SLACK = 1e-9  # radians, for rounding in the search
+_BEHIND = 3.0 * 2**DEPTH_BITS  # a foot this far short of its point lies before the slab
 # The rows of `Marks.reaches`: the first and last strip, the longitude, and what takes a chord² to the equator.
 _SOUTH, _NORTH, _TURNS, _STRETCH = range(4)
-
-
-class Grid(NamedTuple):
-    """Strips in the sine of the latitude, each in bins of longitude, which is counted in quarter turns."""
-
-    south: float
-    strips_per_sine: float
-    west: float
-    bins_per_turn: float
-
-
-class SkyPoints(NamedTuple):
-    """Points in the order of a grid. Their axes should put the survey on the equator, at longitude 180°."""
-
-    x: Array  # of the direction
-    y: Array
-    z: Array
-    depths: Array  # beyond `near`
-    weights: Array  # signed, as in `SweptWeights`. Empty without weights.
-    starts: Array  # (strip, bin + 1): of each bin's run of points
-    grid: Grid
-    near: float  # of the cells' centres
-    unit: float  # of depth,
-    bits: int  # of which the cells' centres span 2 ** bits
-
-
-def sort_sky_points(
-    points: Array, axes: Array, span: tuple[float, float], radius: float, area: float, weights: Array = NO_WEIGHTS
-) -> SkyPoints:
-    """Those of the (n, 3) points that cells in a `span` of distances can hold. They fill the solid angle `area`."""
-    near, far = span
-    bits = _DEPTH_BITS - max(int(np.ceil(np.log2(2 * radius / (far - near)))), 0)
-    unit = (far - near) / 2**bits
-    fixed, turns = _between(points, weights.view(np.int32), axes, max(near - radius, 0.0), far + radius, near, unit)
-    count = max(len(turns), 1)
-    south, north = (fixed[2].min() / _ONE, fixed[2].max() / _ONE) if len(turns) else (0.0, 0.0)
-    west, east = (turns.min(), turns.max()) if len(turns) else (0.0, 0.0)
-    height, breadth = north - south + _SLACK, east - west + _SLACK
-    square = max(area * _POINTS_PER_SQUARE, height * breadth * np.pi / 2 * _BINS_PER_WIDTH / _MOST_BINS_PER_POINT)
-    width = np.sqrt(square / count)
-    strips = int(np.clip(height / width, 1, min(count, MOST_STRIPS)))
-    bins = int(np.clip(breadth * np.pi / 2 / width * _BINS_PER_WIDTH, 1, count))
-    grid = Grid(float(south), strips / height, float(west), bins / breadth)
-    ordered, starts = _in_grid_order(fixed, turns, grid, strips, bins)
-    x, y, z, depths = ordered[:4]
-    return SkyPoints(x, y, z, depths, ordered[4:].ravel().view(np.float32), starts, grid, float(near), unit, bits)
-
-
-@kernel
-def _between(
-    points: Array, weights: Array, axes: Array, low: float, high: float, near: float, unit: float
-) -> tuple[Array, Array]:
-    """Rows of directions and depths in fixed point and of the bits of any weights, and the longitudes."""
-    rows = np.empty(len(points) + 1, np.int32)
-    count = 0
-    for i in range(len(points)):
-        square = points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2
-        rows[uint64(count)] = i
-        count += (square >= low * low) & (square <= high * high)
-    fixed = np.empty((5 if len(weights) else 4, count), np.int32)
-    for i in range(count):
-        x, y, z = points[uint64(rows[i]), 0], points[uint64(rows[i]), 1], points[uint64(rows[i]), 2]
-        distance = np.sqrt(x * x + y * y + z * z + 1e-200)
-        scale = _ONE / distance
-        for a in range(3):
-            fixed[a, i] = np.rint((x * axes[a, 0] + y * axes[a, 1] + z * axes[a, 2]) * scale)
-        fixed[3, i] = np.rint((distance - near) * (1 / unit))
-        if len(weights):
-            fixed[4, i] = weights[uint64(rows[i])]
-    turns = np.empty(count)
-    across, along = fixed[0], fixed[1]
-    for i in range(count):
-        turns[i] = quarter_turns(float(across[i]), float(along[i]))
-    return fixed, turns
-
-
-@kernel
-def _in_grid_order(fixed: Array, turns: Array, grid: Grid, strips: int, bins: int) -> tuple[Array, Array]:
-    keys = np.empty(len(turns), np.uint32)
-    starts = np.zeros(strips * (bins + 1), np.int32)
-    for i in range(len(turns)):
-        strip = min(int((fixed[2, i] * (1 / _ONE) - grid.south) * grid.strips_per_sine), strips - 1)
-        keys[i] = strip * (bins + 1) + min(int((turns[i] - grid.west) * grid.bins_per_turn), bins - 1)
-        starts[keys[i]] += 1
-    for key in range(1, len(starts)):  # to where each bin ends; it is then filled backwards
-        starts[key] += starts[key - 1]
-    ordered = np.zeros((len(fixed), len(turns) + simd.LANES), np.int32)
-    for i in range(len(turns)):
-        starts[keys[i]] -= 1
-        for a in range(len(fixed)):
-            ordered[a, uint64(starts[keys[i]])] = fixed[a, i]
-    return ordered, starts.reshape(strips, bins + 1)
 
 
 @lean_kernel
@@ -148,7 +48,9 @@ def sweep_sky(
 
     Cell j of line i is the share (j + phases[i]) / steps of the way through the span of distances.
     """
-    sine = radius / points.near + _SLACK if points.near > radius else 2.0  # of the angle that the nearest cell spans
+    sine = (
+        radius / points.near + ANGLE_SLACK if points.near > radius else 2.0
+    )  # of the angle that the nearest cell spans
     line = 0
     while line < len(phases):
         ahead = min(len(phases) - line, LINES_AHEAD)
@@ -240,7 +142,7 @@ def _bin_spans(grid: Grid, bins: int, turns: float, chord_squared: float) -> tup
     """The bins within a chord of the equator from a longitude, and those that are reached across longitude 0."""
     if chord_squared >= 3.9:
         return (0, bins), (0, 0)
-    reach = np.sqrt(chord_squared) * (2 / np.pi + 0.091 * chord_squared) + _SLACK  # a bound on the chord's arc
+    reach = np.sqrt(chord_squared) * (2 / np.pi + 0.091 * chord_squared) + ANGLE_SLACK  # a bound on the chord's arc
     west, east = turns - reach - grid.west, turns + reach - grid.west
     first, last = _bin_edge(grid, bins, west, 0), _bin_edge(grid, bins, east, 1)
     if turns < reach:
@@ -259,9 +161,9 @@ def _bin_edge(grid: Grid, bins: int, turns: float, side: int) -> int:
 @inner
 def _offsets(fixed: simd.Vector, component: float) -> simd.Vector:
     """Of the points' directions from the line's, along one axis."""
-    whole = int(component * _ONE)
+    whole = int(component * FIXED_ONE)
     apart = simd.to_floats(simd.integer_difference(fixed, simd.splat_integer(whole)))
-    return apart - simd.splat(float32(component * _ONE - whole))
+    return apart - simd.splat(float32(component * FIXED_ONE - whole))
 
 
 @inner
@@ -284,7 +186,9 @@ def _find_chords(
         dx = _offsets(simd.load(points.x, start + i), direction[0])
         dy = _offsets(simd.load(points.y, start + i), direction[1])
         dz = _offsets(simd.load(points.z, start + i), direction[2])
-        versine = simd.multiply_add(dx, dx, simd.multiply_add(dy, dy, dz * dz)) * simd.splat(float32(0.5 / _ONE**2))
+        versine = simd.multiply_add(dx, dx, simd.multiply_add(dy, dy, dz * dz)) * simd.splat(
+            float32(0.5 / FIXED_ONE**2)
+        )
         depth = simd.load(points.depths, start + i)
         distance = simd.to_floats(depth) + near
         drop = distance * versine  # from the point's distance to that of its foot on the line

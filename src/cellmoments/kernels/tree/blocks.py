@@ -9,6 +9,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
+from cellmoments.kernels.periodic import in_box
 from cellmoments.kernels.tree.bisection import bisect, grouped, part_of
 from cellmoments.kernels.tree.tiling import tile_order
 from cellmoments.kernels.tree.tree import Tree, build_tree
@@ -45,9 +46,9 @@ def count_in_blocks(
     blocks = min(1 << (needed - 1).bit_length(), _MAX_BLOCKS)
     are_points = centres.shape == points.shape and np.array_equal(centres[:99], points[:99])
     if are_points and (centres is points or np.array_equal(centres, points)):
-        _count_around_points(_in_box(points, period), period, weights, blocks, workers, count)
+        _count_around_points(in_box(points, period), period, weights, blocks, workers, count)
     else:
-        building = workers.start(lambda: build_tree(_in_box(points, period), period, weights))
+        building = workers.start(lambda: build_tree(in_box(points, period), period, weights))
         _count_around_others(centres, period, building, blocks, workers, count)
 
 
@@ -73,10 +74,10 @@ def _count_around_others(
     centres: Array, period: Array | None, building: Future[Tree], blocks: int, workers: Workers, count: CountBlock
 ) -> None:
     """They are divided among the blocks while the tree is built."""
-    cuts = bisect(_in_box(centres[:: max(1, len(centres) // (_SAMPLE_PER_BLOCK * blocks))].copy(), period), blocks)
+    cuts = bisect(in_box(centres[:: max(1, len(centres) // (_SAMPLE_PER_BLOCK * blocks))].copy(), period), blocks)
 
     def assign(start: int) -> tuple[Array, Array]:
-        order, starts = grouped(part_of(cuts, _in_box(centres[start : start + _SLICE], period)), blocks)
+        order, starts = grouped(part_of(cuts, in_box(centres[start : start + _SLICE], period)), blocks)
         order += start
         return order, starts
 
@@ -88,35 +89,10 @@ def _count_around_others(
         for start in range(0, len(members), 4 * _BLOCK):
             workers.stop_if_asked()
             rows = members[start : start + 4 * _BLOCK]
-            some = _in_box(gathered(centres, rows), period)
+            some = in_box(gathered(centres, rows), period)
             count(tree, Block(some, tile_order(some, 1), rows))
 
     workers.each(count_block, blocks)
-
-
-def _in_box(positions: Array, period: Array | None) -> Array:
-    return positions if period is None or _are_inside(positions, period) else wrapped(positions, period)
-
-
-@kernel
-def _are_inside(points: Array, period: Array) -> bool:
-    inside, sides = 0, (period[0], period[1], period[2])
-    for i in range(len(points)):
-        for a in range(3):
-            inside += (points[i, a] >= 0) & (points[i, a] < sides[a])
-    return inside == points.size
-
-
-@kernel
-def wrapped(points: Array, period: Array) -> Array:
-    """The (n, 3) points moved into [0, period)."""
-    result = points.copy()
-    for i in range(len(points)):
-        for a in range(3):
-            if not 0 <= points[i, a] < period[a]:
-                inside = points[i, a] % period[a]
-                result[i, a] = inside if inside < period[a] else 0.0
-    return result
 
 
 @kernel

@@ -12,7 +12,8 @@ from cellmoments.base.units import in_one_unit
 from cellmoments.base.workers import Workers
 from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
 from cellmoments.kernels.tree.blocks import Block, count_in_blocks, gathered
-from cellmoments.kernels.tree.cylinder_walk import Sizes, count_cylinder_tiles, cylinder_workspace
+from cellmoments.kernels.tree.cylinder_walk import count_cylinder_tiles
+from cellmoments.kernels.tree.cylinder_workspace import Sizes, cylinder_workspace
 from cellmoments.kernels.tree.spheres import largest_squares
 from cellmoments.kernels.tree.tree import Tree
 

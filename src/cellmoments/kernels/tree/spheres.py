@@ -12,10 +12,10 @@ from cellmoments.base.workers import Workers
 from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
 from cellmoments.kernels.tree.blocks import Block, count_in_blocks
 from cellmoments.kernels.tree.products import ORDERS
+from cellmoments.kernels.tree.sphere_walk import count_tiles
+from cellmoments.kernels.tree.sphere_workspace import workspace
 from cellmoments.kernels.tree.tiling import tile_order
 from cellmoments.kernels.tree.tree import Tree
-from cellmoments.kernels.tree.walk import count_tiles
-from cellmoments.kernels.tree.workspace import workspace
 
 _NO_PRODUCTS = np.empty((0, 0, ORDERS))
 

@@ -16,7 +16,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
 from cellmoments.kernels import pixels
-from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.outline import Holes, Outline
 from cellmoments.survey.footprints.raster import Raster

@@ -10,6 +10,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer
 from cellmoments.base.choices import ORDERINGS
 from cellmoments.base.messages import InputError
+from cellmoments.kernels import pixel_ranges
 from cellmoments.kernels import pixels as deep
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import PatchyFootprint
@@ -85,9 +86,9 @@ class HealpixMask(PatchyFootprint):
         return values[table.find(self._turned(directions))]
 
     @cached_property
-    def _look_up(self) -> tuple[deep.RangeTable, Array]:
+    def _look_up(self) -> tuple[pixel_ranges.RangeTable, Array]:
         """The last value is that of no range."""
-        return deep.RangeTable(self.starts, self.stops), np.r_[self.values, 0]
+        return pixel_ranges.RangeTable(self.starts, self.stops), np.r_[self.values, 0]
 
     @cached_property
     def _open_part(self) -> "HealpixMask":
@@ -126,14 +127,14 @@ class HealpixMask(PatchyFootprint):
     def _values_of(self, mask: "HealpixMask", order: int, indices: Array) -> Array:
         ranges = mask.starts, mask.stops, mask.values
         if self.frame == "equatorial":
-            return deep.range_values(*ranges, order, indices)
+            return pixel_ranges.range_values(*ranges, order, indices)
         import healpy
 
         # A turned pixel lies within the neighbours of the twice as large pixel that holds its centre.
         coarse = order - 1
         middle = deep.indices_of(self._turned(deep.pixel_centres(order, indices))) >> deep.range_bits(coarse)
         around = np.vstack([middle, healpy.get_all_neighbours(2**coarse, middle, nest=True)])
-        values = deep.range_values(*ranges, coarse, np.where(around < 0, middle, around))
+        values = pixel_ranges.range_values(*ranges, coarse, np.where(around < 0, middle, around))
         return np.where((values == values[0]).all(axis=0), values[0], np.nan)
 
     def outline(self) -> Outline:

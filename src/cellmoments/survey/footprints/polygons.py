@@ -11,7 +11,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 from cellmoments.base.messages import InputError
-from cellmoments.kernels import pixels
+from cellmoments.kernels import pixel_ranges, pixels
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
 from cellmoments.survey.footprints.polygon_edges import outline_of
@@ -33,7 +33,7 @@ class PolygonMask(PatchyFootprint):
         self.caps, self.offsets, self.weights = caps, offsets, weights
         starts, stops, self._lists, self._members = _index(caps, offsets)
         self._leaves = starts, stops
-        self._table = pixels.RangeTable(starts, stops)
+        self._table = pixel_ranges.RangeTable(starts, stops)
         counted = np.add.reduceat(weights[self._members], self._lists[:-1]) > 0
         self._open_starts, self._open_stops = starts[counted], stops[counted]
 
@@ -55,10 +55,10 @@ class PolygonMask(PatchyFootprint):
         return _look_up(directions, leaves, self._lists, self._members, self.caps, self.offsets, self.weights)
 
     def touches(self, order: int, indices: Array) -> Array:
-        return pixels.overlap(self._open_starts, self._open_stops, order, indices)
+        return pixel_ranges.overlap(self._open_starts, self._open_stops, order, indices)
 
     def pixel_values(self, order: int, indices: Array) -> Array:
-        numbers = pixels.range_values(*self._leaves, np.arange(1.0, len(self._lists)), order, indices)
+        numbers = pixel_ranges.range_values(*self._leaves, np.arange(1.0, len(self._lists)), order, indices)
         values = np.where(numbers == 0, 0, np.nan)
         held = np.flatnonzero(numbers > 0)
         discs = pixels.pixel_centres(order, indices[held]), pixels.pixel_radius(order)

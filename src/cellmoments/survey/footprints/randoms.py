@@ -10,7 +10,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import InputError
-from cellmoments.kernels import pixels
+from cellmoments.kernels import pixel_ranges, pixels
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import Footprint, PatchyFootprint, spared, spared_pixels
 from cellmoments.survey.footprints.healpix import HealpixMask
@@ -64,12 +64,12 @@ class RandomsOutline(PatchyFootprint):
         """With each interior pixel averaged with its interior neighbours, which takes out most of the shot noise."""
         import healpy
 
-        order = max(pixels.order_of(each.starts, each.stops) for each in (self.density, self.interior))
+        order = max(pixel_ranges.order_of(each.starts, each.stops) for each in (self.density, self.interior))
         bits = pixels.range_bits(order)
         sizes = self.density.stops - self.density.starts >> bits
         occupied = np.repeat((self.density.starts >> bits) - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
         values = np.repeat(self.density.values, sizes)
-        inner = pixels.overlap(self.interior.starts, self.interior.stops, order, occupied)
+        inner = pixel_ranges.overlap(self.interior.starts, self.interior.stops, order, occupied)
         around = np.vstack([occupied[inner], healpy.get_all_neighbours(2**order, occupied[inner], nest=True)])
         places = np.minimum(np.searchsorted(occupied, around), len(occupied) - 1)
         values[inner] = np.average(values[places], axis=0, weights=inner[places] & (occupied[places] == around))
@@ -95,7 +95,9 @@ class RandomsFootprint(RandomsOutline):
                 f"{len(indices):,} randoms are too few to outline their footprint; give more, or give a mask"
             )
         starts, stops = occupied << pixels.range_bits(order), occupied + 1 << pixels.range_bits(order)
-        totals = counts if weights is None else np.bincount(pixels.RangeTable(starts, stops).find(directions), weights)
+        totals = (
+            counts if weights is None else np.bincount(pixel_ranges.RangeTable(starts, stops).find(directions), weights)
+        )
         super().__init__(
             HealpixMask.from_ranges(starts, stops, totals / totals[inner].mean()),
             HealpixMask.from_ranges(starts[inner], stops[inner], np.ones(inner.sum())),

@@ -14,7 +14,7 @@ from numpy import float32, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.kernels import pixels
-from cellmoments.kernels.pixels import Cover
+from cellmoments.kernels.cover import Cover
 from cellmoments.kernels.vectors import simd
 from cellmoments.survey.footprints.sight_lines import sight_lines
 

@@ -5,14 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.kernels.tree.batches import BATCH, ROW, STAGED_LEAVES
 from cellmoments.kernels.tree.products import ORDERS
-from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
-from cellmoments.kernels.tree.tree import LEAF
+from cellmoments.kernels.tree.tiling import BATCH_TILES
 from cellmoments.kernels.vectors.simd import LANES
-
-BATCH = BATCH_TILES * TILE  # centres that share a tree walk
-STAGE = 8192  # points staged at a time: their buffers fit the second-level cache, their indices 16 bits
-ROW = STAGE + 3 * LANES  # room for a vector past the end; rows then also fall in different cache sets
 
 
 class Leaves(NamedTuple):
@@ -54,7 +50,7 @@ def workspace(radii: int, weighted: bool) -> Workspace:
         local_centres=np.empty((4, BATCH), np.float32),
         boxes=np.empty((BATCH_TILES + 1, 6), np.float32),
         staged=np.zeros((3, ROW), np.float32),
-        leaves=Leaves(*np.empty((len(Leaves._fields), STAGE // LEAF), np.int64)),
+        leaves=Leaves(*np.empty((len(Leaves._fields), STAGED_LEAVES), np.int64)),
         candidates=np.zeros((5, ROW), np.float32),
         sources=np.empty(ROW, np.uint16),
         doubtful=np.empty(ROW, np.uint16),
@@ -69,3 +65,12 @@ def workspace(radii: int, weighted: bool) -> Workspace:
         counts=np.empty((radii, BATCH), np.int32),
         products=np.empty((radii if weighted else 0, ORDERS, BATCH)),
     )
+
+
+class Frame(NamedTuple):
+    """Of a batch of centres."""
+
+    low: tuple[float, float, float]  # its corners
+    high: tuple[float, float, float]
+    scale: float  # from lengths to local ones
+    error: float  # of a length, from float64's rounding

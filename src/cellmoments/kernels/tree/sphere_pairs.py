@@ -1,4 +1,4 @@
-"""The inner loops: sift points against a box of centres, and test the rest against 16 centres at once.
+"""The inner loops: _sift points against a box of centres, and test the rest against 16 centres at once.
 
 A pair is inside if t = r² + guard - |p - c|² is not negative. The guard exceeds float32's rounding error,
 so that verdict is sure unless 0 <= t < 2 guard. A centre that meets such a pair is redone in float64.
@@ -12,17 +12,113 @@ from numpy import float32, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.kernels.scalars import Integer, Real
+from cellmoments.kernels.tree.batches import BATCH, ROW
 from cellmoments.kernels.tree.products import ORDERS, include_point, reset
+from cellmoments.kernels.tree.sphere_workspace import Frame, Workspace
+from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
 from cellmoments.kernels.tree.tree import LEAF, Tree, nearest_step
-from cellmoments.kernels.tree.workspace import BATCH, ROW, Workspace
 from cellmoments.kernels.vectors import simd
 from cellmoments.kernels.vectors.simd import LANES, load, multiply_add, splat
 
+# No float32 term exceeds (r + 2H)², H being the batch's half-diagonal, and the roundings of the inputs and
+# of the sum come to less than 13 of its half-ulps.
+_GUARD = 16 * 2.0**-24
 _CHUNK = 128  # candidates between two looks at the guard; also keeps float32 products from overflowing
 
 
 @inner
-def sift(
+def count_staged(
+    tree: Tree,
+    work: Workspace,
+    size: int,
+    leaves: Integer,
+    frame: Frame,
+    radii: Array,
+    thresholds: Array,
+    weighted: bool | None,
+) -> None:
+    scale, error = frame.scale, frame.error
+    box, staged, candidates = work.boxes[BATCH_TILES], work.staged, work.candidates
+    diagonal = 2 * np.sqrt(np.float64(box[3]) ** 2 + np.float64(box[4]) ** 2 + np.float64(box[5]) ** 2)
+    for j in range(len(radii)):
+        radius = radii[j] * scale
+        reach = radius + diagonal + error * scale
+        guard = _GUARD * reach * reach + 4 * error * scale * reach + 1e-30
+        sure, possible = float32(radius * radius - guard), float32(radius * radius + guard)
+        kept: Integer = np.int64(0)
+        inside = kept
+        for leaf in range(leaves):
+            if work.leaves.first_radii[leaf] <= j < work.leaves.last_radii[leaf]:
+                start = leaf * LEAF
+                stop = start + work.leaves.sizes[leaf]
+                kept, inside = _sift(
+                    staged, start, stop, box, sure, possible, work.sources, kept, work.enclosed, inside, weighted
+                )
+        work.shared_counts[j] += inside
+        for i in range(uint64(kept)):
+            p = work.sources[i]
+            x, y, z = staged[0, p], staged[1, p], staged[2, p]
+            candidates[0, i], candidates[1, i], candidates[2, i] = x, y, z
+            candidates[3, i] = possible - (x * x + y * y + z * z)
+            if weighted is not None:
+                candidates[4, i] = tree.weights[work.leaves.first_points[p // LEAF] + p % LEAF]
+        if weighted is not None:
+            for p in work.enclosed[:inside]:
+                include_point(work.shared_products[j], tree.weights[work.leaves.first_points[p // LEAF] + p % LEAF])
+        if kept:
+            _count_candidates(tree, work, size, kept, j, sure, possible, guard, thresholds[j], weighted)
+
+
+@inner
+def _count_candidates(
+    tree: Tree,
+    work: Workspace,
+    size: int,
+    kept: Integer,
+    j: int,
+    sure: Real,
+    possible: Real,
+    guard: float,
+    threshold: float,
+    weighted: bool | None,
+) -> None:
+    zero = np.int64(0)
+    for first in range(0, size, TILE):
+        box = work.boxes[first // TILE]
+        doubts, inside = _sift(
+            work.candidates, zero, kept, box, sure, possible, work.doubtful, zero, work.enclosed, zero, weighted
+        )
+        if weighted is not None and inside:
+            _include_enclosed(work, inside, j, first)
+        for lane in range(first, min(first + TILE, size), LANES):
+            simd.add_differences(work.counts, j * work.counts.shape[1] + lane, inside, simd.splat(0))
+            tally(tree, work, lane, doubts, j, guard, threshold, weighted)
+
+
+@inner
+def _include_enclosed(work: Workspace, inside: Integer, j: int, first: int) -> None:
+    """Join the weights of the enclosed candidates to every centre of a group."""
+    shared, products = work.spare_products, work.products[j]
+    e1 = e2 = e3 = e4 = e5 = e6 = e7 = e8 = 0.0
+    for i in range(uint64(inside)):
+        w = np.float64(work.candidates[4, work.enclosed[i]])
+        e8, e7, e6, e5 = e8 + w * e7, e7 + w * e6, e6 + w * e5, e5 + w * e4
+        e4, e3, e2, e1 = e4 + w * e3, e3 + w * e2, e2 + w * e1, e1 + w
+    for k, e in enumerate((1.0, e1, e2, e3, e4, e5, e6, e7, e8)):
+        shared[k] = e
+    for k in range(ORDERS - 1, 0, -1):
+        for lower in range(k):
+            for lane in range(first, first + TILE, LANES):
+                simd.add_products(
+                    products,
+                    k * products.shape[1] + lane,
+                    lower * products.shape[1] + lane,
+                    simd.splat(shared[k - lower]),
+                )
+
+
+@inner
+def _sift(
     points: Array,
     start: Integer,
     stop: Integer,
