@@ -32,7 +32,7 @@ def survey_figure(catalog: Catalog, survey: Region | None = None) -> Figure:
         depth.hist(catalog.positions[:, 2], 50, histtype="step", color="black")
         depth.set(xlabel=r"z [$h^{-1}$Mpc]", ylabel="galaxies")
         return figure
-    ra, dec = catalog.ra[shown] % 360, catalog.dec[shown]
+    ra, dec = catalog.column("ra")[shown] % 360, catalog.column("dec")[shown]
     outline = (ra[:0], dec[:0])
     if isinstance(survey, Survey):
         outline = angles(survey.footprint.cover.sample(4096, np.random.default_rng(0)))
@@ -69,7 +69,7 @@ def _draw_footprint(axis: Any, survey: Survey, ra: Array, dec: Array) -> None:
 def _draw_density(axis: Any, catalog: Catalog, survey: Survey) -> None:
     edges = np.linspace(survey.near, survey.far, 41)
     volumes = survey.footprint.solid_angles[1] * np.diff(edges**3) / 3
-    inside = survey.footprint.completeness(unit_vectors(catalog.ra, catalog.dec)) > 0
+    inside = survey.footprint.completeness(catalog.directions()) > 0
     weights = inside * (1.0 if catalog.weight is None else catalog.weight)
     found = np.histogram(comoving_distances(catalog, survey.distances), edges, weights=weights)[0]
     axis.stairs(found / volumes, survey.distances.redshift(edges), color="black", baseline=None, label="catalog")

@@ -1,8 +1,7 @@
 """A periodic simulation box."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.checks import checked_length
@@ -13,7 +12,7 @@ from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.arguments import checked_sides
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
-from cellmoments.survey.region import Placed, Region, no_room, of_another_survey
+from cellmoments.survey.region import Edges, Placed, Region, no_room, of_another_survey
 
 _OVERHANG = 1.1  # positions may span this many sides: a little over one is the mark of redshift-space shifts
 _REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc
@@ -32,7 +31,7 @@ class PeriodicBox(Region):
     near = 0.0
     far = 0.0
 
-    def __init__(self, sides: Any, *, density: float | None = None) -> None:
+    def __init__(self, sides: ArrayLike, *, density: float | None = None) -> None:
         self.period = checked_sides(sides, "the box")
         self.mean_density = None if density is None else checked_length(density, "the density", 1e-15, 1e9, -3)
 
@@ -46,14 +45,17 @@ class PeriodicBox(Region):
     def volume(self) -> float:
         return float(self.period.prod())
 
-    def density(self, distance: Any) -> Array:
+    def density(self, distance: ArrayLike) -> Array:
         if self.mean_density is None:
             raise InputError("a periodic box without a catalog has no density; give `density`")
         return np.full(np.shape(distance), self.mean_density)
 
-    def expected_galaxies(self, edges: Any = None) -> Any:
-        total = float(self.density(0)) * self.volume
-        return total if edges is None else np.full(len(edges) - 1, total / (len(edges) - 1))
+    def _expected_total(self) -> float:
+        return float(self.density(0)) * self.volume
+
+    def _expected_in_shells(self, edges: Edges) -> Array:
+        shells = len(edges) - 1
+        return np.full(shells, self._expected_total() / shells)
 
     def expected_count(self, distance: Array, radius: float) -> Array:
         return self.density(distance) * ball_volume(radius)

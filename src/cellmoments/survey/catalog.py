@@ -2,9 +2,10 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits, units
 from cellmoments.base.arrays import Array, bare_numbers
@@ -18,6 +19,10 @@ from cellmoments.survey.distances import SPEED_OF_LIGHT, Distances
 from cellmoments.survey.ledger import Ledger
 from cellmoments.survey.origin import Origin
 from cellmoments.survey.sky import angles, frame_axes, lengths, rotated, unit_vectors
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
 
 CUT_BY_CONDITION = "cut by the condition"
 
@@ -34,33 +39,39 @@ class Catalog:
 
     def __init__(
         self,
-        ra: Any = None,
-        dec: Any = None,
+        ra: "ArrayLike | SkyCoord | None" = None,
+        dec: ArrayLike | None = None,
         *,
-        z: Any = None,
-        cz: Any = None,
-        distance: Any = None,
-        positions: Any = None,
-        mag: Any = None,
-        weight: Any = None,
+        z: ArrayLike | None = None,
+        cz: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        mag: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
         frame: str = "equatorial",
         angle_unit: str | None = None,
         hubble: float | None = None,
         drop_invalid: bool = False,
         length_unit: str | None = None,
-        where: Any = None,
-        rank: Any = None,
+        where: ArrayLike | None = None,
+        rank: ArrayLike | None = None,
     ) -> None:
         if is_sky_coord(ra) and dec is None:
             place = ra.icrs.spherical
-            ra, dec, frame = place.lon, place.lat, "equatorial"
+            ra, dec = place.lon, place.lat
+            frame = "equatorial"
         depths = sum(column is not None for column in (z, cz, distance))
-        on_sky = ra is not None and dec is not None and depths <= 1 and positions is None
-        if not on_sky and not (positions is not None and ra is None and dec is None and not depths):
+        on_sky = positions is None
+        if on_sky and ra is not None and dec is not None and depths <= 1:
+            columns = _angles(ra, dec, angle_unit)
+        elif not on_sky and ra is None and dec is None and not depths:
+            columns = {}
+        else:
             raise InputError("a catalog needs ra and dec with one of z, cz and distance, or else positions alone")
-        columns = _angles(ra, dec, angle_unit) if on_sky else {}
-        if z is not None or cz is not None:
-            columns["z"] = _redshifts(z, cz)
+        if z is not None:
+            columns["z"] = _redshifts(z)
+        elif cz is not None:
+            columns["z"] = _redshifts_of_velocities(cz)
         for name, values in (("distance", distance), ("positions", positions)):
             if values is not None:
                 factor = length_factor(values, name, length_unit, hubble)
@@ -71,11 +82,13 @@ class Catalog:
         self._columns, self.ledger = validity.valid_rows(*_wanted_rows(columns, where), drop_invalid)
         self._frame = checked_choice(frame, "frame", FRAMES)
         is_unit_stated = angle_unit or unit_of(ra)
-        self.angle_doubt = validity.angle_doubt(self.ra, self.dec) if on_sky and not is_unit_stated else ""
+        self.angle_doubt = ""  # why the angles may not be degrees, in words
+        if on_sky and not is_unit_stated:
+            self.angle_doubt = validity.angle_doubt(self.column("ra"), self.column("dec"))
         if on_sky and frame != "equatorial":
-            self._point_along(unit_vectors(self.ra, self.dec))
-        elif on_sky and self.ra.max() > 360:
-            self._columns["ra"] = self.ra % 360
+            self._point_along(self.directions())
+        elif on_sky and self.column("ra").max() > 360:
+            self._columns["ra"] = self.column("ra") % 360
         self.source = "arrays"
         self.inputs: tuple[InputFile, ...] = ()
         self.origin = Origin()
@@ -86,16 +99,55 @@ class Catalog:
     def __repr__(self) -> str:
         return f"Catalog of {len(self):,} rows ({', '.join(self._columns)}) from {self.source}"
 
-    ra = property(lambda self: self._columns.get("ra"), doc="ICRS right ascension in degrees, or None.")
-    dec = property(lambda self: self._columns.get("dec"), doc="ICRS declination in degrees, or None.")
-    z = property(lambda self: self._columns.get("z"), doc="Redshift, or None.")
-    distance = property(lambda self: self._columns.get("distance"), doc="Distance as given, in h⁻¹Mpc, or None.")
-    positions = property(lambda self: self._columns.get("positions"), doc="(n, 3) in h⁻¹Mpc, or None.")
-    mag = property(lambda self: self._columns.get("mag"), doc="Apparent magnitude, or None.")
-    weight = property(lambda self: self._columns.get("weight"), doc="Galaxy weight, or None.")
-    rank = property(lambda self: self._columns.get("rank"), doc="What rows are ranked by, or None.")
-    rows = property(lambda self: self.ledger.rows, doc="The number of rows in the input.")
-    left_out = property(lambda self: self.ledger.left_out, doc="How many of those are left out, by reason.")
+    @property
+    def ra(self) -> Array | None:
+        """ICRS right ascension in degrees, or None."""
+        return self._columns.get("ra")
+
+    @property
+    def dec(self) -> Array | None:
+        """ICRS declination in degrees, or None."""
+        return self._columns.get("dec")
+
+    @property
+    def z(self) -> Array | None:
+        """Redshift, or None."""
+        return self._columns.get("z")
+
+    @property
+    def distance(self) -> Array | None:
+        """Comoving distance in h⁻¹Mpc, or None if it was not given."""
+        return self._columns.get("distance")
+
+    @property
+    def positions(self) -> Array | None:
+        """Positions of shape (n, 3) in h⁻¹Mpc, or None."""
+        return self._columns.get("positions")
+
+    @property
+    def mag(self) -> Array | None:
+        """Apparent magnitude, or None."""
+        return self._columns.get("mag")
+
+    @property
+    def weight(self) -> Array | None:
+        """Galaxy weight, or None."""
+        return self._columns.get("weight")
+
+    @property
+    def rank(self) -> Array | None:
+        """The values that `highest_ranked` goes by, or None."""
+        return self._columns.get("rank")
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in the input, with those that are left out."""
+        return self.ledger.rows
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """The number of input rows that are left out, by reason."""
+        return self.ledger.left_out
 
     @property
     def box(self) -> Array | None:
@@ -104,6 +156,14 @@ class Catalog:
         if box is not None and box.sides is None:
             raise InputError(f"the header gives a box of {box.in_file[0]:g}, but not its unit; give `length_unit`")
         return None if box is None else box.sides
+
+    def column(self, name: str) -> Array:
+        """A column that the catalog is known to have, by the name of its attribute."""
+        return self._columns[name]
+
+    def directions(self, rows: slice = slice(None)) -> Array:
+        """The unit vectors, (n, 3), towards these rows of a catalog that has angles."""
+        return unit_vectors(self.column("ra")[rows], self.column("dec")[rows])
 
     def subset(self, kept: Array, reason: str) -> "Catalog":
         """The rows where `kept` is true. The others are reported as left out for `reason`."""
@@ -129,7 +189,7 @@ class Catalog:
         """They are on the axes of the catalog's frame."""
         self._columns["ra"], self._columns["dec"] = angles(rotated(vectors, frame_axes(self._frame).T.copy()))
 
-    def to_table(self) -> Any:
+    def to_table(self) -> "Table":
         """The rows as an astropy table."""
         from astropy.table import Table
 
@@ -142,7 +202,7 @@ class Catalog:
         return Table(columns, units=column_units | dict.fromkeys(lengths, units.astropy_unit(1)))
 
 
-def is_sky_coord(value: Any) -> bool:
+def is_sky_coord(value: object) -> "TypeGuard[SkyCoord]":
     return type(value).__module__.startswith("astropy.coordinates") and hasattr(value, "icrs")
 
 
@@ -159,14 +219,16 @@ def joined(parts: list[Catalog], ledger: Ledger) -> Catalog:
 
 
 def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
-    if catalog.z is None and catalog.distance is None:
+    if catalog.z is not None:
+        return distances.comoving(catalog.z)
+    if catalog.distance is None:
         raise InputError(
             f"the catalog from {catalog.source} has no depth on the sky; give ra, dec and z, cz or distance"
         )
-    return catalog.distance if catalog.z is None else distances.comoving(catalog.z)
+    return catalog.distance
 
 
-def length_factor(values: Any, name: str, stated: str | None, hubble: float | None) -> float:
+def length_factor(values: ArrayLike, name: str, stated: str | None, hubble: float | None) -> float:
     """What turns a column into h⁻¹Mpc. `stated` is the user's word on its unit, which may not contradict its own."""
     hubble = checked_hubble(hubble)
     own = spelt_unit(values)
@@ -178,7 +240,7 @@ def length_factor(values: Any, name: str, stated: str | None, hubble: float | No
     return factor
 
 
-def _angles(ra: Any, dec: Any, unit: str | None) -> dict[str, Array]:
+def _angles(ra: ArrayLike, dec: ArrayLike, unit: str | None) -> dict[str, Array]:
     if unit is not None:
         checked_choice(unit, "the angle unit", ANGLE_UNITS)
     return {
@@ -187,17 +249,23 @@ def _angles(ra: Any, dec: Any, unit: str | None) -> dict[str, Array]:
     }
 
 
-def _redshifts(z: Any, cz: Any) -> Array:
-    if z is not None and unit_of(z):
+def _redshifts(z: ArrayLike) -> Array:
+    if unit_of(z):
         raise InputError(
             f"z has the unit {spelt_unit(z)}, so it is no redshift; give that as `z`, or a velocity as `cz`"
         )
-    values = bare_numbers(z, "z") if cz is None else units.in_km_per_s(cz, "cz")
-    validity.check_kind_of_redshift(values, is_velocity=cz is not None)
-    return values if cz is None else values / SPEED_OF_LIGHT
+    redshifts = bare_numbers(z, "z")
+    validity.check_kind_of_redshift(redshifts, is_velocity=False)
+    return redshifts
 
 
-def _wanted_rows(columns: dict[str, Array], where: Any) -> tuple[dict[str, Array], Ledger]:
+def _redshifts_of_velocities(cz: ArrayLike) -> Array:
+    velocities = units.in_km_per_s(cz, "cz")
+    validity.check_kind_of_redshift(velocities, is_velocity=True)
+    return velocities / SPEED_OF_LIGHT
+
+
+def _wanted_rows(columns: dict[str, Array], where: ArrayLike | None) -> tuple[dict[str, Array], Ledger]:
     ledger = Ledger(_common_length(columns))
     if where is None:
         return columns, ledger

@@ -2,14 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.checks import checked_number
+from cellmoments.base.choices import DEFAULT_OMEGA_M
 from cellmoments.base.limits import MAX_REDSHIFT
 from cellmoments.base.messages import InputError
+
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW
 
 SPEED_OF_LIGHT = 299792.458  # km/s
 
@@ -30,13 +36,13 @@ class Distances:
         z, r = self.redshifts, self.comoving_grid
         return CubicSpline(z, r), CubicSpline(r, z), CubicSpline(r, self.luminosity_grid)
 
-    def comoving(self, redshift: Any) -> Array:
+    def comoving(self, redshift: ArrayLike) -> Array:
         return np.asarray(self._splines[0](redshift))
 
-    def redshift(self, distance: Any) -> Array:
+    def redshift(self, distance: ArrayLike) -> Array:
         return np.asarray(self._splines[1](distance))
 
-    def luminosity(self, distance: Any) -> Array:
+    def luminosity(self, distance: ArrayLike) -> Array:
         return np.asarray(self._splines[2](distance))
 
     def curvature_error(self, distance: float) -> float:
@@ -44,7 +50,7 @@ class Distances:
         return float(abs(self.luminosity(distance) / (1 + self.redshift(distance)) / distance - 1))
 
 
-def distances_of(cosmology: Any, description: str | None = None) -> Distances:
+def distances_of(cosmology: "FLRW | Distances", description: str | None = None) -> Distances:
     """From an astropy cosmology."""
     if isinstance(cosmology, Distances):
         return cosmology
@@ -64,3 +70,11 @@ def flat_distances(omega_m: float) -> Distances:
     from astropy.cosmology import FlatLambdaCDM
 
     return distances_of(FlatLambdaCDM(H0=100, Om0=omega_m, Tcmb0=0), f"flat, Omega_m = {omega_m:g}")
+
+
+def survey_distances(omega_m: float | None, cosmology: "FLRW | Distances | None" = None) -> Distances:
+    if cosmology is None:
+        return flat_distances(checked_number(DEFAULT_OMEGA_M if omega_m is None else omega_m, "omega_m", 0.01, 1))
+    if omega_m is not None:
+        raise InputError("both omega_m and a cosmology are given; give one")
+    return distances_of(cosmology)

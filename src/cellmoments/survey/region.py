@@ -1,14 +1,19 @@
 """The questions that a survey on the sky and a periodic box both answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, overload
+
+from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import Patches
+
+Edges = Array | Sequence[float]  # of shells: ascending distances in h⁻¹Mpc
 
 DENSITY_SOURCES = {
     "given": "a given density",
@@ -60,12 +65,26 @@ class Region(ABC):
         return self.volume
 
     @abstractmethod
-    def density(self, distance: Any) -> Array:
+    def density(self, distance: ArrayLike) -> Array:
         """n(r) in (h/Mpc)³."""
 
-    @abstractmethod
-    def expected_galaxies(self, edges: Any = None) -> Any:
+    @overload
+    def expected_galaxies(self, edges: None = None) -> float: ...
+
+    @overload
+    def expected_galaxies(self, edges: Edges) -> Array: ...
+
+    def expected_galaxies(self, edges: Edges | None = None) -> float | Array:
         """The mean number of galaxies in all, or in the shells between `edges`."""
+        return self._expected_total() if edges is None else self._expected_in_shells(edges)
+
+    @abstractmethod
+    def _expected_total(self) -> float:
+        """The mean number of galaxies in the whole region."""
+
+    @abstractmethod
+    def _expected_in_shells(self, edges: Edges) -> Array:
+        """The mean number of galaxies between each two `edges`. Without depth, the shells share them equally."""
 
     @abstractmethod
     def expected_count(self, distance: Array, radius: float) -> Array:
@@ -152,7 +171,7 @@ def no_room(radius: float, reason: str) -> NoRoomError:
     return NoRoomError(f"a cell of radius {radius:g} Mpc/h fits nowhere: {reason}; use smaller radii")
 
 
-def checked_region(survey: Any) -> Region:
+def checked_region(survey: object) -> Region:
     if not isinstance(survey, Region):
         raise InputError(f"the survey is a {type(survey).__name__}; give a Survey or a PeriodicBox")
     return survey

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from cellmoments.base.arrays import Array
@@ -14,6 +14,8 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
 from cellmoments.base.units import as_lengths
 from cellmoments.survey.distances import Distances
+
+KCorrection = Callable[[Array], Array] | Sequence[float]  # K(z) in magnitudes, or the coefficients of 1, z, z², ...
 
 
 class Selection(ABC):
@@ -36,7 +38,7 @@ class Schechter(Selection):
     alpha: float
     phi_star: float
     mag_limit: float
-    k_correction: Callable[[Array], Array] | Sequence[float] | None = None
+    k_correction: KCorrection | None = None
     euclidean: bool = False
 
     def __post_init__(self) -> None:
@@ -52,10 +54,10 @@ class Schechter(Selection):
             f"to magnitude {self.mag_limit:g}{notes}"
         )
 
-    def modulus(self, distance: Any, distances: Distances) -> Array:
+    def modulus(self, distance: Array | float, distances: Distances) -> Array:
         return distance_modulus(distance, distances, self.k_correction, self.euclidean)
 
-    def faintest(self, distance: Any, distances: Distances) -> Array:
+    def faintest(self, distance: Array | float, distances: Distances) -> Array:
         """L_lim / L*."""
         return 10 ** (0.4 * (self.m_star - self.mag_limit + self.modulus(distance, distances)))
 
@@ -63,7 +65,9 @@ class Schechter(Selection):
         return self.phi_star * upper_gamma(self.alpha + 1, self.faintest(distance, distances))
 
 
-def distance_modulus(distance: Any, distances: Distances, k_correction: Any = None, euclidean: bool = False) -> Array:
+def distance_modulus(
+    distance: Array | float, distances: Distances, k_correction: KCorrection | None = None, euclidean: bool = False
+) -> Array:
     """m - (M - 5 log h) at comoving distances."""
     modulus = 25 + 5 * np.log10(distance if euclidean else distances.luminosity(distance))
     if k_correction is None:
@@ -86,7 +90,7 @@ def upper_gamma(a: float, x: Array) -> Array:
 class DensityTable(Selection):
     """n(z) in (h/Mpc)³, linear between rows."""
 
-    def __init__(self, z: Any, density: Any) -> None:
+    def __init__(self, z: ArrayLike, density: ArrayLike) -> None:
         z, density = as_floats(z, "the n(z) table's z"), as_lengths(density, "the n(z) table's density", -3)
         if z.ndim != 1 or z.shape != density.shape or len(z) < 2:
             raise InputError("the n(z) table is too short or ragged; give two or more rows of z and density")

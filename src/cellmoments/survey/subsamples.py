@@ -1,7 +1,6 @@
 """Parts of a catalog that are samples of their own."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from cellmoments.base.checks import checked_length
 from cellmoments.base.messages import InputError
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.region import Region, checked_region
-from cellmoments.survey.selection import Schechter, VolumeLimited, distance_modulus
+from cellmoments.survey.selection import KCorrection, Schechter, VolumeLimited, distance_modulus
 from cellmoments.survey.survey import Survey
 
 
@@ -21,7 +20,12 @@ def volume_limited_survey(survey: Survey, depth: float, *, known_density: bool =
 
 
 def volume_limited_subsample(
-    catalog: Catalog, survey: Survey, depth: float, *, mag_limit: float | None = None, k_correction: Any = None
+    catalog: Catalog,
+    survey: Survey,
+    depth: float,
+    *,
+    mag_limit: float | None = None,
+    k_correction: KCorrection | None = None,
 ) -> tuple[Catalog, Survey]:
     """The galaxies bright enough to be seen out to `depth` (h⁻¹Mpc), and their survey.
 
@@ -32,7 +36,9 @@ def volume_limited_subsample(
         raise InputError("a volume-limited subsample needs a sky survey and apparent magnitudes; give `mag`")
     if np.median(catalog.mag) < 0:
         raise InputError("the magnitudes look absolute; give apparent ones, or cut the subsample yourself")
-    catalog, euclidean = catalog.on_sky(), False
+    magnitudes = catalog.mag
+    catalog = catalog.on_sky()
+    euclidean = False
     if isinstance(survey.selection, Schechter):
         mag_limit, k_correction = survey.selection.mag_limit, survey.selection.k_correction
         euclidean = survey.selection.euclidean
@@ -41,11 +47,11 @@ def volume_limited_subsample(
     subsurvey = volume_limited_survey(survey, depth, known_density=isinstance(survey.selection, Schechter))
     depths = np.r_[np.maximum(comoving_distances(catalog, survey.distances), 1e-6), subsurvey.far]
     modulus = distance_modulus(depths, survey.distances, k_correction, euclidean)
-    bright = catalog.mag - modulus[:-1] <= mag_limit - modulus[-1]
+    bright = magnitudes - modulus[:-1] <= mag_limit - modulus[-1]
     return catalog.subset(bright, "too faint for the volume-limited subsample"), subsurvey
 
 
-def highest_ranked(catalog: Catalog, survey: Region, density: Any) -> Catalog:
+def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:
     """The rows with the highest `rank`, as many as give the survey this number density in (h/Mpc)³.
 
     Ties are broken at random, always in the same way, since a file's order often follows position.

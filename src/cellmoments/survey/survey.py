@@ -3,28 +3,34 @@
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.base.checks import as_floats, checked_number
-from cellmoments.base.choices import DEFAULT_MAX_MASKED, DEFAULT_OMEGA_M
+from cellmoments.base.choices import DEFAULT_MAX_MASKED
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
 from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths
 from cellmoments.kernels.tree.cylinders import RADIAL
 from cellmoments.survey.catalog import Catalog, comoving_distances
-from cellmoments.survey.distances import Distances, distances_of, flat_distances
-from cellmoments.survey.footprints.footprint import Footprint, Vetoed, spared
-from cellmoments.survey.footprints.randoms import RandomsFootprint, RandomsOutline
-from cellmoments.survey.nz_fit import CATALOG_INTERVALS, RANDOMS_INTERVALS, fitted_density
+from cellmoments.survey.distances import Distances, survey_distances
+from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.footprints.randoms import RandomsOutline
+from cellmoments.survey.footprints.vetoed import Vetoed
+from cellmoments.survey.from_randoms import footprint_and_profile
+from cellmoments.survey.nz_fit import CATALOG_INTERVALS, fitted_density
 from cellmoments.survey.patches import SKY_SUBPATCHES, Patches, sky_patches
-from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region, no_room, of_another_survey
+from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Edges, Placed, Region, no_room, of_another_survey
 from cellmoments.survey.selection import DensityProfile, Schechter, Selection, VolumeLimited
-from cellmoments.survey.sky import lengths, unit_vectors
+from cellmoments.survey.sky import lengths
+
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW
 
 _PROFILE_POINTS = 4097
 _LOWEST_DENSITY = 1e-15  # (h/Mpc)³: less than one galaxy in the observable universe
@@ -35,6 +41,17 @@ _ROWS_AT_ONCE = 1 << 16
 _SKY_SLACK = 0.05  # of the area
 _DEPTH_SLACK = 0.01  # of the range of distance
 _DIRECTIONS = 4096  # at which two footprints are compared
+
+
+class _Changes(TypedDict, total=False):
+    """The attributes that `Survey.changed` can replace."""
+
+    footprint: Footprint
+    selection: Selection | None
+    near: float
+    far: float
+    max_masked: float
+    randoms_source: str
 
 
 class Survey(Region):
@@ -61,7 +78,7 @@ class Survey(Region):
         distance_range: Sequence[float] | None = None,
         selection: Selection | None = None,
         omega_m: float | None = None,
-        cosmology: Any = None,
+        cosmology: "FLRW | Distances | None" = None,
         veto: Footprint | Sequence[Footprint] = (),
         max_masked: float = DEFAULT_MAX_MASKED,
     ) -> None:
@@ -82,7 +99,9 @@ class Survey(Region):
         if isinstance(footprint, RandomsOutline) and vetoes:
             raise InputError("a veto has to be applied to the randoms themselves; give their Catalog as the footprint")
         if isinstance(footprint, Catalog):
-            self.footprint = self._from_randoms(footprint, vetoes)
+            self.footprint, self.randoms_profile = footprint_and_profile(
+                footprint, vetoes, (self.near, self.far), self.distances, fit=selection is None
+            )
         else:
             self.footprint = Vetoed(footprint, *vetoes) if vetoes else footprint
         self.inputs = in_role("randoms" if self.randoms_source else "mask", footprint.inputs)
@@ -103,25 +122,6 @@ class Survey(Region):
                     f"the veto {name} lies outside the footprint and cuts out nothing; check its frame, or leave it out"
                 )
 
-    def _from_randoms(self, randoms: Catalog, vetoes: tuple[Footprint, ...]) -> Footprint:
-        if randoms.angle_doubt:
-            raise InputError(f"the randoms give no footprint: {randoms.angle_doubt}")
-        directions = unit_vectors(randoms.ra, randoms.dec)
-        used = spared(vetoes, directions)
-        if randoms.weight is not None:
-            used &= randoms.weight > 0
-        depths = None
-        if randoms.z is not None or randoms.distance is not None:
-            depths = comoving_distances(randoms, self.distances)
-            used &= (depths >= self.near) & (depths <= self.far)
-        rows = slice(None) if used.all() else used
-        weights = None if randoms.weight is None else randoms.weight[rows]
-        if depths is not None and self.selection is None:
-            span = self.near, self.far
-            _require_filled(depths[rows], span, self.distances)
-            self.randoms_profile = fitted_density(depths[rows], weights, span, 1.0, RANDOMS_INTERVALS)
-        return RandomsFootprint(directions[rows], weights, vetoes)
-
     def describe(self) -> dict[str, str]:
         area, weighted = self.footprint.area, self.footprint.weighted_area
         sky = f"{self.footprint}; {area:,.1f} deg2" + (f", {weighted:,.1f} weighted" if weighted != area else "")
@@ -133,7 +133,7 @@ class Survey(Region):
             "selection": str(self.selection or "to be fitted"),
         } | ({"randoms": self.randoms_source} if self.randoms_source else {})
 
-    def changed(self, **attributes: Any) -> Self:
+    def changed(self, **attributes: Unpack[_Changes]) -> Self:
         """A copy with another `footprint`, `selection`, `near` or `far`."""
         other = copy.copy(self)
         other.__dict__.pop("profile", None)
@@ -163,16 +163,22 @@ class Survey(Region):
             )
         return DensityProfile(grid, values, str(self.selection))
 
-    def density(self, distance: Any) -> Array:
-        return self.profile.density(
-            as_lengths(distance, "the distance") if spelt_unit(distance) else distance, self.distances
-        )
+    def density(self, distance: ArrayLike) -> Array:
+        profile = self.profile
+        plain = as_lengths(distance, "the distance") if spelt_unit(distance) else np.asarray(distance)
+        return profile.density(plain, self.distances)
 
-    def expected_galaxies(self, edges: Any = None) -> Any:
+    def _expected_total(self) -> float:
+        return float(self._expected_within()[-1])
+
+    def _expected_in_shells(self, edges: Edges) -> Array:
+        return np.diff(np.interp(edges, self.profile.grid, self._expected_within()))
+
+    def _expected_within(self) -> Array:
+        """The mean number of galaxies that are nearer than each distance of the profile's grid."""
         grid, values = self.profile.grid, self.profile.values
         within = np.r_[0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(grid**3) / 3)]
-        within *= self.footprint.solid_angles[1]
-        return float(within[-1]) if edges is None else np.diff(np.interp(edges, grid, within))
+        return within * self.footprint.solid_angles[1]
 
     def expected_count(self, distance: Array, radius: float) -> Array:
         """It is v n φ_ℓ(r), and not v n φ(r)."""
@@ -198,7 +204,7 @@ class Survey(Region):
         positions, inside = np.empty((len(catalog), 3)), np.empty(len(catalog), bool)
         for start in range(0, len(catalog), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            directions = unit_vectors(catalog.ra[rows], catalog.dec[rows])
+            directions = catalog.directions(rows)
             inside[rows] = self.footprint.completeness(directions) > 0
             positions[rows] = directions * depths[rows, None]
         cuts = {"outside the redshift range": (depths >= self.near) & (depths <= self.far), OUTSIDE_FOOTPRINT: inside}
@@ -287,38 +293,20 @@ def _share_outside(footprint: Footprint, other: Footprint) -> float:
     return float(np.average(other.completeness(directions) == 0, weights=weights))
 
 
-def survey_distances(omega_m: float | None, cosmology: Any = None) -> Distances:
-    if cosmology is None:
-        return flat_distances(checked_number(DEFAULT_OMEGA_M if omega_m is None else omega_m, "omega_m", 0.01, 1))
-    if omega_m is not None:
-        raise InputError("both omega_m and a cosmology are given; give one")
-    return distances_of(cosmology)
-
-
-def _checked_depth(z_range: Any, distance_range: Any, distances: Distances) -> tuple[float, float]:
-    if (z_range is None) == (distance_range is None):
+def _checked_depth(
+    z_range: Sequence[float] | None, distance_range: Sequence[float] | None, distances: Distances
+) -> tuple[float, float]:
+    if z_range is not None and distance_range is None:
+        name = "redshift range"
+        ends = as_floats(z_range, f"the {name}")
+        most = limits.MAX_REDSHIFT
+    elif distance_range is not None and z_range is None:
+        name = "distance range"
+        ends = as_lengths(distance_range, f"the {name}")
+        most = distances.comoving_grid[-1]
+    else:
         raise InputError("the survey's depth is not set once; give either `z_range` or `distance_range`")
-    name = "distance range" if z_range is None else "redshift range"
-    most = distances.comoving_grid[-1] if z_range is None else limits.MAX_REDSHIFT
-    ends = as_lengths(distance_range, f"the {name}") if z_range is None else as_floats(z_range, f"the {name}")
     if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= most:
         raise InputError(f"the {name} is {ends.tolist()}; give MIN,MAX with 0 <= MIN < MAX <= {most:.5g}")
     near, far = ends if z_range is None else distances.comoving(ends)
     return float(near), float(far)
-
-
-def _require_filled(depths: Array, span: tuple[float, float], distances: Distances) -> None:
-    """Randoms that stop short of the range would leave n(z) to a guess."""
-    ends = np.partition(depths, [0, 19, -20, -1])[[0, 19, -20, -1]] if len(depths) >= 40 else None
-    slack = 0.002 * (span[1] - span[0])
-    if (
-        ends is None
-        or ends[0] - span[0] > 3 * (ends[1] - ends[0]) + slack
-        or span[1] - ends[3] > 3 * (ends[3] - ends[2]) + slack
-    ):
-        found = (
-            "too few lie in it"
-            if ends is None
-            else "they span z = {:.4g} to {:.4g}".format(*distances.redshift(ends[[0, 3]]))
-        )
-        raise InputError(f"the randoms do not fill the redshift range: {found}; narrow `z_range`")

@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 
 import cellmoments as cm
 from cellmoments.kernels import pixels
-from cellmoments.survey.footprints.footprint import Vetoed
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.shapes import Fields
+from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.sky import SQUARE_DEGREES, angles, unit_vectors
 
 

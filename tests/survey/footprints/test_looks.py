@@ -12,9 +12,9 @@ from scipy import special
 
 import cellmoments as cm
 from cellmoments.survey.checks.repeats import suspected_repeats
-from cellmoments.survey.footprints.footprint import Vetoed
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms_grid import RandomsGrid
+from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.sky import points_in_ball, unit_vectors
 
 

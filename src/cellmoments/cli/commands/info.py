@@ -69,8 +69,8 @@ def _describe_catalog(chosen: Any) -> None:
     from cellmoments.cli import inputs
     from cellmoments.survey.catalog import comoving_distances
     from cellmoments.survey.checks import repeats
+    from cellmoments.survey.distances import survey_distances
     from cellmoments.survey.sample import Account, select
-    from cellmoments.survey.survey import survey_distances
 
     catalog, survey = inputs.catalog_and_survey(chosen, need_survey=False)
     say(f"read: {catalog.source}")

@@ -12,11 +12,12 @@ from cellmoments.base.messages import InputError
 from cellmoments.io.saved.format import get, put
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.distances import Distances
-from cellmoments.survey.footprints.footprint import Footprint, Vetoed
+from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.healpix import HealpixMask
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.footprints.shapes import EllipticCone, FullSky, SkyBox
+from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.region import Region
 from cellmoments.survey.selection import DensityProfile
 from cellmoments.survey.survey import Survey

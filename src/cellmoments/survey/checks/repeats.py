@@ -18,8 +18,12 @@ _MIXER = uint64(0x9E3779B97F4A7C15)
 
 def repeated_rows(catalog: Catalog, depths: Array | None, used: Array | bool = True) -> Array:
     """Marks all but one of the `used` rows at one point of a box, or in one direction at nearly one depth."""
-    first, second, depth = catalog.positions.T if depths is None else (catalog.ra, catalog.dec, depths)
-    tolerance = 0.0 if depths is None else _SAME_OBJECT_DEPTH
+    if depths is None:
+        first, second, depth = catalog.column("positions").T
+        tolerance = 0.0
+    else:
+        first, second, depth = catalog.column("ra"), catalog.column("dec"), depths
+        tolerance = _SAME_OBJECT_DEPTH
     rows = suspected_repeats(first, second)
     rows = rows[np.broadcast_to(used, len(first))[rows]]
     rows = rows[np.lexsort((depth[rows], second[rows], first[rows]))]

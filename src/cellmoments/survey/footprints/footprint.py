@@ -8,7 +8,7 @@ accepted up to a masked fraction, and its expected count is scaled by its comple
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar, TypeVarTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from cellmoments.survey.footprints.sight_lines import pattern, unbiased_powers
 from cellmoments.survey.sky import SQUARE_DEGREES
 
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 _COVER_PIXELS = 16384  # at least: the cover then hugs a compact footprint to a few per cent
 _COVER_ORDER = 24  # at most
@@ -42,7 +43,7 @@ class Footprint(ABC):
     is_patchy = False
     inputs: tuple[InputFile, ...] = ()  # the file that it was read from
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A pickle leaves out the tables that were worked out along the way, which are large and hold closures."""
         return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
 
@@ -125,9 +126,9 @@ class Footprint(ABC):
         weights = self.completeness(directions)
         return directions[weights > 0], weights[weights > 0]
 
-    def remembered(self, compute: Callable[..., T], *arguments: Hashable) -> T:
+    def remembered(self, compute: Callable[["Footprint", *Arguments], T], *arguments: *Arguments) -> T:
         """compute(self, *arguments), kept for the next catalog in this footprint."""
-        memory: dict[Hashable, Any] = self.__dict__.setdefault("_memory", {})
+        memory: dict[Hashable, T] = self.__dict__.setdefault("_memory", {})
         key = compute, arguments
         return memory[key] if key in memory else memory.setdefault(key, compute(self, *arguments))
 
@@ -219,57 +220,3 @@ class PatchyFootprint(Footprint):
 
     def pixel_values(self, order: int, indices: Array) -> Array:
         return np.where(self.touches(order, indices), np.nan, 0)
-
-
-class Vetoed(Footprint):
-    """`base` without the regions where any of `vetoes` has a completeness above zero."""
-
-    is_patchy = True
-
-    def __init__(self, base: Footprint, *vetoes: Footprint) -> None:
-        self.base, self.vetoes = base, vetoes
-
-    def __repr__(self) -> str:
-        return f"{self.base}, less {' and '.join(map(str, self.vetoes))}"
-
-    @property
-    def fullest(self) -> float:
-        return self.base.fullest
-
-    def edge_sine(self, directions: Array) -> Array:
-        return self.base.edge_sine(directions)
-
-    def completeness(self, directions: Array) -> Array:
-        return self.base.completeness(directions) * spared(self.vetoes, directions)
-
-    def is_open(self, directions: Array) -> Array:
-        return self.base.is_open(directions) & spared(self.vetoes, directions)
-
-    def touches(self, order: int, indices: Array) -> Array:
-        return self.base.touches(order, indices)
-
-    def pixel_values(self, order: int, indices: Array) -> Array:
-        return spared_pixels(self.vetoes, order, indices, self.base.pixel_values(order, indices))
-
-    def open_pixels(self, order: int, indices: Array) -> Array:
-        return spared_pixels(self.vetoes, order, indices, self.base.open_pixels(order, indices))
-
-    def outline(self) -> Outline:
-        """A sharp edge of the base needs none."""
-        return outline.joined([each.outline() for each in (self.base,) * self.base.is_patchy + self.vetoes])
-
-
-def spared(vetoes: tuple[Footprint, ...], directions: Array) -> Array:
-    """Whether each direction is outside all the vetoes."""
-    outside = np.ones(len(directions), bool)
-    for veto in vetoes:
-        outside &= veto.completeness(directions) == 0
-    return outside
-
-
-def spared_pixels(vetoes: tuple[Footprint, ...], order: int, indices: Array, values: Array) -> Array:
-    """The pixel values of a footprint, with the vetoes cut out."""
-    for veto in vetoes:
-        vetoed = veto.open_pixels(order, indices)
-        values = np.where((values == 0) | (vetoed == 1), 0, values * (1 - vetoed))
-    return values

@@ -1,9 +1,10 @@
 """HEALPix footprints: full maps, pixel lists and multi-order coverage, all held as ranges of pixels."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
@@ -28,7 +29,13 @@ class HealpixMask(PatchyFootprint):
     """
 
     def __init__(
-        self, values: Any, *, ordering: str, frame: str = "equatorial", pixels: Any = None, nside: int | None = None
+        self,
+        values: ArrayLike,
+        *,
+        ordering: str,
+        frame: str = "equatorial",
+        pixels: ArrayLike | None = None,
+        nside: int | None = None,
     ) -> None:
         values = as_floats(values, "the mask").ravel()
         if pixels is None:
@@ -152,7 +159,7 @@ def checked_completeness(values: Array) -> Array:
     return values
 
 
-def _checked_pixels(pixels: Any, count: int, nside: int) -> Array:
+def _checked_pixels(pixels: ArrayLike, count: int, nside: int) -> Array:
     indices = np.asarray(pixels).ravel()
     if indices.dtype.kind not in "iu" or len(indices) != count or np.any((indices < 0) | (indices >= 12 * nside**2)):
         raise InputError(f"the mask's pixel list does not suit nside {nside}; give one valid integer for each value")

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
-from cellmoments.survey.footprints.raster import PixelValues, squares
+from cellmoments.survey.footprints.raster_layer import PixelValues, squares
 from cellmoments.survey.sky import lengths
 
 _POINTS = 1 << 19  # along all the borders of a mask, unless it has more stretches of border than this

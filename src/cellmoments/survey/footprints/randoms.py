@@ -11,21 +11,22 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import InputError
 from cellmoments.kernels import pixel_ranges, pixels
-from cellmoments.survey.footprints import outline
-from cellmoments.survey.footprints.footprint import Footprint, PatchyFootprint, spared, spared_pixels
+from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.healpix import HealpixMask
-from cellmoments.survey.footprints.outline import Outline
 from cellmoments.survey.footprints.randoms_grid import RandomsGrid
+from cellmoments.survey.footprints.vetoed import CutByVetoes
 
 _PER_PIXEL = 24  # randoms, at least: a pixel of a third the usual completeness is then rarely empty by chance
 _DEEPEST = 16
 
 
-class RandomsOutline(PatchyFootprint):
+class RandomsOutline(CutByVetoes):
     """The map of a random catalog. Pixels outside its `interior` may be part-filled, and count as masked."""
 
     def __init__(self, density: HealpixMask, interior: HealpixMask, vetoes: tuple[Footprint, ...]) -> None:
-        self.density, self.interior, self.vetoes = density, interior, vetoes
+        super().__init__(density, interior, vetoes)
+        self.density = density
+        self.interior = interior
 
     def __repr__(self) -> str:
         return "random catalog"
@@ -34,28 +35,6 @@ class RandomsOutline(PatchyFootprint):
     def solid_angles(self) -> tuple[float, float]:
         """The rim is counted by how full it is."""
         return self.density.solid_angles[1], self.density.solid_angles[1]
-
-    @property
-    def fullest(self) -> float:
-        return self.density.fullest
-
-    def completeness(self, directions: Array) -> Array:
-        return self.density.completeness(directions) * spared(self.vetoes, directions)
-
-    def is_open(self, directions: Array) -> Array:
-        return self.interior.is_open(directions) & spared(self.vetoes, directions)
-
-    def touches(self, order: int, indices: Array) -> Array:
-        return self.density.touches(order, indices)
-
-    def pixel_values(self, order: int, indices: Array) -> Array:
-        return spared_pixels(self.vetoes, order, indices, self.density.pixel_values(order, indices))
-
-    def open_pixels(self, order: int, indices: Array) -> Array:
-        return spared_pixels(self.vetoes, order, indices, self.interior.open_pixels(order, indices))
-
-    def outline(self) -> Outline:
-        return outline.joined([each.outline() for each in (self.interior, *self.vetoes)])
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
         raise InputError("a saved survey keeps only an outline of its randoms; make the Survey from them again")

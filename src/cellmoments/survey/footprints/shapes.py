@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array, gauss_nodes
@@ -219,7 +219,7 @@ class OverlapError(InputError):
 class Fields(Footprint):
     """Separate circular fields of one angular radius. A cell lies wholly inside one of them."""
 
-    def __init__(self, ra: Any, dec: Any, radius: float) -> None:
+    def __init__(self, ra: ArrayLike, dec: ArrayLike, radius: float) -> None:
         self.ra, self.dec = np.atleast_1d(in_degrees(ra, "the fields' RA"), in_degrees(dec, "the fields' Dec"))
         self.radius = checked_angle(radius, "the field radius", 1e-3, 89)
         usable = self.ra.shape == self.dec.shape and self.ra.ndim == 1 and len(self.ra)
