@@ -19,7 +19,7 @@ from mock_surveys import PROCESSES, counts_of
 import cellmoments as cm
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Sums
-from cellmoments.jobs.ensemble.making import Gathering, summed
+from cellmoments.jobs.ensemble.gathering import Gathering, summed
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.by_distance import by_distance
 from cellmoments.statistics.moments.recipe import Recipe

@@ -6,7 +6,6 @@ a moment needs both, and counts in cells give neither.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -40,8 +39,7 @@ class Census:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
 
-def take_census(sample: Sample, patches: Patches, radii: Array, workers: Workers) -> Census:
-    survey: Any = sample.region
+def take_census(survey: Survey, sample: Sample, patches: Patches, radii: Array, workers: Workers) -> Census:
     edges = np.linspace(survey.near, survey.far, _LAYERS + 1)
     shape = _LAYERS, patches.subpatches
     starts = range(0, len(sample.positions), _GALAXIES_AT_ONCE)

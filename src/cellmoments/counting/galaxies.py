@@ -9,9 +9,9 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.products import Shape
 from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.settings import Settings
-from cellmoments.counting.tally import Shape
 from cellmoments.counting.weights import Weights, describe_weights
 from cellmoments.kernels.sweep.box_points import BoxPoints, sort_box_points
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
@@ -72,11 +72,10 @@ class Galaxies:
                 self._even_tree = build_tree(self.sample.positions[self.signed_weights < 0], self.region.period)
             return self._even_tree
 
-    def strips(self) -> BoxPoints:
+    def strips(self, sides: Array) -> BoxPoints:
         """Of a box."""
         with self._building:
             if self._strips is None:
-                sides = np.asarray(self.region.period)
                 self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
 

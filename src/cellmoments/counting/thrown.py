@@ -10,18 +10,12 @@ from cellmoments.base.arrays import Array
 from cellmoments.counting import importance
 from cellmoments.counting.bins import FULL_GRADE, GRADES, grades_of
 from cellmoments.counting.cells import Cells, CellSpace
+from cellmoments.counting.frequencies import Frequencies, histogram_entries, uncounted_entries
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.placement import AroundGalaxies, Placement
+from cellmoments.counting.products import Products, Shape
 from cellmoments.counting.readings import BINNED_READINGS
-from cellmoments.counting.tally import (
-    Frequencies,
-    Products,
-    Shape,
-    Tally,
-    class_rows,
-    histogram_entries,
-    uncounted_entries,
-)
+from cellmoments.counting.tally import Tally, class_rows
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.tree.spheres import count_cells
 

@@ -9,7 +9,8 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
 from cellmoments.base.workers import Workers
-from cellmoments.counting.tally import Shape, Tally, Total
+from cellmoments.counting.products import Shape
+from cellmoments.counting.tally import Tally, Total
 
 MAX_UNITS = 8192  # a longer run has longer units, so that MPI traffic stays bounded
 

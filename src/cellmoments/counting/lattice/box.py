@@ -18,8 +18,9 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.even_lines import EvenLineTally
 from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
+from cellmoments.counting.lattice.layout import Layout, Lines, without_mask
 from cellmoments.counting.lattice.line_tally import LineTally
-from cellmoments.counting.lattice.lines import Layout, Lines, batches, without_mask
+from cellmoments.counting.lattice.lines import batches
 from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.box import sweep_box
@@ -65,7 +66,7 @@ class BoxLattice(Zone):
     def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: BoxCells) -> None:
         super().__init__(run, shells)
         self._space = space
-        self._points = galaxies.strips()
+        self._points = galaxies.strips(space.region.period)
         self._weights = galaxies.swept_weights
         self._sides = space.region.period
         self._area = float(self._sides[0] * self._sides[1])

@@ -8,7 +8,7 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.counting.bins import GRADES, bin_of
-from cellmoments.counting.tally import COUNT_BITS, COUNT_MASK, Entries
+from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries
 
 _SLOTS = 4096  # for each reading
 _SLOTS_BETWEEN_CLASSES = 397

@@ -9,8 +9,11 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS, FULL_GRADE
+from cellmoments.counting.frequencies import COUNT_BITS, Entries
+from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.lattice.line_tally import LineTally, add_orders
-from cellmoments.counting.lattice.lines import Batch, Layout, Lines
+from cellmoments.counting.lattice.lines import Batch
+from cellmoments.counting.products import Shape, Table, row_at
 from cellmoments.counting.readings import (
     BINNED_READINGS,
     EVEN_COUNT,
@@ -20,7 +23,7 @@ from cellmoments.counting.readings import (
     Levels,
     level_of,
 )
-from cellmoments.counting.tally import COUNT_BITS, Entries, Shape, Table, Tally, row_at
+from cellmoments.counting.tally import Tally
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles

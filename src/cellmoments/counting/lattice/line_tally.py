@@ -10,11 +10,15 @@ from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.frequencies import COUNT_BITS, Entries
 from cellmoments.counting.lattice.cache import Cache, empty_cache, entries_of, slot_for
-from cellmoments.counting.lattice.lines import Batch, Layout, Lines, completeness_at, grade_of
+from cellmoments.counting.lattice.completeness import completeness_at, grade_of
+from cellmoments.counting.lattice.layout import Layout, Lines
+from cellmoments.counting.lattice.lines import Batch
 from cellmoments.counting.lattice.volumes import Admitted, Gathered, add_admitted, add_expected, add_gathered
+from cellmoments.counting.products import Products, Shape, Table, row_at
 from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
-from cellmoments.counting.tally import COUNT_BITS, Entries, Products, Shape, Table, Tally, class_rows, row_at
+from cellmoments.counting.tally import Tally, class_rows
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles, simd

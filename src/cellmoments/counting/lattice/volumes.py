@@ -8,8 +8,9 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.counting.bins import GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
-from cellmoments.counting.lattice.lines import Layout, Lines, completeness_at, grade_of
-from cellmoments.counting.tally import Table, row_at
+from cellmoments.counting.lattice.completeness import completeness_at, grade_of
+from cellmoments.counting.lattice.layout import Layout, Lines
+from cellmoments.counting.products import Table, row_at
 from cellmoments.kernels.vectors import doubles
 
 

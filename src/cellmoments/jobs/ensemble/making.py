@@ -1,6 +1,6 @@
 """The public call that makes an ensemble."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,33 +14,18 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
-from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.cpdf import Counts
+from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
 from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for
-from cellmoments.jobs.ensemble.truth import Pool, pool_of
 from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.halo_process import HaloProcess
-from cellmoments.statistics.distributions.even import even_sample, has_distribution
-from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
-from cellmoments.statistics.errors.ensemble import Ensemble, RatioTails
-from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES, Outcomes
+from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
-from cellmoments.statistics.moments.estimates import Estimate, as_arrays
+from cellmoments.statistics.moments.estimates import as_arrays
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
 from cellmoments.statistics.moments.summation import Summation
 from cellmoments.theory.models import ClusteringModel
-
-
-@dataclass(frozen=True)
-class Summed:
-    """What is kept of one mock."""
-
-    statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
-    pools: list[Pool]  # by radius
-    # The same. They are empty for a mock without a distribution.
-    histograms: list[CellClasses] = field(default_factory=list)
-    ratio_tails: list[Array] = field(default_factory=list)
-    weight_scatter: float = 0.0
 
 
 def ensemble(
@@ -88,7 +73,7 @@ def ensemble(
             if given is not None and (words := other_distances(counts.survey, mock.survey)):
                 doubts.add(words)
             kept = replace(summed(summation.estimates(mock)[0]), weight_scatter=mock.weight_scatter)
-            return _with_distributions(kept, mock)
+            return with_distributions(kept, mock)
 
         for mock in workers.map_to_root(lambda i: summed_mock(source[i]), number):
             gathered.add(mock)
@@ -112,58 +97,6 @@ def ensemble(
         ratio_tails=ratio_tails,
         weight_scatter=weight_scatter,
     )
-
-
-def summed(estimates: list[Estimate]) -> Summed:
-    kmax = estimates[-1].k
-    return Summed(
-        {quantity: as_arrays(estimates, quantity) for quantity in QUANTITIES},
-        [pool_of(estimates[first : first + kmax]) for first in range(0, len(estimates), kmax)],
-    )
-
-
-def _with_distributions(kept: Summed, mock: Counts) -> Summed:
-    if not has_distribution(mock):
-        return kept
-    even = even_sample(mock)
-    return replace(
-        kept,
-        histograms=[coarsened(cell_classes(even, cpdf)) for cpdf in even.cpdfs],
-        ratio_tails=[cell_ratios(mock, cpdf).tails(KEPT_RATIOS).astype(np.float32) for cpdf in mock.cpdfs],
-    )
-
-
-class Gathering:
-    """The mocks so far."""
-
-    def __init__(self) -> None:
-        self._statistics: list[dict[str, tuple[Array, Array]]] = []
-        self._pools: list[Pool] = []
-        self._histograms: list[list[CellClasses]] = []
-        self._ratio_tails: list[list[Array]] = []
-        self.weight_scatters: list[float] = []
-
-    def add(self, mock: Summed) -> None:
-        self._statistics.append(mock.statistics)
-        self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)] or mock.pools
-        self._histograms.append(mock.histograms)
-        self._ratio_tails.append(mock.ratio_tails)
-        self.weight_scatters.append(mock.weight_scatter)
-
-    def histograms(self) -> tuple[list[CellClasses], ...]:
-        """By radius and then by mock, or none if a mock lacks them."""
-        return tuple(map(list, zip(*self._histograms)))
-
-    def ratio_tails(self) -> RatioTails | None:
-        return RatioTails(KEPT_RATIOS, np.array(self._ratio_tails)) if all(self._ratio_tails) else None
-
-    def outcomes(self, density_source: str) -> dict[str, Outcomes]:
-        truths = [pool.truths(density_source) for pool in self._pools]
-        outcomes = {}
-        for quantity in QUANTITIES:
-            values, errors = np.stack([mock[quantity] for mock in self._statistics], axis=1)
-            outcomes[quantity] = Outcomes(values, errors, np.array([truth[quantity] for truth in truths]))
-        return outcomes
 
 
 def _checked_number_of_mocks(mocks: Any, given: GivenResults | None, process: Any, seed: Any) -> int:

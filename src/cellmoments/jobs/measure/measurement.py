@@ -16,8 +16,9 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.provenance import Provenance
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import NOISE_BINS, Counts
-from cellmoments.counting.engine import engine_for
+from cellmoments.counting.engine import Setup
 from cellmoments.counting.galaxies import Galaxies
+from cellmoments.counting.regions import census_for, engine_for
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.measure.precision import Measured, measure_radius
@@ -76,11 +77,11 @@ def measure(
         )
         with failing_together(workers.comm):
             galaxies = Galaxies(sample, settings["patches"], survey.best_split(settings["patches"]), workers, seed)
-        engine = engine_for(galaxies, settings, seed, workers)
-        engine.space(radii[-1])  # a cell that fits nowhere fails before any work
+        setup = Setup(galaxies, settings, seed, workers)
+        engine_for(setup, radii[-1])  # a cell that fits nowhere fails before any work
         bar.say(f"seed: {seed}")
-        blank = galaxies.blank_counts(seed, settings | {"catalog": catalog.source}, engine.census(radii))
-        results = measure_radii(engine, blank, radii, kept, bar)
+        blank = galaxies.blank_counts(seed, settings | {"catalog": catalog.source}, census_for(setup, radii))
+        results = measure_radii(setup, blank, radii, kept, bar)
     _warn_if_missed(results, settings)
     _warn_if_not_swept(results, settings)
     provenance = Provenance(inputs=catalog.inputs + survey.inputs)
@@ -126,10 +127,10 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
         galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers, seed, cap)
         settings = original.settings.copy()
         settings.pop("fixed_number", None)
-        engine = engine_for(galaxies, settings, seed, workers)
-        census = None if original.census is None else engine.census(original.radii)
+        setup = Setup(galaxies, settings, seed, workers)
+        census = None if original.census is None else census_for(setup, original.radii)
         blank = galaxies.blank_counts(seed, settings, census)
-        results = [measure_radius(engine, blank, each.radius, silent, "", each.placements) for each in original.cpdfs]
+        results = [measure_radius(setup, blank, each.radius, silent, "", each.placements) for each in original.cpdfs]
     return replace(blank, cpdfs=tuple(each.cpdf for each in results))
 
 

@@ -11,8 +11,9 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
 from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.cpdf import Counts, Cpdf
-from cellmoments.counting.engine import Engine
+from cellmoments.counting.engine import Engine, Setup
 from cellmoments.counting.importance import TARGET_ORDERS
+from cellmoments.counting.regions import engine_for
 from cellmoments.counting.tally import Total
 from cellmoments.counting.zone import Zone
 from cellmoments.statistics.moments.estimator import Estimator
@@ -30,15 +31,15 @@ class Measured:
 
 
 def measure_radius(
-    engine: Engine, blank: Counts, radius: float, progress: Reporter, label: str, placements: Sequence[str] = ()
+    setup: Setup, blank: Counts, radius: float, progress: Reporter, label: str, placements: Sequence[str] = ()
 ) -> Measured:
     """`blank` is the result but for its cells. `placements`, by shell, are chosen if they are not given."""
-    space = engine.space(radius)
-    counted = partial(_counted, engine, blank, space, progress, label)
+    engine = engine_for(setup, radius)
+    counted = partial(_counted, engine, blank, progress, label)
     if placements:
         return counted(placements, is_on_trial=False)
-    first = engine.placements(space)
-    fallbacks = engine.fallbacks(space, first)
+    first = engine.placements()
+    fallbacks = engine.fallbacks(first)
     best = counted(first, is_on_trial=bool(fallbacks))
     for other in fallbacks:
         if best.error > engine.tolerated_error():
@@ -48,22 +49,21 @@ def measure_radius(
 
 
 def _counted(
-    engine: Engine,
+    engine: Engine[CellSpace],
     blank: Counts,
-    space: CellSpace,
     progress: Reporter,
     label: str,
     placements: Sequence[str],
     is_on_trial: bool,
 ) -> Measured:
     """A zone's next attempt starts afresh: the cells that decided how many more to throw would bias the result."""
-    zones = engine.zones(space, placements)
+    zones = engine.zones(placements)
     target = engine.settings.get("precision")
     totals: dict[Zone, Total] = {}
     pending = zones
     for attempt in count():
         totals |= {zone: zone.count(attempt, progress, label) for zone in pending}
-        join = partial(engine.cpdf, space, placements, list(totals.values()))
+        join = partial(engine.cpdf, placements, list(totals.values()))
         cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, is_on_trial or target is not None))
         worst = float(np.linalg.norm(errors, axis=0).max())
         if target is None or worst <= target:

@@ -10,39 +10,39 @@ from functools import partial
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Lane, Progress
 from cellmoments.counting.cpdf import Counts
-from cellmoments.counting.engine import Engine
+from cellmoments.counting.engine import Setup
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii
 
 _GALAXIES_AT_ONCE = 4_000_000  # each radius sorts its own copy of a survey's, so a large catalog gets one at a time
 
 
-def measure_radii(engine: Engine, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
+def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
     """The largest is begun first. MPI ranks keep in step, and a run that may be killed loses one radius at most."""
-    at_once = min(engine.workers.threads, _GALAXIES_AT_ONCE // blank.account.used)
-    if kept or engine.workers.comm is not None or at_once < 2:
-        return _in_turn(engine, blank, radii, kept, bar)
-    return _overlapping(engine, blank, radii, at_once, bar)
+    at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // blank.account.used)
+    if kept or setup.workers.comm is not None or at_once < 2:
+        return _in_turn(setup, blank, radii, kept, bar)
+    return _overlapping(setup, blank, radii, at_once, bar)
 
 
 def _label(radii: Array, number: int) -> str:
     return f"radius {radii[number]:.3g} ({len(radii) - number} of {len(radii)})"
 
 
-def _in_turn(engine: Engine, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
+def _in_turn(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
     numbers = range(len(radii))
-    results = engine.workers.from_root(lambda: [kept.finished(number) if kept else None for number in numbers])
+    results = setup.workers.from_root(lambda: [kept.finished(number) if kept else None for number in numbers])
     if done := sum(each is not None for each in results):
         bar.say(f"resuming: {done} of {len(radii)} radii are done")
     for number in reversed(numbers):
         if results[number] is None:
-            results[number] = measured = measure_radius(engine, blank, radii[number], bar, _label(radii, number))
+            results[number] = measured = measure_radius(setup, blank, radii[number], bar, _label(radii, number))
             if kept:
-                engine.workers.from_root(partial(kept.keep, number, measured))
+                setup.workers.from_root(partial(kept.keep, number, measured))
     return [each for each in results if each is not None]
 
 
-def _overlapping(engine: Engine, blank: Counts, radii: Array, at_once: int, bar: Progress) -> list[Measured]:
+def _overlapping(setup: Setup, blank: Counts, radii: Array, at_once: int, bar: Progress) -> list[Measured]:
     """Each has a thread that hands its units to the workers. The progress is that of the largest unfinished one."""
     pool = ThreadPoolExecutor(at_once)
     begun: list[tuple[Lane, Future[Measured]]] = []
@@ -50,7 +50,7 @@ def _overlapping(engine: Engine, blank: Counts, radii: Array, at_once: int, bar:
     try:
         for number in reversed(range(len(radii))):
             lane = Lane(bar)
-            begun.append((lane, pool.submit(measure_radius, engine, blank, radii[number], lane, _label(radii, number))))
+            begun.append((lane, pool.submit(measure_radius, setup, blank, radii[number], lane, _label(radii, number))))
         for lane, future in begun:
             lane.show()
             results.append(future.result())

@@ -1,0 +1,96 @@
+"""The histogram behind P_N(r), as a list of entries that grows while cells are counted.
+
+Cells are sorted into classes, each of which is one shell and one grade of completeness.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner, kernel
+from cellmoments.counting.bins import GRADES
+from cellmoments.counting.cpdf import Histogram
+from cellmoments.counting.products import Shape
+
+COUNT_BITS = 32  # the low bits of a key, which hold N
+COUNT_MASK = (1 << COUNT_BITS) - 1
+_LOOSE_ENTRIES = 1 << 18  # histogram entries held before equal ones are merged
+_MIXER = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
+
+
+class Entries(NamedTuple):
+    keys: Array  # class << 32 | N, where class is (reading × shells + shell) × GRADES + grade
+    cells: Array
+    volumes: Array
+
+
+@dataclass
+class Frequencies:
+    """How often each count occurred in each shell."""
+
+    entries: list[Entries] = field(default_factory=list)
+    loose: int = 0
+
+    def add(self, entries: Entries) -> None:
+        self.entries.append(entries)
+        self.loose += len(entries.keys)
+        if self.loose > max(_LOOSE_ENTRIES, len(self.entries[0].keys)):
+            self.entries, self.loose = [_merged(self.entries)], 0
+
+    def histograms(self, shape: Shape) -> list[Histogram]:
+        """By reading."""
+        keys, cells, volume = _merged(self.entries)
+        readings, classes = np.divmod(keys >> COUNT_BITS, shape.classes)
+        columns = *np.divmod(classes, GRADES), keys & COUNT_MASK, cells, volume
+        return [Histogram(*(column[readings == each] for column in columns)) for each in range(shape.readings)]
+
+
+def histogram_entries(classes: Array, counts: Array, volumes: Array) -> Entries:
+    return _merged([Entries(classes << COUNT_BITS | counts, np.ones(len(counts), np.int64), volumes)])
+
+
+def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
+    """Volume that stands for no cell, for the value 0 of every reading."""
+    sums = np.tile(np.bincount(classes, volumes, shape.classes), shape.readings)
+    found = np.flatnonzero(sums)
+    return Entries(found << COUNT_BITS, np.zeros(len(found), np.int64), sums[found])
+
+
+def _merged(entries: list[Entries]) -> Entries:
+    """In the order of their keys, each of which comes once."""
+    nothing = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    distinct = _summed(Entries(*(np.concatenate(column) for column in zip(nothing, *entries))))
+    order = np.argsort(distinct.keys)
+    return Entries(*(column[order] for column in distinct))
+
+
+@kernel
+def _summed(entries: Entries) -> Entries:
+    """Through a hash table, since most keys come many times."""
+    size = len(entries.keys)
+    found = Entries(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
+    slots, used = np.full(256, -1), 0
+    for i, key in enumerate(entries.keys):
+        if 4 * used > len(slots):
+            slots = np.full(4 * len(slots), -1)
+            for earlier in range(used):
+                slots[_slot_for(found.keys[earlier], slots, found.keys)] = earlier
+        slot = _slot_for(key, slots, found.keys)
+        if slots[slot] < 0:
+            slots[slot], found.keys[used], found.cells[used], found.volumes[used] = used, key, 0, 0.0
+            used += 1
+        found.cells[uint64(slots[slot])] += entries.cells[i]
+        found.volumes[uint64(slots[slot])] += entries.volumes[i]
+    return Entries(found.keys[:used], found.cells[:used], found.volumes[:used])
+
+
+@inner
+def _slot_for(key: int, slots: Array, keys: Array) -> np.uint64:
+    last = uint64(len(slots) - 1)
+    slot = (uint64(key ^ key >> 29) * _MIXER >> uint64(32)) & last
+    while slots[slot] >= 0 and keys[uint64(slots[slot])] != key:
+        slot = slot + uint64(1) & last
+    return slot

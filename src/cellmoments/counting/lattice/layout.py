@@ -1,0 +1,38 @@
+"""The records that describe the lines of a lattice to the kernels that add them up.
+
+A line is cut into pieces of equally many cells, and each piece lies in one shell and one subpatch. Lines that
+pass through the same subpatches share a column.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+
+
+class Layout(NamedTuple):
+    """What the lines of a slab have in common."""
+
+    cells_per_piece: int
+    within: Array  # by cell, and for the end: the volume before it, for a line that stands for unit area
+    shells: Array  # by piece
+    subpatches: Array  # (column, piece)
+    mean_powers: Array  # (piece, part, k): the mean of N̄^k from the start of each equal part to the piece's end
+    nodes: Array  # by piece: its place among the nodes where the completeness is known, as a real number
+    bin_starts: Array  # (reading × shell, bin)
+
+
+class Lines(NamedTuple):
+    columns: Array
+    noise_bins: Array
+    signs: Array  # of the half of its stratum that each line is in
+    areas: Array  # that each stands for: a solid angle on the sky
+    first_cells: Array  # before these, a line's cells cross the survey's edge
+    is_open: Array  # (line, piece): whether the mask admits it. Empty without a mask.
+    completeness: Array  # (line, node, k): the powers of a cell's completeness. Without a mask one line serves all.
+
+
+def without_mask(orders: int) -> dict[str, Array]:
+    """The fields of `Lines` that describe a mask, for a region that has none."""
+    return {"is_open": np.empty((0, 0), bool), "completeness": np.ones((1, 1, orders))}

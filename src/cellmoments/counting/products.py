@@ -1,0 +1,136 @@
+"""The sums behind the moments, by shell, subpatch and order, for one unit of work."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner, lean_kernel
+from cellmoments.counting.bins import BINS, GRADES, bin_of
+from cellmoments.counting.cells import Cells
+from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.readings import BINNED_READINGS
+
+_NO_FACTORS = np.empty((0, 0))
+
+
+class Shape(NamedTuple):
+    """Of a table of sums. A shell has a column for each subpatch, and then one for each noise bin.
+
+    After its orders, the tuples' table has the volume in each bin of each reading that is binned.
+    """
+
+    shells: int
+    subpatches: int
+    orders: int
+    readings: int
+
+    @property
+    def classes(self) -> int:
+        return self.shells * GRADES
+
+    @property
+    def bins(self) -> int:
+        return BINS * min(self.readings, BINNED_READINGS)
+
+    @property
+    def columns(self) -> int:
+        return self.subpatches + NOISE_BINS
+
+
+class Rows(NamedTuple):
+    """The part of a table that some cells have reached."""
+
+    places: Array  # shell × columns + column
+    sums: Array  # (place, k)
+
+
+class Table(NamedTuple):
+    """Sums for only the places reached, since one unit of work reaches few of them."""
+
+    sums: Array  # (row, k)
+    row_of: Array  # by place, or -1
+    used: Array  # one number: the rows in use
+    subpatches: int
+    orders: int
+
+
+class Products:
+    def __init__(self, shape: Shape, *, binned: bool = False) -> None:
+        places = shape.shells * shape.columns
+        sums = np.empty((places, shape.orders + shape.bins * binned))
+        self.table = Table(sums, np.full(places, -1, np.int32), np.zeros(1, np.int32), shape.subpatches, shape.orders)
+
+    def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:
+        _add_to_bins(self.table, cells.shells, cells.subpatches, volumes, reading, values, starts)
+
+    def add(self, cells: Cells, volumes: Array, base: Array, step: float, factors: Array | None = None) -> None:
+        """Adds each cell's volume × base (base - step) ... to k terms, times factors[:, k] if given."""
+        terms = volumes, base, step, _NO_FACTORS if factors is None else factors
+        _add_products(self.table, cells.shells, cells.subpatches, cells.serials, *terms)
+
+    def rows(self, places: Array | None = None) -> Rows:
+        """Those reached, or those of `places`."""
+        places = np.flatnonzero(self.table.row_of >= 0) if places is None else places
+        rows = Rows(places, np.empty((len(places), self.table.sums.shape[1])))
+        _copy_rows(self.table, rows)
+        return rows
+
+
+@inner
+def row_at(table: Table, place: int) -> int:
+    """A place that has no row yet gets one of zeros."""
+    if table.row_of[uint64(place)] < 0:
+        table.row_of[uint64(place)] = table.used[0]
+        for k in range(table.sums.shape[1]):
+            table.sums[table.used[0], k] = 0
+        table.used[0] += 1
+    return int(table.row_of[uint64(place)])
+
+
+@lean_kernel
+def _copy_rows(table: Table, rows: Rows) -> None:
+    for i, place in enumerate(rows.places):
+        row, target = table.row_of[place], rows.sums[i]
+        for k in range(uint64(len(target))):
+            target[k] = table.sums[uint64(row), k] if row >= 0 else 0.0
+
+
+@lean_kernel
+def _add_to_bins(
+    table: Table, shells: Array, subpatches: Array, volumes: Array, reading: int, values: Array, starts: Array
+) -> None:
+    for i in range(len(shells)):
+        row = row_at(table, shells[i] * (table.subpatches + NOISE_BINS) + subpatches[i])
+        value = values[i]
+        is_own_bin = value < BINS and starts[shells[i], value] == value
+        own = value if is_own_bin else bin_of(starts[shells[i]], value)
+        table.sums[uint64(row), uint64(table.orders + reading * BINS + own)] += volumes[i]
+
+
+@lean_kernel
+def _add_products(
+    table: Table,
+    shells: Array,
+    subpatches: Array,
+    serials: Array,
+    volumes: Array,
+    base: Array,
+    step: float,
+    factors: Array,
+) -> None:
+    sums = table.sums
+    for i in range(len(shells)):
+        start = shells[i] * (table.subpatches + NOISE_BINS)
+        block_row = uint64(row_at(table, start + subpatches[i]))
+        noise_row = uint64(row_at(table, start + table.subpatches + (serials[i] >> 1) % NOISE_BINS))
+        product, factor, sign = volumes[i], base[i], 1.0 - 2 * (serials[i] & 1)
+        for k in range(uint64(table.orders)):
+            term = product * factors[i, k] if len(factors) else product
+            sums[block_row, k] += term
+            sums[noise_row, k] += sign * term
+            product *= factor
+            factor -= step
+            if product == 0:
+                break

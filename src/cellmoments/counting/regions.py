@@ -1,0 +1,93 @@
+"""What counting does differently in each kind of region: its engine, and whether it takes a census."""
+
+from functools import singledispatch
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.counting import choice
+from cellmoments.counting.cells import BoxCells, CellSpace, SkyCells
+from cellmoments.counting.census import Census, take_census
+from cellmoments.counting.engine import NOISY, Engine, Setup
+from cellmoments.counting.lattice.box import BoxLattice
+from cellmoments.counting.lattice.sky import SkyLattice
+from cellmoments.counting.zone import Run, Zone
+from cellmoments.kernels.sweep import box, sky
+from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.region import Region
+from cellmoments.survey.survey import Survey
+
+_BOX_LINES = 0.05  # over the precision: the lines in an area ℓ² that F_4 of a clustered box takes
+_NOISY_IN_A_FULL_BOX = 0.25  # its lattice is so quick that more cells lower the error sooner than a tree does
+_SKY_LINES = 8.0  # in an area ℓ², with the pilot and the first try: the rest go where they are needed
+_SLAB_DEPTH = 0.4  # a slab's likely depth, over its distance
+
+
+class _BoxEngine(Engine[BoxCells]):
+    def tolerated_error(self) -> float:
+        are_many = choice.are_many(self.settings["cells"], self.galaxies.sample.account.used)
+        return _NOISY_IN_A_FULL_BOX if are_many else NOISY
+
+    def _lattice(self, run: Run, shells: Array) -> Zone:
+        return BoxLattice(run, shells, self.galaxies, self.space)
+
+    def _lines_per_volume(self, precision: float) -> Array:
+        return np.array([_BOX_LINES / precision / self.space.radius**2 / self.space.region.period[2]])
+
+    def _is_sweep_exact(self) -> Array:
+        return np.array([self.space.radius >= box.SMALLEST_RADIUS * self.space.region.period.max()])
+
+
+class _SkyEngine(Engine[SkyCells]):
+    def _lattice(self, run: Run, shells: Array) -> Zone:
+        return SkyLattice(run, shells, self.galaxies, self.space)
+
+    def _lines_per_volume(self, precision: float) -> Array:
+        edges = self.space.edges
+        slab_depths = np.clip(_SLAB_DEPTH * edges[1:], np.ptp(edges) / 16, np.ptp(edges))
+        return _SKY_LINES / self.space.radius**2 / slab_depths
+
+    def _is_sweep_exact(self) -> Array:
+        edges = self.space.edges
+        radius = self.space.radius
+        makes_a_slab = sky.THINNEST_SLAB <= (edges[1] - edges[0]) / radius < sky.THICKEST_SLAB
+        return makes_a_slab & (radius >= sky.SMALLEST_RADIUS * edges[1:])
+
+
+def engine_for(setup: Setup, radius: float) -> Engine[CellSpace]:
+    """The engine for one radius in the sample's region. Raises `NoRoomError` if such a cell fits nowhere."""
+    return _engine_in(setup.galaxies.region, setup, radius)
+
+
+@singledispatch
+def _engine_in(region: Region, setup: Setup, radius: float) -> Engine[CellSpace]:
+    raise NotImplementedError(f"no engine counts in a {type(region).__name__}")
+
+
+@_engine_in.register
+def _(region: PeriodicBox, setup: Setup, radius: float) -> _BoxEngine:
+    return _BoxEngine(setup, BoxCells(region, radius, 1, setup.galaxies.patches, setup.galaxies.weights))
+
+
+@_engine_in.register
+def _(region: Survey, setup: Setup, radius: float) -> _SkyEngine:
+    shells = setup.settings["shells"]
+    return _SkyEngine(setup, SkyCells(region, radius, shells, setup.galaxies.patches, setup.galaxies.weights))
+
+
+def census_for(setup: Setup, radii: Array) -> Census | None:
+    """The census that the errors need if a survey takes its density from the catalog, and otherwise None."""
+    return _census_in(setup.galaxies.region, setup, radii)
+
+
+@singledispatch
+def _census_in(region: Region, setup: Setup, radii: Array) -> Census | None:
+    return None
+
+
+@_census_in.register
+def _(region: Survey, setup: Setup, radii: Array) -> Census | None:
+    sample = setup.galaxies.sample
+    if sample.density_source == "given":
+        return None
+    return take_census(region, sample, setup.galaxies.patches, radii, setup.workers)

@@ -1,0 +1,79 @@
+"""What an ensemble keeps of each mock, and how that is gathered over all of them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
+from cellmoments.counting.cpdf import Counts
+from cellmoments.jobs.ensemble.truth import Pool, pool_of
+from cellmoments.statistics.distributions.even import even_sample, has_distribution
+from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
+from cellmoments.statistics.errors.ensemble import RatioTails
+from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
+from cellmoments.statistics.moments.estimates import Estimate, as_arrays
+
+
+@dataclass(frozen=True)
+class Summed:
+    """What is kept of one mock."""
+
+    statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
+    pools: list[Pool]  # by radius
+    # The same. They are empty for a mock without a distribution.
+    histograms: list[CellClasses] = field(default_factory=list)
+    ratio_tails: list[Array] = field(default_factory=list)
+    weight_scatter: float = 0.0
+
+
+def summed(estimates: list[Estimate]) -> Summed:
+    kmax = estimates[-1].k
+    return Summed(
+        {quantity: as_arrays(estimates, quantity) for quantity in QUANTITIES},
+        [pool_of(estimates[first : first + kmax]) for first in range(0, len(estimates), kmax)],
+    )
+
+
+def with_distributions(kept: Summed, mock: Counts) -> Summed:
+    if not has_distribution(mock):
+        return kept
+    even = even_sample(mock)
+    return replace(
+        kept,
+        histograms=[coarsened(cell_classes(even, cpdf)) for cpdf in even.cpdfs],
+        ratio_tails=[cell_ratios(mock, cpdf).tails(KEPT_RATIOS).astype(np.float32) for cpdf in mock.cpdfs],
+    )
+
+
+class Gathering:
+    """The mocks so far."""
+
+    def __init__(self) -> None:
+        self._statistics: list[dict[str, tuple[Array, Array]]] = []
+        self._pools: list[Pool] = []
+        self._histograms: list[list[CellClasses]] = []
+        self._ratio_tails: list[list[Array]] = []
+        self.weight_scatters: list[float] = []
+
+    def add(self, mock: Summed) -> None:
+        self._statistics.append(mock.statistics)
+        self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)] or mock.pools
+        self._histograms.append(mock.histograms)
+        self._ratio_tails.append(mock.ratio_tails)
+        self.weight_scatters.append(mock.weight_scatter)
+
+    def histograms(self) -> tuple[list[CellClasses], ...]:
+        """By radius and then by mock, or none if a mock lacks them."""
+        return tuple(map(list, zip(*self._histograms)))
+
+    def ratio_tails(self) -> RatioTails | None:
+        return RatioTails(KEPT_RATIOS, np.array(self._ratio_tails)) if all(self._ratio_tails) else None
+
+    def outcomes(self, density_source: str) -> dict[str, Outcomes]:
+        truths = [pool.truths(density_source) for pool in self._pools]
+        outcomes = {}
+        for quantity in QUANTITIES:
+            values, errors = np.stack([mock[quantity] for mock in self._statistics], axis=1)
+            outcomes[quantity] = Outcomes(values, errors, np.array([truth[quantity] for truth in truths]))
+        return outcomes

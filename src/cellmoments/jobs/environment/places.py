@@ -1,0 +1,53 @@
+"""Where the cells of `environment` are centred: on the catalog's galaxies, or on given places."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.checks import difference_in
+from cellmoments.base.messages import InputError
+from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.ledger import Ledger
+from cellmoments.survey.region import Region
+from cellmoments.survey.sample import Sample
+from cellmoments.survey.sky import lengths
+
+_SAME = 1e-3  # the share by which two codes' numbers for one snapshot may differ
+
+
+class Places(NamedTuple):
+    """Where cells are put."""
+
+    catalog: Catalog
+    centres: Array
+    rows: Array  # of the input, that they belong to
+    ledger: Ledger  # which says what became of every row
+
+
+def require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> None:
+    box = at.origin.box
+    facts = {
+        "the box": (None if box is None else box.sides, region.period),
+        "the scale factor": (at.origin.scale_factor, catalog.origin.scale_factor),
+    }
+    if words := difference_in(facts, _SAME):
+        raise InputError(f"the places and the catalog are not of one snapshot: {words}; give places from the catalog's")
+
+
+def own_places(catalog: Catalog, sample: Sample) -> Places:
+    ledger = sample.ledger or catalog.ledger
+    return Places(catalog, sample.positions, np.flatnonzero(ledger.all_fates() == 0), ledger)
+
+
+def given_places(at: Catalog, region: Region) -> Places:
+    """One outside the survey still gets the part of its cell that is inside."""
+    placed = region.place(at)
+    has_cell = (
+        np.ones(len(at), bool) if placed.depths is None else (placed.depths > 0) & (lengths(placed.positions) > 0)
+    )
+    ledger, is_used = at.ledger, np.ones(len(at), bool)
+    for reason, passed in placed.cuts.items():
+        ledger = ledger.without(~passed[is_used], reason)
+        is_used &= passed
+    return Places(at, placed.positions[has_cell], np.flatnonzero(at.ledger.all_fates() == 0)[has_cell], ledger)
