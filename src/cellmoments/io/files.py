@@ -9,16 +9,26 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from cellmoments.base import limits
 from cellmoments.base.messages import CellMomentsWarning, InputError, printable
 
 PathLike = str | os.PathLike[str]
 
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = ((b"\xff\xfe\0\0", "utf-32"), (b"\0\0\xfe\xff", "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16"))
+_UNPACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_BYTE_ORDER_MARKS = (
+    (b"\xff\xfe\0\0", "utf-32"),
+    (b"\0\0\xfe\xff", "utf-32"),
+    (b"\xff\xfe", "utf-16"),
+    (b"\xfe\xff", "utf-16"),
+)
 
 
 def first_bytes(path: Path, count: int = 65536) -> bytes:
@@ -32,7 +42,8 @@ def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
 
     A `sparse` file, such as a mask, may be compressed far more than a catalog ever is.
     """
-    name, local = printable(path), Path(path)
+    name = printable(path)
+    local = Path(path)
     try:
         if local.exists() and not local.is_file():
             raise InputError("it is a folder or a stream; give a file")
@@ -64,8 +75,9 @@ def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
 
 
 def size_limit(packed: int, sparse: bool = False) -> int:
-    """The most that a file of `packed` bytes may unpack to."""
-    return min(max(limits.MAX_COMPRESSION * packed, 2**34 if sparse else 2**30), limits.MAX_DECOMPRESSED_BYTES)
+    """The most bytes that a compressed file of `packed` bytes may unpack to."""
+    always_allowed = 2**34 if sparse else 2**30
+    return min(max(limits.MAX_COMPRESSION * packed, always_allowed), limits.MAX_DECOMPRESSED_BYTES)
 
 
 def too_large(limit: int) -> InputError:
@@ -74,7 +86,8 @@ def too_large(limit: int) -> InputError:
     )
 
 
-def _copy(packed: IO[bytes], target: Path, limit: int) -> None:
+def _copy(packed: BufferedIOBase, target: Path, limit: int) -> None:
+    """Unpack the stream into the file `target`, and refuse to write more than `limit` bytes."""
     with target.open("wb", buffering=0) as plain:
         while block := packed.read(1 << 22):
             if plain.tell() + len(block) > limit:
@@ -87,10 +100,14 @@ def _copy(packed: IO[bytes], target: Path, limit: int) -> None:
 
 
 def encoding_of(head: bytes) -> str:
-    """Digits and separators are the same in every legacy code page, so any of them is read as Windows-1252."""
-    for mark, encoding in _MARKS:
+    """The encoding of a text file, guessed from its first bytes.
+
+    Digits and separators are the same in every legacy code page, so any of them is read as Windows-1252.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    # UTF-16 without a mark shows by the zero in every other byte of ASCII text.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.02 * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -103,5 +120,5 @@ def encoding_of(head: bytes) -> str:
 
 
 def open_text(path: Path) -> IO[str]:
-    """With any encoding and any line ending."""
+    """Open a text file for reading, whatever its encoding and line ending."""
     return path.open(encoding=encoding_of(first_bytes(path)), errors="replace")

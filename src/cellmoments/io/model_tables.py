@@ -11,7 +11,7 @@ _MODEL_COLUMNS = {"xi": {"r": 1, "xi": 0}, "pk": {"k": -1, "P": 3}}
 
 
 def read_model_table(path: PathLike, kind: str, hubble: float | None = None) -> list[Array]:
-    """The two columns of a table of "xi" or "pk"."""
+    """The columns r and ξ of a table of `kind` "xi", or k and P of one of "pk", in powers of h⁻¹Mpc."""
     powers = _MODEL_COLUMNS[kind]
     with open_table(path) as source:
         columns = source.read(source.only_two(" and ".join(powers)))

@@ -13,9 +13,44 @@ from cellmoments.survey.selection import DensityTable
 
 
 def read_nz(path: PathLike, *, hubble: float | None = None) -> DensityTable:
-    """n(z): two columns, bins as (low, high, density), or the layout of BOSS and DESI (z, low, high, density, ...).
+    """Read a table of n(z), as the selection function of a survey.
 
-    The density is in (h/Mpc)³ unless the file gives a unit. `hubble` is h, for a unit without it.
+    Three layouts are understood: two columns, z and n; bins, as (low, high, n); and that of BOSS and DESI,
+    (z, low, high, n, ...). In a table with a header, columns with usual names such as ``z`` and ``nbar`` are found
+    among others. n(z) is linear between the rows, or between the middles of the bins. It is flat out to the edge of a
+    bin beyond which there are no galaxies.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file with one table, in any format that `read_catalog` reads. The density is in (h/Mpc)³ unless the file
+        gives a unit.
+    hubble : float, optional
+        h = H₀ / (100 km/s/Mpc). It is needed only if the file's unit holds no h, as Mpc⁻³ does not.
+
+    Returns
+    -------
+    DensityTable
+        n(z) in (h/Mpc)³, for the `selection` of a `Survey`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has none of these layouts, or holds a density that is negative or missing.
+
+    See Also
+    --------
+    DensityTable : The same from arrays.
+
+    Examples
+    --------
+    >>> np.savetxt("nz.txt", [[0.0, 0.02], [0.1, 0.02]], header="z nbar")
+    >>> selection = cm.read_nz("nz.txt")
+    >>> selection
+    n(z) table of 2 rows
+    >>> survey = cm.Survey(cm.SkyBox(150, 180, -10, 10), z_range=(0.01, 0.08), selection=selection)
+    >>> print(f"{survey.expected_galaxies() / survey.volume:.3f}")
+    0.020
     """
     with open_table(path) as source:
         *places, density = source.read(_nz_columns(source))
@@ -29,8 +64,9 @@ def read_nz(path: PathLike, *, hubble: float | None = None) -> DensityTable:
 
 
 def _nz_columns(source: Source) -> list[str]:
-    """The redshift, the ends of its bin, or all three; and then the density."""
-    names, density = source.names, source.usual("density")[:1]
+    """The names of the columns to read: (z, density), (low, high, density) or (z, low, high, density)."""
+    names = source.names
+    density = source.usual("density")[:1]
     if len(names) >= 4 and (density or not source.has_header):
         middles, lows, highs = (each.values for each in source.read(names[:3]))
         if np.all((lows < middles) & (middles < highs)):
@@ -47,7 +83,10 @@ def _nz_columns(source: Source) -> list[str]:
 
 
 def _from_bins(redshifts: list[Array], values: Array) -> DensityTable:
-    """Linear between the bins' middles, and flat out to an edge beyond which there are no galaxies."""
+    """n(z) from the bins' middles, lower ends and upper ends in `redshifts`, and their densities.
+
+    It is linear between the middles, and flat out to an edge beyond which there are no galaxies.
+    """
     order = np.argsort(redshifts[0])
     middles, lows, highs, values = (each[order] for each in (*redshifts, values))
     filled = values > 0

@@ -11,7 +11,7 @@ from cellmoments.io.files import PathLike
 
 
 def check_writable(path: PathLike, overwrite: bool) -> None:
-    """For calling before long work, so that its result is not lost."""
+    """Refuse a path that `writing` would refuse. Call it before long work, so that the result is not lost."""
     target = Path(path)
     if target.exists() and not target.is_file():
         raise InputError(f"{printable(path)} is a folder or a device; give a file name")
@@ -25,7 +25,7 @@ def check_writable(path: PathLike, overwrite: bool) -> None:
 
 @contextmanager
 def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
-    """A scratch path beside `path`, which takes its place only once it is whole and on the disk."""
+    """Yield a scratch path beside `path`, whose file takes that name only once it is whole and on the disk."""
     check_writable(path, overwrite)
     target = Path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(4)}.{target.name[-100:]}")

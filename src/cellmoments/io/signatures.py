@@ -17,6 +17,7 @@ _UNREAD = {
 
 
 def refuse_unread_formats(head: bytes, remedy: str) -> None:
+    """Refuse a file whose first bytes are those of a format that is known but not read, and name that format."""
     for magics, words in _UNREAD.items():
         if head.startswith(magics):
             raise InputError(f"it is {words}; {remedy}")

@@ -3,7 +3,6 @@
 import difflib
 import tomllib
 from collections.abc import Collection
-from typing import Any
 
 from cellmoments.base.choices import OPTIONS_OF
 from cellmoments.base.messages import InputError, listed, printable, warn
@@ -12,10 +11,11 @@ from cellmoments.io.files import PathLike, open_text, reading
 _MAX_CHARACTERS = 1 << 20
 
 
-def read_settings(path: PathLike, known: Collection[str]) -> dict[str, Any]:
-    """Keys come back in lower case with underscores. Sections only group keys, and may have any name.
+def read_settings(path: PathLike, known: Collection[str]) -> dict[str, object]:
+    """The file's values by key, in lower case with underscores. A key that is not among those `known` is refused.
 
-    But [catalog], [randoms] and [at] with the key "file" describe that file: "where" in [randoms] is "randoms_where".
+    Sections only group keys, and may have any name. But [catalog], [randoms] and [at] with the key "file" describe
+    that file: "where" in [randoms] becomes "randoms_where".
     """
     with reading(path) as local, open_text(local) as stream:
         try:
@@ -24,7 +24,7 @@ def read_settings(path: PathLike, known: Collection[str]) -> dict[str, Any]:
             raise InputError(
                 f'it is not TOML ({error}); write lines such as z_range = [0.02, 0.3] or nz = "nz.txt"'
             ) from None
-        settings: dict[str, Any] = {}
+        settings: dict[str, object] = {}
         sections = [
             _keys_of(key, value) if isinstance(value, dict) else {key: value} for key, value in document.items()
         ]
@@ -45,7 +45,9 @@ def _plain(key: str) -> str:
 
 
 def _keys_of(title: str, section: dict[str, object]) -> dict[str, object]:
-    role, own = _plain(title), OPTIONS_OF.get(_plain(title), ())
+    """A section's values by option. In one that describes a file, the keys are renamed to that file's options."""
+    role = _plain(title)
+    own = OPTIONS_OF.get(role, ())
     if "file" not in map(_plain, section):
         if unclear := [key for key in section if _plain(key) in own]:
             warn(f"[{title}] names no file, so its {listed(unclear)} is the catalog's; add the key file, or move it")

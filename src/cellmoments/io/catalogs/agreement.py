@@ -8,7 +8,10 @@ _DEPTHS = ("z", "cz", "distance")
 
 
 def require_agreement(parts: list[Part]) -> None:
-    """Each is set against the first of every kind, since not all of them state the same things."""
+    """Refuse files that are not of one sample, and warn if they name their depths differently.
+
+    Not all files state the same things, so each is compared with the first file of every kind, by what they state.
+    """
     firsts: dict[tuple[bool, ...], Part] = {}
     for part in parts:
         for first in firsts.values():
@@ -24,35 +27,40 @@ def require_agreement(parts: list[Part]) -> None:
 
 
 def _in_simulation(first: Part, second: Part) -> str | None:
+    """How two parts of a simulation differ, in words. None if they agree, or if either is not from a simulation."""
     ours, theirs = first.simulation, second.simulation
     if ours is None or theirs is None:
         return None
-    words = {
-        "the writer": (ours.code, theirs.code),
-        "the table": (first.label, second.label),
-        "the unit of length": (ours.length_unit or "not stated", theirs.length_unit or "not stated"),
-    }
-    if found := _different_words(words) or disagreement(ours, theirs):
-        return found
-    roles = first.units.keys() & second.units.keys()
-    return _different_words(
-        {
-            f"the unit of the {role}": (first.units[role] or "not stated", second.units[role] or "not stated")
-            for role in roles
-        }
+    return (
+        _difference("the writer", ours.code, theirs.code)
+        or _difference("the table", first.label, second.label)
+        or _difference("the unit of length", ours.length_unit, theirs.length_unit)
+        or disagreement(ours, theirs)
+        or _in_column_units(first, second)
     )
 
 
+def _in_column_units(first: Part, second: Part) -> str | None:
+    """The first role whose columns have different units in the two parts, in words, or None."""
+    for role, unit in first.units.items():
+        if role in second.units and (words := _difference(f"the unit of the {role}", unit, second.units[role])):
+            return words
+    return None
+
+
 def _in_units(first: Part, second: Part) -> str | None:
-    """Lengths that state their units are converted. One that does not is safe only beside h⁻¹Mpc."""
+    """Why the lengths of two parts may be in different units, in words, or None.
+
+    Lengths that state their unit are converted. Those that do not are safe only beside ones that need no converting.
+    """
     ours, theirs = first.lengths, second.lengths
     if ours is None or theirs is None or ours.is_known == theirs.is_known or ours.factor == theirs.factor:
         return None
     return "only one states its unit of length, which `length_unit` would give the other"
 
 
-def _different_words(facts: dict[str, tuple[str, str]]) -> str | None:
-    found = (
-        f"{name} is {ours} in one and {theirs} in the other" for name, (ours, theirs) in facts.items() if ours != theirs
-    )
-    return next(found, None)
+def _difference(name: str, ours: str, theirs: str) -> str | None:
+    """How two texts differ, in the words that `checks.difference_in` has for numbers, or None if they are equal."""
+    if ours == theirs:
+        return None
+    return f"{name} is {ours or 'not stated'} in one and {theirs or 'not stated'} in the other"

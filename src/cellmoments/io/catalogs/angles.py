@@ -22,21 +22,26 @@ _OLD_EQUINOX = re.compile(r"\b(B1950|FK4)\b|(equinox|epoch)\W{0,3}1950", re.IGNO
 
 
 def split_angle(source: Source, role: str) -> list[str]:
-    """The columns that hold the parts of the angle, the largest first, if there are two or more."""
+    """The columns that hold the parts of "ra" or "dec", as RAh, RAm and RAs do, largest first. Empty if it is whole."""
     pattern = _PART.get(role)
     parts = {_place_of(name): name for name in source.names if pattern and pattern.fullmatch(name)}
     return [parts[place] for place in sorted(parts)] if {0, 1} <= parts.keys() else []
 
 
 def _place_of(name: str) -> int:
+    """0 for a column of hours or degrees, 1 for one of minutes and 2 for one of seconds."""
     return _SIXTIETHS[name[-1].lower()]
 
 
 def sign_columns(source: Source, wanted: Mapping[str, list[str]]) -> list[str]:
-    return [name for name in source.names if is_sign_column(name)][:1] if len(wanted.get("dec", ())) > 1 else []
+    """The column with the sign of a declination that is `wanted` in parts, in a list that is empty if there is none."""
+    if len(wanted.get("dec", ())) < 2:
+        return []
+    return [name for name in source.names if is_sign_column(name)][:1]
 
 
 def joined_angle(role: str, parts: Mapping[str, Column], sign: Column | None) -> Column:
+    """One angle in hours or degrees from its `parts`, by name and largest first, and from its column of signs."""
     size = sum(np.abs(part.values) * _size_of(role, name, part) for name, part in parts.items())
     first_name, first = next(iter(parts.items()))
     is_negative = np.signbit(first.values) | (sign is not None and sign.values < 0)
@@ -44,7 +49,7 @@ def joined_angle(role: str, parts: Mapping[str, Column], sign: Column | None) ->
 
 
 def _size_of(role: str, name: str, part: Column) -> float:
-    """Of a part's unit, in hours or degrees. A factor in that unit, as in 0.1s, comes before the name's."""
+    """The hours or degrees in one unit of a part. A factor in its unit, as in 0.1s, overrides one in its name."""
     match = _PART[role].fullmatch(name)
     by_name = _FRACTIONS[match[1][:-1].lower()] if match else 1.0
     scale = split_scale(unit_of(part))[0]
@@ -52,7 +57,10 @@ def _size_of(role: str, name: str, part: Column) -> float:
 
 
 def with_angle_unit(column: Column, is_ra: bool, stated: str | None) -> Column:
-    """A sexagesimal right ascension is in hours, unless it is marked otherwise or passes 24."""
+    """The column with the unit "hour" or "deg" if it is sexagesimal, and otherwise as it is.
+
+    A right ascension is in hours, unless it is marked otherwise, is `stated` to be in degrees, or passes 24.
+    """
     if not column.sexagesimal:
         return column
     if column.unit:
@@ -62,7 +70,7 @@ def with_angle_unit(column: Column, is_ra: bool, stated: str | None) -> Column:
 
 
 def system_of(source: Source, ra: str) -> SkySystem:
-    """That which the column's name states, or else its description or the header."""
+    """The sky system of the column `ra`: that which its name states, or its description or the header, or else ICRS."""
     system = system_in_words(ra) or source.systems.get(ra)
     if system is None and _OLD_EQUINOX.search(source.remarks):
         described = next((line for line in source.remarks.splitlines() if line.startswith(f"#Column\t{ra}\t")), "")
@@ -76,7 +84,7 @@ def system_of(source: Source, ra: str) -> SkySystem:
 
 
 def converted(ra: Column, dec: Column, system: SkySystem, stated_unit: str | None) -> tuple[Column, Column]:
-    """To ICRS. Impossible values stay as they are, for the catalog to report."""
+    """The angles of `system` in ICRS degrees. Impossible values stay as they are, for the catalog to report."""
     lon = units.in_degrees(ra, "ra", stated_unit).copy()
     lat = units.in_degrees(dec, "dec", None if stated_unit == "hour" else stated_unit).copy()
     is_valid = (np.abs(lon - 180) <= 540) & (np.abs(lat) <= 90)

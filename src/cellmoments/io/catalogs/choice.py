@@ -8,7 +8,10 @@ from cellmoments.io.tables.source import Source
 
 
 def candidate_tables(sources: list[Source], request: Request) -> list[Source]:
-    """That which is asked for, or else those with the columns that are named, or else those with positions."""
+    """The tables that could be the catalog.
+
+    They are those asked for by `table`, or else those with the columns that are named, those with positions, or all.
+    """
     if request.table is not None:
         return called(sources, request.table)
     catalog = request.of_catalog

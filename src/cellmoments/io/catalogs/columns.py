@@ -15,7 +15,10 @@ def has_positions(source: Source) -> bool:
 
 
 def place_columns(source: Source, request: Request) -> tuple[dict[str, list[str]], str]:
-    """The columns of each role, and the frame."""
+    """The names of the columns that place the rows, by role, and their frame.
+
+    The roles are "positions" alone, or "ra" and "dec" with one of "z", "cz" and "distance", which randoms may lack.
+    """
     has_angles = request.ra or source.usual("ra") or source.usual("lon") or split_angle(source, "ra")
     if request.xyz or (request.xyz is None and not has_angles and has_positions(source)):
         given = None if isinstance(request.xyz, bool | None) else list(request.xyz)
@@ -32,11 +35,14 @@ def place_columns(source: Source, request: Request) -> tuple[dict[str, list[str]
     depth = _depth_column(source, {"z": request.z, "cz": request.cz, "distance": request.distance})
     if depth is None and not request.randoms:
         raise _not_found(source, "redshift", "`z`, `cz` or `distance`")
-    return wanted | ({} if depth is None else {depth[0]: [depth[1]]}), frame
+    if depth is not None:
+        role, name = depth
+        wanted[role] = [name]
+    return wanted, frame
 
 
 def _angle_columns(source: Source, role: str, given: str | None) -> list[str]:
-    """One column, or the two or three parts of a sexagesimal angle."""
+    """The name of an angle's column, or those of its two or three sexagesimal parts. `given` is the user's choice."""
     parts = split_angle(source, role)
     if given is not None:
         name = source.required(given)
@@ -51,7 +57,7 @@ def _angle_columns(source: Source, role: str, given: str | None) -> list[str]:
 
 
 def _depth_column(source: Source, given: dict[str, str | None]) -> tuple[str, str] | None:
-    """The kind of depth, "z", "cz" or "distance", and its column."""
+    """The kind of depth, "z", "cz" or "distance", and the name of its column. None if the table has no depth."""
     named = [(role, source.required(name)) for role, name in given.items() if name is not None]
     if len(named) > 1:
         raise InputError("the depth is named twice; give one of `z`, `cz` and `distance`")
@@ -70,7 +76,7 @@ def _depth_column(source: Source, given: dict[str, str | None]) -> tuple[str, st
 
 
 def _position_columns(source: Source, given: list[str] | None) -> list[str]:
-    """x, y and z, or one column that holds all three."""
+    """The names of the columns x, y and z, or that of one column which holds all three."""
     if given is not None:
         if len(given) not in (1, 3):
             raise InputError(f"the positions are {listed(given)}; name three columns, or one that holds all three")

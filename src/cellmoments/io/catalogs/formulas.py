@@ -14,11 +14,11 @@ from cellmoments.io.tables.typed import is_text, with_nulls
 
 _WORDS = {"weight": "the weight", "where": "the condition", "rank": "the rank"}
 _PLACEHOLDERS = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30])
-_FAR = 3.0  # times as far from 0 as any other value on its side
+_FAR = 3.0  # a placeholder is over this many times as far from 0 as any other value of its sign
 
 
 class Formula:
-    """`wanted` are the columns that it needs, by their names in its text."""
+    """The expression for the `role` "weight", "where" or "rank". `wanted` has its columns, by their names in `text`."""
 
     def __init__(self, source: Source, role: str, text: str) -> None:
         self._role = role
@@ -28,17 +28,20 @@ class Formula:
         self.wanted = {name: Wanted(source.required(name), form) for name, form in self._expression.forms.items()}
 
     def values(self, read: Mapping[Wanted, Column]) -> Array:
+        """The expression's value in each row, from the columns that have been `read`."""
         columns = {name: read[wanted] for name, wanted in self.wanted.items()}
         if angles := [name for name, column in columns.items() if column.sexagesimal and self._role == "weight"]:
             raise InputError(f"column {printable(angles[0])} is written like an angle; name another for the weight")
         values = self._expression.evaluate(columns)
-        for name in columns if self._role == "where" else ():
+        if self._role != "where":
+            return values
+        for name in columns:
             if self.wanted[name].form is Form.NUMBERS:
                 self._warn_of_placeholders(name, columns, values)
         return values
 
     def _warn_of_placeholders(self, name: str, columns: dict[str, Column], outcome: Array) -> None:
-        """Of those that get a row through the condition."""
+        """Warn if rows meet the condition only through a placeholder in column `name` that it does not mention."""
         column = columns[name]
         for placeholder in _placeholders_in(column.values):
             if np.float32(abs(placeholder)) in [np.float32(min(each, 1e38)) for each in self._numbers_named()]:
@@ -57,7 +60,7 @@ class Formula:
 
 
 def _placeholders_in(values: Array) -> list[np.number]:
-    """The lowest and the highest value, if they are such as -9999 and lie far from all others."""
+    """The lowest or highest value, or both, if it is a usual placeholder such as -9999 and far from all others."""
     if is_text(values) or values.dtype == bool:
         return []
     known = values.compressed() if isinstance(values, np.ma.MaskedArray) else values
@@ -68,5 +71,6 @@ def _placeholders_in(values: Array) -> list[np.number]:
     others = known[~np.isin(known, suspects) & np.isfinite(known)]
     if not len(others):
         return []
-    reach = {False: max(float(others.max()), 0), True: max(-float(others.min()), 0)}  # by whether it is negative
-    return [each for each in suspects if abs(float(each)) > _FAR * reach[bool(each < 0)]]
+    lowest = _FAR * min(float(others.min()), 0)
+    highest = _FAR * max(float(others.max()), 0)
+    return [each for each in suspects if not lowest <= float(each) <= highest]

@@ -17,10 +17,12 @@ from cellmoments.io.expressions.expression import Expression
 from cellmoments.io.tables.names import numbered
 from cellmoments.io.tables.source import Source
 
+_NUMBERED_NAMES = frozenset(numbered(1000))
+
 
 @contextmanager
 def in_terms_of(role: str) -> Iterator[None]:
-    """Messages in the block name the options of this role, such as `randoms_where`, in place of the catalog's."""
+    """Reword the block's messages to name this role's options, such as `randoms_where`, in place of the catalog's."""
 
     def reworded(message: object) -> str:
         return re.sub(f"`({'|'.join(OPTIONS_OF[role])})(?=[`=])", rf"`{role}_\1", str(message))
@@ -36,7 +38,10 @@ def in_terms_of(role: str) -> Iterator[None]:
 
 
 def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
-    """With the catalog's options that suit this table, and their names. Units are settled once it is read."""
+    """The request with those of the catalog's options that suit this table, and the names of the options taken over.
+
+    Units are not among them: they are settled once the columns are read.
+    """
     catalog = request.of_catalog
     if catalog is None:
         return request, []
@@ -57,7 +62,10 @@ def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
 
 
 def _places(catalog: Request, source: Source, own_frame: str | None) -> dict[str, object]:
-    """Where the table lacks the catalog's columns, it is read by the usual names."""
+    """The catalog's options for the positions or angles, and the frame. None, or no entry, is an option not taken.
+
+    Where the table lacks the catalog's columns, it is read by the usual names.
+    """
     if catalog.xyz and catalog.xyz is not True:
         is_there = _has_all(source, *catalog.xyz)
         return {"xyz": catalog.xyz if is_there else None, "frame": None if own_frame else catalog.frame}
@@ -68,6 +76,7 @@ def _places(catalog: Request, source: Source, own_frame: str | None) -> dict[str
 
 
 def _weight(text: str, source: Source) -> str:
+    """The catalog's weight if the randoms have its columns, and otherwise no weight, with a warning."""
     if text == NO_WEIGHT or not (lacking := _lacking(text, source, is_condition=False)):
         return text
     warn(
@@ -78,7 +87,10 @@ def _weight(text: str, source: Source) -> str:
 
 
 def _condition(text: str, source: Source) -> str | None:
-    """Its terms for which the table has the columns. A cut by mass, say, has no meaning for randoms."""
+    """The terms of the catalog's condition whose columns the randoms have, or None if there are none.
+
+    The others draw a warning: a cut by mass, say, has no meaning for randoms.
+    """
     lacking = _lacking(text, source, is_condition=True)
     if not lacking:
         return text
@@ -98,6 +110,7 @@ def _condition(text: str, source: Source) -> str | None:
 
 
 def _shift(request: Request, catalog: Request, source: Source) -> dict[str, object]:
+    """The options that move places into the catalog's redshift space. Empty, with a warning, without velocities."""
     named = catalog.velocity if not request.velocity and _has_all(source, *names_in(catalog.velocity)) else None
     if request.velocity or named or velocity_names(source, str(catalog.shifted_axis)):
         return {"redshift_space": catalog.shifted_axis, "velocity": named}
@@ -114,6 +127,7 @@ def _expression(text: str, source: Source, is_condition: bool) -> Expression:
 
 
 def _lacking(text: str, source: Source, is_condition: bool) -> list[str]:
+    """The columns of an expression that the table lacks, or the whole `text` if it does not parse with this table."""
     try:
         names = list(_expression(text, source, is_condition).forms)
     except InputError:  # an odd name that only the catalog has
@@ -122,7 +136,10 @@ def _lacking(text: str, source: Source, is_condition: bool) -> list[str]:
 
 
 def _has_all(source: Source, *names: str | None) -> bool:
-    """A column's number in the catalog says nothing of a table that has a header."""
+    """Whether the table has all the columns that are named.
+
+    A name such as col2 must be the table's own, since a column's place in the catalog says nothing of another header.
+    """
     given = [name for name in names if name]
-    is_by_number = any(name in numbered(1000) and name not in source.names for name in given)
+    is_by_number = any(name in _NUMBERED_NAMES and name not in source.names for name in given)
     return not is_by_number and all(source.named(name) for name in given)

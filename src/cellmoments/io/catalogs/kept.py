@@ -10,7 +10,7 @@ from cellmoments.io.tables.typed import Typed, as_text, is_text, joined
 
 
 def kept_columns(parts: list[Part]) -> dict[str, table.Column]:
-    """Under the names that the first file gives them."""
+    """The columns of `keep`, with every row of every file, under the names that the first file with rows gives them."""
     filled = [part for part in parts if part.ledger.rows]
     by_column = zip(*(part.kept.values() for part in filled))
     return {name: _as_column(name, list(pieces)) for name, pieces in zip(filled[0].kept, by_column)}
@@ -22,15 +22,17 @@ def _as_column(name: str, pieces: list[Column]) -> table.Column:
     values = _joined(pieces)
     if is_text(values):
         texts = as_text(values)
-        mask, data = texts.is_null().to_numpy(), np.array(texts.fill_null("").to_pylist(), np.str_)
+        mask = texts.is_null().to_numpy()
+        data = np.array(texts.fill_null("").to_pylist(), np.str_)
     else:
-        mask, data = np.ma.getmaskarray(values), np.array(np.asarray(values), values.dtype.newbyteorder("="))
+        mask = np.ma.getmaskarray(values)
+        data = np.array(np.asarray(values), values.dtype.newbyteorder("="))
     unit = units.Unit(pieces[0].unit, parse_strict="silent") if pieces[0].unit else None
     return table.MaskedColumn(data, mask=mask, unit=unit) if mask.any() else table.Column(data, unit=unit)
 
 
 def _joined(pieces: list[Column]) -> Typed:
-    """As text, where no type of number would hold the values of all files exactly."""
+    """The files' pieces of a column, joined. They become text if no type of number would hold them all exactly."""
     if all(piece.is_untyped for piece in pieces):
         return inferred(Column(joined([piece.values for piece in pieces]), is_untyped=True))
     parts = [inferred(piece) for piece in pieces]

@@ -19,15 +19,17 @@ _MOST_KILOPARSECS = 5000.0  # no box or survey is smaller, and few in megaparsec
 
 
 class Lengths(NamedTuple):
-    factor: float  # to h⁻¹Mpc
-    is_known: bool  # from the file or from the user
+    factor: float  # from the table's unit to h⁻¹Mpc
+    is_known: bool  # whether the file or the user states that unit
     box: HeaderBox | None
 
 
 def lengths_of(column: Column, name: str, role: str, simulation: Simulation | None, request: Request) -> Lengths:
-    """`role` is "positions" or "distance", and `name` that of the column."""
+    """How to convert the column `name`, whose `role` is "positions" or "distance", and the header's box."""
     has_box = simulation is not None and simulation.sides is not None
-    stated = request.length_unit or (None if unit_of(column) else _unstated_unit(column, name, has_box, request))
+    stated = request.length_unit or None
+    if not (stated or unit_of(column)):
+        stated = _unstated_unit(column, name, has_box, request)
     is_known = bool(unit_of(column) or stated)
     hubble = simulations.agreed_hubble(simulation, checked_hubble(request.hubble)) if is_known else None
     factor = length_factor(column, role, stated, hubble)
@@ -41,7 +43,7 @@ def lengths_of(column: Column, name: str, role: str, simulation: Simulation | No
 
 
 def _unstated_unit(column: Column, name: str, has_box: bool, request: Request) -> str | None:
-    """For a column without one, of which the user has said nothing either. None stands for h⁻¹Mpc."""
+    """The unit to assume where neither the file nor the user states one. None stands for h⁻¹Mpc."""
     if request.of_catalog and (unit := request.of_catalog.length_unit):
         return _unit_of_catalog(column, unit)
     if has_box and request.hubble:
@@ -57,6 +59,7 @@ def _unstated_unit(column: Column, name: str, has_box: bool, request: Request) -
 
 
 def _unit_of_catalog(column: Column, unit: str) -> str:
+    """The catalog's `unit`, for randoms or places that state none. It is refused if their lengths are too small."""
     if unit.startswith("kpc") and np.nanmax(np.abs(column.values)) < _MOST_KILOPARSECS:
         raise InputError(f"its lengths have no unit, and are too small for the catalog's {unit}; give `length_unit`")
     if unit != "Mpc/h":

@@ -24,29 +24,35 @@ from cellmoments.survey.origin import Shift
 
 @dataclass
 class Part:
+    """The share of a catalog that one table gives, with what its file says of itself."""
+
     name: str  # of its file
     label: str  # of its table
     ledger: Ledger
     simulation: Simulation | None
     kept: dict[str, Column]  # to pass on unchanged
-    masses: tuple[float, float] | None  # the range of its particles', unless they are weighted
-    # The rest is known only if a row of it is wanted.
+    masses: tuple[float, float] | None  # the lowest and highest of its particles' masses, unless they are weighted
+    # The other fields are filled in only if a row meets the condition.
     catalog: Catalog | None = None
-    columns: dict[str, list[str]] = field(default_factory=dict)  # by role
-    units: dict[str, str] = field(default_factory=dict)  # the same
+    columns: dict[str, list[str]] = field(default_factory=dict)  # the names of those read, by role
+    units: dict[str, str] = field(default_factory=dict)  # their units, by role
     lengths: Lengths | None = None
     shift: Shift | None = None
     description: str = ""  # of the format and the columns
 
 
 def read_part(source: Source, request: Request, name: str) -> Part:
+    """Read one table as the request asks. Messages call its file `name`."""
     return _Reader(source, request).part(name)
 
 
 class _Reader:
+    """Finds and reads the columns that a request needs of one table. `part` then converts them, and uses them up."""
+
     def __init__(self, source: Source, request: Request) -> None:
         request, self._inherited = inheritance.completed(request, source)
-        self._source, self._request = source, request
+        self._source = source
+        self._request = request
         self._names, self._frame = place_columns(source, request)
         self._remarks = [] if self._frame == "equatorial" else [self._frame]
         if request.mag is not None:
@@ -68,6 +74,7 @@ class _Reader:
             advice.on_unused_weights(self._source, "the randoms'" if request.randoms else "the")
 
     def _read(self) -> dict[Wanted, Column]:
+        """Read in one pass the columns of every role, of the epoch, of the formulas and of `keep`."""
         names = [name for group in self._names.values() for name in group]
         if len(set(names)) < len(names):
             raise InputError(f"one column is named for two things ({listed(names)}); name another")
@@ -81,7 +88,8 @@ class _Reader:
         return dict(zip(wanted, self._source.read_as(wanted)))
 
     def part(self, name: str) -> Part:
-        source, rows = self._source, len(next(iter(self._columns.values())).values)
+        source = self._source
+        rows = len(next(iter(self._columns.values())).values)
         if len(lengths := {len(column.values) for column in self._columns.values()}) > 1:
             raise InputError(
                 f"its columns differ in length ({listed(sorted(lengths))}); give one value for each galaxy"
@@ -101,7 +109,7 @@ class _Reader:
         return part
 
     def _fill(self, part: Part, computed: dict[str, Array]) -> None:
-        """Gives it its catalog. `computed` are the values of the formulas."""
+        """Give the part its catalog, units and description. `computed` are the values of the formulas, by role."""
         wanted_rows = computed.get("where", slice(None))
         if part.simulation and part.simulation.epoch_column:
             epochs = self._columns[Wanted(self._source.required(part.simulation.epoch_column), Form.NUMBERS)]
@@ -109,7 +117,8 @@ class _Reader:
         angle_unit = self._angle_unit()
         columns = {role: self._column_for(role, angle_unit) for role in self._names}
         self._columns.clear()
-        part.columns, part.units = self._names, {role: column.unit for role, column in columns.items()}
+        part.columns = self._names
+        part.units = {role: column.unit for role, column in columns.items()}
         if "ra" in columns and self._frame == "equatorial" and self._convert_equinox(columns, angle_unit):
             angle_unit = None
         for role in columns.keys() & {"positions", "distance"}:
@@ -118,8 +127,21 @@ class _Reader:
             self._remarks.append(f"{part.simulation.code}, at redshift {1 / part.simulation.scale_factor - 1:.4g}")
         if "velocities" in columns:
             part.shift = self._shift(columns["positions"].values, columns.pop("velocities"), part, wanted_rows)
-        options = {"frame": self._frame, "angle_unit": angle_unit, "drop_invalid": self._request.drop_invalid}
-        part.catalog = Catalog(**columns, **computed, **options)  # type: ignore[arg-type]
+        part.catalog = Catalog(
+            columns.get("ra"),
+            columns.get("dec"),
+            z=columns.get("z"),
+            cz=columns.get("cz"),
+            distance=columns.get("distance"),
+            positions=columns.get("positions"),
+            mag=columns.get("mag"),
+            weight=computed.get("weight"),
+            where=computed.get("where"),
+            rank=computed.get("rank"),
+            frame=self._frame,
+            angle_unit=angle_unit,
+            drop_invalid=self._request.drop_invalid,
+        )
         part.ledger = part.catalog.ledger
         part.description = self._description()
 
@@ -127,8 +149,9 @@ class _Reader:
         return self._columns[Wanted(name, Form.FLOATS)]
 
     def _angle_unit(self) -> str | None:
-        """The catalog's serves for the angles of another file that say nothing of theirs."""
-        request, angle = self._request, self._floats(self._names["ra"][0]) if "ra" in self._names else None
+        """The unit that the user states for the angles. Randoms and places that state none take the catalog's."""
+        request = self._request
+        angle = self._floats(self._names["ra"][0]) if "ra" in self._names else None
         if request.angle_unit or not (request.of_catalog and request.of_catalog.angle_unit and angle):
             return request.angle_unit
         if unit_of(angle) or angle.sexagesimal or len(self._names["ra"]) > 1:
@@ -137,6 +160,7 @@ class _Reader:
         return request.of_catalog.angle_unit
 
     def _column_for(self, role: str, angle_unit: str | None) -> Column:
+        """The values of a role as one column with its unit: x, y and z are stacked, and an angle's parts added."""
         group = self._names[role]
         parts = [self._floats(name) for name in group]
         if self._source.unit_in_role and role in ("positions", "velocities"):
@@ -154,6 +178,7 @@ class _Reader:
         return angles.joined_angle(role, dict(zip(group, parts)), self._floats(signs[0]) if signs else None)
 
     def _convert_equinox(self, columns: dict[str, Column], angle_unit: str | None) -> bool:
+        """Replace "ra" and "dec" in `columns` by ICRS degrees if they are of another system, and say whether so."""
         system = angles.system_of(self._source, self._names["ra"][0])
         if system != ICRS:
             columns["ra"], columns["dec"] = angles.converted(columns["ra"], columns["dec"], system, angle_unit)
@@ -161,7 +186,7 @@ class _Reader:
         return system != ICRS
 
     def _convert_lengths(self, columns: dict[str, Column], role: str, simulation: Simulation | None) -> Lengths:
-        """Leaves plain numbers in h⁻¹Mpc."""
+        """Replace the column of this role by plain numbers in h⁻¹Mpc, and return how they were converted."""
         lengths = lengths_of(columns[role], self._names[role][0], role, simulation, self._request)
         columns[role] = Column(columns[role].values)
         if lengths.factor != 1:
@@ -170,6 +195,7 @@ class _Reader:
         return lengths
 
     def _shift(self, positions: Array, velocities: Column, part: Part, rows: Array | slice) -> Shift:
+        """Move the positions into redshift space in place, and return the range that the wanted `rows` had before."""
         axis = str(self._request.shifted_axis)
         if positions.shape[1:] != (3,) or velocities.values.shape[1:] not in ((), (3,)):
             raise InputError("the positions or the velocities are not three numbers a row; name other columns")
@@ -182,11 +208,14 @@ class _Reader:
         return shift
 
     def _description(self) -> str:
+        """The format, the conversions and the columns of each role, in words for the user."""
         formulas = self._request.formulas
         roles = [f"{role} = {listed(names)}" for role, names in self._names.items()]
         roles += [f"{role} = {text}" for role, text in formulas.items()]
         if self._request.randoms:
-            has_depth = self._names.keys() & {"z", "cz", "distance", "positions"}
-            roles += ["no redshift"] * (not has_depth) + ["no weight"] * ("weight" not in formulas)
+            if not self._names.keys() & {"z", "cz", "distance", "positions"}:
+                roles.append("no redshift")
+            if "weight" not in formulas:
+                roles.append("no weight")
         inherited = [f"from the catalog's options: {listed(self._inherited)}"] if self._inherited else []
         return "; ".join([self._source.kind, *self._remarks, ", ".join(roles), *inherited])

@@ -18,17 +18,17 @@ from cellmoments.io.tables.source import Source
 
 _PIECE = re.compile(r"(?P<stem>.*\.)(?P<number>\d+)(?P<ending>\.(?:hdf5|h5|ascii)(?:\.gz|\.bz2|\.xz)?)")
 _MOST_PIECES = 10**5
-_WHOLE_BOX = 1e-3  # the share by which the pieces' printed bounds may miss it
+_WHOLE_BOX = 1e-3  # the share of the box's volume by which the pieces' printed bounds may be off
 
 
 @dataclass(frozen=True)
 class Pieces:
     paths: list[Path]
-    request: Request  # with the table that they all give
+    request: Request  # the caller's, with the one table to read from every piece of a snapshot
 
 
 def pieces_of(paths: list[PathLike], request: Request) -> Pieces | None:
-    """None unless one of the files is a piece."""
+    """All the files of the output that `paths` are pieces of, or None if none of them is a piece."""
     for path in map(Path, paths):
         if not (path.is_file() and os.access(path, os.R_OK)):
             continue
@@ -43,13 +43,14 @@ def pieces_of(paths: list[PathLike], request: Request) -> Pieces | None:
 
 
 def _of_snapshot(path: Path) -> list[Path]:
-    """They are numbered before their ending."""
+    """All the files of an HDF5 file's snapshot, named as snap.0.hdf5 is. Empty unless its header counts several."""
     with reading(path) as local:
         simulation = simulation_in(local)
     if simulation is None or (files := simulation.files) < 2:
         return []
     path = path if _PIECE.fullmatch(path.name) else path.resolve()
-    match, start = _PIECE.fullmatch(path.name), f"{printable(path)}: "
+    match = _PIECE.fullmatch(path.name)
+    start = f"{printable(path)}: "
     if not match:
         raise InputError(f"{start}it is one of {files} files of a snapshot; name them as snap.0.hdf5, snap.1.hdf5, ...")
     pieces = [path.with_name(f"{match['stem']}{number}{match['ending']}") for number in range(min(files, _MOST_PIECES))]
@@ -61,7 +62,10 @@ def _of_snapshot(path: Path) -> list[Path]:
 
 
 def _of_halo_list(path: Path, given: list[PathLike]) -> list[Path]:
-    """Rockstar does not say how many there are. Several that are named are taken as all, and are checked later."""
+    """All the pieces of Rockstar's output that lie beside `path`. Empty if it is no piece, or several are `given`.
+
+    Rockstar does not say how many there are. Several that are given are taken as all, and `require_whole` checks that.
+    """
     match = _PIECE.fullmatch(path.name)
     if not match or len(given) > 1:
         return []
@@ -74,7 +78,7 @@ def _of_halo_list(path: Path, given: list[PathLike]) -> list[Path]:
 
 
 def _common_table(pieces: list[Path], request: Request) -> str:
-    """A piece may lack a kind of particle, so none speaks for the others."""
+    """The label of the table to read, chosen among those of all pieces, since one may lack a kind of particle."""
     tables: dict[str, Source] = {}
     for piece in pieces:
         with open_tables(piece) as sources:
@@ -87,7 +91,7 @@ def _common_table(pieces: list[Path], request: Request) -> str:
 
 
 def require_no_rows(piece: PathLike, table: str) -> None:
-    """Of a piece that lacks the table."""
+    """Refuse a piece that lacks the `table`, if its header says that it has rows of it."""
     simulation = simulation_in(Path(piece), table)
     if simulation and simulation.own_rows:
         raise InputError(
@@ -96,9 +100,13 @@ def require_no_rows(piece: PathLike, table: str) -> None:
 
 
 def require_whole(simulations: list[Simulation | None], rows: int, first: PathLike) -> None:
-    """`simulations` are those of the files, which hold so many `rows` in all."""
+    """Refuse pieces whose `rows` do not add up to their headers' total, or whose bounds do not fill the box.
+
+    `simulations` are the files' headers, and `first` is the file that messages name.
+    """
     known = [each for each in simulations if each]
-    for total in {each.rows for each in known if each.files > 1} - {None, rows}:
+    if other_totals := {each.rows for each in known if each.files > 1} - {None, rows}:
+        total = other_totals.pop()
         raise InputError(
             f"the snapshot of {printable(first)} should have {total:,} rows, and its files hold {rows:,}; "
             "give each of its files once, without a virtual file that joins them"

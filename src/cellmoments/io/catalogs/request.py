@@ -34,20 +34,21 @@ class Request:
     omega_m: float | None = None
     velocity: Sequence[str] | str | None = None
     keep: Sequence[str] | str | None = None
-    of_catalog: "Request | None" = None  # for randoms or places: it fills in what they leave open, where that suits
+    of_catalog: "Request | None" = None  # for randoms or places: the catalog's request, which fills in theirs
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The texts of the weight, the condition and the rank that there are."""
+        """The expressions that are given and do something, by role: "weight", "where" and "rank"."""
         weight = None if self.weight == NO_WEIGHT else self.weight
         where = None if str(self.where).strip().lower() in NO_CUT else self.where
         return {role: text for role, text in {"weight": weight, "where": where, "rank": self.rank}.items() if text}
 
     @property
     def shifted_axis(self) -> str | None:
+        """The axis along which positions are moved into redshift space, or None if they are not moved."""
         return None if self.redshift_space == NO_SHIFT else self.redshift_space
 
 
 def names_in(given: Sequence[str] | str | None) -> list[str]:
-    """A list of columns may also be given as one text, with commas."""
+    """The names of columns as a list, whether they are given as a sequence or as one text with commas."""
     return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given or ())

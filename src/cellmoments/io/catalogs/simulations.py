@@ -20,14 +20,18 @@ _SAME = 0.01  # the share by which a given number may differ from the header's
 
 
 def agreed_hubble(simulation: Simulation | None, given: float | None) -> float | None:
-    own = simulation and simulation.hubble
+    """h from the header, or else as the user has `given` it. It is an error if the two differ."""
+    own = simulation.hubble if simulation else None
     if own and given and abs(given / own - 1) > _SAME:
         raise InputError(f"its header gives h = {own:g}, and not {given:g}; leave out `hubble`")
     return own or given
 
 
 def at_one_epoch(simulation: Simulation, epochs: Array) -> Simulation:
-    """A merger tree lists the haloes of all epochs together. `epochs` are those of the rows that are wanted."""
+    """The simulation with the scale factor of the wanted rows, whose `epochs` must all be the same.
+
+    A merger tree lists the haloes of all epochs together.
+    """
     epochs = np.unique(epochs)
     if len(epochs) > 1:
         example = f"{simulation.epoch_column} == {epochs[-1]:.8g}"
@@ -44,7 +48,10 @@ def velocity_names(source: Source, axis: str) -> list[str]:
 
 
 def velocity_column(source: Source, request: Request, positions: list[str]) -> str:
-    """That of the velocity along the axis, or one that holds all three. `positions` are the columns of those."""
+    """The name of the column with the velocity along the shifted axis, or with all three components.
+
+    `positions` are the names of the columns of positions, and are empty for a catalog on the sky.
+    """
     axis = checked_choice(request.shifted_axis, "the axis of redshift space", AXES)
     if not positions:
         raise InputError("`redshift_space` is for positions in a box, and redshifts are in redshift space already")
@@ -66,7 +73,10 @@ def velocity_column(source: Source, request: Request, positions: list[str]) -> s
 def shift_to_redshift_space(
     positions: Array, velocities: Column, simulation: Simulation | None, sides: Array | None, request: Request
 ) -> str:
-    """Moves each by its peculiar velocity over a H(a), and says so in words. Both are in place and in h⁻¹Mpc."""
+    """Add v / (a H(a)) to the positions along the requested axis, in place, and return what was done in words.
+
+    The positions are wrapped into the box if its `sides` are known. Both are in h⁻¹Mpc.
+    """
     axis = AXES.index(str(request.redshift_space))
     speeds = units.in_km_per_s(velocities, "the velocity")
     scale_factor, rate = _epoch(simulation or Simulation(""), request)
@@ -78,7 +88,7 @@ def shift_to_redshift_space(
 
 
 def _epoch(simulation: Simulation, request: Request) -> tuple[float, float]:
-    """a and H / H0."""
+    """The scale factor a and the expansion rate H / H0, from the header or else from the request."""
     scale_factor = simulation.scale_factor
     if request.box_redshift is not None:
         given = 1 / (1 + checked_number(request.box_redshift, "the box's redshift", 0, 10 * limits.MAX_REDSHIFT))
@@ -97,6 +107,7 @@ def _epoch(simulation: Simulation, request: Request) -> tuple[float, float]:
 
 
 def _agreed(name: str, own: float | None, given: float, argument: str) -> float:
+    """The header's `own` value, or else the one `given` as `argument`. It is an error if the two differ."""
     if own and abs(given / own - 1) > _SAME:
         raise InputError(f"its header gives the {name} {own:.4g}, and not {given:.4g}; leave out {argument}")
     return own or given

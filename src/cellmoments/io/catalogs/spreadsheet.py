@@ -10,14 +10,14 @@ from astropy.table import Column, Table
 
 from cellmoments.base.messages import listed, warn
 
-_FORMULA = r"^\s*[=+\-@]|^[\t\r]"  # as a spreadsheet knows one, even in quotes
+_FORMULA = r"^\s*[=+\-@]|^[\t\r]"  # text that a spreadsheet runs, even in quotes
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_PLAIN_WORDS = r"^[A-Za-z_][A-Za-z0-9_ \[\].]*$"  # that need no quotes
+_PLAIN_WORDS = r"^[A-Za-z_][A-Za-z0-9_ \[\].]*$"  # text that needs no quotes
 _ROWS_AT_ONCE = 1 << 16
 
 
 def write_csv(table: Table, path: Path) -> None:
-    """Text is quoted unless it is plain words. That which would be run as a formula gets an apostrophe in front."""
+    """Write a table as CSV. Text is quoted unless it is plain words, and a would-be formula gets an apostrophe."""
     disarmed: set[str] = set()
     texts = [np.asarray(column) for column in table.itercols() if column.dtype.kind == "U"]
     with path.open("wb") as stream:
@@ -36,7 +36,7 @@ def write_csv(table: Table, path: Path) -> None:
 
 
 def _fields(column: Column, disarmed: set[str]) -> pa.Array:
-    """The column's name is added to `disarmed` if any of its text is."""
+    """A column's values as CSV fields. Its name is added to `disarmed` if any of them gets an apostrophe."""
     texts = pa.array(np.asarray(column), mask=np.ma.getmaskarray(column)).cast(pa.string())
     if column.dtype.kind == "f":  # 2.0 is not to be read as an integer
         return pc.if_else(
@@ -53,7 +53,7 @@ def _fields(column: Column, disarmed: set[str]) -> pa.Array:
 
 
 def _quoted(texts: pa.Array) -> tuple[pa.Array, bool]:
-    """And whether any was a formula."""
+    """The texts as CSV fields that are safe to open, and whether any of them would have been run as a formula."""
     is_formula = pc.and_not(pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _NUMBER))
     safe = pc.if_else(is_formula, pc.binary_join_element_wise("'", texts, ""), texts)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(safe, '"', '""'), '"', "")

@@ -3,7 +3,6 @@
 import io
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,7 +26,8 @@ def write_catalog(catalog: Catalog, path: PathLike, *, overwrite: bool = False) 
     write_table(table, path, overwrite=overwrite)
 
 
-def write_table(table: Any, path: PathLike, *, overwrite: bool = False) -> None:
+def write_table(table: Table, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a table whole or not at all. Only FITS and ECSV keep its metadata."""
     kind = table_format(path)
     table = table.copy(copy_data=False)
     table.meta = _in_ascii(table.meta) if kind in ("fits", "ascii.ecsv") else {}
@@ -36,12 +36,14 @@ def write_table(table: Any, path: PathLike, *, overwrite: bool = False) -> None:
 
 
 def table_format(path: PathLike) -> str:
+    """astropy's name for the format that the ending of `path` stands for."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"the format of {printable(path)} is unknown; end its name with one of {listed(_FORMATS)}")
     return _FORMATS[Path(path).suffix.lower()]
 
 
-def _in_ascii(meta: Any) -> Any:
+def _in_ascii(meta: object) -> object:
+    """A table's metadata, with ? in the place of every character outside ASCII, at any depth."""
     if isinstance(meta, str):
         return meta.encode("ascii", "replace").decode()
     if isinstance(meta, dict):
@@ -77,7 +79,7 @@ def _write_hdf5(table: Table, path: Path) -> None:
 
 
 def _write_text(table: Table, path: Path, kind: str) -> None:
-    """Plain text has a column for each number of a vector."""
+    """Write a table in astropy's text format `kind`. Except in ECSV, each number of a vector gets its own column."""
     if kind != "ascii.ecsv":
         table = Table(dict(piece for column in table.itercols() for piece in _flattened(column)), copy=False)
     if kind == "ascii.csv":
@@ -88,13 +90,14 @@ def _write_text(table: Table, path: Path, kind: str) -> None:
 
 
 def _flattened(column: Column) -> list[tuple[str, Column]]:
+    """The column with its name, or for a vector the columns name[0], name[1] and so on."""
     if column.ndim == 1:
         return [(column.name, column)]
     return [(f"{column.name}[{i}]", values) for i, values in enumerate(column.reshape(len(column), -1).T)]
 
 
 def _write_fits(table: Table, path: Path) -> None:
-    """The FITS standard has no h, so that unit is written as astronomers spell it."""
+    """Write a table as FITS. The standard has no h, so h⁻¹Mpc is written as astronomers spell it: Mpc/h."""
     from astropy.io import fits
 
     spelt = {
@@ -110,7 +113,7 @@ def _write_fits(table: Table, path: Path) -> None:
 
 
 def _for_fits(column: Column) -> Column:
-    """Without its unit, and with a mark for its nulls that no value has."""
+    """The column in a type that FITS holds, without its unit, and with a mark for its nulls that no value has."""
     column = column.copy(copy_data=False)
     column.unit = None
     if column.dtype.kind == "U" and not "".join(np.asarray(column).tolist()).isascii():
@@ -127,6 +130,7 @@ def _for_fits(column: Column) -> Column:
 
 
 def _with_unused_fill(column: MaskedColumn) -> MaskedColumn:
+    """A column of integers with a fill value that none of its rows has, widened to 64 bits if that is needed."""
     used, ends = column.compressed(), np.iinfo(column.dtype)
     for mark in (-1, ends.max, ends.min):
         if mark >= ends.min and not np.any(used == mark):

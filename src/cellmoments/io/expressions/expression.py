@@ -25,7 +25,10 @@ Columns = Mapping[str, Column]
 
 
 class Expression:
-    """`what` it is for, in messages. `forms` are the columns that it needs."""
+    """A parsed number or condition, whose `forms` say which columns it needs, and in what form.
+
+    Messages call it `what`, such as "the weight". `is_column` says whether the table has a column of a given name.
+    """
 
     def __init__(
         self,
@@ -35,21 +38,26 @@ class Expression:
         is_condition: bool = False,
         is_column: Callable[[str], bool] = lambda name: False,
     ) -> None:
-        self._text, self._what, self._is_condition = text, what, is_condition
+        self._text = text
+        self._what = what
+        self._is_condition = is_condition
         self._tree = Node("column", value=text) if is_column(text) else syntax.parse(text, what, is_column)
         self.forms: dict[str, Form] = {}
-        (self._check_condition if is_condition else self._check_number)(self._tree)
+        if is_condition:
+            self._check_condition(self._tree)
+        else:
+            self._check_number(self._tree)
 
     def constants(self) -> set[int | float | str]:
-        """The numbers without their signs, and the texts."""
+        """The numbers that are written in it, without their signs, and its quoted texts."""
         return {node.value for node in self._tree.walk() if node.operator in ("number", "text")}
 
     def terms(self) -> list[Node]:
-        """The conditions that it joins with "and"."""
+        """The conditions that it joins with "and", or the whole of it if it joins none."""
         return _terms(self._tree)
 
     def evaluate(self, columns: Columns) -> Array:
-        """Whether each row is known to meet a condition; or else floats, with NaN for a missing value."""
+        """For a condition, whether each row is known to meet it. For a number, floats with NaN where it is missing."""
         try:
             with np.errstate(all="ignore"):
                 if self._is_condition:
@@ -60,7 +68,7 @@ class Expression:
             self._refuse(fault, "save the column as 64-bit integers, which a spreadsheet does not")
 
     def _check_condition(self, node: Node) -> None:
-        """A column or a bit mask alone is true where it is not 0."""
+        """Refuse a node that is no condition. A column or a bit mask alone is one: true where it is not 0."""
         if node.operator in COMPARISONS:
             self._check_comparison(node)
         elif _is_condition(node):
@@ -72,6 +80,7 @@ class Expression:
             self._refuse(f"has {node} in the place of a comparison", "compare it with < <= == != >= or >")
 
     def _check_comparison(self, node: Node) -> None:
+        """Refuse a faulty comparison. Columns that it may compare as text are noted as wanted in their stored form."""
         kinds = sorted(operand.operator for operand in node.operands)
         if not node.columns:
             self._refuse(f"has the comparison {node}, which names no column", "leave it out")
@@ -82,6 +91,7 @@ class Expression:
             self._check_number(operand)
 
     def _check_number(self, node: Node) -> None:
+        """Refuse a node that is no number, and note its columns in `forms`."""
         if node.operator == "text":
             self._refuse("has text in the place of a number", "compare text with a column, by == or !=")
         if _is_condition(node):
@@ -92,8 +102,8 @@ class Expression:
             self._check_number(operand)
 
     def _number(self, node: Node, columns: Columns) -> Numbers:
-        if node.operator == "number":
-            return numbers.constant(node.value)  # type: ignore[arg-type]
+        if isinstance(node.value, int | float):
+            return numbers.constant(node.value)
         if node.operator == "column":
             values = from_array(columns[str(node.value)].values, str(node.value), Form.NUMBERS).values
             if values.ndim > 1:
@@ -116,6 +126,7 @@ class Expression:
         return numbers.compared("!=", self._number(node, columns), numbers.constant(0))
 
     def _holds_truths(self, node: Node, columns: Columns) -> bool:
+        """Whether the node's values are true or false, so that ~ & | ^ act on it as logic and not on bits."""
         if node.operator == "column":
             return bool(self._number(node, columns).values.dtype == bool)
         is_logical = node.operator in BIT_OPERATORS and all(self._holds_truths(each, columns) for each in node.operands)
@@ -133,7 +144,7 @@ class Expression:
 
 
 def _is_condition(node: Node) -> bool:
-    """& | ^ join conditions too. ~ negates one, unless it is on a constant."""
+    """Whether the node is a condition by its syntax alone. & | ^ may join conditions, and ~ on a column negates it."""
     if node.operator in BIT_OPERATORS:
         return any(map(_is_condition, node.operands))
     return node.operator in (*COMPARISONS, "and", "or", "not") or (node.operator == "~" and bool(node.columns))
@@ -146,6 +157,7 @@ def _terms(node: Node) -> list[Node]:
 
 
 def _compares_text(node: Node, columns: Columns) -> bool:
+    """Whether an equality is one of texts: it has a quoted text, or two columns that are not both numbers."""
     kinds = {operand.operator for operand in node.operands}
     return "text" in kinds or (kinds == {"column"} and not all(_may_be_numbers(columns[name]) for name in node.columns))
 
@@ -161,7 +173,10 @@ def _may_be_numbers(column: Column) -> bool:
 
 
 def _text(node: Node, columns: Columns, named: set[str]) -> pa.ChunkedArray | str:
-    """A null is the empty text, if that is among those `named`."""
+    """One side of a comparison of texts: a quoted text, or a column, trimmed and null where it is blank.
+
+    A word for a blank stays a word if the comparison has `named` it. If that names the empty text, nulls count as it.
+    """
     if node.operator != "column":
         return str(node.value)
     texts = pc.utf8_trim_whitespace(as_text(columns[str(node.value)].values))
@@ -175,7 +190,7 @@ def _text(node: Node, columns: Columns, named: set[str]) -> pa.ChunkedArray | st
 
 
 def _warn_of_near_misses(node: Node, words: pa.Array, named: set[str]) -> None:
-    """Of the column's distinct `words` that differ from one that is `named` only in letter case or punctuation."""
+    """Warn if any of a column's distinct `words` differs from a `named` one only in letter case or punctuation."""
     for name in filter(None, named):
         wanted = _letters(pa.array([name]))[0]
         if wanted.as_py() and (others := set(words.filter(pc.equal(_letters(words), wanted)).to_pylist()) - {name}):
@@ -183,4 +198,5 @@ def _warn_of_near_misses(node: Node, words: pa.Array, named: set[str]) -> None:
 
 
 def _letters(words: pa.Array) -> pa.Array:
+    """The words in lower case and one Unicode form, without punctuation at their ends."""
     return pc.utf8_trim(pc.utf8_lower(pc.utf8_normalize(words, "NFKC")), ".,;: ")

@@ -9,7 +9,8 @@ import pyarrow as pa
 from cellmoments.base.arrays import Array, mask_of
 
 _EXACT_FLOATS = 2**53  # up to which float64 holds every whole number
-_SIGNED, _UNSIGNED = 2**63, 2**64
+_SIGNED = 2**63  # the first number that int64 does not hold
+_UNSIGNED = 2**64  # the first that uint64 does not
 
 _Function = Callable[..., Array]
 _COMPARISONS: dict[str, _Function] = {"<": np.less, "<=": np.less_equal, "==": np.equal, "!=": np.not_equal}
@@ -21,16 +22,16 @@ _ON_BITS: dict[str, _Function] = {"&": np.bitwise_and, "|": np.bitwise_or, "^": 
 
 
 class NotWholeError(ValueError):
-    """Numbers were to be taken digit by digit, and are no exact integers."""
+    """An operation needs exact integers, and got fractions or integers that were rounded to floats."""
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """A constant has no dimension. A float that is NaN counts as missing too."""
+    """A column's values, or a constant as an array of no dimension. A row is missing where marked so, or NaN."""
 
     values: Array
     missing: Array | None = None
-    precision: np.dtype | None = None  # of the columns that it was made from, if that is below float64
+    precision: np.dtype | None = None  # the float type of the columns that it was made from, if shorter than float64
 
     @property
     def is_whole(self) -> bool:
@@ -49,13 +50,14 @@ def of_column(values: Array) -> Numbers:
 
 
 def constant(value: int | float) -> Numbers:
-    """A whole one is an integer however it is written, so that 1e12 meets a column of IDs exactly."""
+    """A number as a constant. A whole one is an integer however it is written, so that 1e12 meets IDs exactly."""
     if -_SIGNED <= value < _UNSIGNED and value == int(value):
         return Numbers(np.array(int(value), np.int64 if value < _SIGNED else np.uint64))
     return Numbers(np.array(np.inf if value > 1e308 else float(value)))
 
 
 def computed(operator: str, *operands: Numbers) -> Numbers:
+    """The result of an arithmetic operator, a bit operator or a function, on its one or two operands."""
     if operator == "negative":
         return computed("-", constant(0), *operands)
     if operator in ("<<", ">>"):
@@ -74,7 +76,7 @@ def computed(operator: str, *operands: Numbers) -> Numbers:
 
 
 def _is_rounded(numbers: Numbers) -> bool:
-    """Whether it is a column of floats that are too large to tell neighbouring integers apart."""
+    """Whether `numbers` is a column of floats, some of them too large to tell neighbouring integers apart."""
     values = numbers.values
     return values.dtype == np.float64 and values.ndim > 0 and bool(np.any(np.abs(values) > _EXACT_FLOATS))
 
@@ -84,15 +86,17 @@ def _plain(value: Array) -> int | float:
 
 
 def _on_whole_numbers(operator: str, *operands: Numbers) -> Numbers:
+    """The result of + - * // % or abs on integers: exact if 64 bits hold it, and missing where a divisor is 0."""
     missing = _either_missing(*operands)
     if operator == "abs":
         values = operands[0].values
-        return Numbers(
-            values if values.dtype.kind != "i" else np.abs(values, dtype=np.int64).astype(np.uint64), missing
-        )
+        if values.dtype.kind == "i":
+            values = np.abs(values, dtype=np.int64).astype(np.uint64)
+        return Numbers(values, missing)
     first, second = (each.values for each in operands)
     if operator in _DIVIDING:
-        missing = missing if second.all() else (second == 0) | (False if missing is None else missing)
+        if not second.all():
+            missing = second == 0 if missing is None else (second == 0) | missing
         kind = _common_integers(first, second)
         return Numbers(np.asarray(_DIVIDING[operator](first.astype(kind), second.astype(kind))), missing)
     rough = np.asarray(_WRAPPING[operator](first, second, dtype=np.float64))
@@ -105,13 +109,14 @@ def _on_whole_numbers(operator: str, *operands: Numbers) -> Numbers:
 
 
 def _common_integers(*arrays: Array) -> type[np.number]:
+    """The 64-bit integer type that holds all the values, or float64 if neither does."""
     if all(each.max(initial=0) < _SIGNED for each in arrays):
         return np.int64
     return np.uint64 if all(each.min(initial=0) >= 0 for each in arrays) else np.float64
 
 
 def _whole(numbers: Numbers) -> Numbers:
-    """pandas and text files hold whole numbers as floats where some are missing."""
+    """The numbers as integers, or a NotWholeError. pandas and text hold integers as floats if some are missing."""
     if numbers.is_whole:
         return numbers
     is_missing = np.isnan(numbers.floats())
@@ -122,19 +127,23 @@ def _whole(numbers: Numbers) -> Numbers:
 
 
 def _bits(operator: str, first: Numbers, second: Numbers) -> Numbers:
-    """A negative number has ones without end, as in Python."""
+    """The result of & | or ^ on integers. A negative number has leading ones without end, as in Python."""
     kind = np.uint64 if any(each.values.dtype.str[1:] == "u8" for each in (first, second)) else np.int64
     values = _ON_BITS[operator](first.values, second.values, dtype=kind, casting="unsafe")
     return Numbers(np.asarray(values), _either_missing(first, second))
 
 
 def inverted(mask: Numbers) -> Numbers:
-    """The bits that a constant lacks."""
-    return constant(~int(_whole(mask).values) % _UNSIGNED if mask.values >= _SIGNED else ~int(_whole(mask).values))
+    """~ of a constant: a mask of the bits that it lacks."""
+    bits = ~int(_whole(mask).values)
+    return constant(bits % _UNSIGNED if mask.values >= _SIGNED else bits)
 
 
 def compared(operator: str, first: Numbers, second: Numbers) -> pa.BooleanArray:
-    """Null where either is missing. A constant meets a float32 column as that would store it, so 0.7 equals 0.7."""
+    """Whether each row meets the comparison, and null where either side is missing.
+
+    A constant meets a float32 column as that would store it, so 0.7 equals a stored 0.7.
+    """
     is_of_ids = any(each.is_whole and each.values.ndim for each in (first, second))
     if operator in ("==", "!=") and is_of_ids and (_is_rounded(first) or _is_rounded(second)):
         raise NotWholeError
@@ -142,14 +151,15 @@ def compared(operator: str, first: Numbers, second: Numbers) -> pa.BooleanArray:
     values = [first.values, second.values]
     kind = _precision(first, second)
     fixed = [each for each in values if not each.ndim]
-    if (
-        kind is not None
-        and fixed
-        and (fixed[0] == 0 or np.finfo(kind).tiny <= abs(float(fixed[0])) <= np.finfo(kind).max)
-    ):
+    if kind is not None and fixed and _is_in_range(fixed[0], kind):
         values = [each.astype(kind, copy=False) for each in values]
     outcome = _COMPARISONS[operator](*values)
     return pa.array(outcome, mask=None if missing is None else np.broadcast_to(missing, outcome.shape).copy())
+
+
+def _is_in_range(value: Array, kind: np.dtype) -> bool:
+    """Whether the float type `kind` holds a constant without overflow or underflow."""
+    return bool(value == 0 or np.finfo(kind).tiny <= abs(float(value)) <= np.finfo(kind).max)
 
 
 def _with_nan_missing(numbers: Numbers) -> Numbers:
@@ -159,10 +169,12 @@ def _with_nan_missing(numbers: Numbers) -> Numbers:
 
 
 def _either_missing(*operands: Numbers) -> Array | None:
+    """The rows that one or two operands mark as missing, or None if they mark none."""
     masks = [each.missing for each in operands if each.missing is not None]
     return masks[0] | masks[-1] if masks else None
 
 
 def _precision(*operands: Numbers) -> np.dtype | None:
+    """The float type common to the operands that are columns, if all of these are shorter than float64."""
     kinds = [each.precision for each in operands if each.values.ndim]
     return np.result_type(*kinds) if kinds and all(kind is not None for kind in kinds) else None

@@ -21,6 +21,7 @@ _INDEX = re.compile(r"\s*\[\s*(\d+)\s*\]")
 _MAX_TOKENS = 200  # which also bounds the depth of the recursion
 _TRUTHS = {"true": 1, "false": 0}
 
+# The operators, from the loosest binding to the tightest.
 _LEVELS = (
     *(("or",), ("and",), ("not",), COMPARISONS),
     *(("|",), ("^",), ("&",), ("<<", ">>"), ("+", "-"), ("*", "/", "//", "%"), ("sign",), ("**",)),
@@ -31,7 +32,7 @@ _PREFIXES = ("not", "sign")
 
 @dataclass(frozen=True)
 class Node:
-    """`operator` is "number", "text" or "column" for a leaf, which has a `value`."""
+    """An operator with its operands, or a leaf: its `operator` is then "number", "text" or "column", with a `value`."""
 
     operator: str
     operands: tuple["Node", ...] = ()
@@ -69,19 +70,25 @@ class _Token(NamedTuple):
 
 
 def refuse(what: str, text: str, fault: str, remedy: str) -> NoReturn:
-    """Backticks in a message mark arguments, so those of the text are shown as quotes."""
-    raise InputError(printable(f"{what} '{text[:80].replace('`', chr(39))}' {fault}; {remedy}"))
+    """Raise an InputError that quotes the expression `text`, and calls it `what`."""
+    shown = text[:80].replace("`", "'")  # backticks in a message mark arguments
+    raise InputError(printable(f"{what} '{shown}' {fault}; {remedy}"))
 
 
 def parse(text: str, what: str, is_column: Callable[[str], bool] = lambda name: False) -> Node:
-    """`what` it is for, in messages. `is_column` tells a path such as SO/200_crit/TotalMass from a division."""
+    """The tree of an expression, which messages call `what`.
+
+    `is_column` tells a path such as SO/200_crit/TotalMass from a division.
+    """
     return _Parser(text, what, is_column).tree()
 
 
 class _Parser:
     def __init__(self, text: str, what: str, is_column: Callable[[str], bool]) -> None:
-        self._text, self._what, self._is_column = text, what, is_column
-        self._tokens = list(self._scanned())[::-1]
+        self._text = text
+        self._what = what
+        self._is_column = is_column
+        self._tokens = list(self._scanned())[::-1]  # the next one is last
 
     def _scanned(self) -> Iterator[_Token]:
         place = 0
@@ -89,18 +96,23 @@ class _Parser:
             match = _TOKEN.match(self._text, place)
             if match is None:
                 return
-            token, after = _Token(str(match.lastgroup), match[str(match.lastgroup)]), match.end()
+            kind = str(match.lastgroup)
+            token = _Token(kind, match[kind])
+            after = match.end()
             if token.kind == "name":
                 token = _Token("name", token.text[1:-1])
             elif token.kind == "word" and (path := self._longest_path(place)):
-                token, after = _Token("name", path), self._text.index(path, place) + len(path)
+                token = _Token("name", path)
+                after = self._text.index(path, place) + len(path)
             if token.kind in ("word", "name") and (index := _INDEX.match(self._text, after)):
-                token, after = _Token("name", f"{token.text}[{int(index[1])}]"), index.end()
+                token = _Token("name", f"{token.text}[{int(index[1])}]")
+                after = index.end()
             yield token
             place = after
         self._refuse(f"has over {_MAX_TOKENS} parts")
 
     def _longest_path(self, place: int) -> str | None:
+        """The longest name with a slash or a dot that starts at `place` and is a column's, if there is one."""
         match = _PATH.match(self._text, place)
         path = match[1] if match else ""
         while re.search("[./]", path):
@@ -118,27 +130,31 @@ class _Parser:
         return node
 
     def _next_operator(self) -> str:
+        """The next token if it is a binary operator, and otherwise "". It is not consumed."""
         token = self._tokens[-1] if self._tokens else _Token("", "")
         symbol = token.text.lower()
         return symbol if token.kind in ("word", "symbol") and symbol in _BINDING and symbol not in _PREFIXES else ""
 
     def _parse(self, lowest: int) -> Node:
-        """An operand, and the operators after it that bind tighter than `lowest`."""
+        """Consume an operand, and the operators after it that bind tighter than the level `lowest`."""
         node = self._operand()
         compared = None  # the right side of the last comparison, as in 1 < x < 2
         while (operator := self._next_operator()) and _BINDING[operator] > lowest:
             self._tokens.pop()
-            right = self._parse(_BINDING[operator] - (operator == "**"))  # powers group from the right
+            binding = _BINDING[operator]
+            right = self._parse(binding - 1 if operator == "**" else binding)  # powers group from the right
             if operator not in COMPARISONS:
-                node, compared = Node(operator, (node, right)), None
+                node = Node(operator, (node, right))
+                compared = None
                 continue
             self._require_clear_bits(compared or node, right)
             comparison = Node(operator, (compared or node, right))
-            node, compared = Node("and", (node, comparison)) if compared else comparison, right
+            node = Node("and", (node, comparison)) if compared else comparison
+            compared = right
         return node
 
     def _require_clear_bits(self, left: Node, right: Node) -> None:
-        """In a > 1 & b < 2 the & binds first, which is never meant. In flags & 4 == 0 it is."""
+        """Refuse a comparison such as a > 1 & b < 2, whose & would bind first. In flags & 4 == 0 that is meant."""
         is_loose = [side.operator in BIT_OPERATORS and not side.is_bracketed for side in (left, right)]
         if is_loose[1] or (is_loose[0] and left.operands[1].columns):
             remedy = "join conditions with and or or, and put bit masks in brackets"
@@ -149,10 +165,10 @@ class _Parser:
             self._refuse("ends too soon")
         kind, text = self._tokens.pop()
         word = text.lower() if kind in ("word", "symbol") else ""
-        if kind in ("number", "based"):
-            return Node(
-                "number", value=int(text, 0) if kind == "based" else int(text) if text.isdigit() else float(text)
-            )
+        if kind == "based":
+            return Node("number", value=int(text, 0))
+        if kind == "number":
+            return Node("number", value=int(text) if text.isdigit() else float(text))
         if kind == "text":
             return Node("text", value=text[1:-1])
         if word in _TRUTHS:
@@ -173,12 +189,14 @@ class _Parser:
         return Node("column", value=text)
 
     def _takes(self, symbol: str) -> bool:
+        """Consume the next token if it is `symbol`, and say whether it was."""
         is_next = self._tokens[-1:] == [_Token("symbol", symbol)]
         if is_next:
             self._tokens.pop()
         return is_next
 
     def _in_brackets(self) -> Node:
+        """Consume what follows an opening bracket, up to and with its closing one."""
         node = self._parse(0)
         if not self._takes(")"):
             self._refuse("lacks a closing bracket")

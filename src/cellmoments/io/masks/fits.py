@@ -15,10 +15,12 @@ from cellmoments.survey.footprints.healpix import HealpixMask
 
 
 def mask_from_fits(local: Path, files: ExitStack, path: PathLike, options: MaskOptions) -> HealpixMask:
+    """The mask in the first HDU with data. `local` is the unpacked file, and `path` its name for messages."""
     from astropy.io import fits
 
     hdus = open_fits(local, files)
-    filled = [i for i, hdu in enumerate(hdus) if hdu.size and not hdu.header.get("VOTMETA")]  # that of FITS-plus
+    # The primary HDU of FITS-plus holds a VOTable's metadata, and is marked with VOTMETA.
+    filled = [i for i, hdu in enumerate(hdus) if hdu.size and not hdu.header.get("VOTMETA")]
     if not filled:
         raise InputError("it holds no map, or an empty one; check that it is the right file")
     hdu = hdus[filled[0]]

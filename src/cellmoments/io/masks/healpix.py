@@ -1,7 +1,5 @@
 """HEALPix masks of one resolution: full maps, and lists of pixels."""
 
-from typing import Any
-
 import numpy as np
 
 from cellmoments.base.arrays import Array, bare_numbers
@@ -18,6 +16,7 @@ _VALUES_IN_A_ROW = 1024  # as HEALPix's own programs write a map
 
 
 def mask_from_array(array: Array, path: PathLike, options: MaskOptions) -> HealpixMask:
+    """The mask in an npy file's array: a full map, a list of pixels, or pixels beside their values."""
     if array.dtype.names:
         return mask_from_pixels({}, {name: array[name] for name in array.dtype.names}, path, options)
     if array.ndim == 2 and array.shape[1] == 2:
@@ -25,9 +24,10 @@ def mask_from_array(array: Array, path: PathLike, options: MaskOptions) -> Healp
     return mask_from_pixels({}, {"": array}, path, options)
 
 
-def mask_from_pixels(header: Header, columns: dict[str, Any], path: PathLike, options: MaskOptions) -> HealpixMask:
+def mask_from_pixels(header: Header, columns: dict[str, Array], path: PathLike, options: MaskOptions) -> HealpixMask:
+    """The mask in a full map or a list of pixels. An image or a bare array is the one column named ""."""
     require_memory(48 * max(column.size for column in columns.values()), "this mask", "lower its resolution")
-    ordering = agreed("ordering", _stated_ordering(header), options)
+    ordering = agreed("ordering", _stated_ordering(header), options.ordering, options)
     if ordering is None:
         raise InputError("it does not say whether its pixels are RING or NESTED; give `ordering`")
     stated_nside = header.get("NSIDE") or header.get("HPXNSIDE")
@@ -36,7 +36,7 @@ def mask_from_pixels(header: Header, columns: dict[str, Any], path: PathLike, op
     values = map_values(header, columns, path, options) if columns else np.ones_like(indices, float)
     if indices is None and options.is_shared:  # a full map tells its own nside
         options = options._replace(nside=None)
-    nside = agreed("nside", int(float(stated_nside)) if stated_nside else None, options)
+    nside = agreed("nside", int(float(stated_nside)) if stated_nside else None, options.nside, options)
     if indices is None and nside is not None and len(values) != 12 * nside**2:
         raise InputError(f"it has {len(values):,} values, which is no full map of nside {nside}; write it again")
     if indices is not None and nside is None:
@@ -49,8 +49,11 @@ def _stated_ordering(header: Header) -> str | None:
     return {"RING": "ring", "NEST": "nested"}.get(header.get("ORDERING", "")[:4]) or _IS_NESTED.get(is_nested)
 
 
-def _index_column(header: Header, columns: dict[str, Any]) -> str | None:
-    """A lone column lists pixels if its numbers are whole, all different, and too large for a completeness."""
+def _index_column(header: Header, columns: dict[str, Array]) -> str | None:
+    """The name of the column that lists the pixels, or None for a full map.
+
+    A lone column lists pixels if its numbers are whole, all different, and too large for a completeness.
+    """
     first = next(iter(columns))
     if named := [name for name in columns if plain(name) in _PIXEL_COLUMNS]:
         return named[0]
@@ -64,12 +67,14 @@ def _index_column(header: Header, columns: dict[str, Any]) -> str | None:
 
 
 def _whole_numbers(numbers: Array) -> Array:
-    return (
-        numbers.astype(np.int64) if numbers.dtype.kind == "f" and np.array_equal(numbers, numbers.round()) else numbers
-    )
+    """Floats as int64 if all of them are whole. Any other array is returned as it is."""
+    if numbers.dtype.kind == "f" and np.array_equal(numbers, numbers.round()):
+        return numbers.astype(np.int64)
+    return numbers
 
 
-def map_values(header: Header, columns: dict[str, Any], path: PathLike, options: MaskOptions) -> Array:
+def map_values(header: Header, columns: dict[str, Array], path: PathLike, options: MaskOptions) -> Array:
+    """The column of completeness as a flat float64 array, with 0 where it holds the header's BAD_DATA."""
     name = value_column(list(columns), path, options)
     if plain(name) == "probdensity":
         raise InputError("it is a map of probability, and no completeness; give a mask")

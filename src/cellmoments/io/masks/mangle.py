@@ -22,10 +22,10 @@ _WITH_CAPS = ("polygon", "spolygon")
 _WITH_ANGLES = ("circle", "rectangle")
 _UNREAD = ("Region", "vertices", "edges", "graphics", "healpix_weight")
 _DEGREES = {"d": 1.0, "r": 180 / np.pi, "m": 1 / 60, "s": 1 / 3600}
-_FULL_CIRCLE = np.degrees(1e-5)  # by which a rectangle may fall short of it
+_FULL_CIRCLE = np.degrees(1e-5)  # a rectangle this close to 360 degrees wide goes all the way round
 _CONVERT = "convert it with mangle's poly2poly"
 
-Cap = list[float]
+Cap = list[float]  # x, y and z of its axis, and 1 - cos(radius), which is negative for the outside of the circle
 
 
 def read_polygons(path: Path) -> PolygonMask:
@@ -37,16 +37,19 @@ def read_polygons(path: Path) -> PolygonMask:
 
 
 class _Reader:
+    """Takes the lines of a file one by one, and gathers the caps and weights of its polygons."""
+
     def __init__(self) -> None:
         self._caps: list[Cap] = []
         self._offsets = [0]
         self._weights: list[float] = []
-        self._promised: int | None = None
-        self._form = ""
+        self._promised: int | None = None  # the number of polygons that the file says it has
+        self._form = ""  # the keyword of the last heading
         self._weight = 1.0  # of the circles or rectangles that follow
-        self._degrees = 1.0  # in the unit of their angles
-        self._circles = 0  # in each of those lines, or 0 for as many as it has
-        self._skip = self._end = 0
+        self._degrees = 1.0  # degrees in one unit of their angles
+        self._circles = 0  # circles to read from each line, or 0 for all that it has
+        self._skip = 0  # characters to pass over at the start of a line of angles
+        self._end = 0  # characters to read of a line, or 0 for all
 
     def take(self, line: str, number: int) -> None:
         line = line[: self._end or None]
@@ -70,7 +73,7 @@ class _Reader:
             raise InputError(f"line {number} holds a cap that its polygon's heading does not count; correct either")
 
     def _set(self, words: list[str], line: int) -> None:
-        """As any keyword does, these also end the weight of a heading."""
+        """Obey a line with "skip", "end" or "unit". As any keyword does, it also ends the last heading's weight."""
         keyword, value = words[0], "".join(words[1:2])
         if keyword == "unit" and value[:1] in (*_DEGREES, "h"):
             self._degrees = _DEGREES.get(value[0], np.nan)
@@ -84,6 +87,7 @@ class _Reader:
         self._weight = 1.0
 
     def _begin(self, form: str, numbers: list[float], line: int) -> None:
+        """Start the shapes of a heading, whose `numbers` are its id, its number of caps and its weight."""
         if form in _UNREAD:
             raise InputError(f"line {line} starts mangle's {form} format, which is not read; {_CONVERT}")
         self._form = form
@@ -96,7 +100,7 @@ class _Reader:
             raise InputError(f"line {line} does not give its polygon's number of caps; copy the file again")
 
     def _add_shape(self, text: str, line: int) -> None:
-        """Its angles end at the first word that is no number."""
+        """Add the polygon of a line's circles or rectangle. Its angles end at the first word that is no number."""
         words = text.replace(",", " ").split()
         leading = list(itertools.takewhile(_NUMBER.fullmatch, words))
         if len(leading) < 2 and len(_numbers(text)) < 3:  # a remark
@@ -111,7 +115,8 @@ class _Reader:
             raise InputError(f"line {line} has {len(angles)} numbers, where its heading asks for {wanted}; correct it")
         if self._form == "circle" and wanted:  # as in mangle, any more are not read
             angles = angles[:wanted]
-        if len(angles) % 3 if self._form == "circle" else len(angles) != 4:
+        is_whole = len(angles) % 3 == 0 if self._form == "circle" else len(angles) == 4
+        if not is_whole:
             raise InputError(f"line {line} has {len(angles)} numbers, which make no {self._form}; correct it")
         caps = [_circle(*each) for each in angles.reshape(-1, 3)] if self._form == "circle" else _rectangle(*angles)
         self._caps += caps
@@ -132,10 +137,14 @@ class _Reader:
 
 
 def _keyword(words: list[str]) -> str:
-    """It stands alone or before a number. A title that starts with the same word is no heading."""
-    is_heading = len(words) == 1 or _NUMBER.match(words[1].lstrip("("))
+    """The format that a line names as a heading, or "" if the line is none.
+
+    A heading's keyword stands alone or before a number, which tells it from a title that starts with the same word.
+    """
+    if len(words) > 1 and not _NUMBER.match(words[1].lstrip("(")):
+        return ""
     known = {each.lower(): each for each in (*_WITH_CAPS, *_WITH_ANGLES, *_UNREAD)}
-    return known.get(words[0].lower().removesuffix("s"), known.get(words[0].lower(), "")) if is_heading else ""
+    return known.get(words[0].lower().removesuffix("s"), known.get(words[0].lower(), ""))
 
 
 def _numbers(line: str) -> list[float]:
@@ -151,11 +160,12 @@ def _cap(words: list[str], line: int) -> Cap:
 
 
 def _circle(lon: float, lat: float, radius: float) -> Cap:
-    """A negative radius stands for all that is outside the circle."""
+    """The cap of a circle whose centre and radius are in degrees. A negative radius stands for all outside it."""
     return [*unit_vectors(lon, lat), np.copysign(2 * np.sin(np.radians(radius) / 2) ** 2, radius)]
 
 
 def _rectangle(west: float, east: float, south: float, north: float) -> list[Cap]:
+    """The caps whose intersection lies between two meridians and two parallels, which are in degrees."""
     caps = [_circle(0, 90, 90 - south), _circle(0, -90, 90 + north)]
     if abs(east - west) >= 360 - _FULL_CIRCLE:
         return caps

@@ -2,7 +2,6 @@
 
 import json
 import re
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,10 @@ _WORD = re.compile(r"(?:s?(?P<order>\d+)/)?(?:(?P<first>\d+)(?:-(?P<last>\d+))?)
 
 
 def mask_from_ranges(starts: Array, stops: Array, values: Array | None, frame: str) -> HealpixMask:
-    """Of the deepest pixels. Without `values` they may overlap, as a MOC may list a pixel and its parent."""
+    """The mask of half-open ranges of pixels at the deepest order, which need not be sorted.
+
+    Without `values` the completeness is 1 and the ranges may overlap, as a MOC may list a pixel and its parent.
+    """
     order = np.argsort(starts)
     starts, stops = starts[order], stops[order]
     if values is None:
@@ -34,7 +36,10 @@ def mask_from_ranges(starts: Array, stops: Array, values: Array | None, frame: s
     return HealpixMask.from_ranges(starts[kept], stops[kept], values[kept], frame)
 
 
-def mask_from_multi_order(header: Header, columns: dict[str, Any], path: PathLike, options: MaskOptions) -> HealpixMask:
+def mask_from_multi_order(
+    header: Header, columns: dict[str, Array], path: PathLike, options: MaskOptions
+) -> HealpixMask:
+    """The mask in a FITS table of UNIQ numbers or of ranges. A further column holds the completeness."""
     if header.get("MOCDIM", "SPACE") != "SPACE":
         raise InputError("it is a MOC in time; give one in space")
     index = next((name for name in columns if plain(name) == "uniq"), next(iter(columns)))
@@ -45,6 +50,7 @@ def mask_from_multi_order(header: Header, columns: dict[str, Any], path: PathLik
 
 
 def _ranges(numbers: Array) -> tuple[Array, Array]:
+    """The starts and stops, at the deepest order, of a column in which they alternate."""
     if numbers.dtype.kind not in "iu" or numbers.itemsize not in _RANGE_ORDERS or len(numbers) % 2:
         raise InputError("its ranges are not pairs of integers; write the MOC again")
     ends = numbers.astype(np.int64)
@@ -56,11 +62,13 @@ def _ranges(numbers: Array) -> tuple[Array, Array]:
 
 
 def _ranges_of_uniq(uniq: Array) -> tuple[Array, Array]:
+    """The starts and stops, at the deepest order, of pixels that are numbered as 4 × 4^order + index."""
     uniq = uniq.astype(np.int64)
     order = np.searchsorted(4 << 2 * np.arange(pixels.DEEPEST + 2), uniq, "right") - 1
     if np.any((order < 0) | (order > pixels.DEEPEST)):
         raise InputError("it holds impossible UNIQ numbers; write the MOC again")
-    index, bits = uniq - (4 << 2 * order), 2 * (pixels.DEEPEST - order)
+    index = uniq - (4 << 2 * order)
+    bits = 2 * (pixels.DEEPEST - order)
     return index << bits, index + 1 << bits
 
 
@@ -82,13 +90,15 @@ def read_text_moc(text: str, frame: str) -> HealpixMask:
 
 
 def _from_json(text: str) -> list[tuple[int, int, int]]:
+    """The order, the first pixel and the last pixel of each run in a JSON MOC, whose runs are single pixels."""
     by_order = json.loads(text)
     return [(int(order), pixel, pixel) for order, listed in by_order.get("s", by_order).items() for pixel in listed]
 
 
 def _from_ascii(text: str) -> list[tuple[int, int, int]]:
-    """The order, and the first and the last pixel of each run."""
-    runs, order = [], 0
+    """The order, the first pixel and the last pixel of each run in an ASCII MOC, such as "3/1-4 9 4/70"."""
+    runs = []
+    order = 0
     for word in text.replace(",", " ").split():
         match = _WORD.fullmatch(word)
         if not match:

@@ -19,7 +19,7 @@ from cellmoments.io.tables.npy import loaded_array
 from cellmoments.survey.footprints.footprint import Footprint
 
 _REMEDY = "give a HEALPix map as FITS or npy, a MOC, mangle polygons, or a HealSparse map (as Parquet, its folder)"
-_TELLING_CHARACTERS = 1000
+_TELLING_CHARACTERS = 1000  # from the start of a text, by which a MOC is told from polygons
 _TABLES = {signatures.HDF5_MAGIC: "HDF5", signatures.PARQUET_MAGIC: "Parquet", b"PK": "npz or zip"}
 
 
@@ -31,14 +31,68 @@ def read_mask(
     nside: int | None = None,
     column: str | None = None,
 ) -> Footprint:
-    """A HEALPix map or pixel list (FITS or npy), a HealSparse map, a MOC or mangle polygons, as a footprint or a veto.
+    """Read a mask file, as the footprint of a survey or as a veto.
 
-    `frame`, `ordering` and `nside` supply what a HEALPix header lacks. `column` picks the completeness from a table.
+    The format is recognised by the file's content, also inside gzip, bzip2 or xz. It may be:
+
+    - a HEALPix map or a list of pixels, as FITS or npy;
+    - a HealSparse map, as FITS, HDF5 or a Parquet folder;
+    - a multi-order coverage map (MOC), as FITS, text or JSON;
+    - mangle's polygons, circles or rectangles, as text.
+
+    A map's values are the completeness. Zero, NaN and UNSEEN are outside. `frame`, `ordering` and `nside` supply what
+    a header lacks, and may not contradict it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, or the folder of a HealSparse map in Parquet.
+    frame : {"equatorial", "galactic", "ecliptic"}, optional
+        The frame of the pixels. By default it is the header's, or else equatorial. mangle's polygons are always
+        equatorial.
+    ordering : {"ring", "nested"}, optional
+        The ordering of a HEALPix map's pixels. It is required if the header does not give it.
+    nside : int, optional
+        The resolution of a list of pixels. It is required if the header does not give it.
+    column : str, optional
+        The column that holds the completeness, in a table of several maps. By default it is one with a usual name,
+        such as ``FRACGOOD``, or else the first.
+
+    Returns
+    -------
+    footprint
+        A `HealpixMask`, or a footprint of polygons, for `Survey`. Its ``area`` and ``weighted_area`` are in square
+        degrees.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a mask, or if an option is missing or contradicts the header.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If a HEALPix map is taken as equatorial for want of a frame, if the choice of its column is a guess, or if a
+        HealSparse map of flags or counts is taken as 1 wherever it is not 0.
+
+    See Also
+    --------
+    HealpixMask : A mask from an array.
+
+    Examples
+    --------
+    Six of the twelve pixels of nside 1 cover half the sky:
+
+    >>> np.save("mask.npy", np.repeat([1.0, 0.0], 6))
+    >>> mask = cm.read_mask("mask.npy", ordering="nested", frame="equatorial")
+    >>> round(mask.area)
+    20626
     """
     return read_mask_with(path, MaskOptions(frame, ordering, nside, column))
 
 
 def read_mask_with(path: PathLike, options: MaskOptions) -> Footprint:
+    """`read_mask` with its options in one record, which can say that several files share them."""
     is_folder = (Path(path) / sparse.PARQUET_INDEX).is_file()
     named = Path(path) / sparse.PARQUET_INDEX if is_folder else path
     with reading(named, sparse=True) as local, ExitStack() as files:
@@ -51,6 +105,7 @@ def read_mask_with(path: PathLike, options: MaskOptions) -> Footprint:
 
 
 def _from_file(local: Path, files: ExitStack, path: PathLike, options: MaskOptions) -> Footprint:
+    """The mask in any file but a HealSparse map. `local` is the unpacked file, and `path` its name for messages."""
     head = first_bytes(local, 16)
     signatures.refuse_unread_formats(head, _REMEDY)
     for magic, name in _TABLES.items():

@@ -13,11 +13,11 @@ from cellmoments.io.signatures import FITS_MAGIC, HDF5_MAGIC
 from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.healpix import HealpixMask, checked_completeness
 
-PARQUET_INDEX = "_metadata"  # in the folder of a map in that form
+PARQUET_INDEX = "_metadata"  # the file that marks a folder as a map in Parquet
 
 
 def is_healsparse(path: Path) -> bool:
-    """Of a FITS or an HDF5 file."""
+    """Whether the file is a HealSparse map in FITS or HDF5."""
     head = first_bytes(path, 2880)
     if head.startswith(HDF5_MAGIC):
         import h5py
@@ -28,18 +28,22 @@ def is_healsparse(path: Path) -> bool:
 
 
 def read_healsparse(local: Path, path: PathLike, options: MaskOptions) -> HealpixMask:
-    """A coverage pixel at a time, since a fine map has billions of pixels but far fewer runs of equal ones."""
+    """The mask in a HealSparse file or folder. A map of integers or of flags counts as 1 wherever it is not 0.
+
+    It is read a coverage pixel at a time, since a fine map has billions of pixels but far fewer runs of equal ones.
+    """
     import healsparse
 
     sparse = healsparse.HealSparseMap.read(str(local.resolve()))
-    agreed("nside", sparse.nside_sparse, options)
-    agreed("ordering", "nested", options)
+    agreed("nside", sparse.nside_sparse, options.nside, options)
+    agreed("ordering", "nested", options.ordering, options)
     column = None
     if sparse.is_rec_array:
         column = value_column(sorted(sparse.dtype.names, key=lambda name: name != sparse.primary), path, options)
     elif options.column and not options.is_shared:
         raise InputError("it holds a single map; leave out `column`")
-    has_flags, runs = sparse.is_wide_mask_map, [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+    has_flags = sparse.is_wide_mask_map
+    runs = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
     for indices in sparse.iter_valid_pixels_by_covpix():
         indices = np.sort(indices)
         values = np.ones(len(indices), bool) if sparse.is_wide_mask_map else sparse.get_values_pix(indices)
@@ -47,7 +51,8 @@ def read_healsparse(local: Path, path: PathLike, options: MaskOptions) -> Healpi
         if values.dtype.kind in "iu":
             has_flags |= bool(np.any((values != 0) & (values != 1)))
             values = values != 0
-        runs += [_runs(indices, checked_completeness(values.astype(np.float64)))] if len(indices) else []
+        if len(indices):
+            runs.append(_runs(indices, checked_completeness(values.astype(np.float64))))
     if has_flags:
         warn(
             f"{printable(path)} holds flags or counts, and is taken as 1 wherever they are not 0; "
@@ -59,5 +64,6 @@ def read_healsparse(local: Path, path: PathLike, options: MaskOptions) -> Healpi
 
 
 def _runs(indices: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The starts, stops and values of the runs of consecutive pixels with one value. `indices` are sorted."""
     opens = np.r_[True, (np.diff(indices) != 1) | (values[1:] != values[:-1])]
     return indices[opens], indices[np.roll(opens, -1)] + 1, values[opens]

@@ -1,8 +1,8 @@
 """The ensemble file. docs/file-format.md describes it."""
 
 import json
-from typing import Any
 
+import h5py
 import numpy as np
 
 from cellmoments.base.messages import InputError
@@ -15,12 +15,43 @@ from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
 
 ENSEMBLE = Format("cellmoments ensemble", version=2, noun="an ensemble", command="ensemble")
 
-_PLAIN = ("radii", "density_source", "origin", "catalog_xi_bar")
+_PLAIN = ("radii", "density_source", "origin", "catalog_xi_bar")  # the fields that are stored as they are
 _OF_HISTOGRAMS = ("expected", "count", "cells", "volume")
 
 
 def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = False) -> None:
-    """Save `ensemble` whole or not at all. An existing file is replaced only with `overwrite`."""
+    """Save the result of `ensemble` as an HDF5 file, so that its mocks need not be measured again.
+
+    The file holds the mocks' statistics, and not their galaxies. Every later release will open it. It is written whole
+    or not at all: a full disk or a kill leaves an earlier file unharmed.
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+        The ensemble to save.
+    path : str or path-like
+        The file to write. Its folder must exist.
+    overwrite : bool, default False
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    InputError
+        If the file exists and `overwrite` is not set, or if it cannot be written.
+
+    See Also
+    --------
+    read_ensemble : Reads the file back.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(30, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [3], cells=100, placement="uniform", seed=1)
+    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1)
+    >>> cm.write_ensemble(mocks, "mocks.h5")
+    >>> cm.read_ensemble("mocks.h5").mocks
+    40
+    """
     if not isinstance(ensemble, Ensemble):
         raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble")
     with ENSEMBLE.writing(path, overwrite) as root:
@@ -37,7 +68,37 @@ def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = Fals
 
 
 def read_ensemble(path: PathLike) -> Ensemble:
-    """The ensemble that `write_ensemble` or `cellmoments ensemble` saved."""
+    """Read an ensemble that `write_ensemble` or ``cellmoments ensemble`` saved, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The ensemble file. It may be compressed with gzip, bzip2 or xz.
+
+    Returns
+    -------
+    Ensemble
+        The statistics of the mocks, to give to `moments`, `distribution` or `density_pdf`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, is no ensemble of cellmoments, or has the format of a newer release.
+
+    See Also
+    --------
+    write_ensemble : Writes the file.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(30, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [3], cells=100, placement="uniform", seed=1)
+    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1)
+    >>> cm.write_ensemble(mocks, "mocks.h5")
+    >>> saved = cm.read_ensemble("mocks.h5")
+    >>> saved.mocks, saved.radii.tolist()
+    (40, [3.0])
+    """
     with ENSEMBLE.reading(path) as (root, _):
         return Ensemble(
             survey=read_region(root["survey"]),
@@ -50,12 +111,13 @@ def read_ensemble(path: PathLike) -> Ensemble:
         )
 
 
-def _write_histograms(group: Any, mocks: list[CellClasses]) -> None:
+def _write_histograms(group: h5py.Group, mocks: list[CellClasses]) -> None:
+    """Write the mocks' histograms at one radius end to end, with the index at which each mock's entries end."""
     put(group, ends=np.cumsum([len(each.count) for each in mocks]))
     put(group, **{name: np.concatenate([getattr(each, name) for each in mocks]) for name in _OF_HISTOGRAMS})
 
 
-def _read_histograms(group: Any) -> list[CellClasses]:
+def _read_histograms(group: h5py.Group) -> list[CellClasses]:
     ends, *columns = get(group, "ends", *_OF_HISTOGRAMS)
     by_mock = zip(*(np.split(column, ends[:-1]) for column in columns))
     return [CellClasses(0 * count, expected, count, cells, volume) for expected, count, cells, volume in by_mock]

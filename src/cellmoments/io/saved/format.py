@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
@@ -16,25 +17,33 @@ from cellmoments.base.version import __version__
 from cellmoments.io import files, safe_writing
 from cellmoments.io.signatures import HDF5_MAGIC
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Record = TypeVar("Record", bound="DataclassInstance")
+
 _UNITS = "lengths in comoving Mpc/h, densities in (h/Mpc)^3, angles in degrees (ICRS)"
 
 
 @dataclass(frozen=True)
 class Format:
+    """One kind of file, which carries this `name` and its version as attributes of its root."""
+
     name: str
     version: int  # the one that is written; every earlier one is read too
-    noun: str  # for messages, with the command that writes such a file
-    command: str
+    noun: str  # what messages call such a file, with its article
+    command: str  # the command that writes one
 
     def describes(self, path: Path) -> bool:
+        """Whether the file is of this kind, in any version."""
         if not files.first_bytes(path, 8).startswith(HDF5_MAGIC):
             return False
         with h5py.File(path, "r") as root:
             return root.attrs.get("format") in (self.name, self.name.encode())
 
     @contextmanager
-    def writing(self, path: files.PathLike, overwrite: bool) -> Iterator[Any]:
-        """The root group of a new file."""
+    def writing(self, path: files.PathLike, overwrite: bool) -> Iterator[h5py.Group]:
+        """Yield the root group of a new file, which is saved when the block ends without an error."""
         image = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it writes to memory
         with h5py.File(image, "w", libver=("v110", "v110")) as root:
             put(root, format=self.name, format_version=self.version)
@@ -44,8 +53,8 @@ class Format:
             scratch.write_bytes(image.getbuffer())
 
     @contextmanager
-    def reading(self, path: files.PathLike) -> Iterator[tuple[Any, int]]:
-        """The root group, and the file's version."""
+    def reading(self, path: files.PathLike) -> Iterator[tuple[h5py.Group, int]]:
+        """Yield the root group and the file's version. A file of another kind, or of a newer version, is refused."""
         with files.reading(path) as local:
             if not self.describes(local):
                 raise InputError(f"it is not {self.noun} of cellmoments; give the file that {self.command} wrote")
@@ -61,8 +70,8 @@ class Format:
                 yield root, version
 
 
-def put(group: Any, **items: Any) -> None:
-    """Arrays become datasets, and the rest attributes. Text has a fixed length, so that checksums cover it."""
+def put(group: h5py.Group, **items: ArrayLike) -> None:
+    """Store arrays as datasets, and the rest as attributes. Text gets a fixed length, so that checksums cover it."""
     for name, value in items.items():
         if isinstance(value, str):
             text = value.encode(errors="replace")
@@ -74,14 +83,19 @@ def put(group: Any, **items: Any) -> None:
             group.attrs[name] = value
 
 
-def get(group: Any, *names: str) -> list[Any]:
-    values = [group.attrs[name] if name in group.attrs else group[name][...] for name in names]
-    return [
-        each.decode() if isinstance(each, bytes) else each.item() if isinstance(each, np.generic) else each
-        for each in values
-    ]
+def get(group: h5py.Group, *names: str) -> list[Any]:
+    """The items that `put` stored under these names: attributes as Python's text or numbers, datasets as arrays."""
+    values = []
+    for name in names:
+        value = group.attrs[name] if name in group.attrs else group[name][...]
+        if isinstance(value, bytes):
+            value = value.decode()
+        elif isinstance(value, np.generic):
+            value = value.item()
+        values.append(value)
+    return values
 
 
-def get_record(group: Any, kind: Any) -> Any:
-    """The dataclass `kind`, from the items that have the names of its fields."""
+def get_record(group: h5py.Group, kind: type[Record]) -> Record:
+    """An instance of the dataclass `kind`, built from the group's items that have the names of its fields."""
     return kind(*get(group, *(each.name for each in fields(kind))))

@@ -1,7 +1,6 @@
 """The result file: HDF5, versioned and checksummed. docs/file-format.md describes it."""
 
 import json
-from typing import Any
 
 import h5py
 import numpy as np
@@ -21,12 +20,46 @@ from cellmoments.survey.sample import Account
 
 RESULT = Format("cellmoments counts", version=3, noun="a result", command="measure")
 
-_KIND = {"cell_shape": "sphere", "tracers": 1}  # a file of any other kind is refused, never misread
-_SINCE_FORMAT_2 = ("density_source", "subpatch_centres", "mean_weight")
+# A file of any other kind is refused, never misread.
+_KIND: dict[str, str | int] = {"cell_shape": "sphere", "tracers": 1}
+_SINCE_FORMAT_2 = format_1.AddedFields._fields
 
 
 def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> None:
-    """Save `counts` whole or not at all. An existing file is replaced only with `overwrite`."""
+    """Save the result of `measure` as an HDF5 file.
+
+    The file holds the survey too, so it is all that the statistics need, and every later release will open it. It is
+    written whole or not at all: a full disk or a kill leaves an earlier file unharmed.
+
+    Parameters
+    ----------
+    counts : Counts
+        The result to save.
+    path : str or path-like
+        The file to write. Its folder must exist.
+    overwrite : bool, default False
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    InputError
+        If the file exists and `overwrite` is not set, if it cannot be written, or if the survey's footprint is of a
+        class of your own.
+
+    See Also
+    --------
+    read_counts : Reads the file back.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((1000, 3)) * 50
+    >>> counts = cm.measure(cm.Catalog(positions=points), cm.PeriodicBox(50), [2, 5], cells=1000, seed=1)
+    >>> cm.write_counts(counts, "run.h5")
+    >>> cm.write_counts(counts, "run.h5")
+    Traceback (most recent call last):
+    cellmoments.base.messages.InputError: run.h5 exists; choose another name, or give `overwrite=True`
+    >>> cm.write_counts(counts, "run.h5", overwrite=True)
+    """
     with RESULT.writing(path, overwrite) as root:
         put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings), radii=counts.radii)
         put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
@@ -43,7 +76,8 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
             write_cpdf(root.create_group(f"cpdf/{i}"), cpdf)
 
 
-def write_cpdf(group: Any, cpdf: Cpdf) -> None:
+def write_cpdf(group: h5py.Group, cpdf: Cpdf) -> None:
+    """Write the histograms and sums of one radius into `group`."""
     put(group, radius=cpdf.radius, placement=cpdf.placement, edges=cpdf.edges)
     put(group, placements=np.array(cpdf.placements, dtype=bytes))
     put(group.create_group("histogram"), **vars(cpdf.histogram))
@@ -65,17 +99,55 @@ def _write_weighed(group: h5py.Group, weighed: Weighed) -> None:
 
 
 def read_counts(path: PathLike) -> Counts:
-    """The counts that `write_counts` or `cellmoments measure` saved, in this release or an earlier one."""
+    """Read a result that `write_counts` or ``cellmoments measure`` saved, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The result file. It may be compressed with gzip, bzip2 or xz.
+
+    Returns
+    -------
+    Counts
+        The counts at every radius, with their survey, seed and settings.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, is no result of cellmoments, or has the format of a newer release.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If a result of format 1 has moments that are too high, from cells centred in its mask's holes.
+
+    See Also
+    --------
+    write_counts : Writes the file.
+    moments, distribution : Turn the counts into statistics.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((1000, 3)) * 50
+    >>> counts = cm.measure(cm.Catalog(positions=points), cm.PeriodicBox(50), [2, 5], cells=1000, seed=1)
+    >>> cm.write_counts(counts, "run.h5")
+    >>> saved = cm.read_counts("run.h5")
+    >>> saved.radii.tolist()
+    [2.0, 5.0]
+    >>> saved.seed
+    1
+    """
     with RESULT.reading(path) as (root, version):
         seed, dilution, rows, left_out, settings = get(root, "seed", "weight_dilution", "rows", "left_out", "settings")
         survey = read_region(root["survey"])
-        account = Account(rows, json.loads(left_out), 0 if version == 1 else get(root, "wrapped")[0])
+        wrapped = 0 if version == 1 else get(root, "wrapped")[0]
+        account = Account(rows, json.loads(left_out), wrapped)
         cpdfs = tuple(read_cpdf(root[f"cpdf/{i}"], version) for i in range(len(root["radii"])))
         if version == 1:
             added = format_1.inferred_fields(survey, account, cpdfs[0], dilution)
             format_1.warn_of_cells_in_holes(survey, cpdfs)
         elif get(root, *_KIND) == list(_KIND.values()):
-            added = dict(zip(_SINCE_FORMAT_2, get(root, *_SINCE_FORMAT_2)))
+            added = format_1.AddedFields(*get(root, *_SINCE_FORMAT_2))
         else:
             raise InputError("it holds a kind of cell or catalog that this cellmoments lacks; upgrade to read it")
         return Counts(
@@ -88,16 +160,18 @@ def read_counts(path: PathLike) -> Counts:
             census=get_record(root["census"], Census) if "census" in root else None,
             provenance=Provenance() if version == 1 else _read_provenance(root),
             weights=get_record(root["weights"], Weights) if "weights" in root else None,
-            **added,
+            **added._asdict(),
         )
 
 
-def _read_provenance(root: Any) -> Provenance:
+def _read_provenance(root: h5py.Group) -> Provenance:
     command, inputs = get(root, "command", "inputs")
     return Provenance(command, tuple(InputFile(**each) for each in json.loads(inputs.tobytes())))
 
 
-def read_cpdf(group: Any, version: int = RESULT.version) -> Cpdf:
+def read_cpdf(group: h5py.Group, version: int = RESULT.version) -> Cpdf:
+    """The histograms and sums of one radius, from a group that was written in result format `version`."""
+
     def sums(name: str) -> Sums:
         finest, noise = get(group[name], "by_patch" if version == 1 else "by_subpatch", "noise")
         return Sums(finest, noise, patches=group[name]["by_patch"].shape[1])

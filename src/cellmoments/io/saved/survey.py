@@ -1,9 +1,9 @@
-"""A survey as a group of the result file. The names written here are part of the file format."""
+"""A region as a group of a result or ensemble file. The names written here are part of the file format."""
 
 import hashlib
 import io
+from collections.abc import Callable, Sequence
 from functools import singledispatch
-from typing import Any
 
 import h5py
 import numpy as np
@@ -22,17 +22,19 @@ from cellmoments.survey.region import Region
 from cellmoments.survey.selection import DensityProfile
 from cellmoments.survey.survey import Survey
 
-# kind: the class, what rebuilds it, and the attributes that are its arguments
-_SIMPLE: dict[str, tuple[type, Any, tuple[str, ...]]] = {
+_MAP_FIELDS = ("starts", "stops", "values", "frame")
+
+# The footprints that hold no others, by kind: the class, what rebuilds it, and the attributes that are its arguments.
+_SIMPLE: dict[str, tuple[type[Footprint], Callable[..., Footprint], tuple[str, ...]]] = {
     "sky_box": (SkyBox, SkyBox, ("ra_min", "ra_max", "dec_min", "dec_max")),
     "full_sky": (FullSky, FullSky, ("min_latitude",)),
     "elliptic_cone": (EllipticCone, EllipticCone, ("major", "minor", "ra", "dec")),
-    "healpix": (HealpixMask, HealpixMask.from_ranges, ("starts", "stops", "values", "frame")),
+    "healpix": (HealpixMask, HealpixMask.from_ranges, _MAP_FIELDS),
     "polygons": (PolygonMask, PolygonMask, ("caps", "offsets", "weights")),
 }
 
 
-def write_region(group: Any, region: Region) -> None:
+def write_region(group: h5py.Group, region: Region) -> None:
     put(group, description=repr(region))
     _write_own(region, group)
 
@@ -41,7 +43,7 @@ def region_digest(region: Region) -> str:
     """A checksum of all that `write_region` writes."""
     digest = hashlib.sha256()
 
-    def add(name: str, item: Any) -> None:
+    def add(name: str, item: h5py.Group | h5py.Dataset) -> None:
         values = dict(item.attrs) | ({"": item[...]} if isinstance(item, h5py.Dataset) else {})
         for key in sorted(values):
             digest.update(f"{name}/{key}".encode() + np.asarray(values[key]).tobytes())
@@ -53,18 +55,20 @@ def region_digest(region: Region) -> str:
 
 
 @singledispatch
-def _write_own(region: Region, group: Any) -> None:
+def _write_own(region: Region, group: h5py.Group) -> None:
+    """Write the region's kind, and all that `read_region` needs to rebuild one of that kind."""
     raise InputError(f"a {type(region).__name__} cannot be saved; use a Survey or a PeriodicBox")
 
 
 @_write_own.register
-def _(region: PeriodicBox, group: Any) -> None:
+def _(region: PeriodicBox, group: h5py.Group) -> None:
     put(group, kind="periodic_box", sides=region.period, density=region.mean_density)
 
 
 @_write_own.register
-def _(region: Survey, group: Any) -> None:
-    profile, distances = region.profile, region.distances
+def _(region: Survey, group: h5py.Group) -> None:
+    profile = region.profile
+    distances = region.distances
     put(
         group, kind="sky", near=region.near, far=region.far, max_masked=region.max_masked, randoms=region.randoms_source
     )
@@ -78,7 +82,7 @@ def _(region: Survey, group: Any) -> None:
     _write_footprint(group.create_group("footprint"), region.footprint)
 
 
-def read_region(group: Any) -> Region:
+def read_region(group: h5py.Group) -> Region:
     if get(group, "kind") == ["periodic_box"]:
         sides, density = get(group, "sides", "density")
         return PeriodicBox(sides, density=density)
@@ -92,13 +96,13 @@ def read_region(group: Any) -> Region:
     return survey.changed(randoms_source=get(group, "randoms")[0] if "randoms" in group.attrs else "")
 
 
-def _write_footprint(group: Any, footprint: Footprint) -> None:
-    if isinstance(footprint, Vetoed | RandomsOutline):
-        vetoed = isinstance(footprint, Vetoed)
-        put(group, kind="vetoed" if vetoed else "randoms", vetoes=len(footprint.vetoes))
-        parts = {name: getattr(footprint, name) for name in (("base",) if vetoed else ("density", "interior"))}
-        for name, part in (parts | {f"veto_{i}": veto for i, veto in enumerate(footprint.vetoes)}).items():
-            _write_footprint(group.create_group(name), part)
+def _write_footprint(group: h5py.Group, footprint: Footprint) -> None:
+    if isinstance(footprint, Vetoed):
+        _write_composite(group, "vetoed", {"base": footprint.base}, footprint.vetoes)
+        return
+    if isinstance(footprint, RandomsOutline):
+        maps: dict[str, Footprint] = {"density": footprint.density, "interior": footprint.interior}
+        _write_composite(group, "randoms", maps, footprint.vetoes)
         return
     for kind, (cls, _, names) in _SIMPLE.items():
         if type(footprint) is cls:
@@ -107,7 +111,14 @@ def _write_footprint(group: Any, footprint: Footprint) -> None:
     raise InputError(f"a footprint of class {type(footprint).__name__} cannot be saved; use one of the package's own")
 
 
-def _read_footprint(group: Any) -> Any:
+def _write_composite(group: h5py.Group, kind: str, parts: dict[str, Footprint], vetoes: Sequence[Footprint]) -> None:
+    """Write a footprint that is made of others: a subgroup for each of its `parts` and of its `vetoes`."""
+    put(group, kind=kind, vetoes=len(vetoes))
+    for name, part in (parts | {f"veto_{i}": veto for i, veto in enumerate(vetoes)}).items():
+        _write_footprint(group.create_group(name), part)
+
+
+def _read_footprint(group: h5py.Group) -> Footprint:
     (kind,) = get(group, "kind")
     if kind in _SIMPLE:
         _, build, names = _SIMPLE[kind]
@@ -115,4 +126,8 @@ def _read_footprint(group: Any) -> Any:
     vetoes = tuple(_read_footprint(group[f"veto_{i}"]) for i in range(get(group, "vetoes")[0]))
     if kind == "vetoed":
         return Vetoed(_read_footprint(group["base"]), *vetoes)
-    return RandomsOutline(_read_footprint(group["density"]), _read_footprint(group["interior"]), vetoes)
+    return RandomsOutline(_read_map(group["density"]), _read_map(group["interior"]), vetoes)
+
+
+def _read_map(group: h5py.Group) -> HealpixMask:
+    return HealpixMask.from_ranges(*get(group, *_MAP_FIELDS))

@@ -8,16 +8,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
 from cellmoments.io.tables.names import is_sign_column
 from cellmoments.io.tables.typed import Typed, as_floats, is_text, typed_from
+
+Texts: TypeAlias = pa.Array | pa.ChunkedArray  # of strings
 
 MISSING = ("", "-", "--", "---", "...", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n", "?", "<na>")
 # What a spreadsheet leaves in a cell that it could not work out, in any language: #N/A, #DIV/0!, #NAME?, #NV, ####
@@ -34,13 +37,13 @@ _PLAIN_WHOLE = r"0|-?[1-9]\d*"
 _PLAIN_DECIMAL = r"-?(?:(?:0|[1-9]\d{0,14})|(?:0|[1-9]\d*)\.\d+(?:[eE][+-]?\d+)?|\d[eE][+-]\d+|inf)"
 _TRUTHS = ("true", "false")
 _SHORT_WITH_POINT = r"[+-]?\d{1,12}\.\d*"
-_TELLING_ROWS = 100
+_TELLING_ROWS = 100  # the first rows, which show whether a column can hold integers
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 _NUMBER = re.compile(f"{_DECIMAL}|{_SEXAGESIMAL}")
 
 
 class Form(Enum):
-    """That in which a column is wanted."""
+    """The form in which a column is wanted."""
 
     FLOATS = "float64, as positions are"
     NUMBERS = "numbers of their own type, so that whole ones stay exact"
@@ -56,26 +59,31 @@ class Column:
     sexagesimal: bool = False
     is_untyped: bool = False  # text from a file that has no types, and so perhaps numbers
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self.values, dtype)
 
 
 def is_number(text: str) -> bool:
+    """Whether the text is a number, with a decimal point or comma, or a sexagesimal angle."""
     return bool(_NUMBER.fullmatch(text.replace(",", ".")))
 
 
 def has_decimal_comma(text: str) -> bool:
-    """Whether its comma cannot be a thousands separator."""
+    """Whether the text is a number with a comma that cannot be a thousands separator."""
     return "," in text and is_number(text) and not re.fullmatch(_THOUSANDS, text)
 
 
-def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bool = False) -> Column:
-    """`texts` is a pyarrow array, and `place` names a row for a message."""
+def parsed(texts: Texts, name: str, place: Callable[[int], str], decimal_comma: bool = False) -> Column:
+    """A column of numbers, truth values or sexagesimal angles written as text, as float64 with NaN for a blank.
+
+    A column of signs becomes ±1. `place` words a row's index for a message, as "line 12".
+    """
     texts = pc.ascii_trim_whitespace(texts)
     if is_sign_column(name):
         return Column(np.where(pc.equal(texts, "-").to_numpy(zero_copy_only=False), -1.0, 1.0))
 
-    def refuse(bad: Any, why: str) -> None:
+    def refuse(bad: pa.Array | pa.ChunkedArray, why: str) -> None:
+        """Raise an InputError that quotes the first row that is `bad`, if there is one."""
         row = pc.index(bad, True).as_py()
         if row >= 0:
             raise InputError(
@@ -108,18 +116,17 @@ def parsed(texts: Any, name: str, place: Callable[[int], str], decimal_comma: bo
     return Column(_floats(pc.replace_substring_regex(texts, "[dD]", "e")))
 
 
-def from_texts(
-    texts: pa.ChunkedArray, name: str, form: Form, place: Callable[[int], str], decimal_comma: bool = False
-) -> Column:
-    """The arguments are those of `parsed`."""
+def from_texts(texts: Texts, name: str, form: Form, place: Callable[[int], str], decimal_comma: bool = False) -> Column:
+    """A column of text in the wanted `form`. `place` words a row's index for a message, as "line 12"."""
     if form is Form.STORED:
         return Column(texts)
-    exact = None if form is Form.FLOATS else _exact(texts, name)
-    return parsed(texts, name, place, decimal_comma) if exact is None else Column(exact)
+    if form is Form.NUMBERS and (exact := _exact(texts, name)) is not None:
+        return Column(exact)
+    return parsed(texts, name, place, decimal_comma)
 
 
 def from_array(values: object, name: str, form: Form, unit: str = "") -> Column:
-    """A column of a binary table, of any type and byte order."""
+    """A column of a binary table, of any type and byte order, in the wanted `form`."""
     typed = typed_from(values, name)
     if is_text(typed):
         column = from_texts(typed, name, form, lambda row: f"row {row + 1}")
@@ -130,7 +137,7 @@ def from_array(values: object, name: str, form: Form, unit: str = "") -> Column:
 
 
 def inferred(column: Column) -> Typed:
-    """An untyped column as numbers, if writing those again loses nothing. Any other stays as it is."""
+    """The values of a column, as numbers if it is untyped text and writing those numbers again loses nothing."""
     if not column.is_untyped:
         return column.values
     texts = _without_blanks(column.values)
@@ -140,8 +147,8 @@ def inferred(column: Column) -> Typed:
     return _floats(texts) if _all_match(texts, _PLAIN_DECIMAL) else column.values
 
 
-def _exact(texts: pa.ChunkedArray, name: str) -> Array | None:
-    """Whole numbers or truth values, or None if it holds anything else."""
+def _exact(texts: Texts, name: str) -> Array | None:
+    """The texts as 64-bit integers or truth values, masked where blank. None if they are to be read as floats."""
     start = _without_blanks(pc.utf8_trim_whitespace(texts[:_TELLING_ROWS]))
     if _all_match(start, _SHORT_WITH_POINT):  # such as weights of 1.0, which floats hold as well
         return None
@@ -155,7 +162,9 @@ def _exact(texts: pa.ChunkedArray, name: str) -> Array | None:
         return np.ma.masked_all(len(texts), np.int64)
     if _all_match(pc.utf8_lower(texts), "|".join(_TRUTHS)):
         return typed_from(pc.equal(pc.utf8_lower(texts), "true"), name)
-    for kind in (pa.int64(), pa.uint64()) if _all_match(texts, _WHOLE) else ():
+    if not _all_match(texts, _WHOLE):
+        return None
+    for kind in (pa.int64(), pa.uint64()):
         with suppress(pa.ArrowInvalid):
             return typed_from(pc.replace_substring_regex(texts, r"^\+|\.0*$", "").cast(kind), name)
     return None
@@ -165,31 +174,34 @@ def is_missing(text: str) -> bool:
     return text.lower() in MISSING or bool(re.fullmatch(SHEET_ERROR, text))
 
 
-def _without_blanks(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+def _without_blanks(texts: Texts) -> Texts:
+    """The texts, with a null in the place of each word for a missing value and each spreadsheet error."""
     is_blank = pc.is_in(pc.utf8_lower(texts), pa.array(MISSING))
     if pc.any(pc.starts_with(texts, "#")).as_py():
         is_blank = pc.or_kleene(is_blank, _matches(texts, SHEET_ERROR))
     return pc.if_else(is_blank, None, texts)
 
 
-def _holds_truths(texts: pa.ChunkedArray) -> bool:
+def _holds_truths(texts: Texts) -> bool:
+    """Whether the first text that is not null is "true" or "false", in any letter case."""
     return any(each.lower() in _TRUTHS for each in pc.drop_null(texts)[:1].to_pylist())
 
 
-def _all_match(texts: pa.ChunkedArray, pattern: str) -> bool:
-    """False if all are null."""
+def _all_match(texts: Texts, pattern: str) -> bool:
+    """Whether at least one text is not null, and all such texts match the pattern in full."""
     return bool(pc.all(_matches(texts, pattern)).as_py())
 
 
-def _matches(texts: Any, pattern: str) -> Any:
+def _matches(texts: Texts, pattern: str) -> pa.Array | pa.ChunkedArray:
     return pc.match_substring_regex(texts, f"^(?:{pattern})$")
 
 
-def _floats(texts: Any) -> Array:
+def _floats(texts: Texts) -> Array:
     return np.array(pc.cast(texts, pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _angles(parts: Any) -> Column:
+def _angles(parts: pa.StructArray | pa.ChunkedArray) -> Column:
+    """Sexagesimal angles from the groups of `_SEXAGESIMAL`. They get a unit only if the first is marked h, d or °."""
     sign, whole, mark, minutes, seconds = (pc.struct_field(parts, i) for i in range(5))
     size = _floats(whole) + _floats(minutes) / 60 + _floats(pc.if_else(pc.equal(seconds, ""), "0", seconds)) / 3600
     negative = pc.fill_null(pc.equal(sign, "-"), False).to_numpy(zero_copy_only=False)

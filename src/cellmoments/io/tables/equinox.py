@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
 
 _IN_WORDS = re.compile(r"ICRS|FK[45]|(?<![\d.])([BJ]?)(2000|1975|1950|1900|1875|1855)(?![1-9])", re.IGNORECASE)
@@ -25,7 +26,7 @@ ICRS = SkySystem("icrs")  # FK5 J2000 differs from it by a thirtieth of an arcse
 
 
 def system_in_words(text: str) -> SkySystem | None:
-    """The first that a column's name or description mentions."""
+    """The first sky system that a column's name or description mentions, as in RAB1950, or None."""
     matches = list(_IN_WORDS.finditer(text))
     if not matches:
         return None
@@ -37,12 +38,12 @@ def system_in_words(text: str) -> SkySystem | None:
 
 
 def system_in_prose(text: str) -> SkySystem | None:
-    """The same for a description or a comment, where a bare year may be that of the observations."""
+    """The first sky system that free text mentions. A bare year is passed over: it may be that of the observations."""
     return system_in_words(_BARE_YEAR.sub(lambda match: match[0] if match[1] else "", text))
 
 
-def system_in_header(header: Mapping[str, Any], column: int | None = None) -> SkySystem | None:
-    """From the keywords of FITS or IPAC. A column's own, which end in its number, come first."""
+def system_in_header(header: Mapping[str, object], column: int | None = None) -> SkySystem | None:
+    """The sky system that FITS or IPAC keywords state, or None. Those that end in the number `column` come first."""
     name = header.get(f"RADE{column}") or header.get("RADESYS") or header.get("RADECSYS") or ""
     epoch = header.get("EPOCH") if str(header.get("EPOCH")).startswith(("1950", "1900", "B")) else ""
     equinox = header.get(f"EQUI{column}") or header.get("EQUINOX") or epoch
@@ -50,10 +51,14 @@ def system_in_header(header: Mapping[str, Any], column: int | None = None) -> Sk
 
 
 def _system(name: str, equinox: str) -> SkySystem:
+    """The sky system with this name, such as FK4, and this equinox, such as B1950. Either may be empty."""
     name = name.strip().upper().removeprefix("EQ_")
     match = re.search(r"([BJ]?)((?:1[89]|20)\d\d(?:\.\d+)?)", equinox.upper())
-    year = float(match[2]) if match else 1950 if name.startswith("FK4") else 2000
-    is_besselian = name.startswith("FK4") or (not name and year < _FIRST_JULIAN and not (match and match[1] == "J"))
+    is_fk4 = name.startswith("FK4")
+    usual_year = 1950 if is_fk4 else 2000
+    year = float(match[2]) if match else usual_year
+    is_marked_julian = match is not None and match[1] == "J"
+    is_besselian = is_fk4 or (not name and year < _FIRST_JULIAN and not is_marked_julian)
     if name == "GAPPT":
         return SkySystem("apparent")
     if name == "ICRS" or (year == 2000 and not is_besselian):
@@ -63,8 +68,8 @@ def _system(name: str, equinox: str) -> SkySystem:
     return SkySystem("fk5", f"J{year:g}")
 
 
-def in_icrs(ra: Any, dec: Any, system: SkySystem) -> tuple[Any, Any]:
-    """In degrees."""
+def in_icrs(ra: Array, dec: Array, system: SkySystem) -> tuple[Array, Array]:
+    """Convert angles in degrees from `system` to ICRS."""
     from astropy.coordinates import SkyCoord
 
     if not system.equinox:
@@ -73,7 +78,7 @@ def in_icrs(ra: Any, dec: Any, system: SkySystem) -> tuple[Any, Any]:
     return place.ra.deg, place.dec.deg
 
 
-def systems_of(descriptions: Mapping[str, Any], default: SkySystem | None = None) -> dict[str, SkySystem]:
-    """By column, from its description or else from the table's header."""
+def systems_of(descriptions: Mapping[str, object], default: SkySystem | None = None) -> dict[str, SkySystem]:
+    """The sky system of each column that has one: that of its description, or else the table's `default`."""
     found = {name: system_in_prose(str(text or "")) or default for name, text in descriptions.items()}
     return {name: system for name, system in found.items() if system}

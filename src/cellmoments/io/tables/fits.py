@@ -3,22 +3,32 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.astropy_header import astropy_header
 from cellmoments.io.tables.equinox import system_in_header, system_in_prose
 from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 from cellmoments.io.tables.typed import with_nulls
 
-_BLOCK = 2880
-_CARD = 80
+if TYPE_CHECKING:
+    from astropy.io.fits import BinTableHDU, HDUList, Header, ImageHDU, PrimaryHDU, TableHDU
+
+    TableHdu: TypeAlias = BinTableHDU | TableHDU
+    AnyHdu: TypeAlias = TableHdu | PrimaryHDU | ImageHDU
+
+_BLOCK = 2880  # bytes, to a multiple of which each part of a file is padded
+_CARD = 80  # bytes in a line of a header
 
 
-def open_fits(path: Path, files: ExitStack) -> Any:
-    """A compressed image appears as the table that holds it, which has the keyword ZIMAGE."""
+def open_fits(path: Path, files: ExitStack) -> "HDUList":
+    """The HDUs of a FITS file, which stays open as long as `files`. One that is cut short is refused.
+
+    A compressed image appears as the table that holds it, which has the keyword ZIMAGE.
+    """
     from astropy.io import fits
 
     hdus = files.enter_context(fits.open(path, memmap=True, lazy_load_hdus=False, disable_image_compression=True))
@@ -31,7 +41,7 @@ def open_fits(path: Path, files: ExitStack) -> Any:
     return hdus
 
 
-def is_table(hdu: Any) -> bool:
+def is_table(hdu: "AnyHdu") -> bool:
     return hasattr(hdu, "columns") and not hdu.header.get("ZIMAGE")
 
 
@@ -40,8 +50,8 @@ def fits_sources(path: Path, files: ExitStack) -> list[Source]:
     return [_source(index, hdu, hdus[0].header) for index, hdu in enumerate(hdus) if is_table(hdu)]
 
 
-def column_values(hdu: Any, name: str) -> Any:
-    """Masked where the file marks a null."""
+def column_values(hdu: "TableHdu", name: str) -> Array:
+    """The values of one column of a table, masked where the file marks a null."""
     column = hdu.columns[name]
     stored = np.asarray(hdu.data).view(np.ndarray)
     if column.format.endswith("A") and "P" not in column.format and column.null is None and name in stored.dtype.names:
@@ -60,12 +70,13 @@ def column_values(hdu: Any, name: str) -> Any:
     return np.ma.masked_array(values, is_null)
 
 
-def _source(index: int, hdu: Any, primary: Any) -> Source:
+def _source(index: int, hdu: "TableHdu", primary: "Header") -> Source:
     names = list(hdu.columns.names)
     header = {key: value for each in (primary, hdu.header) for key, value in each.items()}
     systems = {}
     for number, name in enumerate(names, 1):
-        description, comment = str(header.get(f"TCOMM{number}", "")), hdu.header.comments[f"TTYPE{number}"]
+        description = str(header.get(f"TCOMM{number}", ""))
+        comment = hdu.header.comments[f"TTYPE{number}"]
         if system := system_in_prose(description) or system_in_header(header, number) or system_in_prose(comment):
             systems[name] = system
     saved = astropy_header(_yaml_lines(hdu.header))
@@ -77,8 +88,11 @@ def _source(index: int, hdu: Any, primary: Any) -> Source:
     return replace(source, systems=systems | saved.systems)
 
 
-def _yaml_lines(header: Any) -> list[str]:
-    """astropy keeps frames, and units that FITS lacks, in comments. A long line goes on after a backslash."""
+def _yaml_lines(header: "Header") -> list[str]:
+    """The YAML in a header's comments, where astropy keeps frames and the units that FITS lacks.
+
+    It is empty if it holds neither. astropy continues a long line after a backslash.
+    """
     comments = "\n".join(header.get("COMMENT", ()))
     inside = comments.partition("--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n")[2].partition("--END-ASTROPY")[0]
     return inside.replace("\\\n", "").splitlines() if "SkyCoord" in inside or "unit:" in inside else []

@@ -20,23 +20,28 @@ UNITS = {"x": "Mpc/h", "y": "Mpc/h", "z": "Mpc/h", "vx": "km/s", "vy": "km/s", "
 
 
 def halo_list(comments: str, names: list[str]) -> Simulation | None:
-    box, scale, cosmology = (pattern.search(comments) for pattern in (_BOX, _SCALE, _COSMOLOGY))
+    """The simulation that the `comments` above a table with these column `names` describe. None for any other table."""
+    box = _BOX.search(comments)
+    scale = _SCALE.search(comments)
+    cosmology = _COSMOLOGY.search(comments)
     bounds = _BOUNDS.search(comments)
     has_scale_column = names[:2] == ["scale", "id"]
     if not (box or has_scale_column):
         return None
+    side = float(box[1]) if box else 0.0
     return Simulation(
         code="consistent-trees" if has_scale_column else "Rockstar",
-        sides=(float(box[1]),) * 3 if box and float(box[1]) > 0 else None,
+        sides=(side, side, side) if side > 0 else None,
         hubble=float(cosmology[3]) if cosmology else None,
         scale_factor=float(scale[1]) if scale else None,
         omega_m=float(cosmology[1]) if cosmology else None,
         omega_lambda=float(cosmology[2]) if cosmology else None,
         epoch_column="scale" if has_scale_column else None,
-        piece_volume=_share_of_box(bounds, float(box[1])) if bounds and box and float(box[1]) > 0 else None,
+        piece_volume=_share_of_box(bounds, side) if bounds and side > 0 else None,
     )
 
 
 def _share_of_box(bounds: re.Match[str], side: float) -> float:
+    """The share of the box's volume that lies within the bounds of one piece."""
     ends = [float(each) for each in bounds.groups()]
     return math.prod((high - low) / side for low, high in zip(ends[:3], ends[3:]))

@@ -19,7 +19,8 @@ from cellmoments.io.tables.source import Source, Stored, Wanted, source_of_array
 from cellmoments.io.tables.typed import with_nulls
 
 _ASTROPY_HEADER = ".__table_column_meta__"
-_MASS_SAMPLES, _MASSES_IN_A_SAMPLE = 64, 64
+_MASS_SAMPLES = 64
+_MASSES_IN_A_SAMPLE = 64
 
 Datasets = dict[str, h5py.Dataset]
 
@@ -29,9 +30,12 @@ def hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
 
     root = files.enter_context(h5py.File(path, "r"))
     datasets: Datasets = {}
-    root.visititems(
-        lambda name, item: datasets.update({name: item}) if isinstance(item, h5py.Dataset) and item.ndim else None
-    )
+
+    def collect(name: str, item: h5py.Group | h5py.Dataset) -> None:
+        if isinstance(item, h5py.Dataset) and item.ndim:
+            datasets[name] = item
+
+    root.visititems(collect)
     tables = [_compound(name, each, datasets) for name, each in datasets.items() if each.dtype.names]
     columns = {
         name: each for name, each in datasets.items() if not (each.dtype.names or name.endswith(_ASTROPY_HEADER))
@@ -43,6 +47,7 @@ def hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
 
 
 def _compound(name: str, dataset: h5py.Dataset, datasets: Datasets) -> Source:
+    """The table in a compound dataset, with the units and systems of astropy's header if that lies beside it."""
     header = astropy_header(line.decode() for line in datasets.get(name + _ASTROPY_HEADER, ())[:])
     whole = values_of(dataset) if dataset.is_virtual else dataset
 
@@ -53,6 +58,7 @@ def _compound(name: str, dataset: h5py.Dataset, datasets: Datasets) -> Source:
 
 
 def _group(group: str, columns: Datasets, header: SnapshotHeader) -> Source:
+    """The table whose columns are the datasets of `group`. `columns` are all the file's plain datasets, by path."""
     prefix = f"{group}/" if group else ""
     own = {path.removeprefix(prefix): each for path, each in columns.items() if path.rpartition("/")[0] == group}
     others = _of_other_groups(group, own, columns, header)
@@ -90,7 +96,10 @@ def _group(group: str, columns: Datasets, header: SnapshotHeader) -> Source:
 
 
 def _of_other_groups(group: str, own: Datasets, columns: Datasets, header: SnapshotHeader) -> Datasets:
-    """Those with as many rows. In a snapshot, another group at the top holds other objects, however many."""
+    """The datasets outside `group` that have as many rows as one of its `own`, and so can serve as its columns.
+
+    In a snapshot, another top-level group holds other objects, so its datasets are left out whatever their length.
+    """
     lengths = {len(each) for each in own.values()}
     is_snapshot = header.simulation(group) is not None and not header.is_soap
     return {
@@ -103,7 +112,10 @@ def _of_other_groups(group: str, own: Datasets, columns: Datasets, header: Snaps
 
 
 def _short_names(others: Datasets, group: str, header: SnapshotHeader) -> dict[str, str]:
-    """Paths from the group itself. All groups of SOAP have the same rows, so there a name that is unique is enough."""
+    """The full paths of the datasets borrowed from other groups, by their paths relative to `group`.
+
+    All groups of SOAP have the same rows, so there a dataset's bare name serves too, if it is unique.
+    """
     names = {path.removeprefix(f"{group}/").lstrip("/"): path for path in others}
     if header.is_soap:
         uses = Counter(path.rpartition("/")[2] for path in others)
@@ -112,7 +124,7 @@ def _short_names(others: Datasets, group: str, header: SnapshotHeader) -> dict[s
 
 
 def _sampled_masses(own: Datasets) -> tuple[float, float] | None:
-    """The lowest and the highest, among some of the particles."""
+    """The lowest and the highest mass among evenly spaced runs of the particles, or None if they have no masses."""
     masses = own.get("Masses") or own.get("Mass")
     if masses is None or masses.ndim != 1 or not len(masses):
         return None

@@ -12,18 +12,19 @@ from cellmoments.base.messages import InputError, printable
 from cellmoments.io.tables.simulation import disagreement
 from cellmoments.io.tables.snapshot_header import SnapshotHeader
 
-_DEEPEST = 4  # virtual datasets within virtual datasets
+_DEEPEST = 4  # the most levels of virtual datasets within virtual datasets
 
 
 def values_of(dataset: h5py.Dataset, depth: int = 0) -> Array:
-    """A virtual one is read a piece at a time, so that each piece is known to have been found."""
+    """All of a dataset's values. A virtual one is read a piece at a time, so that a missing piece is an error."""
     if not dataset.is_virtual:
         return np.asarray(dataset[...])
     if depth > _DEEPEST:
         raise InputError(
             f"its dataset {printable(dataset.name)} leads back to itself; give the files that hold the data"
         )
-    values, covered = np.empty(dataset.shape, dataset.dtype), 0
+    values = np.empty(dataset.shape, dataset.dtype)
+    covered = 0
     for piece in dataset.virtual_sources():
         if piece.vspace.get_select_npoints():
             covered += piece.vspace.get_select_npoints()
@@ -38,7 +39,7 @@ def values_of(dataset: h5py.Dataset, depth: int = 0) -> Array:
 
 
 def require_written(dataset: h5py.Dataset) -> None:
-    """For positions, where a stretch of zeros is never meant."""
+    """Refuse a dataset of which a part was never written. Use it for positions, where zeros there are never meant."""
     if dataset.is_virtual or not dataset.size:
         return
     if dataset.chunks:
@@ -51,7 +52,7 @@ def require_written(dataset: h5py.Dataset) -> None:
 
 
 def _opened(name: str, whole: Path) -> h5py.File:
-    """A piece lies beside the file that joins them, or beside a link to that."""
+    """Open the piece `name` of a virtual dataset. It lies beside the file `whole`, or beside a link to that."""
     places = [folder / each for folder in (whole.resolve().parent, whole.parent) for each in (name, Path(name).name)]
     path = whole if name == "." else next((place for place in places if place.is_file()), None)
     if path is None:
@@ -72,6 +73,7 @@ def _require_same_simulation(whole: h5py.File, piece: h5py.File, name: str) -> N
 
 
 def _read_piece(root: h5py.File, piece: h5py._hl.vds.VDSmap, values: Array, depth: int) -> None:
+    """Read one piece of a virtual dataset from its file `root` into its place in `values`."""
     dataset = root.get(piece.dset_name)
     lacking = f"its piece {printable(piece.file_name)} lacks {{}}{printable(piece.dset_name)}; copy that piece again"
     if not isinstance(dataset, h5py.Dataset):

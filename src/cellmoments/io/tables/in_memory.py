@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.unit_names import spelt_unit
-from cellmoments.io.tables.equinox import ICRS, system_in_header, systems_of
+from cellmoments.io.tables.equinox import ICRS, SkySystem, system_in_header, systems_of
 from cellmoments.io.tables.names import numbered
 from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 from cellmoments.survey.catalog import is_sky_coord
 
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+    from astropy.units import Quantity
 
-def source_in_memory(table: Any) -> Source:
+
+def source_in_memory(table: object) -> Source:
+    """The table in a Python object. Its kind is told by its attributes, so that no library need be imported."""
     if hasattr(table, "colnames"):
         return astropy_source(table, "1", "astropy")
     if isinstance(table, np.ndarray):
@@ -22,7 +29,7 @@ def source_in_memory(table: Any) -> Source:
     if is_sky_coord(table):
         return _of_columns({"coord": table}, "1", "SkyCoord")
     names = table if isinstance(table, Mapping) else getattr(table, "column_names", getattr(table, "columns", None))
-    if names is None:
+    if names is None or not hasattr(table, "__getitem__"):
         raise InputError(
             f"the catalog is a {type(table).__name__}; give a path, a table, a DataFrame, a dict or a structured array"
         )
@@ -31,7 +38,7 @@ def source_in_memory(table: Any) -> Source:
     return _of_columns({label: table[name] for label, name in zip(shown, names)}, "1", type(table).__name__)
 
 
-def astropy_source(table: Any, label: str, kind: str) -> Source:
+def astropy_source(table: "Table", label: str, kind: str) -> Source:
     keywords = {name: entry.get("value") for name, entry in table.meta.get("keywords", {}).items()}  # of IPAC
     header = {str(key).upper(): value for key, value in (dict(table.meta) | keywords).items()}
     descriptions = {name: table[name].info.description for name in table.colnames}
@@ -39,7 +46,8 @@ def astropy_source(table: Any, label: str, kind: str) -> Source:
     return _of_columns({name: table[name] for name in table.colnames}, label.strip(), kind, systems)
 
 
-def array_source(array: Any) -> Source:
+def array_source(array: Array) -> Source:
+    """The table in a structured array, or in a plain one of shape (row, column)."""
     if array.dtype.names:
         return _of_columns({name: array[name] for name in array.dtype.names}, "1", "NumPy")
     if array.ndim != 2 or array.shape[1] > max(len(array), 100):
@@ -47,21 +55,30 @@ def array_source(array: Any) -> Source:
     return _of_columns({name: array[:, i] for i, name in enumerate(numbered(array.shape[1]))}, "1", "NumPy")
 
 
-def _of_columns(given: dict[str, Any], label: str, kind: str, systems: Any = ()) -> Source:
-    """A SkyCoord named coord becomes the columns coord.ra, coord.dec and, if it has one, coord.distance."""
-    columns, systems = {}, dict(systems)
+def _of_columns(
+    given: Mapping[str, object], label: str, kind: str, stated_systems: Mapping[str, SkySystem] | None = None
+) -> Source:
+    """The table of these columns, with each SkyCoord among them replaced by its coordinates."""
+    columns: dict[str, object] = {}
+    systems = dict(stated_systems or {})
     for name, values in given.items():
-        if not is_sky_coord(values):
+        if is_sky_coord(values):
+            columns |= _coordinates(name, values)
+            systems |= {f"{name}.ra": ICRS, f"{name}.dec": ICRS}
+        else:
             columns[name] = values
-            continue
-        place = values.icrs.spherical
-        columns |= {f"{name}.ra": place.lon, f"{name}.dec": place.lat}
-        systems |= {f"{name}.ra": ICRS, f"{name}.dec": ICRS}
-        if str(place.distance.unit):
-            columns[f"{name}.distance"] = place.distance
     size = max((len(values) for values in columns.values() if hasattr(values, "__len__")), default=0)
 
     def get(name: str) -> Stored:
         return Stored(columns[name], spelt_unit(columns[name]))
 
     return replace(source_of_arrays(label, kind, list(columns), size, get), systems=systems)
+
+
+def _coordinates(name: str, coord: "SkyCoord") -> dict[str, "Quantity"]:
+    """A SkyCoord as the ICRS columns name.ra and name.dec, and name.distance if it has distances."""
+    place = coord.icrs.spherical
+    columns = {f"{name}.ra": place.lon, f"{name}.dec": place.lat}
+    if str(place.distance.unit):
+        columns[f"{name}.distance"] = place.distance
+    return columns

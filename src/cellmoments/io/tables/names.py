@@ -45,13 +45,15 @@ _SIGN_COLUMNS = ("de-", "dec-", "de_sign", "decsign", "dec_sign")
 
 
 def plain(name: str) -> str:
+    """The name in lower case and without punctuation, as `USUAL` spells it."""
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def numbered(count: int) -> list[str]:
+    """The names of columns that have none of their own: col1, col2 and so on."""
     return [f"col{i + 1}" for i in range(count)]
 
 
 def is_sign_column(name: str) -> bool:
-    """CDS tables keep the sign of a declination apart."""
+    """Whether the column holds only the sign of a declination, which CDS tables keep apart."""
     return name.lower() in _SIGN_COLUMNS or name == "DEsign"

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.io.files import first_bytes, size_limit, too_large
 from cellmoments.io.tables.in_memory import array_source
@@ -14,6 +14,7 @@ from cellmoments.io.tables.source import Source, Stored, source_of_arrays
 
 
 def numpy_sources(path: Path, files: ExitStack) -> list[Source]:
+    """The one table of an npy or npz file. An archive of several arrays has one for each column."""
     if first_bytes(path, 2) != b"PK":
         return [array_source(loaded_array(lambda: np.load(path, mmap_mode="r", allow_pickle=False)))]
     archive = files.enter_context(np.load(path, allow_pickle=False))
@@ -28,11 +29,12 @@ def numpy_sources(path: Path, files: ExitStack) -> list[Source]:
         return Stored(loaded_array(lambda: archive[name]))
 
     if len(members) == 1:
-        return [array_source(get(archive.files[0]).values)]
+        return [array_source(loaded_array(lambda: archive[archive.files[0]]))]
     return [source_of_arrays("1", "npz", archive.files, largest // 8, get)]
 
 
-def loaded_array(load: Callable[[], Any]) -> Any:
+def loaded_array(load: Callable[[], Array]) -> Array:
+    """The array that `load` returns. NumPy's refusal to unpickle objects becomes an InputError."""
     try:
         return load()
     except ValueError as error:

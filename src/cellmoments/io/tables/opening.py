@@ -36,6 +36,7 @@ class NoSuchTableError(InputError):
 
 @contextmanager
 def open_tables(path: PathLike) -> Iterator[list[Source]]:
+    """Yield all the tables of a file. Their columns can be read only inside the block."""
     with reading(path) as local, ExitStack() as files:
         head = first_bytes(local)
         refuse_unread_formats(head, "save the table as FITS, HDF5, Parquet or CSV")
@@ -47,19 +48,19 @@ def open_tables(path: PathLike) -> Iterator[list[Source]]:
 
 @contextmanager
 def open_table(path: PathLike) -> Iterator[Source]:
-    """The only one of a file."""
+    """Yield the table of a file that must hold just one."""
     with open_tables(path) as sources:
         yield only_one(sources, sources)
 
 
 def called(sources: list[Source], table: str | int) -> list[Source]:
-    """`table` is a FITS HDU or an HDF5 path."""
+    """The tables that answer to `table`: the number or name of a FITS HDU, or an HDF5 path, in any letter case."""
     wanted = str(table).strip("/").lower()
     return [each for each in sources if wanted in (each.label.strip("/").lower(), *each.label.lower().split(" ", 1))]
 
 
 def only_one(found: list[Source], sources: list[Source]) -> Source:
-    """Of those that were `found` among a file's."""
+    """The one table that was `found` among a file's `sources`. None or several are an error that lists the choices."""
     if not sources:
         raise NoSuchTableError("it holds no table; check that it is the right file, and whole")
     if len(found) != 1:

@@ -12,7 +12,7 @@ def is_frame(group: h5py.Group) -> bool:
 
 
 def frame_source(group: h5py.Group) -> Source:
-    """pandas pickles its columns of text, and those are never loaded."""
+    """The table of a saved DataFrame. pandas pickles its columns of text, so asking for one of those is an error."""
     places: dict[str, tuple[h5py.Dataset, int]] = {}
     for block in range(int(group.attrs["nblocks"])):
         for column, name in enumerate(_names(group[f"block{block}_items"])):

@@ -8,7 +8,7 @@ from cellmoments.base.checks import difference_in
 
 @dataclass(frozen=True)
 class Simulation:
-    """Each field is None where the header does not give it."""
+    """What a header states of a simulation that `code` wrote. A field is None or empty where it states nothing."""
 
     code: str
     sides: tuple[float, ...] | None = None  # of the box, in the unit of the positions
@@ -17,13 +17,13 @@ class Simulation:
     expansion_rate: float | None = None  # E = H / H0 at that time
     omega_m: float | None = None
     omega_lambda: float | None = None
-    epoch_column: str | None = None  # where each row has its own: the scale factor, or the number of a snapshot
-    snapshot_scales: tuple[float, ...] = ()  # the scale factor of each such number
-    files: int = 1
-    rows: int | None = None  # in all of these files,
-    own_rows: int | None = None  # and in this one
+    epoch_column: str | None = None  # the column with each row's scale factor or snapshot number, if there is one
+    snapshot_scales: tuple[float, ...] = ()  # the scale factors, by snapshot number
+    files: int = 1  # over which the output is spread
+    rows: int | None = None  # of the table, in all the files
+    own_rows: int | None = None  # of the table, in this file
     length_unit: str = ""  # of the sides, if the header states it
-    particle_mass: float | None = None  # that all have, in the file's unit
+    particle_mass: float | None = None  # if all have the same, in the file's unit
     piece_volume: float | None = None  # the share of the box that this file covers
 
 
@@ -31,7 +31,7 @@ _SAME = 1e-4  # headers are printed to five or six digits
 
 
 def disagreement(ours: Simulation, theirs: Simulation) -> str | None:
-    """In words, the first thing that both state and in which they differ. The box is compared in the files' units."""
+    """The first thing in which two headers differ, in words, or None. The box is compared in the files' units."""
     return difference_in(
         {
             "the box": (ours.sides, theirs.sides),
@@ -46,5 +46,5 @@ def disagreement(ours: Simulation, theirs: Simulation) -> str | None:
 
 
 def expansion_rate(scale_factor: float, omega_m: float, omega_lambda: float) -> float:
-    """H / H0, without radiation."""
+    """E = H / H0 at this scale factor, with curvature and without radiation."""
     return math.sqrt(omega_m / scale_factor**3 + (1 - omega_m - omega_lambda) / scale_factor**2 + omega_lambda)

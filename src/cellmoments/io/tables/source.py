@@ -1,4 +1,4 @@
-"""A table in a file, whose columns are read only on request, and how its columns are named."""
+"""A table in a file or in memory, whose columns are looked up by name and read only on request."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -23,31 +23,36 @@ class MissingColumnError(InputError):
 
 
 class Wanted(NamedTuple):
+    """A column to read, and the form to read it in."""
+
     name: str
     form: Form
 
 
 @dataclass(frozen=True)
 class Source:
+    """One table. The reader of its format supplies `fetch`, and all that the header says."""
+
     label: str  # which of a file's tables this is
-    kind: str
+    kind: str  # the name of its format
     names: list[str]
-    fetch: Callable[[Sequence[Wanted]], list[Column]]  # whole columns, all in one pass
+    fetch: Callable[[Sequence[Wanted]], list[Column]]  # reads whole columns, all in one pass
     has_header: bool = True
     systems: dict[str, SkySystem] = field(default_factory=dict)  # of the columns for which the file states one
     remarks: str = ""  # the free text of its header
     simulation: Simulation | None = None
     spellings: dict[str, str] = field(default_factory=dict)  # other names for columns, such as "Vel [km/s]" for "Vel"
     borrowed: tuple[str, ...] = ()  # the paths of columns in other groups of its file, which `fetch` reads too
-    unit_in_role: Callable[[str, str], str] | None = None  # a simulation's unit, for "positions" or "velocities"
-    mass_range: Callable[[], tuple[float, float] | None] | None = None  # of a snapshot's particles, from some of them
+    # A simulation's unit for a column, given its name and its role: "positions" or "velocities".
+    unit_in_role: Callable[[str, str], str] | None = None
+    mass_range: Callable[[], tuple[float, float] | None] | None = None  # samples the masses of a snapshot's particles
 
     def read(self, names: Sequence[str]) -> list[Column]:
-        """As floats."""
+        """The columns of these names, as float64."""
         return self.read_as([Wanted(name, Form.FLOATS) for name in names])
 
     def read_as(self, wanted: Sequence[Wanted]) -> list[Column]:
-        """The names are those that `named` gives."""
+        """The columns, each in the form that it is wanted in. Their names must be spelt as `named` returns them."""
         elements = [self._element(each.name) for each in wanted]
         whole = [Wanted(element[0], each.form) if element else each for each, element in zip(wanted, elements)]
         distinct = list(dict.fromkeys(whole))
@@ -57,13 +62,15 @@ class Source:
         ]
 
     def _element(self, name: str) -> tuple[str, int] | None:
+        """The vector column and the index that a name such as flux[1] stands for. None for a whole column."""
         match = None if name in self.names else _ELEMENT.fullmatch(name)
         return (match[1], int(match[2])) if match else None
 
     def named(self, wanted: str) -> str | None:
-        """The column of that name, in any letter case if none matches exactly. col1 is also the first.
+        """The table's own name for the column `wanted`, or None if it has no such column.
 
-        A name may be given as the header spells it, with its unit. name[0] is the first number of a vector column.
+        Letter case counts only if a name matches exactly. A name may be given as the header spells it, with its unit.
+        col1 is also the first column, and name[0] is the first number of a vector column.
         """
         names = [*self.names, *self.borrowed]
         found = [name for name in names if name == wanted]
@@ -77,6 +84,7 @@ class Source:
         return found[0] if found else None
 
     def required(self, wanted: str) -> str:
+        """The table's own name for the column `wanted`, or a MissingColumnError that lists those it has."""
         name = self.named(wanted)
         if name is None:
             raise MissingColumnError(f"there is no column {printable(wanted)}; choose from {listed(self.names, 40)}")
@@ -115,7 +123,7 @@ class Stored(NamedTuple):
 
 
 def source_of_arrays(label: str, kind: str, names: list[str], size: int, get: Callable[[str], Stored]) -> Source:
-    """`size` is the most values that a column has."""
+    """A table whose columns `get` returns one at a time. `size` is the most values in one, for a check of memory."""
 
     def column(name: str, form: Form) -> Column:
         values, unit = get(name)

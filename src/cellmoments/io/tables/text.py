@@ -4,7 +4,6 @@ import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _VIZIER_TABLE = re.compile(r"#Table[ \t]+(\S+?):?\s*$")
 
 
 def text_sources(path: Path, readme: Path) -> list[Source]:
-    """`readme` is where a CDS catalog would keep the description of this file."""
+    """The tables of a text file: one, or several from VizieR. `readme` is where a CDS catalog would describe it."""
     lines = _sample(path, 0, None)
     if fixed := _fixed_width_source(path, lines, readme):
         return [fixed]
@@ -42,8 +41,9 @@ def text_sources(path: Path, readme: Path) -> list[Source]:
 
 
 def _sample(path: Path, start: int, stop: int | None) -> list[str]:
-    """The first lines of those from `start` to `stop`."""
-    lines, rows = [], 0
+    """The first of the lines from `start` to `stop`, up to enough rows of data to tell the table's layout."""
+    lines = []
+    rows = 0
     with open_text(path) as stream:
         for line in itertools.islice(itertools.islice(lines_of(stream), start, stop), _SAMPLE_LINES):
             lines.append(tidied(line.rstrip("\n")))
@@ -54,13 +54,14 @@ def _sample(path: Path, start: int, stop: int | None) -> list[str]:
 
 
 def _vizier_tables(path: Path) -> dict[int, str]:
-    """The name of each, by the line on which it starts."""
+    """The names of the tables in a file from VizieR, by the line on which each starts, counted from 0."""
     with open_text(path) as stream:
         matches = enumerate(map(_VIZIER_TABLE.match, lines_of(stream)))
         return {number: match[1] for number, match in matches if match}
 
 
 def _source(path: Path, label: str, lines: list[str], start: int, stop: int | None) -> Source:
+    """The table on the file's lines from `start` to `stop`, of which `lines` are the first."""
     layout = detect_layout(lines)
     comments_below_header = itertools.takewhile(lambda line: not is_data(line), lines[layout.first_row :])
     remarks = "\n".join([*lines[: layout.first_row], *comments_below_header])
@@ -99,18 +100,20 @@ def _source(path: Path, label: str, lines: list[str], start: int, stop: int | No
 
 
 def _spellings(layout: Layout) -> dict[str, str]:
-    """Each name with its unit, or its number from 0, in brackets."""
+    """The columns' names by their other spellings: with the unit, or the column's number from 0, in brackets."""
     found = {f"{name}({number})": name for number, name in enumerate(layout.names)}
     for name, unit in zip(layout.names, layout.units):
-        found |= {f"{name}[{unit}]": name, f"{name}({unit})": name} if unit else {}
+        if unit:
+            found |= {f"{name}[{unit}]": name, f"{name}({unit})": name}
     return found
 
 
 def _fixed_width_source(path: Path, lines: list[str], readme: Path) -> Source | None:
+    """The table of a CDS, machine-readable or IPAC file, as astropy reads it. None if `lines` start no such file."""
     start = next((line for line in lines if line.strip() and not line.startswith("\\")), "")
     following = lines[lines.index(start) + 1 :] if start else []
     data = next((line for line in following if line.strip() and not line.startswith("|")), None)
-    options: dict[str, Any] = {"format": "ipac"}
+    options = {"format": "ipac"}
     if any(line.startswith("Byte-by-byte Description") for line in lines):
         options = {"format": "cds"}
     elif readme.is_file() and re.search(

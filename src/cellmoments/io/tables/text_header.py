@@ -18,10 +18,15 @@ _NUMBERED_NAME = re.compile(r"#\s*(?:col(?:umn)?\.? ?)?(\d+)[:.)]?\s+([A-Za-z_]\
 
 
 def find_header(lines: list[str], first: int, separator: str, width: int) -> tuple[int | None, list[str], list[str]]:
-    """Of the lines above the data that have a name for each column, the one with the most usual names."""
+    """The index of the header's line, and the names and units of the `width` columns, whose rows start at `first`.
+
+    Of the lines above with a name for each column, one with usual names is preferred, then one that is no comment, then
+    the last. Without any the index is None, and the columns are numbered.
+    """
     if listed := _names_in_a_list(lines[:first], width):
         return listed
-    candidates, unit_rows = [], {}
+    candidates = []
+    unit_rows = {}
     for i in range(first):
         found = names_and_units(lines[i], separator, width)
         fields = fields_of(lines[i].lstrip("#%! "), separator)
@@ -36,21 +41,29 @@ def find_header(lines: list[str], first: int, separator: str, width: int) -> tup
 
 
 def _names_in_a_list(lines: list[str], width: int) -> tuple[int, list[str], list[str]] | None:
-    """As SExtractor gives them: a comment for each, with its column's number. A vector has only its first named."""
+    """The index of the last line, the names and the units of a header as SExtractor writes it, or None.
+
+    It has a comment for each column, with that column's number. Of a vector, only the first element is named.
+    """
     found = {i: match for i, line in enumerate(lines) if (match := _NUMBERED_NAME.match(line))}
     numbers = [int(match[1]) for match in found.values()]
     if len(found) < 2 or numbers[0] != 1 or numbers != sorted(set(numbers)) or numbers[-1] > width:
         return None
     if any(is_data(line) for line in lines[max(found) :]):  # a plain header follows
         return None
-    names, units = numbered(width), [""] * width
+    names = numbered(width)
+    units = [""] * width
     for number, match in zip(numbers, found.values()):
-        names[number - 1], units[number - 1] = match[2], match[3] or ""
+        names[number - 1] = match[2]
+        units[number - 1] = match[3] or ""
     return (max(found), names, units) if usual_count(names) >= 2 or len(found) == width else None
 
 
 def names_and_units(line: str, separator: str, width: int) -> tuple[list[str], list[str]] | None:
-    """Names and units. A commented header may have another separator than the rows."""
+    """The names and units on a line, or None if it does not name `width` columns.
+
+    A commented header may have another separator than the rows.
+    """
     if re.match(NO_DATA, line):
         return None
     text = line.strip(" ").lstrip("#%!").strip(" ")
@@ -68,18 +81,22 @@ def names_and_units(line: str, separator: str, width: int) -> tuple[list[str], l
 
 
 def _ends_in_a_remark(words: list[str], width: int) -> bool:
-    """As "z nbar from DR12" does. Any other word may be the name of a column that the rows lack."""
+    """Whether prose follows the first `width` words, as in "z nbar from DR12".
+
+    Any other word there may be the name of a column that the rows lack.
+    """
     names, rest = words[:width], words[width:]
     return bool(rest) and rest[0].lower() in _PROSE and usual_count(names) >= 2
 
 
 def _is_element(field: str, fields: list[str]) -> bool:
-    """As pos[1] is, beside pos[0] or pos[2]."""
+    """Whether the field names an element of a vector, as pos[1] does beside pos[0], and so carries no unit."""
     match = re.fullmatch(r"(.+\[)\d+\]", field)
     return match is not None and sum(each.startswith(match[1]) for each in fields) > 1
 
 
 def _name_and_unit(field: str) -> tuple[str, str]:
+    """A header's field, such as "cz [km/s]", as its name and its unit. Brackets with an equinox stay in the name."""
     match = re.fullmatch(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", field)
     if not match:
         return field, ""
@@ -92,6 +109,7 @@ def _name_and_unit(field: str) -> tuple[str, str]:
 
 
 def is_units(fields: list[str]) -> bool:
+    """Whether the fields of a line are the columns' units, and neither their names nor a row of numbers."""
     named = [field.strip("[]()") for field in fields if field.strip("-[]() ")]
     if any(re.match(r"[^\W\d]\w*\s*(\[|\(.*pc)|.*_[ckmg]*pc", field, re.IGNORECASE) for field in named):
         return False  # names that carry their units
@@ -104,4 +122,5 @@ def _unbracketed(unit: str) -> str:
 
 
 def usual_count(names: list[str]) -> int:
+    """The number of different usual column names among `names`. "mag" is not counted, since it is also a unit."""
     return len({plain(name) for name in names} & _USUAL_NAMES - {"mag"})

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,12 +26,16 @@ _LOOK_ALIKES = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uf
 
 
 def tidied(text: str) -> str:
-    for odd, usual in () if text.isascii() else _LOOK_ALIKES.items():
+    """The text with ASCII's minus and space in the place of their Unicode look-alikes, and no invisible characters."""
+    if text.isascii():
+        return text
+    for odd, usual in _LOOK_ALIKES.items():
         text = text.replace(odd, usual)
     return text
 
 
 def lines_of(stream: IO[str]) -> Iterator[str]:
+    """The lines of a stream. A zero byte or an endless line shows that it is no text, and is refused."""
     while line := stream.readline(_BLOCK):
         if "\0" in line or len(line) == _BLOCK:
             raise InputError("it is no table that can be read; give FITS, HDF5, Parquet, npy, VOTable or text")
@@ -39,14 +43,14 @@ def lines_of(stream: IO[str]) -> Iterator[str]:
 
 
 class _Block(NamedTuple):
-    fields: Any  # a pyarrow list for each row
-    line_numbers: Array
-    padding: str  # that is still around the fields
+    fields: pa.ListArray  # a list of texts for each row
+    line_numbers: Array  # of the rows, counted from 1
+    padding: str  # the characters still to be trimmed from the fields
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Those on the lines from `start` to `stop`, which are counted from 0."""
+    """The rows of a table on the file's lines from `start` to `stop`, which are counted from 0. None is the end."""
 
     path: Path
     layout: Layout
@@ -69,7 +73,7 @@ class Rows:
             texts = pa.chunked_array([pc.if_else(pc.equal(texts, ""), None, texts)])
         return from_texts(texts, wanted.name, wanted.form, place, self.layout.decimal_comma)
 
-    def _fields(self, block: _Block, name: str) -> Any:
+    def _fields(self, block: _Block, name: str) -> pa.Array:
         return pc.ascii_trim(pc.list_element(block.fields, self.layout.names.index(name)), block.padding)
 
     def _blocks(self) -> Iterator[_Block]:
@@ -82,12 +86,17 @@ class Rows:
                 first += text.count("\n")
 
     def _next_lines(self, stream: IO[str], first: int) -> str:
+        """The next block of whole lines, which starts on line `first`, counted from 1. It is empty after the last."""
         if self.stop is None:
             return stream.read(_BLOCK) + stream.readline(_BLOCK)
         return "".join(itertools.islice(lines_of(stream), min(self.stop + 1 - first, _BLOCK // 100)))
 
 
 def _split(text: str, first: int, layout: Layout) -> _Block:
+    """The rows of a block of text that starts on line `first`, split into fields.
+
+    Arrow splits them all at once, unless quotes, remarks or an odd number of fields call for a line-by-line reading.
+    """
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
     comments = pc.match_substring_regex(lines, COMMENT)
     if pc.any(comments).as_py():
@@ -104,7 +113,7 @@ def _split(text: str, first: int, layout: Layout) -> _Block:
     if (
         not plain
         or " #" in text
-        or _ESCAPED_QUOTE.search(text if '"' in text else "")
+        or ('"' in text and _ESCAPED_QUOTE.search(text))
         or np.any(pc.list_value_length(rows).to_numpy() != len(layout.names))
     ):
         careful = [_row(line, layout, first + number) for line, number in zip(lines.to_pylist(), kept.tolist())]
@@ -113,7 +122,7 @@ def _split(text: str, first: int, layout: Layout) -> _Block:
 
 
 def _check_comments(comments: dict[int, str], layout: Layout) -> None:
-    """They are given by their lines' numbers."""
+    """Among the comments, keyed by line number, refuse another table's header and warn of any that look like rows."""
     comments = {number: line for number, line in comments.items() if not line.startswith("#tree ")}
     for number, line in comments.items():
         if is_another_header(line, layout):
@@ -126,7 +135,7 @@ def _check_comments(comments: dict[int, str], layout: Layout) -> None:
 
 
 def _row(line: str, layout: Layout, number: int) -> list[str]:
-    """A line with a quoted separator, a comment at its end, or spare separators."""
+    """The fields of a line that may have a quoted separator, a comment at its end, or spare separators."""
     width = len(layout.names)
     for text in (without_remark(line), line):
         fields = fields_of(text, layout.separator)
@@ -144,6 +153,7 @@ def _row(line: str, layout: Layout, number: int) -> list[str]:
 
 
 def _joined(name: str, pieces: Sequence[Column]) -> Column:
+    """One column from its pieces in successive blocks, which must all write their numbers in one notation."""
     kinds = {(piece.sexagesimal, piece.unit) for piece in pieces if _has_a_number(piece)} or {(False, "")}
     if len(kinds) > 1:
         raise InputError(f"column {name} changes its notation part way; write it all in one way")

@@ -24,7 +24,7 @@ def is_text(values: Typed) -> bool:
 
 
 def typed_from(values: object, name: str) -> Typed:
-    """Of a column of any library."""
+    """A column of numpy, astropy, pandas, polars or Arrow, or a list, as numbers or text with its nulls."""
     try:
         return _typed(values, name)
     except (pa.ArrowException, OverflowError) as error:
@@ -41,9 +41,12 @@ def _typed(values: object, name: str) -> Typed:
         return _from_arrow(pa.array(values), name)
     if isinstance(values, list | tuple):
         return _from_objects(values, name)
-    mask, data = mask_of(values), np.asarray(getattr(values, "magnitude", values))
+    mask = mask_of(values)
+    data = np.asarray(getattr(values, "magnitude", values))
     if data.shape[1:] == (1,):
-        mask, data = mask if mask is None else np.broadcast_to(mask, data.shape)[:, 0], data[:, 0]
+        if mask is not None:
+            mask = np.broadcast_to(mask, data.shape)[:, 0]
+        data = data[:, 0]
     if data.dtype.kind in "fiub":
         return with_nulls(data, mask)
     if data.dtype.kind not in "SUOTM" or data.ndim != 1:
@@ -80,6 +83,7 @@ def _from_arrow(column: pa.Array | pa.ChunkedArray, name: str) -> Typed:
 
 
 def _from_decimals(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow's decimals, or a column of nothing but nulls, as 64-bit integers if those hold them, and else float64."""
     for kind in (pa.int64(), pa.uint64()):
         try:
             return column.cast(kind)
@@ -89,7 +93,7 @@ def _from_decimals(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _from_lists(column: pa.ChunkedArray, name: str) -> Typed:
-    """An array with a row for each list."""
+    """A column of lists of equal length as an array (row, element), or as (row,) if each list has one number."""
     widths = pc.unique(pc.drop_null(pc.list_value_length(column))).to_pylist()
     items = _from_arrow(pc.list_flatten(column), name)
     if len(widths) != 1 or is_text(items) or items.ndim > 1:
@@ -103,7 +107,7 @@ def _from_lists(column: pa.ChunkedArray, name: str) -> Typed:
 
 
 def as_text(values: Typed) -> pa.ChunkedArray:
-    """Bytes that are not UTF-8 are taken as Latin-1."""
+    """The values as Arrow strings, with their nulls. Bytes that are not UTF-8 are taken as Latin-1."""
     column: pa.ChunkedArray = values
     if not is_text(values):
         native = np.asarray(values).astype(values.dtype.newbyteorder("="), copy=False)
@@ -111,11 +115,12 @@ def as_text(values: Typed) -> pa.ChunkedArray:
     try:
         return column.cast(pa.string())
     except pa.ArrowInvalid:
-        return pa.chunked_array([[each and each.decode("latin-1") for each in column.to_pylist()]], pa.string())
+        texts = [None if each is None else each.decode("latin-1") for each in column.to_pylist()]
+        return pa.chunked_array([texts], pa.string())
 
 
 def with_nulls(values: Typed, is_null: Array | None) -> Typed:
-    """With these besides those that it has."""
+    """The values with nulls where `is_null` is true, besides those that they have already."""
     if is_null is None or not is_null.any():
         return values
     if is_text(values):
@@ -132,7 +137,7 @@ def as_floats(values: Array) -> Array:
 
 
 def joined(pieces: Sequence[Typed]) -> Typed:
-    """One after another, in a type that holds them all. With any text among them that is text."""
+    """The pieces of a column one after another, in a type that holds them all: text, if any piece is text."""
     if any(map(is_text, pieces)):
         return pa.chunked_array([chunk for piece in pieces for chunk in as_text(piece).chunks], pa.string())
     if len(pieces) == 1:
@@ -149,4 +154,5 @@ def joined(pieces: Sequence[Typed]) -> Typed:
 
 
 def _is_blank(values: Array) -> bool:
+    """Whether the array is empty or wholly masked, so that its type says nothing of its column's."""
     return not values.size or (isinstance(values, np.ma.MaskedArray) and bool(np.all(values.mask)))

@@ -4,12 +4,15 @@ import re
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.equinox import SkySystem, system_in_header
 from cellmoments.io.tables.in_memory import astropy_source
 from cellmoments.io.tables.source import Source
+
+if TYPE_CHECKING:
+    from astropy.io.votable.tree import CooSys
 
 
 def votable_sources(path: Path, files: ExitStack) -> list[Source]:
@@ -30,7 +33,8 @@ def votable_sources(path: Path, files: ExitStack) -> list[Source]:
     return sources
 
 
-def _system_of(coosys: Any) -> SkySystem | None:
+def _system_of(coosys: "CooSys") -> SkySystem | None:
+    """The sky system of a COOSYS element, or None if it is not ICRS, FK4 or FK5."""
     if coosys.system not in ("ICRS", "eq_FK4", "eq_FK5", "FK4", "FK5"):
         return None
     return system_in_header({"RADESYS": coosys.system, "EQUINOX": coosys.equinox})
