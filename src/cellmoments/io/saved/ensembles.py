@@ -45,9 +45,9 @@ def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = Fals
 
     Examples
     --------
-    >>> box = cm.PeriodicBox(30, density=0.01)
-    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [3], cells=100, placement="uniform", seed=1)
-    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1)
+    >>> box = cm.PeriodicBox(20, density=0.02)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [2], cells=100, placement="uniform", seed=1)
+    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1, threads=1)
     >>> cm.write_ensemble(mocks, "mocks.h5")
     >>> cm.read_ensemble("mocks.h5").mocks
     40
@@ -91,13 +91,13 @@ def read_ensemble(path: PathLike) -> Ensemble:
 
     Examples
     --------
-    >>> box = cm.PeriodicBox(30, density=0.01)
-    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [3], cells=100, placement="uniform", seed=1)
-    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1)
+    >>> box = cm.PeriodicBox(20, density=0.02)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, [2], cells=100, placement="uniform", seed=1)
+    >>> mocks = cm.ensemble(counts, 40, process=cm.HaloProcess(), kmax=2, seed=1, threads=1)
     >>> cm.write_ensemble(mocks, "mocks.h5")
     >>> saved = cm.read_ensemble("mocks.h5")
     >>> saved.mocks, saved.radii.tolist()
-    (40, [3.0])
+    (40, [2.0])
     """
     with ENSEMBLE.reading(path) as (root, _):
         return Ensemble(

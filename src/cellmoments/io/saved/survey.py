@@ -62,7 +62,7 @@ def _write_own(region: Region, group: h5py.Group) -> None:
 
 @_write_own.register
 def _(region: PeriodicBox, group: h5py.Group) -> None:
-    put(group, kind="periodic_box", sides=region.period, density=region.mean_density)
+    put(group, kind="periodic_box", sides=region.period, density=float(region.density(0)))
 
 
 @_write_own.register
