@@ -5,12 +5,13 @@ import numpy as np
 from cellmoments.base.jit import inner
 
 _TAN_EIGHTH = float(np.tan(np.pi / 8))
-_ARCTAN_SERIES = tuple((-1) ** n / (2 * n + 1) for n in range(13, -1, -1))  # of arctan(t) / t in t², highest first
+# The Taylor coefficients of arctan(t) / t as a polynomial in t², the highest first.
+_ARCTAN_SERIES = tuple((-1) ** n / (2 * n + 1) for n in range(13, -1, -1))
 
 
 @inner
 def quarter_turns(x: float, y: float) -> float:
-    """The longitude, from 0 to 4, good to 1e-12. Unlike a call of arctan2, this can be vectorised."""
+    """The longitude of (x, y) in quarter turns, from 0 to 4, good to 1e-12. Unlike arctan2, it can be vectorised."""
     small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
     is_steep = small > _TAN_EIGHTH * large  # the angle is then taken from the diagonal
     tangent = (small - large if is_steep else small) / max(small + large if is_steep else large, 1e-300)

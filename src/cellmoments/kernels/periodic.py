@@ -5,6 +5,7 @@ from cellmoments.base.jit import kernel
 
 
 def in_box(positions: Array, period: Array | None) -> Array:
+    """The (n, 3) positions wrapped into the box. They are not copied if all lie in it, or there is no box."""
     return positions if period is None or _are_inside(positions, period) else wrapped(positions, period)
 
 
@@ -19,7 +20,7 @@ def _are_inside(points: Array, period: Array) -> bool:
 
 @kernel
 def wrapped(points: Array, period: Array) -> Array:
-    """The (n, 3) points moved into [0, period)."""
+    """A copy of the (n, 3) points, moved by whole periods into [0, period)."""
     result = points.copy()
     for i in range(len(points)):
         for a in range(3):

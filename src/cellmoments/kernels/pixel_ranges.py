@@ -7,11 +7,11 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.kernels.pixels import DEEPEST, indices_of, range_bits
 
-_TABLE_ORDER = 9  # at most: 3 million pixels
+_TABLE_ORDER = 9  # the highest order of a RangeTable's coarse pixels: there are then 3 million
 
 
 def range_values(starts: Array, stops: Array, values: Array, order: int, pixels: Array) -> Array:
-    """The value of the sorted, disjoint range that holds each pixel: 0 if it meets none, and else NaN."""
+    """For each pixel of `order`: the value of the range that holds all of it, 0 if it meets none, and else NaN."""
     first = pixels << range_bits(order)
     last = pixels + 1 << range_bits(order)
     found = np.minimum(np.searchsorted(stops, first, "right"), len(stops) - 1)
@@ -21,36 +21,42 @@ def range_values(starts: Array, stops: Array, values: Array, order: int, pixels:
 
 
 def overlap(starts: Array, stops: Array, order: int, pixels: Array) -> Array:
-    """Whether each pixel meets any of the sorted, disjoint ranges."""
+    """Whether each pixel of `order` meets any of the ranges."""
     bits = range_bits(order)
     return np.searchsorted(starts, pixels + 1 << bits) > np.searchsorted(stops, pixels << bits, "right")
 
 
 class RangeTable:
-    """Finds the sorted, disjoint range that holds a direction. Coarse pixels list the ranges that reach into them."""
+    """Finds the range that holds a direction.
+
+    Each coarse pixel lists the first and last range that may reach into it, so that the binary search is short.
+    """
 
     def __init__(self, starts: Array, stops: Array) -> None:
         order = min(order_of(starts, stops), (len(starts).bit_length() + 5) // 2, _TABLE_ORDER)
-        self._starts, self._stops, self._bits = starts, stops, range_bits(order)
+        self._starts, self._stops = starts, stops
+        self._bits = range_bits(order)
         corners = np.arange(12 * 4**order + 1) << self._bits
         ends = (np.searchsorted(starts, index, "right") - 1 for index in (corners[:-1], corners[1:] - 1))
         self._candidates = np.stack([np.maximum(end, 0).astype(np.int32) for end in ends], axis=1)
 
     def find(self, directions: Array) -> Array:
-        """The number of each direction's range, or -1."""
+        """The number of the range that holds each direction, or -1 if none does."""
         return _find(indices_of(directions), self._candidates, self._bits, self._starts, self._stops)
 
 
 def order_of(starts: Array, stops: Array) -> int:
     """The coarsest order at which the ranges are made of whole pixels."""
     ends = int(np.bitwise_or.reduce(starts | stops))
-    return max(DEEPEST - ((ends & -ends).bit_length() - 1) // 2, 0)
+    trailing_zeros = (ends & -ends).bit_length() - 1
+    return max(DEEPEST - trailing_zeros // 2, 0)
 
 
 @kernel
 def _find(indices: Array, candidates: Array, bits: int, starts: Array, stops: Array) -> Array:
+    """Replace each deepest index, in place, by the number of its range or by -1."""
     for i, index in enumerate(indices):
-        pixel = min(uint64(index >> bits), uint64(len(candidates) - 1))  # also for a direction that is NaN
+        pixel = min(uint64(index >> bits), uint64(len(candidates) - 1))  # within the table even for a NaN
         low, high = np.int64(candidates[pixel, 0]), np.int64(candidates[pixel, 1])
         while low < high:
             middle = (low + high + 1) >> 1

@@ -1,21 +1,20 @@
 """NESTED HEALPix indices at the deepest order, for kernels that cannot call healpy.
 
-A pixel of any order is one range of these indices, and equal ranges have equal areas.
+A pixel of any order is one range of these indices, and equal ranges have equal areas. Directions are (n, 3) unit
+vectors. A face is one of the 12 pixels of order 0, and a place in it is a column and a row, each from 0 to 1.
 """
-
-from typing import Any
 
 import numpy as np
 from numba import int64
 from numpy import uint64
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, NumberOrArray
 from cellmoments.base.jit import inner, kernel
 from cellmoments.kernels.longitude import quarter_turns
 
-DEEPEST = 29
-SIDE = 1 << DEEPEST
-INDICES = 12 * SIDE * SIDE
+DEEPEST = 29  # the highest order whose indices fit in an int64
+SIDE = 1 << DEEPEST  # nside at that order
+INDICES = 12 * SIDE * SIDE  # the number of its pixels
 
 _ALMOST_ONE = 1 - 2.0**-52
 
@@ -25,8 +24,8 @@ def range_bits(order: int) -> int:
     return 2 * (DEEPEST - order)
 
 
-def pixel_area(order: Any) -> Any:
-    """In steradians."""
+def pixel_area(order: NumberOrArray) -> NumberOrArray:
+    """The solid angle of a pixel of `order`, in steradians."""
     return np.pi / 3 / 4.0**order
 
 
@@ -36,15 +35,18 @@ def pixel_radius(order: int) -> float:
 
 
 def children(pixels: Array) -> Array:
+    """The four pixels of the next order within each pixel, as one flat array."""
     return (4 * pixels[:, None] + np.arange(4)).ravel()
 
 
 def pixel_centres(order: int, pixels: Array) -> Array:
+    """The directions of the centres of pixels of `order`."""
     return directions_within(order, pixels, 0.5, 0.5)
 
 
 @inner
 def _interleaved(value: int) -> int:
+    """The 32 bits of `value`, spread over the even bits of the result."""
     value = (value | value << 16) & 0x0000FFFF0000FFFF
     value = (value | value << 8) & 0x00FF00FF00FF00FF
     value = (value | value << 4) & 0x0F0F0F0F0F0F0F0F
@@ -54,6 +56,7 @@ def _interleaved(value: int) -> int:
 
 @inner
 def _even_bits(value: int) -> int:
+    """The even bits of `value`, packed together: the inverse of `_interleaved`."""
     value &= 0x5555555555555555
     value = (value | value >> 1) & 0x3333333333333333
     value = (value | value >> 2) & 0x0F0F0F0F0F0F0F0F
@@ -64,17 +67,20 @@ def _even_bits(value: int) -> int:
 
 @inner
 def _step(fraction: float) -> int:
-    """Along a face's side."""
+    """The column or row of the deepest pixel that lies `fraction` of the way along a face's side."""
     return int64(np.int32(min(fraction * SIDE, SIDE - 1.0)))
 
 
 @inner
 def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
-    """The face, and the two coordinates from 0 to 1 in it. Belt and cap are both worked out: there is no branch."""
+    """The face, column and row of a unit vector.
+
+    The equatorial belt and the polar cap are both worked out, and one is then selected, so that there is no branch.
+    """
     turns = quarter_turns(x, y)
     rising, falling = 0.5 + turns - 0.75 * z, 0.5 + turns + 0.75 * z
     a, b = np.int32(rising), np.int32(falling)
-    belt_face = a & 3 | 4 if a == b else (a if a < b else b + 8)
+    belt_face = a & 3 | 4 if a == b else (a if a < b else b + 8)  # on the equator, to its north, or to its south
     quarter = np.int32(turns)
     from_pole = np.sqrt(3 * (x * x + y * y) / (1 + abs(z)))
     east, west = (turns - quarter) * from_pole, (1 + quarter - turns) * from_pole
@@ -87,17 +93,20 @@ def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
 
 @inner
 def _index_of(x: float, y: float, z: float) -> int:
+    """The deepest index of a unit vector."""
     face, column, row = _face_place(x, y, z)
     return face << 2 * DEEPEST | _interleaved(_step(column)) | _interleaved(_step(row)) << 1
 
 
 @inner
 def _direction_at(face: int, column: float, row: float) -> tuple[float, float, float]:
+    """The unit vector at a place in a face."""
     ring = 2 + (face >> 2) - column - row  # 0 at the north pole, 4 at the south pole
     width = min(ring, 4 - ring, 1.0)
     if width < 1:
         drop = width * width / 3
-        z, sine = np.copysign(1 - drop, 2 - ring), np.sqrt(drop * (2 - drop))
+        z = np.copysign(1 - drop, 2 - ring)
+        sine = np.sqrt(drop * (2 - drop))
     else:
         z = (2 - ring) * (2 / 3)
         sine = np.sqrt(1 - z * z)
@@ -107,27 +116,32 @@ def _direction_at(face: int, column: float, row: float) -> tuple[float, float, f
 
 @inner
 def direction_of(index: int) -> tuple[float, float, float]:
+    """The unit vector to the centre of the deepest pixel `index`."""
     within = index & SIDE * SIDE - 1
-    return _direction_at(
-        index >> 2 * DEEPEST, (_even_bits(within) + 0.5) / SIDE, (_even_bits(within >> 1) + 0.5) / SIDE
-    )
+    column, row = (_even_bits(within) + 0.5) / SIDE, (_even_bits(within >> 1) + 0.5) / SIDE
+    return _direction_at(index >> 2 * DEEPEST, column, row)
 
 
 @inner
 def face_slopes(direction: Array, column: float, row: float) -> tuple[float, float, float, float]:
-    """At a direction and its place in a face: the change of column and row for a radian east, and then north."""
+    """How a direction's column and row change for a step of one radian on the sky.
+
+    Returns the changes of column and row towards the east, and then those towards the north.
+    """
     z = direction[2]
     flat = np.sqrt(direction[0] ** 2 + direction[1] ** 2)
     if abs(z) <= 2 / 3:
         return 2 / np.pi / flat, -2 / np.pi / flat, 0.75 * flat, 0.75 * flat
-    to_column, to_row = (1 - column, 1 - row) if z > 0 else (column, row)  # from the pole
+    to_column, to_row = (
+        (1 - column, 1 - row) if z > 0 else (column, row)
+    )  # the distances from the pole, along the two sides
     from_pole = to_column + to_row
     east, north = 2 / np.pi * from_pole / flat, 1.5 * flat / from_pole**2
     return east, -east, north * to_column, north * to_row
 
 
 def face_places(directions: Array) -> tuple[Array, Array, Array]:
-    """Each direction's face, and its two coordinates from 0 to 1 there."""
+    """Each direction's face, and its column and row there."""
     return _face_places(np.ascontiguousarray(directions).ravel())
 
 
@@ -143,15 +157,15 @@ def _face_places(components: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def directions_at(faces: Array, columns: Array, rows: Array) -> Array:
-    """The inverse of `face_places`."""
+    """The directions at places in faces: the inverse of `face_places`."""
     directions = np.empty((len(faces), 3))
     for i in range(len(faces)):
         directions[i, 0], directions[i, 1], directions[i, 2] = _direction_at(faces[i], columns[i], rows[i])
     return directions
 
 
-def face_pixels(order: Any, pixels: Array) -> tuple[Array, Array, Array]:
-    """Each pixel's face, and its column and row there."""
+def face_pixels(order: int | Array, pixels: Array) -> tuple[Array, Array, Array]:
+    """Each pixel's face, and its column and row there, counted in pixels from 0 to 2 ** order - 1."""
     return pixels >> 2 * order, *_columns_and_rows(pixels & 4**order - 1)
 
 
@@ -163,13 +177,14 @@ def _columns_and_rows(within: Array) -> tuple[Array, Array]:
     return columns, rows
 
 
-def directions_within(order: Any, pixels: Array, across: Any, up: Any) -> Array:
-    """At two coordinates from 0 to 1 in each pixel."""
+def directions_within(order: int | Array, pixels: Array, across: float | Array, up: float | Array) -> Array:
+    """A direction in each pixel, the fractions `across` and `up` of the way along its two sides."""
     faces, columns, rows = face_pixels(order, pixels)
     return directions_at(faces, (columns + across) * 0.5**order, (rows + up) * 0.5**order)
 
 
 def indices_of(directions: Array) -> Array:
+    """The deepest index of each direction."""
     return _indices_of(np.ascontiguousarray(directions).ravel())
 
 
@@ -183,7 +198,10 @@ def _indices_of(components: Array) -> Array:
 
 @kernel
 def directions_along(pixels: Array, bits: int, fractions: Array) -> Array:
-    """Directions at `fractions` of the way along the space-filling curve through `pixels`."""
+    """Directions at `fractions` of the way along the space-filling curve through `pixels`.
+
+    `bits` is `range_bits` of their order.
+    """
     directions = np.empty((len(fractions), 3))
     for i in range(len(fractions)):
         place = fractions[i] * len(pixels)

@@ -16,23 +16,24 @@ from cellmoments.kernels.sweep.runs import CHORDS_AT_ONCE, Marks, Runs, close_li
 from cellmoments.kernels.sweep.weighing import Weighing, close_weighed_line, weigh_chords
 from cellmoments.kernels.vectors import simd
 
-SMALLEST_RADIUS = 6e-4  # of the longest side: for less, the rounding of a coordinate could pass 10⁻⁶ ℓ
+SMALLEST_RADIUS = 6e-4  # as a share of the longest side: for less, the rounding of a coordinate could pass 10⁻⁶ ℓ
 
-_AHEAD = 128  # points that are on their way from memory
-_LAG = 48  # chords
+_AHEAD = 128  # how many points ahead of their use they are prefetched
+_LAG = 48  # chords that are found before the oldest of them are marked
+# A vector loaded at LANES - n is 1 in its first n lanes, and 0 in the rest.
 _VALID_LANES = np.r_[np.ones(simd.LANES), np.zeros(simd.LANES)].astype(np.float32)
 
 
 class _Line(NamedTuple):
-    """A line and its cells, in the vector unit's terms. Lengths are in the units of z."""
+    """A line and its cells, with each number in all the lanes. Lengths are in the fixed-point unit of z."""
 
-    x: simd.Vector
+    x: simd.Vector  # in fixed point; so are y and z
     y: simd.Vector
-    z: simd.Vector  # one step before its first cell
-    x_scale: simd.Vector
+    z: simd.Vector  # the place one step before the line's first cell
+    x_scale: simd.Vector  # the side along x over that along z
     y_scale: simd.Vector
     radius_squared: simd.Vector
-    steps: simd.Vector
+    steps: simd.Vector  # the number of cells, as an integer
 
 
 @lean_kernel
@@ -46,9 +47,10 @@ def sweep_box(
     marks: Marks,
     weighing: Weighing | None,
 ) -> int:
-    """Fills `runs` for as many lines as fit, and returns their number.
+    """Fill `runs` with the counts along as many lines as fit, and return the number of those lines.
 
-    Line i is at (x, y) = places[i], in fractions of the sides, and its cell j at z = (j + phases[i]) / steps.
+    Line i is at (x, y) = places[i], in fractions of the sides, and its cell j at z = (j + phases[i]) / steps. With
+    `weighing` None, numba compiles the sweep without the code for weights.
     """
     sides = points.sides
     scales = float32(sides[0] / sides[2]), float32(sides[1] / sides[2])
@@ -78,9 +80,13 @@ def sweep_box(
 
 @inner
 def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float], spans: Array) -> int:
-    """Lists the runs of points that may be near a line, and returns their number. `reach` is in strips and bins."""
+    """List in `spans` the points that may be near the line at (x, y), and return the number of spans.
+
+    `x` and `y` are fractions of the sides. `reach` is the radius, in strips and in bins.
+    """
     strips, bins = points.starts.shape[0], points.starts.shape[1] - 1
-    across, along, bins_per_strip = x * strips, y * bins, reach[1] / reach[0]
+    across, along = x * strips, y * bins
+    bins_per_strip = reach[1] / reach[0]
     first_strip = int(across - reach[0] + strips) - strips
     touched = int(across + reach[0]) + 1 - first_strip
     found = uint64(0)
@@ -93,7 +99,7 @@ def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float
         first_bin += bins * (first_bin < 0)
         spans[found, 0], spans[found, 1] = starts[uint64(first_bin)], starts[uint64(min(first_bin + count, bins))]
         found += uint64(1)
-        if first_bin + count > bins:  # around the box
+        if first_bin + count > bins:  # the bins wrap around the box
             spans[found, 0], spans[found, 1] = starts[0], starts[uint64(first_bin + count - bins)]
             found += uint64(1)
     return int(found)
@@ -101,9 +107,10 @@ def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float
 
 @inner
 def _mark_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks) -> tuple[int, int, int, int]:
-    """Returns the number of chords with the misses, the range still to mark, and how many wrap around the box.
+    """Find the chords of the points in the first `spans` spans, and mark all but the last few.
 
-    Chords are marked a little after they are found, so that the vector and the scalar unit work at once.
+    Returns the number of chords (misses included), the start and stop of those still to mark, and how many wrap around
+    the box. Chords are marked a little after they are found, so that the vector and the scalar unit work at once.
     """
     wrapping = simd.splat_integer(0)
     chords = found = marked = 0
@@ -127,7 +134,10 @@ def _mark_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks) -> tup
 
 @inner
 def _weigh_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks, weighing: Weighing, steps: int) -> None:
-    """The same with weights. A chord that wraps around the box gets its exit a whole line further on."""
+    """Find the chords of the points in the first `spans` spans, and mark them all with their weights.
+
+    A chord that wraps around the box gets its exit a whole line further on.
+    """
     found = 0
     for span in range(spans):
         start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
@@ -148,7 +158,10 @@ def _weigh_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks, weigh
 
 @inner
 def _prefetch(points: BoxPoints, current: int, start: int, stop: int, following: int) -> int:
-    """Starts to load a point that is soon needed, in this span or the `following` one. Returns its place."""
+    """Prefetch a point that is soon needed, and return its index.
+
+    It lies in the span from `start` to `stop`, or in the next span, which starts at `following`.
+    """
     ahead = current + _AHEAD
     if ahead >= stop:
         ahead = following + min(ahead - stop, current - start)
@@ -159,7 +172,10 @@ def _prefetch(points: BoxPoints, current: int, start: int, stop: int, following:
 
 @inner
 def _find_chords(points: BoxPoints, line: _Line, start: int, count: int, marks: Marks, place: int) -> simd.Vector:
-    """Stores those of up to 16 points, and returns -1 for each that wraps around the box. A miss has no length."""
+    """Store the chords of `count` points, at most 16, from `place` on in `marks`. A miss has no length.
+
+    Returns integer lanes: -1 for each chord that wraps around the box, and else 0.
+    """
     dx = simd.to_floats(simd.integer_difference(simd.load(points.x, start), line.x)) * line.x_scale
     dy = simd.to_floats(simd.integer_difference(simd.load(points.y, start), line.y)) * line.y_scale
     radius_squared = line.radius_squared * simd.load(_VALID_LANES, simd.LANES - count)

@@ -1,6 +1,6 @@
 """The counts along lines, held as runs of cells with equal counts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -9,55 +9,60 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.kernels.vectors import simd
 
-MAX_STEPS = 65_000  # cells on a line: their numbers are held in 16 bits
-MOST_STRIPS = 512  # of points, across a box or a survey
-LINES_AHEAD = 64  # whose points are looked up before any is swept
-CHORDS_AT_ONCE = 1024  # worked out by the vector unit before they are marked
+MAX_STEPS = 65_000  # the most cells on a line: their numbers are held in 16 bits
+MOST_STRIPS = 512  # the most strips that the points of a box or a survey are sorted into
+LINES_AHEAD = 64  # lines on the sky whose spans are looked up before any of them is swept
+CHORDS_AT_ONCE = 1024  # chords that the vector unit works out before they are marked
 
-_RUNS_AT_ONCE = 1 << 18  # a few milliseconds of work
-_MOST_SORTED_CHORDS = 32
-_SORTING_WORTH = (
-    2  # comparisons for each cell of a line, up to which sorting its chords' ends beats a scan of its cells
-)
-_EXIT_BIT = 5  # of a key; those below it number the chords
+_RUNS_AT_ONCE = 1 << 18  # runs that one call of a sweep makes: a few milliseconds of work
+_MOST_SORTED_CHORDS = 32  # a line with more chords is always marked and scanned
+# Sorting the ends of a line's chords beats a scan of its cells up to this many comparisons for each cell.
+_SORTING_WORTH = 2
+_EXIT_BIT = 5  # the bit of a sorting key that is set for an exit; the bits below it number the chords
 
 
 class Runs(NamedTuple):
-    """Line i has the runs from offsets[i] on. They are followed by one that starts where the line ends."""
+    """The counts along several lines, as runs of cells with equal counts.
+
+    Line i has the runs from offsets[i] up to offsets[i + 1]. The last of them only marks where the line ends.
+    """
 
     offsets: Array
     starts: Array  # the first cell of each run
-    counts: Array
+    counts: Array  # the number of points in each cell of the run
     at_once: int  # no line is begun after this many runs
 
 
 class Marks(NamedTuple):
-    """The work space of one line."""
+    """The buffers in which the chords of one line are found and marked."""
 
-    spans: Array  # (span, 2): the runs of points that may be near it
-    entries: Array  # for each chord: the first cell that holds its point,
-    exits: Array  # and the first cell after that which does not
-    hits: Array  # the chords that hold a cell
-    changes: Array  # of the count at each cell: all zero between two lines
-    changed: Array  # the cells where that is not zero
-    keys: Array  # of the ends of a few chords, which are sorted and not marked
-    places: Array
+    spans: Array  # (span, 2): the start and stop of each range of points that may be near the line
+    entries: Array  # by chord: the first cell that holds its point
+    exits: Array  # by chord: the first cell after the entry that does not hold its point
+    hits: Array  # the numbers of the chords that hold a cell
+    changes: Array  # by cell: its count less that of the cell before. All zero between two lines.
+    changed: Array  # the cells at which `changes` is not zero
+    keys: Array  # sorting keys for the ends of the chords, on a line with so few that they are not marked
+    places: Array  # the rank of each key
     sorted_keys: Array
-    reaches: Array  # (4, LINES_AHEAD): on the sky, the part of the grid that each of the next lines can reach,
-    span_ends: Array  # and where its spans end
+    reaches: Array  # (4, LINES_AHEAD), on the sky: the part of the grid that each of the next lines can reach
+    span_ends: Array  # on the sky: where the spans of each of the next lines end in `spans`
 
 
 def work_space(lines: int, steps: int, runs_at_once: int = _RUNS_AT_ONCE) -> tuple[Runs, Marks]:
+    """The buffers for one thread's sweep of up to `lines` lines of `steps` cells."""
     room = runs_at_once + steps + 2 * _MOST_SORTED_CHORDS
     runs = Runs(np.zeros(lines + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32), runs_at_once)
     entries, exits = np.empty((2, 2 * CHORDS_AT_ONCE + simd.LANES), np.uint32)
     padded = steps + 2 * (simd.LANES + _MOST_SORTED_CHORDS)
     spans = np.empty((4 * MOST_STRIPS, 2), np.int32)
     hits = np.zeros(len(entries) + simd.LANES, np.uint16)
-    changes, changed = np.zeros(padded, np.int32), np.empty(padded, np.uint16)
+    changes = np.zeros(padded, np.int32)
+    changed = np.empty(padded, np.uint16)
     keys, places, sorted_keys = np.zeros((3, 2 * _MOST_SORTED_CHORDS), np.int32)
-    ahead = np.empty((4, LINES_AHEAD)), np.empty(LINES_AHEAD, np.int32)
-    return runs, Marks(spans, entries, exits, hits, changes, changed, keys, places, sorted_keys, *ahead)
+    reaches = np.empty((4, LINES_AHEAD))
+    span_ends = np.empty(LINES_AHEAD, np.int32)
+    return runs, Marks(spans, entries, exits, hits, changes, changed, keys, places, sorted_keys, reaches, span_ends)
 
 
 @inner
@@ -68,7 +73,10 @@ def is_full(runs: Runs, line: int) -> bool:
 
 @inner
 def mark(marks: Marks, first: int, last: int) -> None:
-    """Four chords are read before any is marked. Many processors let no read pass a write to an unknown place."""
+    """Add the chords from `first` up to `last` to `marks.changes`.
+
+    Four are read before any is marked, since many processors let no read pass a write to an unknown place.
+    """
     whole = first + (last - first & -4)
     for i in range(first, whole, 4):
         entries, exits = four(marks.entries, i), four(marks.exits, i)
@@ -82,7 +90,8 @@ def mark(marks: Marks, first: int, last: int) -> None:
 
 
 @inner
-def four(values: Array, first: int) -> tuple[Any, Any, Any, Any]:
+def four(values: Array, first: int) -> tuple[int, int, int, int]:
+    """The four integers of `values` from index `first` on."""
     return values[uint64(first)], values[uint64(first + 1)], values[uint64(first + 2)], values[uint64(first + 3)]
 
 
@@ -90,9 +99,10 @@ def four(values: Array, first: int) -> tuple[Any, Any, Any, Any]:
 def close_line(
     runs: Runs, line: int, marks: Marks, first: int, last: int, is_whole: bool, steps: int, count: int
 ) -> None:
-    """Turns a line's chords into runs. `count` is that before its first cell.
+    """Turn a line's chords into its runs. `count` is the count before its first cell.
 
-    The chords from `first` to `last` are not yet marked. With `is_whole`, the line has no others.
+    The chords from `first` up to `last` are not yet marked. `is_whole` says that the line has no others; if they are
+    also few, their ends are sorted, and the cells need not be scanned.
     """
     place = uint64(runs.offsets[line])
     runs.starts[place] = 0
@@ -102,7 +112,7 @@ def close_line(
         found = _sort_ends(marks, last)
         for i in range(uint64(found)):
             key = marks.sorted_keys[i]
-            count += 1 - (key >> _EXIT_BIT - 1 & 2)
+            count += 1 - (key >> _EXIT_BIT - 1 & 2)  # +1 for an entry, -1 for an exit
             runs.starts[place + i] = key >> _EXIT_BIT + 1
             runs.counts[place + i] = count
     else:
@@ -121,7 +131,7 @@ def close_line(
 
 @inner
 def list_hits(marks: Marks, chords: int) -> int:
-    """Fills `hits` with those of the first chords that hold a cell, and returns their number."""
+    """List in `marks.hits` which of the first `chords` chords hold a cell, and return how many do."""
     found = 0
     for i in range(0, chords, simd.LANES):
         is_hit = simd.signs(simd.integer_difference(simd.load(marks.entries, i), simd.load(marks.exits, i)))
@@ -131,7 +141,7 @@ def list_hits(marks: Marks, chords: int) -> int:
 
 @inner
 def list_changes(marks: Marks, steps: int) -> int:
-    """Fills `changed` with the cells that are marked, and returns their number."""
+    """List in `marks.changed` the cells that are marked, and return their number."""
     found = 0
     zeros = simd.splat_integer(0)
     for cell in range(0, steps + 1, simd.LANES):
@@ -148,9 +158,10 @@ def clear_changes(marks: Marks, steps: int) -> None:
 
 @inner
 def _sort_ends(marks: Marks, chords: int) -> int:
-    """Fills `sorted_keys`, without a branch: a key's place is the number of those below it.
+    """Sort the ends of the chords into `marks.sorted_keys`, and return their number.
 
-    A key holds an end's cell, whether it is an exit, and its chord. A cell with two ends gives a run of no length.
+    A key holds an end's cell, whether it is an exit, and its chord. Its place is the number of keys below it, which
+    takes no branch to find. A cell with two ends gives a run of no length.
     """
     for i in range(uint64(chords)):
         marks.keys[uint64(2) * i] = np.int64(marks.entries[i]) << _EXIT_BIT + 1 | np.int64(i)

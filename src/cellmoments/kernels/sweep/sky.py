@@ -24,12 +24,13 @@ from cellmoments.kernels.sweep.sky_points import ANGLE_SLACK, DEPTH_BITS, FIXED_
 from cellmoments.kernels.sweep.weighing import Weighing, close_weighed_line, weigh_chords
 from cellmoments.kernels.vectors import simd
 
-SMALLEST_RADIUS = 1e-3  # of the distance: for less, the rounding of a direction could pass 10⁻⁶ ℓ
-THINNEST_SLAB = 1e-3  # radii
-THICKEST_SLAB = 200  # radii: for more, the rounding of a depth could
+SMALLEST_RADIUS = 1e-3  # as a share of the distance: for less, the rounding of a direction could pass 10⁻⁶ ℓ
+THINNEST_SLAB = 1e-3  # in cell radii
+THICKEST_SLAB = 200  # in cell radii: for more, the rounding of a depth could pass 10⁻⁶ ℓ
 
 _BEHIND = 3.0 * 2**DEPTH_BITS  # a foot this far short of its point lies before the slab
-# The rows of `Marks.reaches`: the first and last strip, the longitude, and what takes a chord² to the equator.
+# The rows of `Marks.reaches`: a line's first and last strip, its longitude, and a factor. That factor takes the squared
+# chord between two longitudes near the line to a bound on the squared chord between them on the equator.
 _SOUTH, _NORTH, _TURNS, _STRETCH = range(4)
 
 
@@ -44,13 +45,13 @@ def sweep_sky(
     marks: Marks,
     weighing: Weighing | None,
 ) -> int:
-    """Fills `runs` for as many lines as fit, and returns their number. `directions` are on the points' axes.
+    """Fill `runs` with the counts along as many sight lines as fit, and return the number of those lines.
 
-    Cell j of line i is the share (j + phases[i]) / steps of the way through the span of distances.
+    `directions` are on the points' axes. Cell j of line i is the share (j + phases[i]) / steps of the way through the
+    slab. With `weighing` None, numba compiles the sweep without the code for weights.
     """
-    sine = (
-        radius / points.near + ANGLE_SLACK if points.near > radius else 2.0
-    )  # of the angle that the nearest cell spans
+    # The sine of the angular radius of the nearest cell, or 2 if that cell holds the observer.
+    sine = radius / points.near + ANGLE_SLACK if points.near > radius else 2.0
     line = 0
     while line < len(phases):
         ahead = min(len(phases) - line, LINES_AHEAD)
@@ -61,7 +62,8 @@ def sweep_sky(
                 return line
             direction = directions[line, 0], directions[line, 1], directions[line, 2]
             origin = (phases[line] - 1) * ((1 << points.bits) / steps)  # one step before the first cell
-            pending, is_whole = 0, True
+            pending = 0
+            is_whole = True
             while span < marks.span_ends[uint64(i)]:
                 start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
                 span += 1
@@ -75,7 +77,8 @@ def sweep_sky(
                     pending += count
                     if pending > CHORDS_AT_ONCE:
                         _mark_chords(marks, weighing, pending, steps)
-                        pending, is_whole = 0, False
+                        pending = 0
+                        is_whole = False
             if weighing is None:
                 close_line(runs, line, marks, 0, _keep_hits(marks, pending), is_whole, steps, 0)
             else:
@@ -87,6 +90,7 @@ def sweep_sky(
 
 @inner
 def _mark_chords(marks: Marks, weighing: Weighing | None, chords: int, steps: int) -> None:
+    """Mark the first `chords` chords, with their weights if there are any."""
     if weighing is None:
         mark(marks, 0, _keep_hits(marks, chords))
     else:
@@ -95,7 +99,10 @@ def _mark_chords(marks: Marks, weighing: Weighing | None, chords: int, steps: in
 
 @inner
 def _find_reaches(grid: Grid, sine: float, directions: Array, reaches: Array) -> None:
-    """For several lines at once, so that no branch has to wait for these square roots."""
+    """Fill `reaches` with the part of the grid that each line can reach. `sine` is that of a cell's angular radius.
+
+    Several lines are done at once, so that no branch has to wait for these square roots.
+    """
     cosine = np.sqrt(1 - sine * sine) if sine < 1 else -1.0
     for i in range(uint64(len(directions))):
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
@@ -110,15 +117,17 @@ def _find_reaches(grid: Grid, sine: float, directions: Array, reaches: Array) ->
 
 @inner
 def _find_spans(points: SkyPoints, sine: float, directions: Array, marks: Marks) -> int:
-    """Lists the runs of points that may be near each line, for as many lines as fit. Returns their number."""
-    grid, strips, bins = points.grid, points.starts.shape[0], points.starts.shape[1] - 1
+    """List in `marks.spans` the points that may be near each line, and return for how many lines there was room."""
+    grid = points.grid
+    strips, bins = points.starts.shape[0], points.starts.shape[1] - 1
     chord_squared = 2 * sine * sine / (1 + np.sqrt(1 - sine * sine)) if sine < 1 else 5.0
     strip_height = 1 / grid.strips_per_sine
     found = 0
     for i in range(len(directions)):
         if found + 2 * strips > len(marks.spans):
             return i
-        z, reach = directions[i, 2], marks.reaches[:, i]
+        z = directions[i, 2]
+        reach = marks.reaches[:, i]
         for strip in range(max(int(reach[_SOUTH]), 0), min(int(reach[_NORTH]) + 1, strips)):
             gap = max(abs(grid.south + (strip + 0.5) * strip_height - z) - strip_height / 2, 0.0)
             along = max(chord_squared - gap * gap, 0.0) * reach[_STRETCH]
@@ -132,6 +141,7 @@ def _find_spans(points: SkyPoints, sine: float, directions: Array, marks: Marks)
 
 @inner
 def _list_span(starts: Array, bins: tuple[int, int], spans: Array, found: int) -> int:
+    """Append the points of a strip's range of `bins` to `spans`, unless there are none. Returns the new length."""
     start, stop = starts[uint64(bins[0])], starts[uint64(bins[1])]
     spans[uint64(found), 0], spans[uint64(found), 1] = start, stop
     return found + (start < stop)
@@ -139,7 +149,10 @@ def _list_span(starts: Array, bins: tuple[int, int], spans: Array, found: int) -
 
 @inner
 def _bin_spans(grid: Grid, bins: int, turns: float, chord_squared: float) -> tuple[tuple[int, int], tuple[int, int]]:
-    """The bins within a chord of the equator from a longitude, and those that are reached across longitude 0."""
+    """The range of bins near the longitude `turns`, and the range that is reached across longitude 0.
+
+    Near is within the arc of the equator whose chord is √chord_squared.
+    """
     if chord_squared >= 3.9:
         return (0, bins), (0, 0)
     reach = np.sqrt(chord_squared) * (2 / np.pi + 0.091 * chord_squared) + ANGLE_SLACK  # a bound on the chord's arc
@@ -154,13 +167,13 @@ def _bin_spans(grid: Grid, bins: int, turns: float, chord_squared: float) -> tup
 
 @inner
 def _bin_edge(grid: Grid, bins: int, turns: float, side: int) -> int:
-    """The first bin or, with `side` = 1, that after the last."""
+    """The bin that lies `turns` east of the grid's edge or, with `side` = 1, the next. It is clipped to 0 to `bins`."""
     return int(min(max(turns * grid.bins_per_turn + side, 0.0), bins))
 
 
 @inner
 def _offsets(fixed: simd.Vector, component: float) -> simd.Vector:
-    """Of the points' directions from the line's, along one axis."""
+    """One component of the points' directions less that of the line's, as floats in the fixed-point unit."""
     whole = int(component * FIXED_ONE)
     apart = simd.to_floats(simd.integer_difference(fixed, simd.splat_integer(whole)))
     return apart - simd.splat(float32(component * FIXED_ONE - whole))
@@ -178,8 +191,12 @@ def _find_chords(
     marks: Marks,
     pending: int,
 ) -> None:
-    """Appends the chords of a run of points. A miss has no length. Lengths are in the points' unit."""
-    near, radius_squared = simd.splat(float32(points.near / points.unit)), float32((radius / points.unit) ** 2)
+    """Store the chords of `count` points from `start` on, after the `pending` chords in `marks`. A miss has no length.
+
+    `origin` is the depth one step before the line's first cell. It and all lengths within are in the points' unit.
+    """
+    near = simd.splat(float32(points.near / points.unit))
+    radius_squared = float32((radius / points.unit) ** 2)
     first, last = simd.splat_integer(0), simd.splat_integer(1 << points.bits)
     cells = simd.splat_integer(steps << 32 - points.bits)
     for i in range(0, count, simd.LANES):
@@ -204,7 +221,7 @@ def _find_chords(
 
 @inner
 def _keep_hits(marks: Marks, chords: int) -> int:
-    """Moves those that hold a cell to the front, and returns their number."""
+    """Move the chords that hold a cell to the front of `marks`, and return their number."""
     found = list_hits(marks, chords)
     for i in range(uint64(found)):
         hit = marks.hits[i]

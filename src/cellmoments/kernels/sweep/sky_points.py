@@ -15,43 +15,46 @@ from cellmoments.kernels.sweep.runs import MOST_STRIPS
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS
 from cellmoments.kernels.vectors import simd
 
-FIXED_ONE = 2.0**30  # of a direction's components
-DEPTH_BITS = 29  # of the slab, or of a cell's diameter if that is more
-ANGLE_SLACK = 1e-9  # radians, for rounding in the search
+FIXED_ONE = 2.0**30  # a component of 1 of a direction, in fixed point
+DEPTH_BITS = 29  # bits that span the slab's thickness, or a cell's diameter if that is more
+ANGLE_SLACK = 1e-9  # radians added to angles, to allow for rounding in the search
 
-_POINTS_PER_SQUARE = 16  # of a strip's width on the sky: it balances a strip's overhead against its misses
-_BINS_PER_WIDTH = 4
-_MOST_BINS_PER_POINT = 8  # in a footprint of scattered fields
+_POINTS_PER_SQUARE = 16  # in a square as wide as a strip: this balances a strip's overhead against its misses
+_BINS_PER_WIDTH = 4  # bins of longitude in an arc of one strip's width
+_MOST_BINS_PER_POINT = 8  # bounds the grid of a footprint of scattered fields, most of which is empty
 
 
 class Grid(NamedTuple):
     """Strips in the sine of the latitude, each in bins of longitude, which is counted in quarter turns."""
 
-    south: float
+    south: float  # the sine of the latitude at the grid's southern edge
     strips_per_sine: float
-    west: float
-    bins_per_turn: float
+    west: float  # the longitude of its western edge
+    bins_per_turn: float  # bins in a quarter turn
 
 
 class SkyPoints(NamedTuple):
     """Points in the order of a grid. Their axes should put the survey on the equator, at longitude 180°."""
 
-    x: Array  # of the direction
+    x: Array  # int32 components of the directions, padded by one vector; so are y and z
     y: Array
     z: Array
-    depths: Array  # beyond `near`
+    depths: Array  # int32 distances beyond `near`, in `unit`
     weights: Array  # signed, as in `SweptWeights`. Empty without weights.
-    starts: Array  # (strip, bin + 1): of each bin's run of points
+    starts: Array  # (strip, bin + 1): the index of each bin's first point, and the end of the strip
     grid: Grid
-    near: float  # of the cells' centres
-    unit: float  # of depth,
-    bits: int  # of which the cells' centres span 2 ** bits
+    near: float  # the least distance of a cell's centre
+    unit: float  # the length of one step of `depths`
+    bits: int  # the cells' centres span 2 ** bits of those steps
 
 
 def sort_sky_points(
     points: Array, axes: Array, span: tuple[float, float], radius: float, area: float, weights: Array = NO_WEIGHTS
 ) -> SkyPoints:
-    """Those of the (n, 3) points that cells in a `span` of distances can hold. They fill the solid angle `area`."""
+    """Sort into a grid those of the (n, 3) points that cells centred in a `span` of distances can hold.
+
+    The rows of `axes` are the axes of the grid. `area` is the solid angle that the points fill, in steradians.
+    """
     near, far = span
     bits = DEPTH_BITS - max(int(np.ceil(np.log2(2 * radius / (far - near)))), 0)
     unit = (far - near) / 2**bits
@@ -74,7 +77,10 @@ def sort_sky_points(
 def _between(
     points: Array, weights: Array, axes: Array, low: float, high: float, near: float, unit: float
 ) -> tuple[Array, Array]:
-    """Rows of directions and depths in fixed point and of the bits of any weights, and the longitudes."""
+    """The points at distances from `low` to `high` in fixed point, and their longitudes in quarter turns.
+
+    The int32 rows are x, y and z of the direction on `axes`, the depth, and the bits of the weights if there are any.
+    """
     rows = np.empty(len(points) + 1, np.int32)
     count = 0
     for i in range(len(points)):
@@ -100,13 +106,14 @@ def _between(
 
 @kernel
 def _in_grid_order(fixed: Array, turns: Array, grid: Grid, strips: int, bins: int) -> tuple[Array, Array]:
+    """The columns of `fixed` sorted by strip and bin and padded by one vector, and the `starts` of the bins."""
     keys = np.empty(len(turns), np.uint32)
     starts = np.zeros(strips * (bins + 1), np.int32)
     for i in range(len(turns)):
         strip = min(int((fixed[2, i] * (1 / FIXED_ONE) - grid.south) * grid.strips_per_sine), strips - 1)
         keys[i] = strip * (bins + 1) + min(int((turns[i] - grid.west) * grid.bins_per_turn), bins - 1)
         starts[keys[i]] += 1
-    for key in range(1, len(starts)):  # to where each bin ends; it is then filled backwards
+    for key in range(1, len(starts)):  # each start moves to the end of its bin, which is then filled backwards
         starts[key] += starts[key - 1]
     ordered = np.zeros((len(fixed), len(turns) + simd.LANES), np.int32)
     for i in range(len(turns)):

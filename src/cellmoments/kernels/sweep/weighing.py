@@ -19,23 +19,25 @@ from cellmoments.kernels.tree.products import include_point, multiply, reset
 from cellmoments.kernels.vectors import doubles
 
 NO_WEIGHTS = np.empty(0, np.float32)
-RUNS_AT_ONCE = 1 << 16  # their products then stay in the cache
+RUNS_AT_ONCE = 1 << 16  # runs that one call of a weighted sweep makes: their products then stay in the cache
 
-_BAND_OCTAVES = 4  # the identities then lose a factor of up to 16⁷ of float64's precision, which leaves 10⁻⁷
-_STEPS_PER_OCTAVE = 8  # in which the band is placed
-_TELLING_WEIGHTS = 1 << 16  # so many are enough to place it
-_LIGHTEST = 1e-30  # its eighth power is still a normal float64
-_DRAWN_BIT = 32  # of a pair of counts, above which the drawn points are counted
+_BAND_OCTAVES = 4  # the band's width: the identities lose up to 16⁷ of float64's precision, which leaves 10⁻⁷
+_STEPS_PER_OCTAVE = 8  # how finely the band is placed
+_TELLING_WEIGHTS = 1 << 16  # a sample of so many weights is enough to place the band
+_LIGHTEST = 1e-30  # weights are raised to this, whose eighth power is still a normal float64
+_DRAWN_BIT = 32  # one int64 holds a pair of counts: all points below this bit, and the drawn ones from it on
 _UP_TO_ORDER = np.tri(ORDERS + 1, ORDERS, -1)  # row n is 1 for the orders up to n
 
 
 class SweptWeights(NamedTuple):
+    """Galaxy weights, in the form that the sweep takes them."""
+
     signed: Array  # float32, by point: its weight, which is negative if the point is drawn for a second count
-    band: tuple[float, float]
+    band: tuple[float, float]  # the range of the weights that go through Newton's identities
 
 
 def swept_weights(weights: Array, is_drawn: Array) -> SweptWeights:
-    """For weights of order 1. The band is the one that holds the most of them."""
+    """Prepare weights, whose mean is about 1, for the sweep. The band is placed so as to hold the most of them."""
     signed = np.maximum(weights, _LIGHTEST, dtype=np.float32)
     some = signed[:: 1 + len(signed) // _TELLING_WEIGHTS]
     steps = np.floor(np.log2(some.astype(np.float64)) * _STEPS_PER_OCTAVE).astype(int)
@@ -43,22 +45,22 @@ def swept_weights(weights: Array, is_drawn: Array) -> SweptWeights:
     in_band = np.convolve(np.bincount(steps - steps.min()), np.ones(width, int))
     best = np.flatnonzero(in_band == in_band.max())
     top = 2 ** ((steps.min() + best[len(best) // 2] + 1) / _STEPS_PER_OCTAVE)
-    signed *= 1 - 2 * is_drawn.view(np.int8)
+    signed *= 1 - 2 * is_drawn.view(np.int8)  # -1 where drawn
     return SweptWeights(signed, (float(top / 2**_BAND_OCTAVES), float(top)))
 
 
 class Weighing(NamedTuple):
-    """What weights add to `Runs` and to `Marks`. All that is by cell is empty between two lines."""
+    """The buffers that a weighted sweep needs besides `Runs` and `Marks`. Those by cell are empty between two lines."""
 
     products: Array  # (run, k - 1): e_k
     drawn: Array  # by run: the count of the drawn points
     band: tuple[float, float]
-    chord_weights: Array  # signed
-    power_changes: Array  # (cell, k - 1): of the power sums of the points in the band
-    count_changes: Array  # by cell: of the pair of counts, of all points and of the drawn ones
-    outlier_counts: Array  # by cell: of the points outside the band
-    outlier_products: Array  # (cell, k): e_k of those
-    joined: Array  # e_0 to e_8 of one run
+    chord_weights: Array  # by chord: the signed weight of its point
+    power_changes: Array  # (cell, k - 1): the change of Σ w^k over the points in the band
+    count_changes: Array  # by cell: the change of the pair of counts, of all points and of the drawn ones
+    outlier_counts: Array  # by cell: the number of its points whose weights are outside the band
+    outlier_products: Array  # (cell, k): e_k of the weights outside the band
+    joined: Array  # room for e_0 to e_8 of one run
 
 
 def weighing_space(runs: Runs, marks: Marks, band: tuple[float, float]) -> Weighing:
@@ -80,13 +82,19 @@ def weighing_space(runs: Runs, marks: Marks, band: tuple[float, float]) -> Weigh
 
 @inner
 def weigh_chords(marks: Marks, weighing: Weighing, chords: int, steps: Integer) -> None:
-    """Marks the first chords. One whose exit lies beyond `steps` goes on from the line's start, as in a box."""
+    """Mark the first `chords` chords with their weights.
+
+    A chord whose exit lies beyond `steps` has wrapped around a box, and goes on from the line's start.
+    """
     lightest, heaviest = weighing.band
     hits = list_hits(marks, chords)
-    following, after_that = _chord(marks, weighing, marks.hits[0]), marks.hits[1]
+    following = _chord(marks, weighing, marks.hits[0])
+    after_that = marks.hits[1]
     for i in range(uint64(hits)):  # the next chords are read before this one is marked: see `mark`
-        entry, after, signed = int64(following[0]), int64(following[1]), following[2]
-        following, after_that = _chord(marks, weighing, after_that), marks.hits[i + uint64(2)]
+        entry, after = int64(following[0]), int64(following[1])
+        signed = following[2]
+        following = _chord(marks, weighing, after_that)
+        after_that = marks.hits[i + uint64(2)]
         weight = abs(np.float64(signed))
         counts = 1 + (int64(signed < 0) << _DRAWN_BIT)
         if lightest <= weight < heaviest:
@@ -104,7 +112,7 @@ def weigh_chords(marks: Marks, weighing: Weighing, chords: int, steps: Integer) 
 
 @inner
 def _chord(marks: Marks, weighing: Weighing, number: int) -> tuple[int, int, float]:
-    """Its entry, its exit and its signed weight."""
+    """The entry, the exit and the signed weight of one chord."""
     return marks.entries[number], marks.exits[number], weighing.chord_weights[number]
 
 
@@ -112,6 +120,7 @@ def _chord(marks: Marks, weighing: Weighing, number: int) -> tuple[int, int, flo
 def _mark_end(
     marks: Marks, weighing: Weighing, cell: Integer, powers: doubles.Doubles, counts: Integer, sign: int
 ) -> None:
+    """Add a point's powers and counts at the cell of its entry (`sign` 1), or take them away at its exit (-1)."""
     doubles.add_to(weighing.power_changes, cell * ORDERS, powers, float(sign))
     weighing.count_changes[uint64(cell)] += sign * counts
     marks.changes[uint64(cell)] = 1  # a run starts here even if the count stays the same
@@ -119,27 +128,28 @@ def _mark_end(
 
 @inner
 def _weigh_outlier(weighing: Weighing, weight: float, entry: Integer, after: Integer) -> None:
+    """Multiply a weight outside the band into the e_k of each cell from `entry` up to `after`."""
     for cell in range(uint64(entry), uint64(after)):
         weighing.outlier_counts[cell] += 1
         include_point(weighing.outlier_products[cell], weight)
 
 
 class _Running(NamedTuple):
-    """The sums in one run."""
+    """The running sums along a line, as they stand in one run."""
 
-    powers: doubles.Doubles
-    counts: int  # the pair
-    in_band: int
-    outliers: int  # not zero if this run or an earlier one has any
+    powers: doubles.Doubles  # Σ w^k over the points in the band, for k = 1 to 8
+    counts: int  # the pair of counts, of all points and of the drawn ones
+    in_band: int  # the number of points in the band
+    outliers: int  # not zero if this run or an earlier one has a point outside the band
 
 
 @inner
 def close_weighed_line(runs: Runs, line: int, marks: Marks, weighing: Weighing, steps: int) -> None:
-    """Turns a line's marks into runs, with their products. Four runs go through Newton's identities side by side."""
+    """Turn a line's marks into runs, with their e_k. Four runs go through Newton's identities side by side."""
     marks.changes[0] = marks.changes[steps] = 1  # its first run, and the one that starts where it ends
     found = list_changes(marks, steps)
     for i in range(3):
-        marks.changed[found + i] = steps + 1  # an unmarked cell fills the last four
+        marks.changed[found + i] = steps + 1  # an unmarked cell pads the last group of four runs
     first = runs.offsets[line]
     d = _Running(doubles.zeros_8(), 0, 0, 0)
     for i in range(0, found, 4):
@@ -162,11 +172,12 @@ def close_weighed_line(runs: Runs, line: int, marks: Marks, weighing: Weighing, 
 
 @inner
 def _next_run(runs: Runs, run: int, weighing: Weighing, cell: int, before: _Running) -> _Running:
-    """Takes the marks off its first cell, and gives it its counts."""
-    carried = _UP_TO_ORDER[uint64(min(before.in_band, 1)), 0]  # an empty run has only rounding to pass on
+    """Store the start and the counts of the run that begins at `cell`, clear the marks there, and return its sums."""
+    carried = _UP_TO_ORDER[uint64(min(before.in_band, 1)), 0]  # 0 after an empty run, to drop its rounding
     changes = weighing.power_changes[cell]
     powers = before.powers * carried + doubles.load_8(changes, 0)
-    counts, outliers = before.counts + weighing.count_changes[cell], weighing.outlier_counts[cell]
+    counts = before.counts + weighing.count_changes[cell]
+    outliers = weighing.outlier_counts[cell]
     doubles.store(changes, 0, doubles.zeros_8())
     weighing.count_changes[cell] = 0
     count = counts & (1 << _DRAWN_BIT) - 1
@@ -178,7 +189,7 @@ def _next_run(runs: Runs, run: int, weighing: Weighing, cell: int, before: _Runn
 
 @inner
 def _products_from(powers: tuple[doubles.Doubles, ...]) -> tuple[doubles.Doubles, ...]:
-    """Newton's identities."""
+    """e_1 to e_8 from the power sums p_1 to p_8, by Newton's identities. Each lane is one run."""
     p1, p2, p3, p4, p5, p6, p7, p8 = powers
     e1 = p1
     e2 = (e1 * p1 - p2) * (1 / 2)
@@ -193,18 +204,20 @@ def _products_from(powers: tuple[doubles.Doubles, ...]) -> tuple[doubles.Doubles
 
 @inner
 def _store_products(weighing: Weighing, run: int, products: doubles.Doubles, points: int) -> None:
-    """Fewer than k points have an e_k of exactly 0."""
+    """Store the e_k of a run that has `points` points in the band. Those with k above that number are exactly 0."""
     possible = doubles.load_8(_UP_TO_ORDER, min(points, ORDERS) * ORDERS)
     doubles.store(weighing.products, run * ORDERS, products * possible)
 
 
 @inner
 def _multiply_outliers(runs: Runs, first: int, count: int, weighing: Weighing) -> None:
+    """Multiply the weights outside the band into the e_k of `count` runs from `first` on, and clear their cells."""
     for run in range(uint64(first), uint64(first + count)):
         start, stop = uint64(runs.starts[run]), uint64(runs.starts[run + uint64(1)])
         if not weighing.outlier_counts[start]:
             continue
-        own, joined = weighing.products[run], weighing.joined
+        own = weighing.products[run]
+        joined = weighing.joined
         for k in range(ORDERS):
             joined[k + 1] = own[k]
         multiply(joined, weighing.outlier_products[start])

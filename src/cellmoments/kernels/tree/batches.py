@@ -9,7 +9,9 @@ from cellmoments.kernels.vectors.simd import LANES
 BATCH = BATCH_TILES * TILE  # centres that share a tree walk
 STAGE = 8192  # points staged at a time: their buffers fit the second-level cache, their indices 16 bits
 STAGED_LEAVES = STAGE // LEAF
-ROW = STAGE + 3 * LANES  # room for a vector past the end; rows then also fall in different cache sets
+ROW = STAGE + 3 * LANES  # a row of staged coordinates, with room for a vector past the end and offset in the cache
+CENTRES_AHEAD = 12  # how many centres ahead the rows of the result are prefetched
+STACK = 64  # room for the nodes that a walk has still to visit
 
 
 @numba.njit(inline="always")  # it grows a list, which an `inner` function cannot do

@@ -8,12 +8,14 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 
+_DESCENTS = 256  # points that go down the tree together, level by level, so that their descents overlap
+
 
 class Bisection(NamedTuple):
     """A complete binary tree of axis-aligned cuts. Node i has the children 2i + 1 and 2i + 2."""
 
-    axes: Array
-    cuts: Array
+    axes: Array  # by inner node: the axis across which it is cut
+    cuts: Array  # by inner node: the coordinate above which a point belongs to the second child
     parts: Array  # the part that each leaf belongs to
 
 
@@ -24,7 +26,8 @@ def bisect(sample: Array, parts: int, weights: Array | None = None, split: int =
     """
     leaves = split << (parts - 1).bit_length()
     tree = Bisection(np.zeros(leaves - 1, np.uint8), np.full(leaves - 1, np.inf), np.zeros(leaves, np.int32))
-    pending = [(0, 0, parts * split, sample.T.copy(), np.ones(len(sample)) if weights is None else weights)]
+    mass = np.ones(len(sample)) if weights is None else weights
+    pending = [(0, 0, parts * split, sample.T.copy(), mass)]  # a node, its first part, its number of parts, its sample
     while pending:
         node, first, count, points, mass = pending.pop()
         if node >= leaves - 1:
@@ -38,7 +41,8 @@ def bisect(sample: Array, parts: int, weights: Array | None = None, split: int =
             left = count // (2 * split) * split if count > split else count // 2
             running = np.cumsum(mass)
             middle = min(max(running.searchsorted(running[-1] * left / count, "right"), 1), len(mass) - 1)
-            tree.axes[node], tree.cuts[node] = axis, (points[axis, middle - 1] + points[axis, middle]) / 2
+            tree.axes[node] = axis
+            tree.cuts[node] = (points[axis, middle - 1] + points[axis, middle]) / 2
             pending.append((2 * node + 1, first, left, points[:, :middle], mass[:middle]))
             pending.append((2 * node + 2, first + left, count - left, points[:, middle:], mass[middle:]))
     return tree
@@ -48,8 +52,8 @@ def bisect(sample: Array, parts: int, weights: Array | None = None, split: int =
 def part_of(tree: Bisection, points: Array) -> Array:
     """The part that each of the (n, 3) points is in."""
     nodes = np.zeros(len(points), np.int32)
-    for start in range(0, len(points), 256):  # level by level, so that many descents overlap
-        block = range(uint64(start), uint64(min(start + 256, len(points))))
+    for start in range(0, len(points), _DESCENTS):
+        block = range(uint64(start), uint64(min(start + _DESCENTS, len(points))))
         width = len(tree.parts)
         while width > 1:
             for i in block:
@@ -63,7 +67,7 @@ def part_of(tree: Bisection, points: Array) -> Array:
 
 @kernel
 def grouped(labels: Array, groups: int) -> tuple[Array, Array]:
-    """The indices sorted by label, and where each label's run starts."""
+    """The indices that sort `labels`, which are below `groups`, and the groups + 1 edges of the labels' runs there."""
     starts = np.zeros(groups + 2, np.int64)
     for label in labels:
         starts[uint64(label + 2)] += 1

@@ -1,4 +1,10 @@
-"""The staged points, tested against the cylinders of a batch of centres."""
+"""The staged points, tested against the cylinders of a batch of centres.
+
+For each group of 32 centres and each size, the staged leaves are sifted against a box, and then their points. The rest
+are tested against 16 centres at once, in float32. With d the step from a centre to a point and u the axis, a pair is
+inside if t = min(r² - d² + (d·u)², h² - (d·u)²) + guard is not negative. That verdict is sure unless t < 2 guard, and a
+centre that meets such a pair is redone in float64.
+"""
 
 import numpy as np
 from numpy import float32, uint64
@@ -11,18 +17,19 @@ from cellmoments.kernels.tree.tree import LEAF, Tree, nearest_step
 from cellmoments.kernels.vectors import simd
 from cellmoments.kernels.vectors.simd import LANES, load, multiply_add, splat
 
-_SQUARE_ERROR = 16 * 2.0**-24  # and that of the arithmetic, over the step squared
+_SQUARE_ERROR = 16 * 2.0**-24  # bounds float32's error in the arithmetic of t, over the step squared
 _CHUNK = 128  # candidates between two looks at the guard
 
 
 @inner
 def _point_of(work: Work, place: int) -> int:
-    """A staged point's place in the tree."""
+    """The index in the tree of the staged point at `place`."""
     return int(work.first_points[place // LEAF] + place % LEAF)
 
 
 @inner
 def count_staged(tree: Tree, work: Work, groups: int, staged: int, sizes: Sizes, scale: Scale) -> None:
+    """Add the points of the first `staged` staged leaves to the batch's counts and sums, for every size."""
     for j in range(len(sizes.radii)):
         radius, half_length = sizes.radii[j] * scale.factor, sizes.half_lengths[j] * scale.factor
         longest = 1.5 * np.sqrt(radius**2 + half_length**2) + 16 * scale.error  # a longer step is surely outside
@@ -43,11 +50,12 @@ def count_staged(tree: Tree, work: Work, groups: int, staged: int, sizes: Sizes,
 
 @inner
 def _sift(work: Work, group: int, staged: int, radius: float, half_length: float, scale: Scale) -> int:
-    """Lists the points of the `staged` leaves in the box around a group's cylinders, and returns their number."""
+    """List in `work.candidates` the staged points in the box around a group's cylinders, and return their number."""
     x, half_x = _side_of_box(work, group, 0, radius, half_length, scale)
     y, half_y = _side_of_box(work, group, 1, radius, half_length, scale)
     z, half_z = _side_of_box(work, group, 2, radius, half_length, scale)
-    middles, halves, near = work.leaf_boxes[0], work.leaf_boxes[1], 0
+    middles, halves = work.leaf_boxes[0], work.leaf_boxes[1]
+    near = 0
     for i in range(0, staged, LANES):
         room = half_x + load(halves[0], i) - simd.separation(load(middles[0], i), x)
         room = simd.integer_minimum(room, half_y + load(halves[1], i) - simd.separation(load(middles[1], i), y))
@@ -68,20 +76,25 @@ def _sift(work: Work, group: int, staged: int, radius: float, half_length: float
 def _side_of_box(
     work: Work, group: int, axis: int, radius: float, half_length: float, scale: Scale
 ) -> tuple[simd.Vector, simd.Vector]:
+    """The middle and the half-side, along one axis, of the box around a group's cylinders, in local coordinates."""
     middle = (work.group_boxes[group, 0, axis] - work.middle[axis]) * scale.factor
     beyond = half_length * work.group_tilts[group, 0, axis] + radius * work.group_tilts[group, 1, axis]
-    return splat(float32(middle)), splat(
-        float32(work.group_boxes[group, 1, axis] * scale.factor + beyond + 4 * scale.error)
-    )
+    half_side = work.group_boxes[group, 1, axis] * scale.factor + beyond + 4 * scale.error
+    return splat(float32(middle)), splat(float32(half_side))
 
 
 @inner
 def _test(tree: Tree, work: Work, first: int, chunk: range, across: float, along: float, band: float) -> int:
-    """For 16 centres: stores how many candidates are outside, and the weight inside. Returns the unsure lanes' bits."""
+    """Test a chunk of the candidates against the 16 centres from `first` on, into `lane_counts` and `lane_sums`.
+
+    `across` is r² + guard, `along` h² + guard and `band` 2 guard. Returns a bit for each lane that is not sure.
+    """
     centres, axes = work.local_centres, work.local_axes
     x, y, z = load(centres, first), load(centres, BATCH + first), load(centres, 2 * BATCH + first)
     u, v, w = load(axes, first), load(axes, BATCH + first), load(axes, 2 * BATCH + first)
-    outside, closest, total = splat(0), splat(np.inf), splat(0)
+    outside = splat(0)
+    closest = splat(np.inf)
+    total = splat(0)
     for i in chunk:
         p = work.candidates[i]
         dx, dy, dz = splat(work.staged[0, p]) - x, splat(work.staged[1, p]) - y, splat(work.staged[2, p]) - z
@@ -100,9 +113,10 @@ def _test(tree: Tree, work: Work, first: int, chunk: range, across: float, along
 
 @inner
 def _settle(tree: Tree, work: Work, centre: int, chunk: range, threshold: float, half_length: float) -> None:
-    """Redoes one lane of a chunk in float64."""
+    """Test one centre against a chunk of the candidates in float64, and replace its lane's results."""
     u, v, w = work.axes[0, centre], work.axes[1, centre], work.axes[2, centre]
-    outside, total = 0, 0.0
+    outside = 0
+    total = 0.0
     for i in chunk:
         point = _point_of(work, work.candidates[i])
         dx, shift_x = nearest_step(tree, 0, point, work.centres[0, centre])

@@ -1,9 +1,6 @@
-"""The kernel for cylinders: one tree walk for a compact batch of centres, as in `walk`.
+"""The kernel for cylinders: one walk of the tree for a compact batch of centres and all sizes.
 
-The walk stages the leaves near the batch. For each group of 32 centres and each size they are sifted against a box,
-and then their points. The rest are tested against 16 centres at once, in float32. With d the step from a centre to a
-point and u the axis, a pair is inside if t = min(r² - d² + (d·u)², h² - (d·u)²) + guard is not negative. That verdict
-is sure unless t < 2 guard, and a centre that meets such a pair is redone in float64.
+The walk stages the leaves near the batch, and `cylinder_pairs` counts the staged points.
 """
 
 import numpy as np
@@ -11,16 +8,17 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kernels.tree.batches import STAGED_LEAVES, next_batch
+from cellmoments.kernels.tree.batches import CENTRES_AHEAD, STAGED_LEAVES, next_batch
 from cellmoments.kernels.tree.cylinder_pairs import count_staged
 from cellmoments.kernels.tree.cylinder_workspace import Scale, Sizes, Work, shift_of
 from cellmoments.kernels.tree.tiling import TILE
 from cellmoments.kernels.tree.tree import LEAF, Tree
 from cellmoments.kernels.vectors import simd
 
-_STEP_ERROR = 3 * 2.0**-24  # bounds float32's error in a step, over the batch's size,
-_SLACK = 2.0**-48  # the same for float64, over a coordinate's size
-_UNSHIFTED = 13  # of the 27 periodic images
+_STEP_ERROR = 3 * 2.0**-24  # bounds float32's error in a step from a centre to a point, over the batch's size
+_SLACK = 2.0**-48  # bounds float64's error in such a step, over the size of the coordinates
+_IMAGES = 27
+_UNSHIFTED = 13  # the periodic image that is the box itself
 
 
 @kernel
@@ -35,9 +33,10 @@ def count_cylinder_tiles(
     counts: Array,
     sums: Array,
 ) -> None:
-    """counts[rows[i], j] = the points in cylinder j about centres[i]. `sums`, unless empty, gets their weights.
+    """Set counts[rows[i], j] to the number of points in cylinder j about centres[i].
 
-    `order` is the centres' tile order, and `axes` has a row for each centre or one for all.
+    `sums`, unless empty, gets the points' summed weights in the same way. `order` is the centres' tile order, and
+    `axes` has a unit vector for each centre or one for all.
     """
     pending = [(0, (len(order) + TILE - 1) // TILE)]
     while pending:
@@ -52,7 +51,7 @@ def count_cylinder_tiles(
         work.sums[:] = 0
         _walk(tree, work, last - first, sizes)
         for i, centre in enumerate(batch):
-            simd.prefetch(counts, np.int64(rows[batch[min(i + 12, len(batch) - 1)]]) * counts.shape[1])
+            simd.prefetch(counts, np.int64(rows[batch[min(i + CENTRES_AHEAD, len(batch) - 1)]]) * counts.shape[1])
             for j in range(counts.shape[1]):
                 counts[uint64(rows[centre]), j] = work.counts[j, i]
             for j in range(sums.shape[1]):
@@ -61,14 +60,15 @@ def count_cylinder_tiles(
 
 @inner
 def _measure_batch(tree: Tree, work: Work, groups: int, sizes: Sizes) -> Scale:
-    """Fills in the boxes, and the local centres and axes."""
+    """Fill in the batch's middle and reach, its groups' boxes and tilts, and its local centres and axes."""
     radius = half_length = size = farthest = 0.0
     for j in range(len(sizes.radii)):
         radius, half_length = max(radius, sizes.radii[j]), max(half_length, sizes.half_lengths[j])
     for a in range(3):
         low, high = np.inf, -np.inf
         for group in range(groups):
-            least, most, steepest, flattest = np.inf, -np.inf, 0.0, 1.0
+            least, most = np.inf, -np.inf
+            steepest, flattest = 0.0, 1.0
             for i in range(uint64(group * TILE), uint64(group * TILE + TILE)):
                 least, most = min(least, work.centres[a, i]), max(most, work.centres[a, i])
                 steepest, flattest = max(steepest, abs(work.axes[a, i])), min(flattest, abs(work.axes[a, i]))
@@ -91,18 +91,21 @@ def _measure_batch(tree: Tree, work: Work, groups: int, sizes: Sizes) -> Scale:
 
 @inner
 def _walk(tree: Tree, work: Work, groups: int, sizes: Sizes) -> None:
+    """Count the points about the batch of `groups` groups in `work`, over all periodic images of the tree."""
     scale = _measure_batch(tree, work, groups, sizes)
     staged = 0
-    for image in range(27):
+    for image in range(_IMAGES):
         if tree.period[0] == 0 and image != _UNSHIFTED:
             continue
         steps = shift_of(image)
         x, y, z = work.middle[0], work.middle[1], work.middle[2]
         middle = x - steps[0] * tree.period[0], y - steps[1] * tree.period[1], z - steps[2] * tree.period[2]
-        work.stack[0], depth = 0, 1
+        work.stack[0] = 0
+        depth = 1
         while depth:
             depth -= 1
-            node, is_near = work.stack[depth], True
+            node = work.stack[depth]
+            is_near = True
             for a in range(3):
                 is_near &= max(tree.boxes[node, a] - middle[a], middle[a] - tree.boxes[node, 3 + a]) <= work.reach[a]
             if not is_near:
@@ -123,9 +126,13 @@ def _walk(tree: Tree, work: Work, groups: int, sizes: Sizes) -> None:
 def _stage(
     tree: Tree, work: Work, node: int, image: int, middle: tuple[float, float, float], factor: float, leaf: int
 ) -> None:
-    """A leaf has room for LEAF points. The spare places get one that is far away."""
+    """Copy a node's points to the staged leaf number `leaf`, in local coordinates, and note their box.
+
+    A staged leaf has room for LEAF points. The spare places get a point at infinity.
+    """
     start, count = tree.spans[node, 0], tree.spans[node, 1] - tree.spans[node, 0]
-    work.first_points[leaf], work.images[leaf] = start, image
+    work.first_points[leaf] = start
+    work.images[leaf] = image
     for a in range(3):
         source, target = tree.points[a, start:], work.staged[a, leaf * LEAF :]
         for i in range(uint64(count)):

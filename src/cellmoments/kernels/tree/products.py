@@ -13,13 +13,14 @@ ORDERS = MAX_WEIGHTED_ORDER + 1
 
 @inner
 def include_point(products: Array, weight: float) -> None:
+    """Update `products`, the e_0 to e_8 of a set of points, for one more point of this weight."""
     for k in range(ORDERS - 1, 0, -1):
         products[k] += weight * products[k - 1]
 
 
 @inner
 def multiply(products: Array, other: Array) -> None:
-    """Join the set of `other` to that of `products`. Both start with e_0 = 1."""
+    """Update `products` to the e_k of its own set of points joined with that of `other`. Both start with e_0 = 1."""
     for k in range(ORDERS - 1, 0, -1):
         total = products[k]
         for j in range(k):
@@ -29,7 +30,7 @@ def multiply(products: Array, other: Array) -> None:
 
 @inner
 def reset(products: Array) -> None:
-    """Make `products` that of the empty set."""
+    """Set `products` to the e_k of no points: 1, 0, 0, ..."""
     products[0] = 1.0
     for k in range(1, ORDERS):
         products[k] = 0.0

@@ -1,7 +1,10 @@
-"""The inner loops: _sift points against a box of centres, and test the rest against 16 centres at once.
+"""The staged points, tested against the spheres of a batch of centres.
 
-A pair is inside if t = r² + guard - |p - c|² is not negative. The guard exceeds float32's rounding error,
-so that verdict is sure unless 0 <= t < 2 guard. A centre that meets such a pair is redone in float64.
+For each radius the points are sifted against the batch's box, and the rest against the box of each group of 32 centres.
+What is left is tested against 16 centres at once, in float32.
+
+A pair is inside if t = r² + guard - |p - c|² is not negative. The guard exceeds float32's rounding error, so that
+verdict is sure unless 0 <= t < 2 guard. A centre that meets such a pair is redone in float64.
 
 `weighted` is None or True, so that numba compiles the unweighted kernel without the weighted branches.
 """
@@ -37,8 +40,12 @@ def count_staged(
     thresholds: Array,
     weighted: bool | None,
 ) -> None:
-    scale, error = frame.scale, frame.error
-    box, staged, candidates = work.boxes[BATCH_TILES], work.staged, work.candidates
+    """Add the points of the first `leaves` staged leaves to the counts of `size` centres, at every radius."""
+    scale = frame.scale
+    error = frame.error
+    box = work.boxes[BATCH_TILES]
+    staged = work.staged
+    candidates = work.candidates
     diagonal = 2 * np.sqrt(np.float64(box[3]) ** 2 + np.float64(box[4]) ** 2 + np.float64(box[5]) ** 2)
     for j in range(len(radii)):
         radius = radii[j] * scale
@@ -82,6 +89,7 @@ def _count_candidates(
     threshold: float,
     weighted: bool | None,
 ) -> None:
+    """Add the `kept` candidates, which the batch's box left in doubt at radius number `j`, to each group's counts."""
     zero = np.int64(0)
     for first in range(0, size, TILE):
         box = work.boxes[first // TILE]
@@ -97,8 +105,9 @@ def _count_candidates(
 
 @inner
 def _include_enclosed(work: Workspace, inside: Integer, j: int, first: int) -> None:
-    """Join the weights of the enclosed candidates to every centre of a group."""
-    shared, products = work.spare_products, work.products[j]
+    """Multiply the weights of the `inside` enclosed candidates into the e_k of the group that starts at `first`."""
+    shared = work.spare_products
+    products = work.products[j]
     e1 = e2 = e3 = e4 = e5 = e6 = e7 = e8 = 0.0
     for i in range(uint64(inside)):
         w = np.float64(work.candidates[4, work.enclosed[i]])
@@ -131,7 +140,11 @@ def _sift(
     inside: Integer,
     weighted: bool | None,
 ) -> tuple[Integer, Integer]:
-    """Append the points that are inside some spheres centred in `box`, and count those inside all."""
+    """Sort the points from `start` to `stop` by whether all, some or none of the spheres centred in `box` hold them.
+
+    Points that only some may hold are appended to `doubtful`. Those that all hold are counted in `inside` and, if
+    `weighted`, appended to `enclosed`. Returns the new `doubts` and `inside`. `sure` and `possible` are r² ∓ guard.
+    """
     x, y, z = splat(box[0]), splat(box[1]), splat(box[2])
     half_x, half_y, half_z = splat(box[3]), splat(box[4]), splat(box[5])
     for i in range(start, stop, LANES):
@@ -154,7 +167,7 @@ def _sift(
 
 @inner
 def _is_inside(tree: Tree, work: Workspace, centre: int, point: int, image: int, threshold: float) -> bool:
-    """The float64 definition. In a periodic box only a point's nearest image counts."""
+    """Whether a periodic image of a point is in a sphere, in float64. Only the image nearest the centre can be."""
     square = 0.0
     for a in range(3):
         step, shift = nearest_step(tree, a, point, work.centres[a, centre])
@@ -168,7 +181,7 @@ def _is_inside(tree: Tree, work: Workspace, centre: int, point: int, image: int,
 def _settle(
     tree: Tree, work: Workspace, centre: int, start: int, stop: Integer, threshold: float, weighted: bool | None
 ) -> None:
-    """Redo one lane of a chunk in float64."""
+    """Test one centre against a chunk of the doubtful candidates in float64, and replace its lane's results."""
     lane = centre % LANES
     outside = 0
     products = work.spare_products
@@ -197,13 +210,14 @@ def tally(
     threshold: float,
     weighted: bool | None,
 ) -> None:
-    """Add the doubtful candidates that lie in the spheres of the 16 centres from `first` on."""
+    """Add the doubtful candidates that lie in the spheres of the 16 centres from `first` on. `radius` is an index."""
     centres, candidates = work.local_centres, work.candidates
     x, y, z = load(centres, first), load(centres, BATCH + first), load(centres, 2 * BATCH + first)
     offset = load(centres, 3 * BATCH + first)
     for start in range(0, doubts, _CHUNK):
         stop = min(start + _CHUNK, doubts)
-        outside, closest = splat(0), splat(np.inf)
+        outside = splat(0)
+        closest = splat(np.inf)
         e1 = e2 = e3 = e4 = e5 = e6 = e7 = e8 = splat(0)
         for i in range(uint64(start), uint64(stop)):
             p = work.doubtful[i]
@@ -232,7 +246,7 @@ def tally(
 
 @inner
 def _join_lanes(products: Array, first: int, other: Array) -> None:
-    """`products.multiply` for 16 centres at once."""
+    """Multiply the e_k in `other` into those of the 16 centres from `first` on: `products.multiply` in vectors."""
     for k in range(ORDERS - 1, 0, -1):
         for j in range(k):
             simd.add_products(products, k * BATCH + first, j * BATCH + first, load(other, (k - j) * LANES))

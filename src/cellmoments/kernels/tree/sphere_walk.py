@@ -1,8 +1,7 @@
-"""The counting kernel: one tree walk for a compact batch of centres and all radii.
+"""The kernel for spheres: one walk of the tree for a compact batch of centres and all radii.
 
-Three steps narrow down the pairs that need a test. The walk adds nodes that lie inside all of the batch's
-spheres and stages the leaves that a surface may cross. For each radius the staged points are sifted
-against the batch's box, and the rest against the box of each group of 32 centres. What is left is tallied.
+The walk adds up the nodes that lie inside all of the batch's spheres, and stages the leaves that a sphere's surface may
+cross. `sphere_pairs` counts the staged points.
 """
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy import float32, uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kernels.tree.batches import STAGED_LEAVES, next_batch
+from cellmoments.kernels.tree.batches import CENTRES_AHEAD, STAGED_LEAVES, next_batch
 from cellmoments.kernels.tree.products import ORDERS, multiply, reset
 from cellmoments.kernels.tree.sphere_pairs import count_staged
 from cellmoments.kernels.tree.sphere_workspace import Frame, Workspace
@@ -18,12 +17,15 @@ from cellmoments.kernels.tree.tiling import BATCH_TILES, TILE
 from cellmoments.kernels.tree.tree import LEAF, Tree
 from cellmoments.kernels.vectors import simd
 
-_SLACK = 2.0**-48  # the same for float64: box corners, and points shifted by a period
+_SLACK = 2.0**-48  # bounds float64's relative rounding of box corners, and of points shifted by a period
 
 
 @inner
 def _load_batch(tree: Tree, work: Workspace, size: int, largest: float) -> Frame:
-    """Fill in the local centres and boxes."""
+    """Fill in the local centres and the boxes of a batch of `size` centres. `largest` is the largest radius.
+
+    The last centre is repeated to fill its group.
+    """
     padded = (size + TILE - 1) // TILE * TILE
     corners = work.corners
     for a in range(3):
@@ -56,11 +58,17 @@ def _load_batch(tree: Tree, work: Workspace, size: int, largest: float) -> Frame
 
 @inner
 def _walk(tree: Tree, work: Workspace, size: int, radii: Array, thresholds: Array, weighted: bool | None) -> None:
+    """Count the points about the batch of `size` centres in `work`, over all periodic images of the tree.
+
+    Each node on the stack carries the range of the radii whose spheres may cross it.
+    """
     frame = _load_batch(tree, work, size, radii[-1])
     low, high, scale, error = frame
-    stack, period = work.stack, tree.period
+    stack = work.stack
+    period = tree.period
     leaves = np.int64(0)
-    for image in range(64 if period[0] > 0 else 22):  # two bits an axis hold 1 + the shift in periods
+    # Two bits of `image` for each axis hold 1 + the shift in periods, so image 21 is the unshifted one.
+    for image in range(64 if period[0] > 0 else 22):
         steps = ((image & 3) - 1, (image >> 2 & 3) - 1, (image >> 4) - 1)
         if max(steps) == 2 or (period[0] == 0 and steps != (0, 0, 0)):
             continue
@@ -92,11 +100,9 @@ def _walk(tree: Tree, work: Workspace, size: int, radii: Array, thresholds: Arra
                     depth += 1
                 continue
             for a in range(3):
-                middle, source, target = (
-                    (low[a] + high[a]) / 2,
-                    tree.points[a, start:],
-                    work.staged[a, leaves * LEAF :],
-                )
+                middle = (low[a] + high[a]) / 2
+                source = tree.points[a, start:]
+                target = work.staged[a, leaves * LEAF :]
                 for i in range(uint64(count)):
                     target[i] = (source[i] + shift[a] - middle) * scale
             work.leaves.first_points[leaves] = start
@@ -125,10 +131,10 @@ def count_tiles(
     products: Array,
     weighted: bool | None,
 ) -> None:
-    """counts[rows[i], columns[j]] = the points within radii[j] of centres[i]; `products` gets their e_k.
+    """Set counts[rows[i], columns[j]] to the number of points within radii[j] of centres[i].
 
-    `order` is the centres' tile order, radii ascend, and thresholds[j] is the largest squared distance
-    that counts for radii[j].
+    `order` is the centres' tile order, radii ascend, and thresholds[j] is the largest squared distance that counts for
+    radii[j]. If `weighted`, `products` gets the e_k of the points' weights in the same way.
     """
     pending = [(0, (len(order) + TILE - 1) // TILE)]
     while pending:
@@ -147,7 +153,7 @@ def count_tiles(
         _walk(tree, work, len(batch), radii, thresholds, weighted)
         width = counts.shape[1]
         for i, centre in enumerate(batch):
-            ahead = np.int64(rows[batch[min(i + 12, len(batch) - 1)]]) * width
+            ahead = np.int64(rows[batch[min(i + CENTRES_AHEAD, len(batch) - 1)]]) * width
             simd.prefetch(counts, ahead)
             simd.prefetch(counts, ahead + width - 1)
             row = uint64(rows[centre])

@@ -1,15 +1,13 @@
-"""Counts in spheres."""
-
-from typing import Any
+"""Counts in spheres about given centres."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError
-from cellmoments.base.units import in_one_unit
 from cellmoments.base.workers import Workers
-from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sides, checked_sizes
+from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sizes, plain_lengths
 from cellmoments.kernels.tree.blocks import Block, count_in_blocks
 from cellmoments.kernels.tree.products import ORDERS
 from cellmoments.kernels.tree.sphere_walk import count_tiles
@@ -21,16 +19,63 @@ _NO_PRODUCTS = np.empty((0, 0, ORDERS))
 
 
 def count_in_spheres(
-    points: Any, centres: Any, radii: Any, *, boxsize: Any = None, threads: int | None = None
+    points: ArrayLike,
+    centres: ArrayLike,
+    radii: ArrayLike,
+    *,
+    boxsize: ArrayLike | None = None,
+    threads: int | None = None,
 ) -> Array:
-    """The number of points within each radius of each centre.
+    """Count the points within each radius of each centre.
 
-    `points` is (n, 3), `centres` (c, 3) and `radii` (m,) in any order; the result is (c, m) int64. A point
-    counts if its float64 distance is <= the radius. `boxsize`, one side or three, makes space periodic;
-    radii may then reach half the shortest side. `threads` defaults to all cores.
+    The counts are exact: a point counts if its distance, in float64, is at most the radius.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, 3)
+        The positions of the points to count.
+    centres : array_like, shape (c, 3)
+        The positions of the centres. A point at a centre is counted like any other.
+    radii : float or array_like, shape (m,)
+        Up to 1000 radii, in any order. They may not be negative.
+    boxsize : float or array_like of 3 floats, optional
+        The side, or the three sides, of a periodic box. Points and centres outside it are wrapped into it, and the
+        radii may reach half its shortest side. By default space is not periodic.
+    threads : int, optional
+        The number of threads. By default all cores are used. The counts do not depend on it.
+
+    Returns
+    -------
+    numpy.ndarray of int64, shape (c, m)
+        The number of points within each radius (column) of each centre (row).
+
+    Raises
+    ------
+    InputError
+        If a coordinate is not finite, an array has the wrong shape, or a sphere would overlap itself in the box.
+
+    See Also
+    --------
+    count_in_cylinders, environment, measure
+
+    Notes
+    -----
+    Plain numbers may be in any one unit. If all the lengths are astropy quantities, their units may differ. If only
+    some are, these are converted to h⁻¹Mpc, and the plain numbers are taken to be in that unit.
+
+    Examples
+    --------
+    On a cubic grid of spacing 1, a point has 6 neighbours at distance 1, and 12 more at √2. At the corner of the grid
+    it has only 3 and 3, unless space is periodic.
+
+    >>> grid = np.indices((10, 10, 10)).reshape(3, -1).T
+    >>> cm.count_in_spheres(grid, [[5, 5, 5], [0, 0, 0]], [0.5, 1, 1.5])
+    array([[ 1,  7, 19],
+           [ 1,  4,  7]])
+    >>> cm.count_in_spheres(grid, [[0, 0, 0]], [0.5, 1, 1.5], boxsize=10)
+    array([[ 1,  7, 19]])
     """
-    points, centres, radii, boxsize = in_one_unit(points, centres, radii, boxsize)
-    period = None if boxsize is None else checked_sides(boxsize, "boxsize")
+    (points, centres, radii), period = plain_lengths((points, centres, radii), boxsize)
     points, centres = checked_shape(points, "points"), checked_shape(centres, "centres")
     radii = checked_sizes(radii, "radii")
     if period is not None and np.any(radii > period.min() / 2):
@@ -52,7 +97,7 @@ def count_in_spheres(
 def weigh_spheres(
     points: Array, weights: Array, centres: Array, radii: Array, period: Array | None, workers: Workers
 ) -> tuple[Array, Array]:
-    """(centre, radius): the counts, and the sums of the points' weights."""
+    """The counts in spheres and the sums of the points' weights there, each as (centre, radius). Nothing is checked."""
     counts = np.zeros((len(centres), len(radii)), np.int64)
     sums = np.zeros(counts.shape)
     mean = weights.mean()
@@ -69,22 +114,27 @@ def weigh_spheres(
 def count_cells(
     tree: Tree, centres: Array, radius: float, *, weighted: bool = False, presorted: bool = False
 ) -> tuple[Array, Array]:
-    """On the calling thread: the count in each cell and, if weighted, its e_k(w) for k = 0 to 8."""
+    """The count in a sphere about each centre, and the (centre, k) e_k of the weights there, for k = 0 to 8.
+
+    It runs on the calling thread. Unless `weighted`, the second array is empty. `presorted` centres are already in an
+    order that keeps neighbours together.
+    """
     counts = np.zeros((len(centres), 1), np.int64)
     products = np.empty((len(centres) if weighted else 0, 1, ORDERS))
     rows = np.arange(len(centres), dtype=np.int32)
-    _count(
-        tree, centres, rows if presorted else tile_order(centres, 1), rows, np.array([radius], float), counts, products
-    )
+    order = rows if presorted else tile_order(centres, 1)
+    _count(tree, centres, order, rows, np.array([radius], float), counts, products)
     return counts.reshape(-1), products.reshape(-1, ORDERS)
 
 
 def _count(tree: Tree, centres: Array, order: Array, rows: Array, radii: Array, counts: Array, products: Array) -> None:
+    """Fill the `rows` of `counts`, and of `products` unless that is empty, for radii in any order."""
     columns = np.argsort(radii)
-    ascending, weighted = radii[columns], len(products) > 0
-    work = workspace(len(radii), weighted)
+    ascending = radii[columns]
+    weighted = True if len(products) else None  # for None, numba compiles the kernel without the code for weights
+    work = workspace(len(radii), bool(weighted))
     thresholds = largest_squares(ascending)
-    count_tiles(tree, work, centres, order, rows, ascending, thresholds, columns, counts, products, weighted or None)
+    count_tiles(tree, work, centres, order, rows, ascending, thresholds, columns, counts, products, weighted)
 
 
 @kernel

@@ -12,16 +12,16 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 from cellmoments.kernels.scalars import Integer
 
-TILE = 32  # centres in a group: two vectors
+TILE = 32  # points in a tile, and centres in a group: two vectors
 BATCH_TILES = 24  # a run of this many tiles or fewer is made as nearly cubic as it can be
-_MAX_HALVINGS = 5  # 32 pieces a pass keep the write streams in the cache
+_MAX_HALVINGS = 5  # in one pass: 32 pieces keep the write streams in the cache
 _BINS_PER_PIECE = 32  # neighbouring pieces then overlap by about 3% of their width
 _SAMPLE = 32  # points that estimate a run's extent
 
 
 @inner
 def _select(records: Array, axis: int, low: int, high: Integer, rank: int) -> None:
-    """Quickselect: nothing in records[low:rank] is greater than anything in records[rank:high]."""
+    """Quickselect: reorder the records so that, along `axis`, none in [low, rank) exceeds any in [rank, high)."""
     high -= 1
     while low < high:
         pivot = records[(low + high) // 2, axis]
@@ -46,14 +46,17 @@ def _select(records: Array, axis: int, low: int, high: Integer, rank: int) -> No
 
 @inner
 def _plan(records: Array, start: int, stop: int, tiles: int) -> tuple[int, float, float, int]:
-    """The longest axis, its range, and how many halvings along it lead to cubic pieces."""
-    axis, low, width, narrowest, volume = 0, 0.0, -1.0, np.inf, 1.0
+    """For a run of records: the longest axis, its lower end and width, and the halvings of it that lead to cubes."""
+    axis, low, width = 0, 0.0, -1.0
+    narrowest = np.inf
+    volume = 1.0
     for a in range(3):
         least, most = np.float32(np.inf), np.float32(-np.inf)
         for i in range(start, stop, max(1, (stop - start) // _SAMPLE)):
             least, most = min(least, records[uint64(i), a]), max(most, records[uint64(i), a])
         extent = np.float64(most) - np.float64(least) + 1e-60
-        narrowest, volume = min(narrowest, extent), volume * extent
+        narrowest = min(narrowest, extent)
+        volume = volume * extent
         if extent > width:
             axis, low, width = a, np.float64(least), extent
     pieces = tiles if tiles <= BATCH_TILES else (tiles + BATCH_TILES - 1) // BATCH_TILES
@@ -70,9 +73,14 @@ def _plan(records: Array, start: int, stop: int, tiles: int) -> tuple[int, float
 def _sort_into_bins(
     source: Array, target: Array, start: int, stop: int, axis: int, low: float, width: float, ends: Array, keys: Array
 ) -> None:
-    """Counting sort of records, moved as two 64-bit words. ends[b] becomes the end of bin b."""
-    records, bins = source.view(np.float32), len(ends)
-    origin, scale = np.float32(low), np.float32(min(bins / max(width, 1e-300), 1e30))
+    """Counting-sort a run of records along `axis`, from `source` into `target`. ends[b] becomes the end of bin b.
+
+    A record is moved as two 64-bit words. `keys` is room for the bin of each.
+    """
+    records = source.view(np.float32)
+    bins = len(ends)
+    origin = np.float32(low)
+    scale = np.float32(min(bins / max(width, 1e-300), 1e30))
     zero, top = np.float32(0), np.float32(bins - 1)
     ends[:] = 0
     for i in range(uint64(start), uint64(stop)):
@@ -95,7 +103,7 @@ def tile_order(points: Array, finest: int) -> Array:
     """The permutation that sorts (n, 3) finite points into tiles. Runs of `finest` tiles are not halved."""
     n = len(points)
     words = np.empty((2, n, 2), np.uint64)  # passes go back and forth between the two halves
-    records, labels = words.view(np.float32), words.view(np.int32)
+    records, labels = words.view(np.float32), words.view(np.int32)  # a record is x, y, z and the number of its point
     order = np.empty(n, np.int32)
     if n == 0:
         return order

@@ -10,15 +10,16 @@ from cellmoments.kernels.tree.products import ORDERS, include_point, multiply
 from cellmoments.kernels.tree.tiling import TILE, tile_order
 from cellmoments.kernels.vectors import simd
 
-LEAF = 2 * TILE  # smaller leaves cost more in the walk than they save in the sifting
+LEAF = 2 * TILE  # the most points in a leaf: smaller leaves cost more in the walk than they save in the sifting
+POINTS_AHEAD = 24  # how many rows ahead a gather of scattered points prefetches
 
 
 class Tree(NamedTuple):
-    """Node i has the children 2i + 1 and 2i + 2, unless it holds LEAF points or fewer."""
+    """A balanced KD-tree. Node i has the children 2i + 1 and 2i + 2, unless it holds LEAF points or fewer."""
 
     points: Array  # (3, n), in tree order
-    spans: Array  # (nodes, 2): each node's run of points
-    boxes: Array  # (nodes, 6): its lower and upper corner
+    spans: Array  # (nodes, 2): the start and stop of each node's points
+    boxes: Array  # (nodes, 6): the lower and the upper corner of each node's points
     period: Array  # (3,): the sides of the periodic box, or zeros
     weights: Array  # (n,) in tree order, or empty
     products: Array  # (nodes, ORDERS): e_k of each node's weights, or empty
@@ -41,7 +42,7 @@ def build_tree(
 
 @inner
 def nearest_step(tree: Tree, axis: int, point: int, centre: float) -> tuple[float, int]:
-    """From a centre to a point's nearest periodic image, along one axis, and that image's shift in periods."""
+    """The step along one axis from a centre to a point's nearest periodic image, and that image's shift in periods."""
     step = tree.points[axis, point] - centre
     shift = 0
     if tree.period[axis] > 0 and abs(step) > tree.period[axis] / 2:
@@ -51,16 +52,18 @@ def nearest_step(tree: Tree, axis: int, point: int, centre: float) -> tuple[floa
 
 @kernel
 def _nodes(points: Array, order: Array) -> tuple[Array, Array, Array]:
+    """The `points`, `spans` and `boxes` of the tree over (n, 3) points whose tile order is `order`."""
     n = len(points)
     sorted_points = np.empty((3, n))
     for i in range(n):
-        simd.prefetch(points, 3 * np.int64(order[min(i + 24, n - 1)]) + 1)
+        simd.prefetch(points, 3 * np.int64(order[min(i + POINTS_AHEAD, n - 1)]) + 1)
         for a in range(3):
             sorted_points[a, i] = points[order[i], a]
     leaves = 1
     while leaves * LEAF < n:
         leaves *= 2
-    spans, boxes = np.zeros((2 * leaves - 1, 2), np.int32), np.zeros((2 * leaves - 1, 6))
+    spans = np.zeros((2 * leaves - 1, 2), np.int32)
+    boxes = np.zeros((2 * leaves - 1, 6))
     spans[0, 1] = n
     for node in range(leaves - 1):
         start, stop = spans[node, 0], spans[node, 1]
@@ -84,6 +87,7 @@ def _nodes(points: Array, order: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _node_products(spans: Array, weights: Array) -> Array:
+    """(node, k): e_k of the weights in each node."""
     products = np.zeros((len(spans), ORDERS))
     products[:, 0] = 1
     for node in range(len(spans) - 1, -1, -1):

@@ -1,6 +1,6 @@
-"""Vectors of 4, 8 or 16 float64 lanes for numba kernels, which keep a sum of every order in registers.
+"""Vectors of 4, 8 or 16 float64 lanes for numba kernels, which keep the sums of all the orders k in registers.
 
-Like those of `simd` they are plain LLVM vectors. An index counts the elements of a contiguous array as if it were flat.
+They are plain LLVM vectors. An index counts the elements of a contiguous array as if it were flat.
 """
 
 import operator
@@ -17,20 +17,19 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
 from cellmoments.base.arrays import Array
-from cellmoments.kernels.vectors.llvm import address_of, call, define_operator, picked, spread
+from cellmoments.kernels.vectors.llvm import Definition, Values, address_of, call, define_operator, picked, spread
 
 _CACHE_LINE = 64  # bytes
 
-_Values = tuple[ir.Value, ...]
-_Definition = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, _Values], ir.Value]]
-
 
 class Doubles(types.Type):
+    """The numba type of a vector of float64 lanes."""
+
     def __init__(self, lanes: int) -> None:
         super().__init__(name=f"cellmoments.Doubles{lanes}")
         self.lanes = lanes
 
-    if TYPE_CHECKING:  # within kernels
+    if TYPE_CHECKING:  # the operators that kernels have, through `define_operator`
 
         def __add__(self, other: "Doubles") -> "Doubles": ...
         def __sub__(self, other: "Doubles") -> "Doubles": ...
@@ -48,7 +47,7 @@ class _Model(models.PrimitiveModel):
 
 
 def aligned_zeros(rows: int, columns: int) -> Array:
-    """A table that starts on a cache line. A vector that straddles two takes twice as long to store."""
+    """A float64 table that starts on a cache line. A vector that straddles two takes twice as long to store."""
     memory = np.zeros(rows * columns + _CACHE_LINE // 8)
     first = -memory.ctypes.data % _CACHE_LINE // 8
     return memory[first : first + rows * columns].reshape(rows, columns)
@@ -56,7 +55,7 @@ def aligned_zeros(rows: int, columns: int) -> Array:
 
 def _zeros_of(kind: Doubles) -> Callable[[], Doubles]:
     @intrinsic
-    def zeros(typer: Context) -> _Definition:
+    def zeros(typer: Context) -> Definition:
         return kind(), lambda *_: ir.Constant(_in_llvm(kind), None)
 
     return zeros
@@ -64,8 +63,8 @@ def _zeros_of(kind: Doubles) -> Callable[[], Doubles]:
 
 def _load_of(kind: Doubles) -> Callable[[Array, int], Doubles]:
     @intrinsic
-    def load(typer: Context, array: types.Array, index: types.Integer) -> _Definition:
-        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    def load(typer: Context, array: types.Array, index: types.Integer) -> Definition:
+        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
             return builder.load(address_of(context, builder, array, args[0], args[1], _in_llvm(kind)), align=8)
 
         return kind(array, types.intp), emit
@@ -80,18 +79,20 @@ load_16 = _load_of(Doubles(16))
 
 
 @intrinsic
-def store(typer: Context, array: types.Array, index: types.Integer, value: Doubles) -> _Definition:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> None:
+def store(typer: Context, array: types.Array, index: types.Integer, value: Doubles) -> Definition:
+    """array[index : index + lanes] = value."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         builder.store(args[2], address_of(context, builder, array, args[0], args[1], _in_llvm(value)), align=8)
 
     return types.void(array, types.intp, value), emit
 
 
 @intrinsic
-def add_to(typer: Context, array: types.Array, index: types.Integer, a: Doubles, factor: types.Float) -> _Definition:
-    """Adds a * factor to the elements from `index` on."""
+def add_to(typer: Context, array: types.Array, index: types.Integer, a: Doubles, factor: types.Float) -> Definition:
+    """array[index : index + lanes] += a * factor."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         address = address_of(context, builder, array, args[0], args[1], _in_llvm(a))
         terms = args[2], spread(builder, args[3], a.lanes), builder.load(address, align=8)
         builder.store(call(builder, f"llvm.fmuladd.v{a.lanes}f64", _in_llvm(a), *terms), address, align=8)
@@ -100,10 +101,10 @@ def add_to(typer: Context, array: types.Array, index: types.Integer, a: Doubles,
 
 
 @intrinsic
-def powers(typer: Context, value: types.Float) -> _Definition:
-    """x, x², ... x⁸."""
+def powers(typer: Context, value: types.Float) -> Definition:
+    """The vector x, x², ... x⁸ of the number x."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         result = factor = spread(builder, args[0], 8)
         for bit in (1, 2, 4):  # the lanes whose number has this bit are multiplied by x to that power
             lanes = [lane + 8 if lane & bit else lane for lane in range(8)]
@@ -115,7 +116,7 @@ def powers(typer: Context, value: types.Float) -> _Definition:
 
 
 def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
-    """Of four vectors of four lanes."""
+    """The transpose of a 4 × 4 matrix whose rows are vectors."""
     rows = list(rows)
     for bit in (1, 2):  # each round exchanges one bit of the row's number with that of the lane's
         for upper in (i for i in range(4) if not i & bit):
@@ -126,10 +127,10 @@ def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
 
 
 @intrinsic
-def columns_of(typer: Context, rows: types.UniTuple) -> _Definition:
-    """Eight vectors of four lanes, from four of eight."""
+def columns_of(typer: Context, rows: types.UniTuple) -> Definition:
+    """Transpose four vectors of eight lanes into eight vectors of four."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         columns = []
         for half in (range(4), range(4, 8)):
             columns += _transposed(builder, [picked(builder, row, row, half) for row in unpack_tuple(builder, args[0])])
@@ -139,10 +140,10 @@ def columns_of(typer: Context, rows: types.UniTuple) -> _Definition:
 
 
 @intrinsic
-def rows_of(typer: Context, columns: types.UniTuple) -> _Definition:
-    """Undoes `columns_of`."""
+def rows_of(typer: Context, columns: types.UniTuple) -> Definition:
+    """Transpose eight vectors of four lanes into four vectors of eight."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         given = unpack_tuple(builder, args[0])
         halves = zip(_transposed(builder, given[:4]), _transposed(builder, given[4:]))
         return context.make_tuple(builder, signature.return_type, [picked(builder, *pair, range(8)) for pair in halves])
@@ -151,11 +152,14 @@ def rows_of(typer: Context, columns: types.UniTuple) -> _Definition:
 
 
 def _lanewise(operation: str) -> Callable[[Doubles, Doubles | float], Doubles]:
-    """With a second vector, or with one number for all lanes. A product and a sum may be fused."""
+    """The intrinsic that applies an LLVM `operation` to a vector and a second vector, or one number for all lanes.
+
+    The compiler may fuse a product with a sum.
+    """
 
     @intrinsic
-    def lanewise(typer: Context, a: Doubles, b: Doubles | types.Float) -> _Definition:
-        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values) -> ir.Value:
+    def lanewise(typer: Context, a: Doubles, b: Doubles | types.Float) -> Definition:
+        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
             second = args[1] if isinstance(b, Doubles) else spread(builder, args[1], a.lanes)
             return getattr(builder, operation)(args[0], second, flags=("contract",))
 

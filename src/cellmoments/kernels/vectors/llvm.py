@@ -1,18 +1,25 @@
 """The LLVM instructions that the vector operations of `simd` and `doubles` share."""
 
 from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import overload
 
 _I32 = ir.IntType(32)
 
+Values = tuple[ir.Value, ...]  # the arguments of an intrinsic, in LLVM
+Definition = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value | None]]
+Left = TypeVar("Left")
+Right = TypeVar("Right")
+
 
 def call(builder: ir.IRBuilder, name: str, returns: ir.Type, *args: ir.Value) -> ir.Value:
-    """Calls the LLVM intrinsic of this name."""
+    """Emit a call of the LLVM intrinsic `name`."""
     kind = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
@@ -33,14 +40,19 @@ def spread(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
 
 
 def picked(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iterable[int]) -> ir.Value:
-    """A vector of these lanes. Those of `second` are numbered after those of `first`."""
+    """A vector of the chosen lanes of two vectors. Those of `second` are numbered after those of `first`."""
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
 
 
-def define_operator(symbol: Callable[..., object], operation: Callable[..., object], kind: type[types.Type]) -> None:
-    """Lets kernels write `symbol` for `operation` where the first operand is of this kind."""
+def define_operator(
+    symbol: Callable[..., object], operation: Callable[[Left, Right], object], kind: type[Left]
+) -> None:
+    """Let kernels write `symbol`, such as `operator.add`, for `operation` where the first operand is of this kind."""
+
+    def implementation(a: Left, b: Right) -> object:
+        return operation(a, b)
 
     @overload(symbol, jit_options={"_nrt": False, "forceinline": True})
-    def implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda a, b: operation(a, b)) if isinstance(a, kind) else None
+    def choose(a: Left, b: Right) -> Callable[[Left, Right], object] | None:  # numba wants the same parameters in both
+        return implementation if isinstance(a, kind) else None

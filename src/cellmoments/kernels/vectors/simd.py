@@ -7,25 +7,28 @@ registers and so costs the same on every processor.
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
-from cellmoments.kernels.vectors.llvm import address_of, call, define_operator, spread
+from cellmoments.kernels.vectors.llvm import Definition, Values, address_of, call, define_operator, spread
 
 LANES = 16
 
 _I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(_I32, LANES)
-_PAIRS = ir.VectorType(ir.IntType(64), LANES // 2)
+_PAIRS = ir.VectorType(_I64, LANES // 2)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class Vector(types.Type):
-    """Lanes are held as float32. The few integer operations reinterpret their bits."""
+    """The numba type of 16 lanes. They are held as float32, and the integer operations reinterpret their bits."""
 
     def __init__(self) -> None:
         super().__init__(name="cellmoments.Vector")
@@ -33,43 +36,55 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: Vector) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
 vector = Vector()
 
 
-def _bits(builder: Any, value: Any) -> Any:
+def _bits(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """The same vector, read as 32-bit integers."""
     return builder.bitcast(value, _INTS)
 
 
-def _all(value: int) -> Any:
+def _all(value: int) -> ir.Constant:
+    """A constant vector with this integer in every lane."""
     return ir.Constant(_INTS, [value] * LANES)
 
 
-def _lanewise(emit: Callable[..., Any]) -> Any:
+def _lanewise(emit: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> Callable[[Vector, Vector], Vector]:
     """The operation on two vectors that `emit(builder, a, b)` generates."""
 
     @intrinsic
-    def operation(typer: Any, a: Any, b: Any) -> Any:
-        return vector(vector, vector), lambda c, builder, s, args: builder.bitcast(emit(builder, *args), _FLOATS)
+    def operation(typer: Context, a: Vector, b: Vector) -> Definition:
+        return vector(vector, vector), lambda context, builder, signature, args: builder.bitcast(
+            emit(builder, *args), _FLOATS
+        )
 
     return operation
 
 
-def _each_lane(emit: Callable[..., Any]) -> Any:
+def _each_lane(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Callable[[Vector], Vector]:
     """The operation on one vector that `emit(builder, a)` generates."""
 
     @intrinsic
-    def operation(typer: Any, a: Any) -> Any:
-        return vector(vector), lambda c, builder, s, args: builder.bitcast(emit(builder, *args), _FLOATS)
+    def operation(typer: Context, a: Vector) -> Definition:
+        return vector(vector), lambda context, builder, signature, args: builder.bitcast(emit(builder, *args), _FLOATS)
 
     return operation
 
 
-def _upper_half_of_product(builder: Any, a: Any, b: Any) -> Any:
-    """The even and the odd lanes are multiplied where they stand, since moving lanes far is slow with AVX2."""
+def _integer_intrinsic(name: str) -> Callable[[Vector, Vector], Vector]:
+    """The operation that applies the LLVM intrinsic `name` to two vectors, read as integers."""
+    return _lanewise(lambda builder, a, b: call(builder, name, _INTS, _bits(builder, a), _bits(builder, b)))
+
+
+def _upper_half_of_product(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """The upper 32 bits of the 64-bit product of each pair of unsigned lanes.
+
+    The even and the odd lanes are multiplied where they stand, since moving lanes far is slow with AVX2.
+    """
     a, b = builder.bitcast(a, _PAIRS), builder.bitcast(b, _PAIRS)
     lower, width = (ir.Constant(_PAIRS, [value] * (LANES // 2)) for value in (0xFFFFFFFF, 32))
     even = builder.mul(builder.and_(a, lower), builder.and_(b, lower))
@@ -84,17 +99,17 @@ define_operator(operator.mul, _lanewise(lambda builder, a, b: builder.fmul(a, b)
 
 square_root = _each_lane(lambda builder, a: call(builder, "llvm.sqrt.v16f32", _FLOATS, a))
 
-# Between floats and signed integers, rounding towards zero.
+# Conversions between float lanes and signed integer lanes. `to_integers` rounds towards zero.
 to_floats = _each_lane(lambda builder, a: builder.sitofp(_bits(builder, a), _FLOATS))
 to_integers = _each_lane(lambda builder, a: builder.fptosi(a, _INTS))
 
-# Of integer lanes, modulo 2³².
+# The sum and the difference of integer lanes, modulo 2³².
 integer_sum = _lanewise(lambda builder, a, b: builder.add(_bits(builder, a), _bits(builder, b)))
 integer_difference = _lanewise(lambda builder, a, b: builder.sub(_bits(builder, a), _bits(builder, b)))
 
-# Of signed integer lanes.
-integer_minimum = _lanewise(lambda b, x, y: call(b, "llvm.smin.v16i32", _INTS, _bits(b, x), _bits(b, y)))
-integer_maximum = _lanewise(lambda b, x, y: call(b, "llvm.smax.v16i32", _INTS, _bits(b, x), _bits(b, y)))
+# The smaller and the larger of signed integer lanes. Of float lanes, the smaller is negative if either is.
+integer_minimum = _integer_intrinsic("llvm.smin.v16i32")
+integer_maximum = _integer_intrinsic("llvm.smax.v16i32")
 
 # a × b / 2³², rounded down, for unsigned integer lanes.
 fraction_of = _lanewise(_upper_half_of_product)
@@ -110,9 +125,7 @@ excess = _lanewise(
 )
 
 # The smaller of the lanes that are not negative: as unsigned integers, negative floats are the largest.
-least_non_negative = _lanewise(
-    lambda builder, a, b: call(builder, "llvm.umin.v16i32", _INTS, _bits(builder, a), _bits(builder, b))
-)
+least_non_negative = _integer_intrinsic("llvm.umin.v16i32")
 
 # Integer lanes `a`, plus one where `b` is negative.
 count_negative = _lanewise(
@@ -129,39 +142,52 @@ separation = _lanewise(lambda builder, a, b: call(builder, "llvm.fabs.v16f32", _
 
 
 @intrinsic
-def multiply_add(typer: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(typer: Context, a: Vector, b: Vector, c: Vector) -> Definition:
     """a * b + c, fused where the processor can."""
-    return vector(vector, vector, vector), lambda c, b, s, args: call(b, "llvm.fmuladd.v16f32", _FLOATS, *args)
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return call(builder, "llvm.fmuladd.v16f32", _FLOATS, *args)
+
+    return vector(vector, vector, vector), emit
 
 
 @intrinsic
-def splat(typer: Any, value: Any) -> Any:
-    """`value` in every lane."""
-    return vector(types.float32), lambda c, builder, s, args: spread(builder, args[0], LANES)
+def splat(typer: Context, value: types.Number) -> Definition:
+    """A vector with `value`, as a float32, in every lane."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return spread(builder, args[0], LANES)
+
+    return vector(types.float32), emit
 
 
 @intrinsic
-def splat_integer(typer: Any, value: Any) -> Any:
-    """The lowest 32 bits of `value` in every lane."""
+def splat_integer(typer: Context, value: types.Integer) -> Definition:
+    """A vector with the lowest 32 bits of `value` in every lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return builder.bitcast(spread(builder, builder.trunc(args[0], _I32), LANES), _FLOATS)
 
     return vector(types.int64), emit
 
 
 @intrinsic
-def integer_total(typer: Any, value: Any) -> Any:
+def integer_total(typer: Context, value: Vector) -> Definition:
     """The sum of integer lanes."""
-    return types.int32(vector), lambda c, b, s, args: call(b, "llvm.vector.reduce.add.v16i32", _I32, _bits(b, *args))
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return call(builder, "llvm.vector.reduce.add.v16i32", _I32, _bits(builder, *args))
+
+    return types.int32(vector), emit
 
 
 @intrinsic
-def total(typer: Any, value: Any) -> Any:
-    """The sum of the lanes, by halves."""
+def total(typer: Context, value: Vector) -> Definition:
+    """The sum of float lanes. The two halves are added until one lane is left."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, width = args[0], LANES
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        lanes = args[0]
+        width = LANES
         while width > 1:
             width //= 2
             picks = (ir.Constant(ir.VectorType(_I32, width), [*range(first, first + width)]) for first in (0, width))
@@ -172,48 +198,55 @@ def total(typer: Any, value: Any) -> Any:
 
 
 @intrinsic
-def load(typer: Any, array: Any, index: Any) -> Any:
+def load(typer: Context, array: types.Array, index: types.Integer) -> Definition:
     """array[index : index + 16] of a contiguous 32-bit array. The caller pads the array."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return builder.load(address_of(context, builder, array, args[0], args[1], _FLOATS), align=4)
 
     return vector(array, types.intp), emit
 
 
 @intrinsic
-def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
+def store(typer: Context, array: types.Array, index: types.Integer, value: Vector) -> Definition:
     """array[index : index + 16] = value, bit for bit."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         builder.store(args[2], address_of(context, builder, array, args[0], args[1], _FLOATS), align=4)
 
     return types.void(array, types.intp, vector), emit
 
 
 @intrinsic
-def signs(typer: Any, value: Any) -> Any:
+def signs(typer: Context, value: Vector) -> Definition:
     """An integer whose bit i is the sign bit of lane i."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, wide = _bits(builder, args[0]), ir.IntType(64)
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        lanes = _bits(builder, args[0])
         halves = []  # eight lanes at a time is one instruction each with AVX2; sixteen would be six
         for first in (0, 8):
             half = builder.shuffle_vector(lanes, lanes, ir.Constant(ir.VectorType(_I32, 8), [*range(first, first + 8)]))
             negative = builder.icmp_signed("<", half, ir.Constant(half.type, None))
-            halves.append(builder.zext(builder.bitcast(negative, ir.IntType(8)), wide))
-        return builder.or_(halves[0], builder.shl(halves[1], wide(8)))
+            halves.append(builder.zext(builder.bitcast(negative, ir.IntType(8)), _I64))
+        return builder.or_(halves[0], builder.shl(halves[1], _I64(8)))
 
     return types.int64(vector), emit
 
 
 @intrinsic
-def bit_count(typer: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda c, b, s, args: call(b, "llvm.ctpop.i64", ir.IntType(64), *args)
+def bit_count(typer: Context, bits: types.Integer) -> Definition:
+    """The number of bits that are set in an integer."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return call(builder, "llvm.ctpop.i64", _I64, *args)
+
+    return types.int64(types.int64), emit
 
 
 @intrinsic
-def append_lanes(typer: Any, array: Any, length: Any, bits: Any, first: Any) -> Any:
+def append_lanes(
+    typer: Context, array: types.Array, length: types.Integer, bits: types.Integer, first: types.Integer
+) -> Definition:
     """Append first + i to a uint16 array for each set bit i of 16, and return the new length.
 
     A table stands in for compress-store, which only AVX-512 has. Up to 16 entries past the end are spoilt.
@@ -222,25 +255,25 @@ def append_lanes(typer: Any, array: Any, length: Any, bits: Any, first: Any) -> 
     positions = [[i for i in range(8) if byte >> i & 1] for byte in range(256)]
     rows = [ir.Constant(row, lanes + [0] * (8 - len(lanes))) for lanes in positions]
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         table = context.insert_unique_const(builder.module, "set_bits", ir.Constant(ir.ArrayType(row, 256), rows))
-        end, wide = args[1], ir.IntType(64)
+        end = args[1]
         for shift in (0, 8):
-            byte = builder.and_(builder.lshr(args[2], wide(shift)), wide(255))
-            start = builder.trunc(builder.add(args[3], wide(shift)), ir.IntType(16))
-            lanes = builder.add(builder.load(builder.gep(table, [wide(0), byte])), spread(builder, start, 8))
+            byte = builder.and_(builder.lshr(args[2], _I64(shift)), _I64(255))
+            start = builder.trunc(builder.add(args[3], _I64(shift)), ir.IntType(16))
+            lanes = builder.add(builder.load(builder.gep(table, [_I64(0), byte])), spread(builder, start, 8))
             builder.store(lanes, address_of(context, builder, array, args[0], end, row), align=2)
-            end = builder.add(end, call(builder, "llvm.ctpop.i64", wide, byte))
+            end = builder.add(end, call(builder, "llvm.ctpop.i64", _I64, byte))
         return end
 
     return types.int64(array, types.int64, types.int64, types.int64), emit
 
 
 @intrinsic
-def prefetch(typer: Any, array: Any, index: Any) -> Any:
+def prefetch(typer: Context, array: types.Array, index: types.Integer) -> Definition:
     """Start loading the element `index` of a contiguous array, counted as if it were flat."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         address = address_of(context, builder, array, args[0], args[1], ir.IntType(8))
         call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
 
@@ -248,10 +281,12 @@ def prefetch(typer: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def add_differences(typer: Any, array: Any, index: Any, total: Any, part: Any) -> Any:
+def add_differences(
+    typer: Context, array: types.Array, index: types.Integer, total: types.Integer, part: Vector
+) -> Definition:
     """array[index : index + 16] += total - part, for an int32 array and integer lanes."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         address = address_of(context, builder, array, args[0], args[1], _INTS)
         rest = builder.sub(spread(builder, args[2], LANES), _bits(builder, args[3]))
         builder.store(builder.add(builder.load(address, align=4), rest), address, align=4)
@@ -260,10 +295,12 @@ def add_differences(typer: Any, array: Any, index: Any, total: Any, part: Any) -
 
 
 @intrinsic
-def add_products(typer: Any, array: Any, target: Any, source: Any, factor: Any) -> Any:
+def add_products(
+    typer: Context, array: types.Array, target: types.Integer, source: types.Integer, factor: Vector
+) -> Definition:
     """array[target : target + 16] += array[source : source + 16] * factor, for a float64 array."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         to, of = (address_of(context, builder, array, args[0], index, _DOUBLES) for index in args[1:3])
         product = builder.fmul(builder.load(of, align=8), builder.fpext(args[3], _DOUBLES))
         builder.store(builder.fadd(builder.load(to, align=8), product), to, align=8)
