@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -21,19 +20,60 @@ from cellmoments.survey.selection import Schechter, upper_gamma
 from cellmoments.survey.sky import angles, lengths
 from cellmoments.survey.survey import Survey
 
-BYTES_PER_GALAXY = 150
+BYTES_PER_GALAXY = 150  # the memory that is allowed for in making a mock
 
 
 def mock(
     survey: Region, process: ClusterProcess | HaloProcess | str = "clustered", *, seed: int | None = None
 ) -> Catalog:
-    """A catalog drawn in `survey`.
+    """Draw a mock catalog of galaxies in a survey or a periodic box.
 
-    `process` is "poisson", "clustered" (the default ClusterProcess, whose moments are known exactly), "haloes"
-    (the default HaloProcess, which is more like real galaxies), or one with parameters of your own. A Schechter
-    selection gives apparent magnitudes too, which are independent of the clustering.
+    The galaxies follow the survey's footprint, completeness and selection function. Their clustering is the same at
+    every distance, and their number scatters from mock to mock.
+
+    Parameters
+    ----------
+    survey : Survey or PeriodicBox
+        Where the galaxies are drawn, and at what density. It needs a density of its own: a survey's selection
+        function, or a box's `density`.
+    process : {"clustered", "poisson", "haloes"}, ClusterProcess or HaloProcess, default "clustered"
+        How the galaxies cluster. ``"clustered"`` is the default `ClusterProcess`, whose moments are known exactly.
+        ``"haloes"`` is the default `HaloProcess`, which is more like real galaxies. ``"poisson"`` has no clustering.
+    seed : int, optional
+        The seed of the random numbers. By default one is drawn.
+
+    Returns
+    -------
+    Catalog
+        In a box it has `positions`, in h⁻¹Mpc. In a survey it has `ra` and `dec`, in degrees, and `z`. A `Schechter`
+        selection gives apparent magnitudes too, as `mag`, which are independent of the clustering.
+
+    Raises
+    ------
+    InputError
+        If the region has no density, or the mock would not fit in memory.
+
+    See Also
+    --------
+    ClusterProcess, HaloProcess, ensemble
+
+    Examples
+    --------
+    A box of 100³ (h⁻¹Mpc)³ at a density of 0.01 holds about 10,000 galaxies.
+
+    >>> catalog = cm.mock(cm.PeriodicBox(100, density=0.01), "poisson", seed=1)
+    >>> round(len(catalog.positions), -3)
+    10000
+
+    A magnitude-limited survey reaches just to its limit.
+
+    >>> selection = cm.Schechter(-20.4, -1.05, 0.015, mag_limit=17)
+    >>> survey = cm.Survey(cm.SkyBox(150, 180, -10, 10), z_range=(0.01, 0.05), selection=selection)
+    >>> round(float(cm.mock(survey, seed=1).mag.max()), 1)
+    17.0
     """
-    process = named_process(process) if not isinstance(process, ClusterProcess | HaloProcess) else process
+    if not isinstance(process, ClusterProcess | HaloProcess):
+        process = named_process(process)
     size = BYTES_PER_GALAXY * checked_region(survey).expected_galaxies()
     require_memory(size, "this mock", "lower its density or volume")
     seed = checked_seed(seed)
@@ -48,7 +88,13 @@ def mock(
 
 
 @singledispatch
-def _catalog_of(survey: Any, batches: Iterator[Array], rng: np.random.Generator) -> Catalog:
+def _catalog_of(region: Region, batches: Iterator[Array], rng: np.random.Generator) -> Catalog:
+    """The catalog of batches of (n, 3) positions, with the columns that this kind of region has."""
+    raise NotImplementedError(f"there are no mocks for a {type(region).__name__}")
+
+
+@_catalog_of.register
+def _(survey: Survey, batches: Iterator[Array], rng: np.random.Generator) -> Catalog:
     ra, dec, z, *mag = np.concatenate([_observed(survey, positions, rng) for positions in batches], axis=1)
     return Catalog(ra, dec, z=z, mag=mag[0] if mag else None, angle_unit="deg")
 
@@ -59,23 +105,30 @@ def _(box: PeriodicBox, batches: Iterator[Array], rng: np.random.Generator) -> C
 
 
 def named_process(name: str) -> ClusterProcess | HaloProcess:
+    """The process, with its default parameters, that one of the names in PROCESSES stands for."""
     if checked_choice(name, "process", PROCESSES) == "haloes":
         return HaloProcess()
     return ClusterProcess() if name == "clustered" else ClusterProcess((), ())
 
 
 def _observed(survey: Survey, positions: Array, rng: np.random.Generator) -> Array:
-    """Rows of RA, Dec, z and, if the selection has a luminosity function, apparent magnitude."""
-    distances, selection = lengths(positions), survey.selection
+    """The rows RA and Dec (degrees), z and, if the selection has a luminosity function, apparent magnitude."""
+    distances = lengths(positions)
     columns = [*angles(positions), survey.distances.redshift(distances)]
-    if isinstance(selection, Schechter):
-        log_luminosity = np.linspace(-30, 5, 4096)
-        rarity = -np.log(upper_gamma(selection.alpha + 1, np.exp(log_luminosity)))
-        faintest = np.log(selection.faintest(distances, survey.distances))
-        drawn = np.interp(
-            np.interp(faintest, log_luminosity, rarity) + rng.standard_exponential(len(distances)),
-            rarity,
-            log_luminosity,
-        )
-        columns.append(selection.mag_limit - 2.5 / np.log(10) * np.maximum(drawn - faintest, 0))
+    if isinstance(survey.selection, Schechter):
+        faintest = survey.selection.faintest(distances, survey.distances)
+        columns.append(_magnitudes(survey.selection, faintest, rng))
     return np.array(columns)
+
+
+def _magnitudes(selection: Schechter, faintest: Array, rng: np.random.Generator) -> Array:
+    """Apparent magnitudes drawn from the luminosity function, above each galaxy's limit `faintest` (L / L*).
+
+    The rarity, -ln n(> L), of a galaxy exceeds that of its limit by an exponential deviate.
+    """
+    log_luminosity = np.linspace(-30, 5, 4096)
+    rarity = -np.log(upper_gamma(selection.alpha + 1, np.exp(log_luminosity)))
+    log_faintest = np.log(faintest)
+    drawn_rarity = np.interp(log_faintest, log_luminosity, rarity) + rng.standard_exponential(len(faintest))
+    log_drawn = np.interp(drawn_rarity, rarity, log_luminosity)
+    return selection.mag_limit - 2.5 / np.log(10) * np.maximum(log_drawn - log_faintest, 0)

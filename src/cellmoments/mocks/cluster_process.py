@@ -12,16 +12,49 @@ from cellmoments.base.messages import InputError
 from cellmoments.survey.sky import points_in_ball
 from cellmoments.theory.hierarchy import moments_from_cumulants
 
-_GAUSSIAN_REACH = 7.0  # widths; one galaxy in 10^10 lies farther out
+_NODES = 96  # of the quadrature over a cluster's distance from the cell, on each side of the kink
+_GAUSSIAN_REACH = 7.0  # in widths of a Gaussian cluster: one galaxy in 10^10 lies farther out
 
 
 class ClusterProcess:
-    """A sum of populations of clusters, each with Poisson centres and a Poisson number of galaxies.
+    """Clustered galaxies whose moments in a sphere are known exactly, for `mock`.
 
-    Population i has clusters of radius `sizes[i]` (h⁻¹Mpc), `densities[i]` of them per (Mpc/h)³, and the
-    share `fractions[i]` of all galaxies (equal shares by default; any rest is unclustered). `profile` is
-    "ball" (Matérn) or "gaussian" (Thomas, with the size as its width). The defaults give a ξ̄ close to that
-    of galaxies, (ℓ / 7)^-1.8, from 0.5 to 20 h⁻¹Mpc.
+    The process is a sum of populations of clusters. Each population has Poisson centres, and a Poisson number of
+    galaxies in each cluster. The defaults give a ξ̄ close to that of galaxies, (ℓ / 7)^-1.8, for cell radii ℓ from 0.5
+    to 20 h⁻¹Mpc. There is no power on scales beyond the largest clusters.
+
+    Parameters
+    ----------
+    sizes : sequence of float, default (0.5, 1.5, 4, 10, 25)
+        The radius of each population's clusters, as plain numbers in h⁻¹Mpc.
+    densities : sequence of float, default (3e-4, 8e-5, 2.5e-5, 1e-5, 8e-6)
+        The number density of each population's clusters, as plain numbers in (h/Mpc)³.
+    fractions : sequence of float, optional
+        The share of all galaxies that is in each population. The shares add up to 1 or less, and any rest is
+        unclustered. By default they are equal, and add up to 1.
+    profile : {"ball", "gaussian"}, default "ball"
+        How the galaxies lie in a cluster: uniformly in a ball (a Matérn process), or in a Gaussian whose standard
+        deviation along each axis is the size (a Thomas process).
+
+    Methods
+    -------
+    moments
+        The exact moments of the density in a sphere.
+
+    See Also
+    --------
+    mock, HaloProcess
+
+    Examples
+    --------
+    >>> process = cm.ClusterProcess([2, 8], [1e-3, 1e-4], fractions=[0.5, 0.3])
+    >>> process
+    2 populations of ball clusters
+    >>> catalog = cm.mock(cm.PeriodicBox(100, density=0.01), process, seed=1)
+    >>> catalog.positions.shape[1]
+    3
+    >>> process.moments(8, kmax=3).round(2)
+    array([1.  , 1.23, 1.8 ])
     """
 
     def __init__(
@@ -37,10 +70,8 @@ class ClusterProcess:
         self.fractions = equal if fractions is None else np.atleast_1d(as_floats(fractions, "fractions"))
         self.profile = checked_choice(profile, "profile", ("ball", "gaussian"))
         columns = self.sizes, self.densities, self.fractions
-        if (
-            any(each.shape != equal.shape or not np.all((each > 0) & (each < 1e6)) for each in columns)
-            or self.fractions.sum() > 1 + 1e-9
-        ):
+        are_usable = all(each.shape == equal.shape and np.all((each > 0) & (each < 1e6)) for each in columns)
+        if not are_usable or self.fractions.sum() > 1 + 1e-9:
             raise InputError(
                 "give a positive size, density and fraction for each population; fractions add up to 1 or less"
             )
@@ -49,32 +80,54 @@ class ClusterProcess:
         return f"{len(self.sizes)} populations of {self.profile} clusters" if len(self.sizes) else "Poisson process"
 
     def reach(self, size: float) -> float:
+        """How far a cluster of this size has galaxies from its centre, in h⁻¹Mpc."""
         return size if self.profile == "ball" else _GAUSSIAN_REACH * size
 
     def offsets(self, size: float, count: int, rng: np.random.Generator) -> Array:
-        """Of galaxies from their clusters' centres."""
+        """Random (count, 3) offsets of galaxies from the centres of clusters of this size, in h⁻¹Mpc."""
         return size * (points_in_ball(count, rng) if self.profile == "ball" else rng.normal(size=(count, 3)))
 
     def moments(self, radius: float, kmax: int = 4) -> Array:
-        """The exact ⟨ρ^k⟩ in a cell, for k = 1 to `kmax`."""
+        """The exact moments ⟨ρ^k⟩ of the density in a sphere, in units of the mean density.
+
+        They are what ``cm.moments`` estimates from a mock, and do not depend on the density of the galaxies.
+
+        Parameters
+        ----------
+        radius : float or astropy.units.Quantity
+            The radius of the cell, in h⁻¹Mpc.
+        kmax : int, default 4
+            The highest order, from 1 to 64.
+
+        Returns
+        -------
+        numpy.ndarray, shape (kmax,)
+            ⟨ρ^k⟩ for k = 1 to `kmax`. The first is 1, and the second is 1 + ξ̄.
+
+        Examples
+        --------
+        Clusters much smaller than the cell give ξ̄ = 1 / (n V), for n clusters in unit volume and a cell of volume V.
+        Here n V = 4.19.
+
+        >>> cm.ClusterProcess([0.01], [1e-3]).moments(10, kmax=2).round(2)
+        array([1.  , 1.24])
+        """
         radius = checked_length(radius, "the radius", MIN_RADIUS, MAX_RADIUS)
         orders = np.arange(checked_integer(kmax, "kmax", 1, 64) + 1)
-        cumulants, (nodes, weights) = np.zeros(len(orders)), gauss_nodes(96)
+        cumulants = np.zeros(len(orders))
+        nodes, weights = gauss_nodes(_NODES)
         for size, density, fraction in zip(self.sizes, self.densities, self.fractions):
             knots = np.array([0, abs(radius - self.reach(size)), radius + self.reach(size)])
             apart = (knots[:-1, None] + np.diff(knots)[:, None] * nodes).ravel()
             volumes = 4 * np.pi * apart**2 * (np.diff(knots)[:, None] * weights).ravel()
-            excess = (
-                fraction
-                * self._chance_in_cell(np.maximum(apart, 1e-12), radius, size)
-                / (density * ball_volume(radius))
-            )
+            chance = self._chance_in_cell(np.maximum(apart, 1e-12), radius, size)
+            excess = fraction * chance / (density * ball_volume(radius))  # the mean that one cluster adds to ρ
             cumulants += density * excess ** orders[:, None] @ volumes
         cumulants[1] = 1
         return moments_from_cumulants(cumulants)[1:]
 
     def _chance_in_cell(self, apart: Array, radius: float, size: float) -> Array:
-        """For a galaxy of a cluster whose centre is `apart` from the cell's."""
+        """The chance that a galaxy lies in a cell whose centre is `apart` from that of the galaxy's cluster."""
         if self.profile == "gaussian":
             return stats.ncx2.cdf((radius / size) ** 2, 3, (apart / size) ** 2)
         both, gap = radius + size, abs(radius - size)

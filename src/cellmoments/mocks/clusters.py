@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -12,53 +11,74 @@ from cellmoments.kernels import pixels
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.mocks.cluster_process import ClusterProcess
 from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.footprints.healpix import MAX_COMPLETENESS
+from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
-_AT_ONCE = 1 << 17  # clusters, or unclustered galaxies
+_AT_ONCE = 1 << 17  # clusters, or unclustered galaxies, in a batch
 
 
 @singledispatch
-def cluster_galaxies(survey: Any, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    """Batches of (n, 3) positions."""
-    return _in_survey(survey, process, rng)
+def cluster_galaxies(region: Region, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
+    """The galaxies of one mock, as batches of (n, 3) positions in h⁻¹Mpc."""
+    raise NotImplementedError(f"there are no mocks for a {type(region).__name__}")
 
 
 @cluster_galaxies.register
 def _(box: PeriodicBox, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    return (wrapped(batch, box.period) for batch in _in_box(box, process, rng))
+    for count in _batches((1 - process.fractions.sum()) * box.expected_galaxies(), rng):
+        yield wrapped(rng.random((count, 3)) * box.period, box.period)
+    for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
+        for count in _batches(density * box.volume, rng):
+            members = rng.poisson(fraction * box.density(0) / density, count)
+            centres = rng.random((count, 3)) * box.period
+            positions = np.repeat(centres, members, axis=0) + process.offsets(size, members.sum(), rng)
+            yield wrapped(positions, box.period)
+
+
+@cluster_galaxies.register
+def _(survey: Survey, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
+    fullest = MAX_COMPLETENESS if survey.footprint.is_patchy else 1.0
+    yield from _unclustered_in_survey(survey, 1 - process.fractions.sum(), fullest, rng)
+    yield from _clustered_in_survey(survey, process, fullest, rng)
 
 
 def _batches(mean: float, rng: np.random.Generator) -> list[int]:
+    """The sizes of batches that add up to a Poisson number of this mean."""
     whole, rest = divmod(int(rng.poisson(max(mean, 0))), _AT_ONCE)
     return [_AT_ONCE] * whole + [rest]
 
 
-def _in_box(box: PeriodicBox, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    for count in _batches((1 - process.fractions.sum()) * box.expected_galaxies(), rng):
-        yield rng.random((count, 3)) * box.period
-    for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
-        for count in _batches(density * box.volume, rng):
-            members = rng.poisson(fraction * box.density(0) / density, count)
-            yield np.repeat(rng.random((count, 3)) * box.period, members, axis=0) + process.offsets(
-                size, members.sum(), rng
-            )
-
-
-def _in_survey(survey: Survey, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    """Galaxies are drawn at a density that bounds the survey's, and thinned to it."""
-    footprint, grid, values = survey.footprint, survey.profile.grid, survey.profile.values
-    cover, fullest = footprint.cover, 2.0 if footprint.is_patchy else 1.0
+def _unclustered_in_survey(survey: Survey, share: float, fullest: float, rng: np.random.Generator) -> Iterator[Array]:
+    """A `share` of the survey's galaxies, drawn over its cover at the completeness `fullest` and then thinned."""
+    footprint = survey.footprint
+    cover = footprint.cover
+    grid = survey.profile.grid
     within = np.r_[0, np.cumsum(survey.expected_galaxies(grid))] * cover.solid_angle / footprint.solid_angles[1]
-    for count in _batches((1 - process.fractions.sum()) * fullest * within[-1], rng):
+    for count in _batches(share * fullest * within[-1], rng):
         directions = cover.directions(rng.random(count))
-        positions = directions * np.cbrt(np.interp(rng.random(count) * within[-1], within, grid**3))[:, None]
+        distances = np.cbrt(np.interp(rng.random(count) * within[-1], within, grid**3))
+        positions = directions * distances[:, None]
         yield positions[rng.random(count) * fullest < footprint.completeness(directions)]
+
+
+def _clustered_in_survey(
+    survey: Survey, process: ClusterProcess, fullest: float, rng: np.random.Generator
+) -> Iterator[Array]:
+    """The galaxies of the clusters that reach into the survey.
+
+    A cluster's galaxies are drawn at a density that bounds the survey's within its reach, and thinned to the survey's.
+    """
+    footprint = survey.footprint
+    cover = footprint.cover
+    grid, values = survey.profile.grid, survey.profile.values
     corners = np.concatenate([pixels.pixel_centres(cover.order, cover.pixels) * r for r in (survey.near, survey.far)])
     for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
         reach = process.reach(size)
         margin = reach + survey.far * pixels.pixel_radius(cover.order)
-        low, sides = corners.min(axis=0) - margin, np.ptp(corners, axis=0) + 2 * margin
+        low = corners.min(axis=0) - margin
+        sides = np.ptp(corners, axis=0) + 2 * margin
         bound = fullest * upper_envelope(grid, values, reach)
         for count in _batches(density * sides.prod(), rng):
             centres = low + rng.random((count, 3)) * sides
@@ -69,7 +89,6 @@ def _in_survey(survey: Survey, process: ClusterProcess, rng: np.random.Generator
             members = rng.poisson(fraction * ceiling / density)
             positions = np.repeat(centres[near], members, axis=0) + process.offsets(size, members.sum(), rng)
             distances = lengths(positions)
-            wanted = np.interp(distances, grid, values, left=0, right=0) * footprint.completeness(
-                positions / distances[:, None]
-            )
+            completeness = footprint.completeness(positions / distances[:, None])
+            wanted = np.interp(distances, grid, values, left=0, right=0) * completeness
             yield positions[rng.random(len(wanted)) * np.repeat(ceiling, members) < wanted]

@@ -21,14 +21,17 @@ _EVERY_CENTRAL_SEEN = 0.02  # (h/Mpc)³: in a sparser sample, haloes show their 
 
 
 class HaloMocks:
-    """What all the mocks of one survey and one process share."""
+    """Draws halo mocks of one region and one process, and holds what they all share.
+
+    `memory` is the number of bytes that the mesh of one mock needs.
+    """
 
     def __init__(self, region: Region, process: HaloProcess) -> None:
         self._process = process
         self._stage = stage_of(region)
         self.memory = _checked_memory(self._stage.sides, process.mesh_spacing)
         self._mesh = Mesh(self._stage.sides, process)
-        self._stretch = GROWTH_RATE * process.redshift_space
+        self._stretch = GROWTH_RATE if process.redshift_space else 0.0  # the redshift-space shift over the flow
         flow_reach = _REACH * process.flow * (1 + self._stretch)
         self._field_cubes, self._field_ceilings = self._stage.cubes(flow_reach)
         self._halo_cubes, _ = self._stage.cubes(float(np.hypot(flow_reach, _reach(process.classes[-1]))))
@@ -42,10 +45,11 @@ class HaloMocks:
         self._mean_scatter = float(process.sigma(radius)) if self._stage.is_whole else 0.0
 
     def galaxies(self, rng: np.random.Generator) -> Iterator[Array]:
-        """One mock, as batches of (n, 3) positions."""
+        """The galaxies of one mock, as batches of (n, 3) positions in h⁻¹Mpc."""
         structure = self._mesh.realisation(rng)
         mean_mode = rng.standard_normal()
-        yield from map(self._stage.observed, self._field(structure, self._boost(mean_mode, self._process.bias), rng))
+        field_boost = self._boost(mean_mode, self._process.bias)
+        yield from map(self._stage.observed, self._field(structure, field_boost, rng))
         for haloes, threshold in zip(self._process.classes, self._thresholds):
             boost = self._boost(mean_mode, 1 + haloes.lagrangian_bias)
             for points, _ in self._halo_cubes.scatter(boost * haloes.density / threshold.kept, rng):
@@ -55,9 +59,9 @@ class HaloMocks:
                 yield self._stage.observed(self._satellites(haloes, centres, rng))
 
     def _boost(self, mean_mode: float, bias: float) -> float:
-        """Of the number of objects, in a box that is `mean_mode` standard deviations too dense.
+        """The factor on the number of objects of this bias, in a box that is `mean_mode` standard deviations too dense.
 
-        In redshift space the flow towards a dense region adds to that.
+        It is lognormal with a mean of 1. In redshift space the flow towards a dense region adds to the bias.
         """
         scatter = self._mean_scatter * (bias + self._stretch / 3)
         return float(np.exp(scatter * mean_mode - scatter**2 / 2))
@@ -66,14 +70,17 @@ class HaloMocks:
         """Where the flow takes the points, and where their velocities then make them appear."""
         steps = structure.displacements(points)
         sight_lines = self._stage.sight_lines(points + steps)
-        return points + steps + sight_lines * (self._stretch * np.einsum("ij,ij->i", steps, sight_lines))[:, None]
+        shifts = self._stretch * np.einsum("ij,ij->i", steps, sight_lines)
+        return points + steps + sight_lines * shifts[:, None]
 
     def _central_chance(self, centres: Array) -> Array:
+        """The chance that the central galaxy of a halo at each position is in the sample."""
         return np.minimum(self._stage.density(centres) * self._central_volume, 1)
 
     def _field(self, structure: Structure, boost: float, rng: np.random.Generator) -> Iterator[Array]:
-        """The galaxies that are neither satellites nor the central galaxies of their hosts."""
-        threshold, share = self._field_threshold, 1 - self._process.satellite_fraction
+        """Batches of the positions of the field galaxies: those that are neither satellites nor central galaxies."""
+        threshold = self._field_threshold
+        share = 1 - self._process.satellite_fraction
         ceilings = share * self._field_ceilings
         for points, cubes in self._field_cubes.scatter(boost * ceilings / threshold.kept, rng):
             passed = structure.in_peaks(points, threshold, rng)
@@ -83,6 +90,7 @@ class HaloMocks:
             yield positions[rng.random(len(positions)) * ceilings[cubes[passed]] < wanted]
 
     def _satellites(self, haloes: HaloClass, centres: Array, rng: np.random.Generator) -> Array:
+        """The positions at which the observed satellites of haloes at these centres appear."""
         ceilings = self._stage.ceiling(centres, _reach(haloes))
         members = rng.poisson(haloes.satellite_volume * ceilings)
         hosts = np.repeat(centres, members, axis=0)
@@ -97,10 +105,12 @@ def spacing_for(sides: Array, nodes: float) -> float:
 
 
 def _reach(haloes: HaloClass) -> float:
+    """How far from a halo's centre its satellites can appear, in h⁻¹Mpc."""
     return haloes.radius + _REACH * haloes.dispersion
 
 
 def _checked_memory(sides: Array, spacing: float) -> float:
+    """The bytes that a mesh needs. One too large for the machine is refused, with the spacing that would fit."""
     size = BYTES_PER_NODE * float(np.prod(np.ceil(sides / spacing)))
     nodes = machine_memory() / 2 / BYTES_PER_NODE
     require_memory(

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,10 +13,11 @@ from cellmoments.base.interpolation import interpolated, upper_envelope
 from cellmoments.kernels import pixels
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths, rotated
 from cellmoments.survey.survey import Survey
 
-_AT_ONCE = 1 << 16  # points
+_AT_ONCE = 1 << 16  # points in a batch
 _GAP = 128.0  # h⁻¹Mpc between a survey and its periodic images, across which ξ is negligible
 _SMALLEST_CUBE = 12.0  # h⁻¹Mpc
 _MOST_CUBES = 1 << 18
@@ -28,8 +28,8 @@ _UNSEEN_GALAXIES = 0.01  # n(r) may diverge at the observer: it is cut off where
 class Cubes:
     """Equal boxes that together hold every place from which a galaxy can move into view."""
 
-    corners: Array
-    sides: Array
+    corners: Array  # (cube, 3): the lower corner of each, in h⁻¹Mpc
+    sides: Array  # (3,): the sides that they all have
 
     def scatter(self, densities: Array | float, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """Batches of a Poisson process with the given density in each cube: the points, and their cubes."""
@@ -41,14 +41,17 @@ class Cubes:
 
 
 class Stage(ABC):
-    """Points are (n, 3), along the axes of a periodic box of `sides` that holds all that is seen."""
+    """A periodic box of `sides` that holds all that a region sees: its view.
+
+    Points are (n, 3) in h⁻¹Mpc, along the axes of that box. Densities are in (h/Mpc)³.
+    """
 
     sides: Array
     is_whole: bool  # whether all of that box is seen
 
     @abstractmethod
     def cubes(self, reach: float) -> tuple[Cubes, Array]:
-        """The places within `reach` of the view, and for each cube a bound on the density within that reach."""
+        """Cubes that hold every place within `reach` of the view, and a bound on the density within reach of each."""
 
     @abstractmethod
     def ceiling(self, points: Array, reach: float) -> Array:
@@ -56,15 +59,15 @@ class Stage(ABC):
 
     @abstractmethod
     def density(self, points: Array) -> Array:
-        """The density of observed galaxies, completeness included."""
+        """The density of observed galaxies at each point, completeness included."""
 
     @abstractmethod
     def is_near(self, points: Array, reach: float) -> Array:
-        """False for points that are surely farther than `reach` from the view, across the line of sight."""
+        """Whether each point may lie within `reach` of the view, across the line of sight."""
 
     @abstractmethod
     def sight_lines(self, points: Array) -> Array:
-        """Unit vectors along the line of sight."""
+        """The unit vector along the line of sight at each point."""
 
     @abstractmethod
     def observed(self, points: Array) -> Array:
@@ -72,6 +75,8 @@ class Stage(ABC):
 
 
 class _BoxStage(Stage):
+    """The stage of a periodic box is the box itself, seen along z."""
+
     is_whole = True
 
     def __init__(self, box: PeriodicBox) -> None:
@@ -98,7 +103,7 @@ class _BoxStage(Stage):
 
 
 class _SkyStage(Stage):
-    """The observer is at the origin, and the axes are the footprint's principal ones."""
+    """The stage of a survey. The observer is at the origin, and the axes are the footprint's principal ones."""
 
     is_whole = False
 
@@ -128,7 +133,7 @@ class _SkyStage(Stage):
         reach += side * np.sqrt(3) / 2
         ceilings = self.ceiling(centres, reach)
         near = ceilings > 0
-        chords = self._directions.query(self.sight_lines(centres[near]), eps=0.1)[0] / 1.1
+        chords = self._directions.query(self.sight_lines(centres[near]), eps=0.1)[0] / 1.1  # a lower bound
         angles = np.clip(chords - self._pixel_radius, 0, np.pi / 2)
         near[near] = np.sin(angles) * lengths(centres[near]) <= reach
         return Cubes(corners[near], np.full(3, side)), ceilings[near]
@@ -156,7 +161,13 @@ class _SkyStage(Stage):
 
 
 @singledispatch
-def stage_of(survey: Any) -> Stage:
+def stage_of(region: Region) -> Stage:
+    """The stage on which mocks of this region are drawn."""
+    raise NotImplementedError(f"there are no mocks for a {type(region).__name__}")
+
+
+@stage_of.register
+def _(survey: Survey) -> Stage:
     return _SkyStage(survey)
 
 

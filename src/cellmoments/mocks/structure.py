@@ -12,7 +12,7 @@ from cellmoments.mocks.halo_process import HaloProcess
 BYTES_PER_NODE = 48
 
 _SMOOTHING = 4.0  # h⁻¹Mpc: the Gaussian width of the field in whose peaks haloes form
-_SOFTNESS = 0.5  # of a peak's threshold, in standard deviations of that field
+_SOFTNESS = 0.5  # the width of a peak's threshold, in standard deviations of the smoothed field
 _HIGHEST_THRESHOLD = 2.3  # in standard deviations: one candidate in a hundred then passes
 
 
@@ -26,7 +26,7 @@ class Threshold:
 
 
 class Mesh:
-    """The modes of a box. One mesh serves any number of realisations."""
+    """The Fourier modes of a periodic box, with their linear amplitudes. One mesh serves any number of realisations."""
 
     def __init__(self, sides: Array, process: HaloProcess) -> None:
         self.shape = _mesh_shape(sides, process.mesh_spacing)
@@ -40,7 +40,7 @@ class Mesh:
         self._sigma = float(np.sqrt(fft.irfftn(self._smoothed**2, self.shape)[0, 0, 0]))
 
     def threshold(self, bias: float) -> Threshold:
-        """The one that gives this Lagrangian bias, or the nearest bias that can be had."""
+        """The threshold that gives this Lagrangian bias, or the nearest bias that can be had."""
         softness = _SOFTNESS * self._sigma
         width = float(np.hypot(self._sigma, softness))
         heights = np.linspace(-6, _HIGHEST_THRESHOLD, 256)
@@ -59,34 +59,37 @@ class Mesh:
 
 @dataclass(frozen=True)
 class Structure:
-    """One universe, at the nodes of a mesh. Points are (n, 3) places before the flow."""
+    """One realisation of the field, at the nodes of a mesh. Points are (n, 3) positions before the flow moves them."""
 
-    overdensity: Array
-    flow: Array
-    origin: Array
-    spacings: Array
+    overdensity: Array  # by node: the linear overdensity, smoothed
+    flow: Array  # by node: the three components of the Zel'dovich displacement, in h⁻¹Mpc
+    origin: Array  # (3,): the position of the first node
+    spacings: Array  # (3,): the distances between nodes
 
     def in_peaks(self, points: Array, threshold: Threshold, rng: np.random.Generator) -> Array:
-        """Whether each point passes the threshold."""
+        """Whether each point passes the soft threshold, which is a matter of chance near its level."""
         heights = _at_nearest_node(self.overdensity, (points - self.origin) / self.spacings)
         return heights > threshold.level + threshold.softness * rng.standard_normal(len(points))
 
     def displacements(self, points: Array) -> Array:
+        """The (n, 3) Zel'dovich displacements of the points, in h⁻¹Mpc."""
         return _between_nodes(self.flow, (points - self.origin) / self.spacings)
 
 
 def _mesh_shape(sides: Array, spacing: float) -> tuple[int, ...]:
+    """The nodes along each side: enough for this spacing, and a number that the FFT is quick for."""
     return tuple(fft.next_fast_len(max(int(np.ceil(side / spacing)), 2), real=True) for side in sides)
 
 
 @inner
 def _node_below(place: float, nodes: int) -> int:
-    """Wrapped into the mesh, without a division of integers."""
+    """The node at or below a place given in mesh spacings, wrapped into the mesh without a division of integers."""
     return min(int(place - nodes * np.floor(place / nodes)), nodes - 1)
 
 
 @kernel
 def _at_nearest_node(field: Array, places: Array) -> Array:
+    """A periodic field at the node nearest to each of the (n, 3) places, which are in mesh spacings."""
     values = np.empty(len(places))
     for n in range(len(places)):
         i = _node_below(places[n, 0] + 0.5, field.shape[0])
@@ -98,7 +101,7 @@ def _at_nearest_node(field: Array, places: Array) -> Array:
 
 @inner
 def _neighbours(place: float, nodes: int) -> tuple[tuple[int, float], tuple[int, float]]:
-    """The node on each side, with its share."""
+    """The node on each side of a place along one axis, each with its share in a linear interpolation."""
     below = _node_below(np.floor(place) + 0.5, nodes)
     share = place - np.floor(place)
     return (below, 1 - share), (below + 1 if below + 1 < nodes else 0, share)
@@ -106,7 +109,7 @@ def _neighbours(place: float, nodes: int) -> tuple[tuple[int, float], tuple[int,
 
 @kernel
 def _between_nodes(field: Array, places: Array) -> Array:
-    """Trilinear interpolation of a periodic vector field."""
+    """A periodic vector field, interpolated trilinearly at (n, 3) places, which are in mesh spacings."""
     values = np.empty((len(places), 3))
     for n in range(len(places)):
         along_x = _neighbours(places[n, 0], field.shape[0])
