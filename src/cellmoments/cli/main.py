@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -30,7 +30,9 @@ from cellmoments.cli.commands.paper import paper
 from cellmoments.cli.commands.plot import plot
 from cellmoments.cli.wording import with_flags
 
-_ROOT_FIRST_SECONDS = 3.0  # an error on every rank is reported by the root, whose abort ends the others' wait
+# A rank that fails waits this long. If the root has failed too, it reports first and aborts the job: one message.
+_ROOT_FIRST_SECONDS = 3.0
+_LAUNCHER_SECONDS = 0.2  # at an abort, MPI's launcher drops the output that it has not yet passed on
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -57,11 +59,13 @@ for _command in (
 
 
 class _Terminated(KeyboardInterrupt):
-    """Batch systems end a job with SIGTERM, which is cleaned up after as Ctrl-C is."""
+    """Raised at SIGTERM, with which batch systems end a job. It gets the same cleaning up as Ctrl-C."""
 
 
 @contextmanager
 def _stopping_at_sigterm() -> Iterator[None]:
+    """Turn SIGTERM into `_Terminated`. Only the main thread may set a handler, so on others this does nothing."""
+
     def stop(*_: object) -> None:
         raise _Terminated
 
@@ -76,9 +80,10 @@ def _stopping_at_sigterm() -> Iterator[None]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line on `arguments`, by default the process's own. Each warning is shown once."""
     shown: set[str] = set()
 
-    def show_warning(message: Any, *details: Any, **more: Any) -> None:
+    def show_warning(message: Warning | str, *details: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             click.echo(f"warning: {printable(with_flags(str(message)))}", err=True)
@@ -87,7 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings(), _stopping_at_sigterm():
             warnings.showwarning = show_warning
             command = shlex.join(["cellmoments", *(sys.argv[1:] if arguments is None else arguments)])
-            cli.main(arguments, "cellmoments", standalone_mode=False, obj=command)
+            cli.main(arguments, "cellmoments", standalone_mode=False, obj=command)  # obj: for the provenance
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
@@ -109,12 +114,13 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
+    """Print the error and exit with `status`. In an MPI job, abort all the ranks."""
     comm = ranks.running()
     if comm is not None and comm.Get_rank():
         time.sleep(_ROOT_FIRST_SECONDS)
         message = f"rank {comm.Get_rank()}: {message}"
     click.echo(f"error: {printable(message)}", err=True)
     if comm is not None:
-        time.sleep(0.2)  # the launcher drops output that it has not yet passed on
+        time.sleep(_LAUNCHER_SECONDS)
         comm.Abort(status)
     sys.exit(status)

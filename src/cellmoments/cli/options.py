@@ -1,71 +1,39 @@
-"""The options that several commands share. Nothing here may import numba: --help has to be quick."""
+"""The options that several commands share. Nothing here may import numpy or numba: --help has to be quick.
 
-import math
+The manual renders the help texts as reStructuredText, so they use no asterisks and no vertical bars.
+"""
+
 from collections.abc import Callable
-from typing import Any
 
 import click
 
-from cellmoments.base import choices, limits
+from cellmoments.base import choices
+from cellmoments.cli.number_lists import Bins, Numbers, Radii
+
+Callback = Callable[..., None]  # a command's function, which takes its options as keywords
+Decorator = Callable[[Callback], Callback]
 
 
-class Numbers(click.ParamType):
-    """Numbers separated by commas."""
+def option(declaration: str, text: str, **attributes: object) -> Decorator:
+    """A click option with the help `text`. `declaration` is the flag, then the name of its value if it takes one.
 
-    name = "numbers"
-
-    def __init__(self, *counts: int) -> None:
-        self.counts = counts
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, ...]:
-        try:
-            numbers = tuple(float(word) for word in str(value).replace("\u2212", "-").split(","))
-        except ValueError:
-            self.fail(f"{value!r} is not a list of numbers; separate them with commas", param, ctx)
-        if self.counts and len(numbers) not in self.counts:
-            self.fail(f"{value!r} has {len(numbers)} numbers; give {' or '.join(map(str, self.counts))}", param, ctx)
-        return numbers
-
-
-class Radii(Numbers):
-    """The same, or FIRST:LAST:COUNT for even steps in the logarithm."""
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, ...]:
-        if ":" not in str(value):
-            return super().convert(value, param, ctx)
-        first, last, count = Numbers(3).convert(value.replace(":", ","), param, ctx)
-        if not (0 < first < last < math.inf and 2 <= count <= limits.MAX_RADII and count % 1 == 0):
-            self.fail(f"give FIRST:LAST:COUNT with 0 < FIRST < LAST and COUNT from 2 to {limits.MAX_RADII}", param, ctx)
-        return tuple(float(f"{first * (last / first) ** (i / (count - 1)):.12g}") for i in range(int(count)))
-
-
-class Bins(Numbers):
-    """Edges, or LOW:HIGH:COUNT for equal bins, or their number alone."""
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        if ":" not in str(value):
-            edges = super().convert(value, param, ctx)
-            return edges if len(edges) > 1 else edges[0]
-        low, high, count = Numbers(3).convert(value.replace(":", ","), param, ctx)
-        if not (0 <= low < high < math.inf and 1 <= count <= limits.MAX_PDF_BINS and count % 1 == 0):
-            self.fail(f"give LOW:HIGH:COUNT with 0 <= LOW < HIGH and COUNT from 1 to {limits.MAX_PDF_BINS}", param, ctx)
-        return tuple(float(f"{low + (high - low) * i / count:.12g}") for i in range(int(count) + 1))
-
-
-def option(declaration: str, text: str, **settings: Any) -> Callable[[Any], Any]:
-    """`declaration` is the flag, then the name of its value if it takes one."""
+    `attributes` are click's, except that a tuple as `type` lists the choices.
+    """
     flag, _, metavar = declaration.partition(" ")
-    if isinstance(settings.get("type"), tuple):
-        settings["type"] = click.Choice(settings["type"], case_sensitive=False)
+    kind = attributes.get("type")
+    if isinstance(kind, tuple):
+        attributes["type"] = click.Choice(kind, case_sensitive=False)
     elif metavar:
-        settings["metavar"] = metavar
+        attributes["metavar"] = metavar
     else:
-        settings["is_flag"] = True
-    return click.option(flag, help=text, show_default="default" in settings, **settings)
+        attributes["is_flag"] = True
+    return click.option(flag, cls=click.Option, help=text, show_default="default" in attributes, **attributes)
 
 
-def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
+def together(*options: Decorator) -> Decorator:
+    """Several options as one decorator. --help lists them in this order."""
+
+    def decorate(command: Callback) -> Callback:
         for each in reversed(options):
             command = each(command)
         return command
@@ -73,25 +41,23 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def own_options(role: str, **texts: str) -> Callable[[Any], Any]:
-    """Those that describe the randoms or the places. --help lists the ones that have a text."""
-    kinds: dict[str, tuple[str, ...]] = {
+def own_options(role: str, **texts: str) -> Decorator:
+    """The options that describe the file of the randoms or of the places, such as --randoms-z or --at-where.
+
+    `role` is "randoms" or "at". --help lists only the options that have one of the `texts`.
+    """
+    kinds = {
         "frame": choices.FRAMES,
         "angle_unit": choices.ANGLE_UNITS,
         "length_unit": choices.LENGTH_UNITS,
+        "redshift_space": (*choices.AXES, "none"),
     }
-    kinds["redshift_space"] = (*choices.AXES, "none")
-    return together(
-        *(
-            option(
-                f"--{role}-{name.replace('_', '-')} TEXT",
-                texts.get(name, ""),
-                type=kinds.get(name),
-                hidden=name not in texts,
-            )
-            for name in choices.OPTIONS_OF[role]
-        )
-    )
+
+    def own_option(name: str) -> Decorator:
+        declaration = f"--{role}-{name.replace('_', '-')} TEXT"
+        return option(declaration, texts.get(name, ""), type=kinds.get(name), hidden=name not in texts)
+
+    return together(*map(own_option, choices.OPTIONS_OF[role]))
 
 
 config = option("--config FILE", "A TOML file of these options; flags override it.")
@@ -120,10 +86,10 @@ columns = together(
     option("--length-unit", "The unit of lengths that declare none.  [default: Mpc/h]", type=choices.LENGTH_UNITS),
     option("--where CONDITION", "Keep the rows that meet it, such as 'mass > 1e13 and flag >= 3'."),
     option("--rank EXPRESSION", "Keep the rows where this is highest, down to --rank-density."),
-    option("--rank-density N", "That number density, in (h/Mpc)^3.", type=float),
+    option("--rank-density N", "The number density that --rank keeps, in (h/Mpc)^3.", type=float),
     option("--redshift-space", "Shift a box's positions along this axis by their velocities.", type=choices.AXES),
-    option("--velocity COLUMN", "For that: the velocity along the axis, a vector column, or VX,VY,VZ."),
-    option("--box-redshift Z", "For that, if the file's header does not give it; see also --omega-m.", type=float),
+    option("--velocity COLUMN", "For --redshift-space: the velocity along the axis, a vector column, or VX,VY,VZ."),
+    option("--box-redshift Z", "For --redshift-space, if the file's header lacks it; see also --omega-m.", type=float),
     option("--table NAME", "The FITS HDU or HDF5 path, such as PartType1, if there are several tables."),
     option("--drop-invalid", "Leave out and count rows with missing or impossible values."),
     option("--drop-repeats", "Keep one row of each repeated object."),
@@ -136,7 +102,7 @@ survey = together(
     option("--preset", "One of the paper's surveys; other options change it.", type=choices.PRESETS),
     option("--sky-box RA0,RA1,DEC0,DEC1", "Footprint: a box, which may wrap RA = 0.", type=Numbers(4)),
     option("--full-sky", "Footprint: the whole sky."),
-    option("--min-latitude B", "With --full-sky: keep galactic |b| >= B.", type=float),
+    option("--min-latitude B", "With --full-sky: keep what is at least B degrees from the galactic plane.", type=float),
     option("--cone A,B[,RA,DEC]", "Footprint: an elliptic cone's half-angles and centre.", type=Numbers(2, 4)),
     option("--mask FILE", "Footprint: a HEALPix map, a MOC or mangle polygons."),
     option("--randoms FILE", "Footprint and n(z): a random catalog. May be repeated.", multiple=True),
@@ -169,12 +135,12 @@ survey = together(
     option("--mag-limit M", "The apparent magnitude limit.", type=float),
     option("--k-correction C0,C1,...", "K(z) = C0 + C1 z + ...", type=Numbers()),
     option("--volume-limited", "Selection: a constant density, the catalog's own by default."),
-    option("--density N", "That density, or a box's, in (h/Mpc)^3.", type=float),
+    option("--density N", "The density of --volume-limited, or of a box, in (h/Mpc)^3.", type=float),
 )
 
 haloes = together(
     option("--sigma8 X", "Haloes: the amplitude of the linear spectrum.  [default: 0.8]", type=float),
-    option("--shape GAMMA", "Haloes: its shape.  [default: 0.2]", type=float),
+    option("--shape GAMMA", "Haloes: the shape of the linear spectrum.  [default: 0.2]", type=float),
     option("--bias B", "Haloes: the linear bias of field galaxies, 1 or more.  [default: 1]", type=float),
     option("--satellite-fraction F", "Haloes: the share of galaxies that are satellites.  [default: 0.3]", type=float),
     option("--satellite-slope A", "Haloes: satellites go as mass to this power.  [default: 0.8]", type=float),
@@ -184,7 +150,8 @@ haloes = together(
 )
 
 
-def theory(weighting: str, model_default: str = "the paper's CDM") -> Callable[[Any], Any]:
+def theory(weighting: str, model_default: str = "the paper's CDM") -> Decorator:
+    """The options of the orders, the weight and the model. `weighting` is a default; `model_default` is only help."""
     return together(
         option("--kmax K", "The highest order.", type=int, default=4),
         option("--weighting", "The radial weight.", type=choices.WEIGHTINGS, default=weighting),
@@ -198,6 +165,7 @@ def theory(weighting: str, model_default: str = "the paper's CDM") -> Callable[[
     )
 
 
+# For the commands that read a result file.
 theory_of_result = together(theory("optimal", "the measured moments, by iteration"), hubble)
 thinning = option(
     "--density N", "Thin the sample to this density in (h/Mpc)^3; an uneven one gets a default.", type=float

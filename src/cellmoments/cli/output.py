@@ -5,24 +5,38 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import click
 
 from cellmoments.base.messages import InputError, printable
 
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from numpy.typing import ArrayLike
+
+Result = TypeVar("Result", contravariant=True)
+
+
+class Writer(Protocol[Result]):
+    """A function that saves a result, such as `write_counts`."""
+
+    def __call__(self, result: Result, path: str | Path, /, *, overwrite: bool = False) -> None: ...
+
 
 def say(text: object, *, err: bool = False) -> None:
+    """Print `text` with its control characters escaped, since names from files may be in it."""
     click.echo("\n".join(map(printable, str(text).split("\n"))), err=err)
 
 
-def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> None:
-    """CSV and JSON have every column at full precision, and leave out or null a number that has no value.
+def print_table(table: "Table", style: str, shown: Sequence[str] | None = None) -> None:
+    """Print a result in the `style` "table", "csv" or "json". The first has only the columns `shown`, if given.
 
-    JSON is a list of rows, and has null for infinity too. The notes go above a table, and to standard error otherwise.
+    CSV and JSON have every column at full precision. A number without a value is blank in CSV and null in JSON, as is
+    infinity in JSON. The table's notes go above a plain table, and to standard error otherwise.
     """
     for note in table.meta.get("notes", ()):
         say(f"# {note}", err=style != "table")
@@ -35,13 +49,12 @@ def print_table(table: Any, style: str, shown: Sequence[str] | None = None) -> N
         )
         click.echo("[\n" + ",\n".join(map(json.dumps, records)) + "\n]")
     else:
-        click.echo(
-            "\n".join(table[tuple(shown or table.colnames)].pformat(max_lines=-1, max_width=-1, show_unit=False))
-        )
+        columns = table[tuple(shown or table.colnames)]
+        click.echo("\n".join(columns.pformat(max_lines=-1, max_width=-1, show_unit=False)))
 
 
 def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> None:
-    """For calling before long work."""
+    """Refuse, before any long work, an output that cannot be written or that is one of the `inputs`."""
     from cellmoments.io.safe_writing import check_writable
 
     check_writable(path, overwrite)
@@ -49,8 +62,8 @@ def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> No
         raise InputError(f"the output {printable(path)} names an input file; choose another name")
 
 
-def save_arrays(arrays: dict[str, Any], path: str, overwrite: bool) -> None:
-    """As npz."""
+def save_arrays(arrays: Mapping[str, "ArrayLike"], path: str, overwrite: bool) -> None:
+    """Save named arrays as one npz file, at exactly this `path`."""
     import numpy as np
 
     from cellmoments.io.safe_writing import writing
@@ -59,8 +72,8 @@ def save_arrays(arrays: dict[str, Any], path: str, overwrite: bool) -> None:
         np.savez(stream, **{name: np.asarray(values) for name, values in arrays.items()})  # type: ignore[arg-type]
 
 
-def save(write: Callable[..., None], result: Any, path: str, overwrite: bool) -> None:
-    """A long run is not lost to a full disk if the temporary folder has room."""
+def save(write: Writer[Result], result: Result, path: str, overwrite: bool) -> None:
+    """Save and show a result. If that fails, keep it in the temporary folder, so that a long run is not lost."""
     try:
         write(result, path, overwrite=overwrite)
     except InputError as error:

@@ -3,24 +3,28 @@
 import os
 import sys
 import warnings
-from typing import Any
 
 from cellmoments.base.messages import CellMomentsWarning, InputError
-from cellmoments.base.mpi import is_root
+from cellmoments.base.mpi import Communicator, is_root
 
+# The variables in which launchers give the number of ranks.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_WITHOUT_SIZE = ("PMI_PORT", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")  # only MPI itself then knows it
+# The variables that show only that there is a launcher. MPI itself must then be asked for the number.
+_WITHOUT_SIZE = ("PMI_PORT", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")
 
 
-def joined(alone: bool) -> Any:
-    """The job's communicator, or None for a process that works alone. Only the root rank then warns."""
+def joined(alone: bool) -> Communicator | None:
+    """Join the MPI job and return its communicator, or None for a process that works alone.
+
+    The warnings of all ranks but the root are silenced, so that each is shown once.
+    """
     comm = None if alone else _world()
     if not is_root(comm):
         warnings.simplefilter("ignore", CellMomentsWarning)
     return comm
 
 
-def _world() -> Any:
+def _world() -> Communicator | None:
     """The job's communicator, or None if no MPI launcher started several of this process."""
     sizes = [os.environ.get(name, "") for name in _SIZES]
     if "PMIX_RANK" in os.environ:
@@ -41,7 +45,7 @@ def _world() -> Any:
     return MPI.COMM_WORLD
 
 
-def running() -> Any:
-    """The communicator if `joined` has started MPI, and else None."""
+def running() -> Communicator | None:
+    """The job's communicator if MPI has been started with several ranks, and else None. It never starts MPI."""
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi.COMM_WORLD if mpi and mpi.COMM_WORLD.Get_size() > 1 else None

@@ -7,7 +7,7 @@ import click
 
 _ARGUMENT = re.compile(r"`(?P<name>\w+)(?:=(?P<value>[^`]*))?`")
 
-# Where the flag is not the argument's own name.
+# The phrases whose flags are not simply the arguments' names. They are replaced in this order.
 PHRASES = {
     "`frame` of read_mask": "--mask-frame",
     "`ordering`": "--mask-ordering",
@@ -23,6 +23,7 @@ ENSEMBLE_CALL = "`moments(counts, ensemble=ensemble(counts, mocks=200))`"
 
 
 def with_flags(message: str) -> str:
+    """`message` in the terms of the command line: `z_range` becomes --z-range, and `form="ss"` --form ss."""
     for phrase, flags in PHRASES.items():
         message = message.replace(phrase, flags)
     return _ARGUMENT.sub(_flag, message.replace(ENSEMBLE_CALL, _ensemble_command()))
@@ -32,10 +33,12 @@ def _flag(argument: re.Match[str]) -> str:
     flag = f"--{argument['name'].replace('_', '-')}"
     if argument["value"] in (None, "True"):
         return flag
-    return f"{flag} {shlex.quote(argument['value'].strip(chr(34)))}"
+    value = argument["value"].strip('"')
+    return f"{flag} {shlex.quote(value)}"
 
 
 def _ensemble_command() -> str:
+    """The advice that stands for ENSEMBLE_CALL, with the name of the running command's result file."""
     context = click.get_current_context(silent=True)
     result = shlex.quote(context.params.get("result", "run.h5") if context else "run.h5")
     return f"'cellmoments ensemble {result} --mocks 200 --out mocks.h5', and then add --ensemble mocks.h5"

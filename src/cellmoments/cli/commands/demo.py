@@ -30,7 +30,8 @@ def demo(out: Path, overwrite: bool, threads: int | None) -> None:
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "demo.h5", overwrite)
     say("Making the mock and counting. The first run also compiles the kernels, for about a minute.", err=True)
-    survey, process = cm.preset("sdss-1998"), cm.ClusterProcess()
+    survey = cm.preset("sdss-1998")
+    process = cm.ClusterProcess()
     catalog = cm.mock(survey, process, seed=DEMO_SEED)
     start = time.perf_counter()
     counts = cm.measure(catalog, survey, DEMO_RADII, cells=DEMO_CELLS, seed=DEMO_SEED, threads=threads, progress=True)
@@ -39,11 +40,13 @@ def demo(out: Path, overwrite: bool, threads: int | None) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*get intervals")  # the exact values serve in their place
         result = cm.moments(counts, threads=threads)
-    table, figures = result.to_table(), cm.figures(counts, result)
+    table = result.to_table()
+    figures = cm.figures(counts, result)
     table["exact"] = [value for radius in DEMO_RADII for value in process.moments(radius)]
     table["exact"].format = ".5g"
     axis = figures["moments"].axes[0]
     axis.plot(table["radius"], table["exact"], "kx", markersize=7, markeredgewidth=0.7, label="exact")
     axis.legend(fontsize=8)
-    say(f"saved: {out / 'demo.h5'} and {len(save_figures(figures, out, overwrite))} figures beside it\n")
+    paths = save_figures(figures, out, overwrite)
+    say(f"saved: {out / 'demo.h5'} and {len(paths)} figures beside it\n")
     print_table(table, "table", _DEMO_COLUMNS)

@@ -1,15 +1,14 @@
 """The `design` commands: the sampling rate and the field layout of a planned survey."""
 
-from typing import Any
-
 import click
 
 import cellmoments as cm
 from cellmoments.base import choices
 from cellmoments.cli import options
-from cellmoments.cli.config import FOOTPRINTS, settings_of
-from cellmoments.cli.options import Numbers, Radii, option
+from cellmoments.cli.number_lists import Numbers, Radii
+from cellmoments.cli.options import option
 from cellmoments.cli.output import print_table
+from cellmoments.cli.settings import FOOTPRINTS, radii_from, settings_of
 
 
 @click.group()
@@ -20,23 +19,35 @@ def design() -> None:
 @design.command()
 @options.radii
 @options.theory("approximate")
-@option("--spectra", "One by one in a time of 1/L or 1/L^2, or many at once.", type=choices.SPECTRA, default="single")
+@option(
+    "--spectra",
+    "How spectra are taken: one by one in a time of 1/L or 1/L^2, or many at once.",
+    type=choices.SPECTRA,
+    default="single",
+)
 @option("--selection", "The survey's own, or as many galaxies evenly spread.", type=("real", "uniform"), default="real")
 @option("--method", "Minimise the error, or use the closed forms.", type=("direct", "asymptotic"), default="direct")
 @option("--rates LIST", "Print the error at these rates instead: 0.1,0.5 or 0.001:1:10.", type=Radii())
 @options.output_format
 @options.survey
 @click.pass_context
-def sampling(context: click.Context, /, **_: Any) -> None:
+def sampling(context: click.Context, /, **_: object) -> None:
     """Find the best fraction of galaxies to observe in a fixed telescope time."""
-    from cellmoments.cli import inputs
+    from cellmoments.cli import models, surveys
+    from cellmoments.survey.survey import checked_survey
 
-    chosen = settings_of(context)
-    own = {name: getattr(chosen, name) for name in ("spectra", "selection", "method", "rates")}
+    settings = settings_of(context)
+    survey = checked_survey(surveys.survey_from(settings), "a sampling rate")
     table = cm.design_sampling(
-        inputs.survey_from(chosen), inputs.radii_from(chosen), **own, **inputs.theory_from(chosen)
+        survey,
+        radii_from(settings),
+        spectra=settings.spectra,
+        selection=settings.selection,
+        method=settings.method,
+        rates=settings.rates,
+        **models.theory_from(settings),
     )
-    print_table(table, chosen.format)
+    print_table(table, settings.format)
 
 
 @design.command()
@@ -49,20 +60,28 @@ def sampling(context: click.Context, /, **_: Any) -> None:
 @options.output_format
 @options.survey
 @click.pass_context
-def layout(context: click.Context, /, **_: Any) -> None:
+def layout(context: click.Context, /, **_: object) -> None:
     """Compare compact, line and glass arrangements of fields.
 
     The survey options give the depth and the selection; without any, they are those of sdss-1998.
     """
-    from cellmoments.cli import inputs
+    from cellmoments.cli import models, surveys
+    from cellmoments.survey.survey import checked_survey
 
-    chosen = settings_of(context)
-    if not inputs.given(chosen, "preset", "z_range", "distance_range", *FOOTPRINTS):
-        chosen.preset = "sdss-1998"
-    chosen.full_sky = chosen.full_sky or not inputs.given(chosen, *FOOTPRINTS)
-    centres = chosen.centres and cm.read_catalog(chosen.centres, randoms=True)
-    own = {name: getattr(chosen, name) for name in ("fields", "field_area", "groups")}
-    own["centres"] = (centres.ra, centres.dec) if centres else None
-    print_table(
-        cm.design_layout(inputs.survey_from(chosen), chosen.radii, **own, **inputs.theory_from(chosen)), chosen.format
+    settings = settings_of(context)
+    if not settings.given("preset", "z_range", "distance_range", *FOOTPRINTS):
+        settings.preset = "sdss-1998"
+    if not settings.given(*FOOTPRINTS):
+        settings.full_sky = True  # a survey needs some footprint, though the layouts replace it
+    places = cm.read_catalog(settings.centres, randoms=True) if settings.centres else None  # randoms need no depth
+    survey = checked_survey(surveys.survey_from(settings), "a layout")
+    table = cm.design_layout(
+        survey,
+        settings.radii,
+        fields=settings.fields,
+        field_area=settings.field_area,
+        groups=settings.groups,
+        centres=(places.ra, places.dec) if places else None,
+        **models.theory_from(settings),
     )
+    print_table(table, settings.format)

@@ -1,17 +1,20 @@
 """The `distribution` command: P_N of a result file, or the PDF of its density."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import cellmoments as cm
 from cellmoments.base.messages import InputError, warn
 from cellmoments.cli import options
-from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, print_table, save_arrays, say
+from cellmoments.cli.settings import settings_of
 
-_LARGE_FILE = 5e8  # bytes
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_LARGE_FILE = 5e8  # bytes of covariances, above which there is a warning
 
 
 @click.command()
@@ -26,42 +29,59 @@ _LARGE_FILE = 5e8  # bytes
 @option("--covariance FILE", "Save the covariances between all rows, as npz.")
 @options.overwrite
 @click.pass_context
-def distribution(context: click.Context, /, **_: Any) -> None:
-    """Print P_N, the chance of N or more (the nearest-neighbour CDFs) and the void probability, with errors."""
-    chosen = settings_of(context)
-    if chosen.bins is not None and not chosen.pdf:
+def distribution(context: click.Context, /, **_: object) -> None:
+    """Print P_N, the chance of N or more (the nearest-neighbour CDFs) and the void probability, with errors.
+
+    RESULT is the file that the measure command wrote.
+    """
+    settings = settings_of(context)
+    if settings.bins is not None and not settings.pdf:
         raise InputError("--bins are those of the PDF; add --pdf")
-    if chosen.max_count is not None and chosen.pdf:
+    if settings.max_count is not None and settings.pdf:
         raise InputError("--max-count does not apply to the PDF; end its --bins lower instead")
-    if chosen.covariance:
-        check_output(chosen.covariance, chosen.overwrite, [chosen.result, chosen.ensemble])
-    counts = cm.read_counts(chosen.result)
-    mocks = cm.read_ensemble(chosen.ensemble) if chosen.ensemble else None
+    if settings.covariance:
+        check_output(settings.covariance, settings.overwrite, [settings.result, settings.ensemble])
+    counts = cm.read_counts(settings.result)
+    mocks = cm.read_ensemble(settings.ensemble) if settings.ensemble else None
     result: cm.Distribution | cm.DensityPdf
-    if chosen.pdf:
-        result = cm.density_pdf(counts, chosen.bins, density=chosen.density, ensemble=mocks)
-        keys, quantities = ["radius", "low", "high"], ["probability", "pdf"]
+    if settings.pdf:
+        result = cm.density_pdf(counts, settings.bins, density=settings.density, ensemble=mocks)
     else:
-        result = cm.distribution(counts, chosen.density, ensemble=mocks, max_count=chosen.max_count)
-        keys, quantities = ["radius", "N"], ["probability", "at_least"]
-    if chosen.covariance:
-        size = 8 * len(result) ** 2 * len(quantities) * (2 if mocks else 1)
-        if size > _LARGE_FILE:
-            remedy = "fewer --bins" if chosen.pdf else "--max-count"
-            warn(f"the covariances of {len(result):,} rows take {size / 1e9:.1f} GB; give {remedy} for smaller ones")
-        arrays: dict[str, Any] = {name: result[name] for name in keys}
-        for method in ("catalog", "ensemble") if mocks else ("catalog",):
-            arrays |= {f"{method}_{name}": result.covariance(name, method) for name in quantities}
-        save_arrays(arrays | ({"mocks": result.mocks} if mocks else {}), chosen.covariance, chosen.overwrite)
-    if chosen.full or chosen.format != "table":
-        print_table(result.to_table(), chosen.format)
+        result = cm.distribution(counts, settings.density, ensemble=mocks, max_count=settings.max_count)
+    if settings.covariance:
+        _save_covariances(result, settings.covariance, settings.overwrite)
+    if settings.full or settings.format != "table":
+        print_table(result.to_table(), settings.format)
     elif isinstance(result, cm.DensityPdf):
         print_table(result.summary(), "table")
     else:
         _print_short_distribution(result)
 
 
+def _save_covariances(result: "cm.Distribution | cm.DensityPdf", path: str, overwrite: bool) -> None:
+    """Save the covariances between rows as METHOD_QUANTITY, beside the columns that tell the rows apart."""
+    if isinstance(result, cm.DensityPdf):
+        keys = ["radius", "low", "high"]
+        quantities = ["probability", "pdf"]
+        remedy = "fewer --bins"
+    else:
+        keys = ["radius", "N"]
+        quantities = ["probability", "at_least"]
+        remedy = "--max-count"
+    methods = ["catalog", "ensemble"] if result.mocks else ["catalog"]
+    size = 8 * len(result) ** 2 * len(quantities) * len(methods)
+    if size > _LARGE_FILE:
+        warn(f"the covariances of {len(result):,} rows take {size / 1e9:.1f} GB; give {remedy} for smaller ones")
+    arrays: dict[str, ArrayLike] = {name: result[name] for name in keys}
+    for method in methods:
+        arrays |= {f"{method}_{name}": result.covariance(name, method) for name in quantities}
+    if result.mocks:
+        arrays["mocks"] = result.mocks
+    save_arrays(arrays, path, overwrite)
+
+
 def _print_short_distribution(result: "cm.Distribution") -> None:
+    """Print a selection of the rows and columns, and then the void probability at each radius."""
     rows, voids = result.summary()
     if len(rows) < len(result):
         rows.meta["notes"] = [*rows.meta["notes"], f"{len(rows):,} of {len(result):,} rows; --full shows them all"]

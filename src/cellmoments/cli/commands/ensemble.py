@@ -1,7 +1,5 @@
 """The `ensemble` command: mocks that are measured as a result file was."""
 
-from typing import Any
-
 import click
 
 import cellmoments as cm
@@ -9,14 +7,14 @@ from cellmoments.base import choices
 from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import is_root
 from cellmoments.cli import options, ranks
-from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, save
+from cellmoments.cli.settings import settings_of
 
 
 @click.command()
 @click.argument("result")
-@click.argument("more", nargs=-1, metavar="")
+@click.argument("more", nargs=-1)
 @option("--out FILE", "The HDF5 ensemble.", required=True)
 @options.overwrite
 @option("--mocks N", f"How many halo mocks to make.  [default: {choices.DEFAULT_MOCKS}]", type=int)
@@ -27,29 +25,32 @@ from cellmoments.cli.output import check_output, save
 @options.no_mpi
 @options.quiet
 @click.pass_context
-def ensemble(context: click.Context, /, **_: Any) -> None:
+def ensemble(context: click.Context, /, **_: object) -> None:
     """Measure mocks as RESULT was measured, for the intervals of moments --ensemble.
+
+    RESULT is the file that the measure command wrote for the catalog. MORE are the files that follow the first one
+    after --results.
 
     The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given.
     """
-    from cellmoments.cli import inputs
+    from cellmoments.cli import models
 
     comm = ranks.joined(context.params["no_mpi"])
-    chosen = settings_of(context)
-    if chosen.more and not chosen.results:
+    settings = settings_of(context)
+    if settings.more and not settings.results:
         raise InputError("several result files are given; give the catalog's first, and the mocks' after --results")
-    results = [*chosen.results, *chosen.more] or None
+    results = [*settings.results, *settings.more] or None
     if is_root(comm):
-        check_output(chosen.out, chosen.overwrite, [chosen.result, *(results or ())])
+        check_output(settings.out, settings.overwrite, [settings.result, *(results or ())])
     made = cm.ensemble(
-        cm.read_counts(chosen.result),
-        chosen.mocks,
+        cm.read_counts(settings.result),
+        settings.mocks,
         results=results,
-        process=inputs.haloes_from(chosen),
-        seed=chosen.seed,
-        **inputs.theory_from(chosen, None),
+        process=models.haloes_from(settings),
+        seed=settings.seed,
+        **models.theory_from(settings, None),
         comm=comm,
-        progress=not chosen.quiet,
+        progress=not settings.quiet,
     )
     if is_root(comm):
-        save(cm.write_ensemble, made, chosen.out, chosen.overwrite)
+        save(cm.write_ensemble, made, settings.out, settings.overwrite)

@@ -1,7 +1,5 @@
 """The `environment` command: the counts around each galaxy, written as a table."""
 
-from typing import Any
-
 import click
 
 import cellmoments as cm
@@ -9,20 +7,19 @@ from cellmoments.base import choices
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import Provenance
 from cellmoments.cli import options
-from cellmoments.cli.config import settings_of
+from cellmoments.cli.number_lists import Numbers
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, say
+from cellmoments.cli.settings import radii_from, settings_of
 
 
 @click.command()
 @click.argument("catalog", nargs=-1)
 @options.radii
+@option("--half-length H", "Count in cylinders along the line of sight: one, or one for each radius.", type=Numbers())
 @option(
-    "--half-length H",
-    "Count in cylinders along the line of sight: one, or one for each radius.",
-    type=options.Numbers(),
+    "--line-of-sight", "The cylinders' axis in a box.  [default: that of --redshift-space, or z]", type=choices.AXES
 )
-@option("--line-of-sight", "That of a box.  [default: the axis of --redshift-space, or z]", type=choices.AXES)
 @option("--at FILE", "Count around these places, and not around the galaxies.")
 @options.own_options(
     "at", table="The places' table. Other options of columns, units and cuts take --at- in front too, as in --at-where."
@@ -34,24 +31,36 @@ from cellmoments.cli.output import check_output, say
 @options.survey
 @options.threads
 @click.pass_context
-def environment(context: click.Context, /, **_: Any) -> None:
-    """Write the count, the expected count and the overdensity around each galaxy."""
-    from cellmoments.cli import files, inputs
+def environment(context: click.Context, /, **_: object) -> None:
+    """Write the count, the expected count and the overdensity around each galaxy.
+
+    CATALOG is a file of galaxies, or of the points of a simulation. Several files are read as one catalog.
+    """
+    from cellmoments.cli import catalogs, surveys
     from cellmoments.io.catalogs.writing import table_format, write_table
 
-    chosen = settings_of(context)
-    radii = inputs.radii_from(chosen)
-    if chosen.out is None:
+    settings = settings_of(context)
+    radii = radii_from(settings)
+    if settings.out is None:
         raise InputError("no file is given for the table; add --out, such as --out table.fits")
-    table_format(chosen.out)
-    check_output(chosen.out, chosen.overwrite, [*chosen.catalog, *chosen.randoms, chosen.at])
-    files.give_table_to_places(chosen)
-    catalog, survey = inputs.catalog_and_survey(chosen)
-    at = files.places_from(chosen)
-    work = {name: getattr(chosen, name) for name in ("half_length", "line_of_sight", "drop_repeats", "threads")}
-    table = cm.environment(catalog, survey, radii, at=at, **work)
-    table.meta["notes"] += [f"at: {at.source}"] if at else []
-    notes = "\n".join(table.meta["notes"])
+    table_format(settings.out)  # refuses an unknown ending before the work
+    check_output(settings.out, settings.overwrite, [*settings.catalog, *settings.randoms, settings.at])
+    catalogs.give_table_to_places(settings)
+    catalog, survey = surveys.catalog_and_survey(settings)
+    at = catalogs.places_from(settings)
+    table = cm.environment(
+        catalog,
+        survey,
+        radii,
+        half_length=settings.half_length,
+        at=at,
+        line_of_sight=settings.line_of_sight,
+        drop_repeats=settings.drop_repeats,
+        threads=settings.threads,
+    )
+    if at:
+        table.meta["notes"].append(f"at: {at.source}")
+    notes = "\n".join(table.meta["notes"])  # the provenance goes only into the file
     table.meta["notes"] += str(Provenance(context.obj or "", catalog.inputs + survey.inputs)).splitlines()
-    write_table(table, chosen.out, overwrite=chosen.overwrite)
-    say(f"{notes}\nsaved: {chosen.out}, {len(table):,} rows")
+    write_table(table, settings.out, overwrite=settings.overwrite)
+    say(f"{notes}\nsaved: {settings.out}, {len(table):,} rows")

@@ -1,14 +1,13 @@
 """The `forecast` command: the cosmic errors of a survey that has no catalog yet."""
 
-from typing import Any
-
 import click
 
 import cellmoments as cm
 from cellmoments.cli import options
-from cellmoments.cli.config import settings_of
-from cellmoments.cli.options import Numbers, option
+from cellmoments.cli.number_lists import Numbers
+from cellmoments.cli.options import option
 from cellmoments.cli.output import print_table
+from cellmoments.cli.settings import radii_from, settings_of
 
 
 @click.command()
@@ -18,13 +17,12 @@ from cellmoments.cli.output import print_table
 @options.output_format
 @options.survey
 @click.pass_context
-def forecast(context: click.Context, /, **_: Any) -> None:
+def forecast(context: click.Context, /, **_: object) -> None:
     """Predict the cosmic errors of a survey, without a catalog."""
-    from cellmoments.cli import inputs
+    from cellmoments.cli import models, surveys
 
-    chosen = settings_of(context)
-    shared = inputs.theory_from(chosen)
-    table = cm.forecast(
-        inputs.survey_from(chosen), inputs.radii_from(chosen), subsamples=chosen.subsamples or (), **shared
-    )
-    print_table(table, chosen.format)
+    settings = settings_of(context)
+    theory = models.theory_from(settings)
+    survey = surveys.survey_from(settings)
+    table = cm.forecast(survey, radii_from(settings), subsamples=settings.subsamples or (), **theory)
+    print_table(table, settings.format)

@@ -1,7 +1,6 @@
 """The `measure` command: from a catalog to a result file."""
 
 from dataclasses import replace
-from typing import Any
 
 import click
 
@@ -11,9 +10,9 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import is_root
 from cellmoments.base.provenance import Provenance, input_file
 from cellmoments.cli import options, ranks
-from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, save
+from cellmoments.cli.settings import radii_from, settings_of
 
 
 @click.command()
@@ -43,28 +42,43 @@ from cellmoments.cli.output import check_output, save
 @options.no_mpi
 @options.quiet
 @click.pass_context
-def measure(context: click.Context, /, **_: Any) -> None:
-    """Count a catalog in cells and save P_N(r). Several files are one catalog."""
-    from cellmoments.cli import inputs
+def measure(context: click.Context, /, **_: object) -> None:
+    """Count a catalog in cells and save P_N(r).
+
+    CATALOG is a file of galaxies, or of the points of a simulation. Several files are read as one catalog.
+    """
+    from cellmoments.cli import surveys
     from cellmoments.jobs.measure.resuming import KeptRadii
 
     comm = ranks.joined(context.params["no_mpi"])
-    chosen = settings_of(context)
-    radii = inputs.radii_from(chosen)
-    if chosen.out is None:
+    settings = settings_of(context)
+    radii = radii_from(settings)
+    if settings.out is None:
         raise InputError("no result file is given; add --out, such as --out run.h5")
     if is_root(comm):
-        check_output(chosen.out, chosen.overwrite, [*chosen.catalog, *chosen.randoms])
-    work = {
-        name: getattr(chosen, name)
-        for name in ("cells", "precision", "placement", "seed", "threads", "patches", "shells", "drop_repeats")
-    }
-    work["fixed_number"] = chosen.fixed_number or None
-    work["resume"] = f"{chosen.out}.resume" if chosen.resume else None
-    counts = cm.measure(*inputs.catalog_and_survey(chosen), radii, **work, comm=comm, progress=not chosen.quiet)
+        check_output(settings.out, settings.overwrite, [*settings.catalog, *settings.randoms])
+    catalog, survey = surveys.catalog_and_survey(settings)
+    resume_folder = f"{settings.out}.resume" if settings.resume else None
+    counts = cm.measure(
+        catalog,
+        survey,
+        radii,
+        cells=settings.cells,
+        precision=settings.precision,
+        placement=settings.placement,
+        seed=settings.seed,
+        threads=settings.threads,
+        comm=comm,
+        patches=settings.patches,
+        shells=settings.shells,
+        drop_repeats=settings.drop_repeats,
+        progress=not settings.quiet,
+        resume=resume_folder,
+        fixed_number=settings.fixed_number or None,  # None leaves it to the catalog
+    )
     if is_root(comm):
-        survey_file = (input_file("survey file", chosen.config),) if chosen.config else ()
+        survey_file = (input_file("survey file", settings.config),) if settings.config else ()
         counts = replace(counts, provenance=Provenance(context.obj or "", counts.provenance.inputs + survey_file))
-        save(cm.write_counts, counts, chosen.out, chosen.overwrite)
-        if chosen.resume:
-            KeptRadii(work["resume"]).discard()
+        save(cm.write_counts, counts, settings.out, settings.overwrite)
+        if resume_folder:
+            KeptRadii(resume_folder).discard()

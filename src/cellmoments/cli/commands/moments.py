@@ -1,16 +1,28 @@
 """The `moments` command: the moments and cumulants of a result file."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import cellmoments as cm
 from cellmoments.cli import options
-from cellmoments.cli.config import settings_of
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, print_table, save_arrays
+from cellmoments.cli.settings import Settings, settings_of
 
-_PARTS = ("radius", "k", "moment", "cosmic_error", "finite_volume_error", "edge_error", "discreteness_error", "steps")
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_PART_COLUMNS = (
+    "radius",
+    "k",
+    "moment",
+    "cosmic_error",
+    "finite_volume_error",
+    "edge_error",
+    "discreteness_error",
+    "steps",
+)
 
 
 @click.command()
@@ -24,35 +36,40 @@ _PARTS = ("radius", "k", "moment", "cosmic_error", "finite_volume_error", "edge_
 @option("--covariance FILE", "Save the covariances between all rows, as npz.")
 @options.overwrite
 @click.pass_context
-def moments(context: click.Context, /, **_: Any) -> None:
-    """Print the moments and cumulants of a result file, with their errors."""
+def moments(context: click.Context, /, **_: object) -> None:
+    """Print the moments and cumulants of a result file, with their errors.
+
+    RESULT is the file that the measure command wrote.
+    """
     from cellmoments.statistics.moments.summary import summary_table
 
-    chosen = settings_of(context)
-    if chosen.covariance:
-        check_output(chosen.covariance, chosen.overwrite, [chosen.result, chosen.ensemble])
-    result = moments_from(cm.read_counts(chosen.result), chosen)
-    if chosen.covariance:
-        _save_covariances(result, chosen.covariance, chosen.overwrite)
+    settings = settings_of(context)
+    if settings.covariance:
+        check_output(settings.covariance, settings.overwrite, [settings.result, settings.ensemble])
+    result = moments_from(cm.read_counts(settings.result), settings)
+    if settings.covariance:
+        _save_covariances(result, settings.covariance, settings.overwrite)
     table = result.to_table()
-    if chosen.by_shell:
-        print_table(result.by_shell(), chosen.format)
-    elif chosen.full or chosen.parts or chosen.format != "table":
+    if settings.by_shell:
+        print_table(result.by_shell(), settings.format)
+    elif settings.full or settings.parts or settings.format != "table":
         table.meta["notes"] += table.meta["remarks"]
-        print_table(table, chosen.format, _PARTS if chosen.parts else None)
+        print_table(table, settings.format, _PART_COLUMNS if settings.parts else None)
     else:
-        print_table(summary_table(table), chosen.format)
+        print_table(summary_table(table), settings.format)
 
 
-def moments_from(counts: Any, chosen: Any) -> Any:
-    from cellmoments.cli import inputs
+def moments_from(counts: "cm.Counts", settings: Settings) -> "cm.Moments":
+    """The moments of `counts`, with the weight, the model and the ensemble that the settings give."""
+    from cellmoments.cli import models
 
-    mocks = cm.read_ensemble(chosen.ensemble) if chosen.ensemble else None
-    return cm.moments(counts, **inputs.theory_from(chosen, None), ensemble=mocks)
+    mocks = cm.read_ensemble(settings.ensemble) if settings.ensemble else None
+    return cm.moments(counts, **models.theory_from(settings, None), ensemble=mocks)
 
 
-def _save_covariances(result: Any, path: str, overwrite: bool) -> None:
-    arrays: dict[str, Any] = {name: result[name] for name in ("radius", "k")}
+def _save_covariances(result: "cm.Moments", path: str, overwrite: bool) -> None:
+    """Save the covariances between rows. The jackknife's have the bare names "moment" and "cumulant"."""
+    arrays: dict[str, ArrayLike] = {name: result[name] for name in ("radius", "k")}
     for quantity in ("moment", "cumulant"):
         arrays[quantity] = result.covariance(quantity, "jackknife")
         arrays[f"catalog_{quantity}"] = result.covariance(quantity, "catalog")

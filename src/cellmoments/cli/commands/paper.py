@@ -22,5 +22,6 @@ def paper(out: Path, overwrite: bool, format: str) -> None:
 
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "figure1.png", overwrite)
-    say(f"saved: {len(save_figures(paper_figures(), out, overwrite))} figures in {out}", err=True)
+    paths = save_figures(paper_figures(), out, overwrite)
+    say(f"saved: {len(paths)} figures in {out}", err=True)
     print_table(paper_numbers(), format)

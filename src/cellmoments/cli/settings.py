@@ -1,0 +1,94 @@
+"""A command's settings: its flags, merged with those of the survey file that --config names."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import click
+from click.core import ParameterSource
+
+from cellmoments.base.messages import InputError, printable
+
+FOOTPRINTS = ("sky_box", "full_sky", "cone", "mask", "randoms", "box")
+
+# A flag from one of these groups displaces the file's choice from the same group.
+_ALTERNATIVES = (
+    FOOTPRINTS,
+    ("z_range", "distance_range"),
+    ("nz", "schechter", "volume_limited"),
+    ("z", "cz", "distance"),
+    ("ra", "lon"),
+    ("dec", "lat"),
+    ("cells", "precision"),
+    ("randoms_z", "randoms_cz", "randoms_distance"),
+    ("at_z", "at_cz", "at_distance"),
+)
+# In a survey file these options are paths, relative to that file.
+_FILES = ("catalog", "mask", "randoms", "veto", "nz", "centres", "at")
+
+
+class Settings(SimpleNamespace):
+    """The values of a command's options and arguments, as attributes: --z-range is `z_range`.
+
+    Each has the type that its declaration gives it. An option that is not set and has no default is None, or False for
+    a switch, or () if it may be repeated. Which attributes there are depends on the command.
+    """
+
+    def given(self, *names: str) -> list[str]:
+        """Those of the named options that are set, as flags. An option that the command lacks is not set."""
+        return [f"--{name.replace('_', '-')}" for name in names if _is_set(getattr(self, name, None))]
+
+
+def _is_set(value: object) -> bool:
+    return not (value is None or value is False or value == ())
+
+
+def settings_of(context: click.Context) -> Settings:
+    """The running command's settings. Flags override the survey file.
+
+    One file serves all commands: each takes the keys that it has options for.
+    """
+    values = dict(context.params)
+    if values.get("config") is None:
+        return Settings(**values)
+    from cellmoments.io.survey_file import read_settings
+
+    path = Path(values["config"])
+    stored = read_settings(path, _all_keys(context.find_root().command) - {"config"})
+    flagged = {key for key in values if is_flagged(context, key)}
+    displaced = flagged.union(*(group for group in _ALTERNATIVES if flagged & set(group)))
+    if "full_sky" in displaced - flagged:
+        displaced.add("min_latitude")  # it belongs to the footprint that was displaced
+    for parameter in context.command.params:
+        if parameter.name in stored and parameter.name not in displaced:
+            values[parameter.name] = _converted(parameter, stored[parameter.name], path, context)
+    return Settings(**values)
+
+
+def radii_from(settings: Settings) -> tuple[float, ...]:
+    """The cell radii in h⁻¹Mpc. click cannot require --radii, since the survey file may give them."""
+    if settings.radii is None:
+        raise InputError("no cell radii are given; add --radii, such as --radii 1,2,4,8")
+    return settings.radii
+
+
+def is_flagged(context: click.Context, key: str) -> bool:
+    """Whether the option is on the command line itself, and not from a default or the survey file."""
+    return context.get_parameter_source(key) == ParameterSource.COMMANDLINE
+
+
+def _converted(parameter: click.Parameter, value: object, path: Path, context: click.Context) -> object:
+    """A value of the survey file at `path`, checked and converted as if it were typed on the command line."""
+    words = [str(each) for each in (value if isinstance(value, list) else [value])]
+    if parameter.name in _FILES:
+        words = [str(path.parent / Path(word).expanduser()) for word in words]
+    takes_several = parameter.multiple or parameter.nargs == -1
+    try:
+        return parameter.type_cast_value(context, words if takes_several else ",".join(words))
+    except click.BadParameter as error:
+        raise InputError(f"{printable(path)}: {parameter.name}: {error.message}") from None
+
+
+def _all_keys(command: click.Command) -> set[str]:
+    """The names of the options and arguments of `command` and of all the commands below it."""
+    below = command.commands.values() if isinstance(command, click.Group) else ()
+    return {str(parameter.name) for parameter in command.params}.union(*map(_all_keys, below))

@@ -1,0 +1,202 @@
+"""Settings turned into a survey or a periodic box, alone or with the catalog that samples it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import cellmoments as cm
+from cellmoments.base.arrays import Array
+from cellmoments.base.choices import DEFAULT_MAX_MASKED
+from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.cli import catalogs
+from cellmoments.cli.settings import FOOTPRINTS, Settings
+from cellmoments.io.masks.options import MaskOptions
+from cellmoments.io.masks.reading import read_mask_with
+from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.origin import HeaderBox
+from cellmoments.survey.region import Region
+from cellmoments.survey.selection import Selection
+
+_SKY_ONLY = ("preset", "veto", "z_range", "distance_range", "nz", "schechter", "max_masked", "mag_limit")
+_SAME_SIDE = 1e-3  # the relative difference up to which --box agrees with a header
+_NO_FOOTPRINT = "the footprint is not given; add --sky-box, --full-sky, --cone, --mask, --randoms, --box or --preset"
+
+Range = tuple[float, float]
+
+
+def catalog_and_survey(settings: Settings) -> tuple[cm.Catalog, Region]:
+    """The catalog and its region, cut by --subsample and --rank. A box in the file's header is put in `settings`."""
+    catalog = _checked_catalog(settings)
+    if header := catalog.origin.box:
+        settings.box = _box_sides(catalog, header, settings)
+    return _with_survey(catalog, settings)
+
+
+def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region | None]:
+    """As `catalog_and_survey`, but the region is None if neither the settings nor the header give one."""
+    catalog = _checked_catalog(settings)
+    header = catalog.origin.box
+    if header and (header.sides is not None or settings.box):
+        settings.box = _box_sides(catalog, header, settings)
+    if not settings.given("preset", "rank", *FOOTPRINTS):
+        return catalog, None
+    return _with_survey(catalog, settings)
+
+
+def _checked_catalog(settings: Settings) -> cm.Catalog:
+    """Read the catalog, which may take long, once the mistakes that show without it are ruled out."""
+    if not settings.catalog:
+        raise InputError("no catalog is given; name its file")
+    if settings.given("preset", *FOOTPRINTS):
+        _check_footprint_flags(settings)
+    if len(settings.given("rank", "rank_density")) == 1:
+        raise InputError("--rank and --rank-density go together; give both, or neither")
+    return catalogs.catalog_from(settings)
+
+
+def _with_survey(catalog: cm.Catalog, settings: Settings) -> tuple[cm.Catalog, Region]:
+    survey = survey_from(settings, catalog)
+    if settings.subsample is not None:
+        if not isinstance(survey, cm.Survey):
+            raise InputError("a volume-limited subsample needs a sky survey and apparent magnitudes; give `mag`")
+        catalog, survey = cm.volume_limited_subsample(
+            catalog, survey, settings.subsample, mag_limit=settings.mag_limit, k_correction=settings.k_correction
+        )
+    if settings.rank:
+        catalog = cm.highest_ranked(catalog, survey, settings.rank_density)
+    return catalog, survey
+
+
+def _box_sides(catalog: cm.Catalog, header: HeaderBox, settings: Settings) -> tuple[float, ...] | None:
+    """The sides in h⁻¹Mpc for a catalog whose header gives a box, or None if a footprint on the sky is set instead."""
+    if settings.box is None:
+        sides = None if settings.given("preset", *FOOTPRINTS) else catalog.box  # which refuses an unknown unit
+        return None if sides is None else tuple(sides)
+    in_file, sides = header
+    if sides is None or np.allclose(settings.box, sides, rtol=_SAME_SIDE):
+        return settings.box
+    words = listed(dict.fromkeys(sides.tolist()))
+    if not np.allclose(settings.box, in_file, rtol=_SAME_SIDE):
+        raise InputError(f"the header gives a box of {words} Mpc/h, and not {listed(settings.box)}; leave out --box")
+    warn(
+        f"--box is in Mpc/h, but {listed(settings.box)} is in the file's own unit, so {words} is used; leave out --box"
+    )
+    return tuple(sides)
+
+
+def _check_footprint_flags(settings: Settings) -> None:
+    flags = settings.given(*FOOTPRINTS)
+    if len(flags) > 1:
+        raise InputError(f"{listed(flags)} each set the footprint; give one, and --veto for holes")
+    if not flags and not settings.preset:
+        raise InputError(_NO_FOOTPRINT)
+    if settings.min_latitude is not None and not settings.full_sky:
+        raise InputError("--min-latitude goes with --full-sky; add that, or leave it out")
+
+
+def survey_from(settings: Settings, catalog: cm.Catalog | None = None) -> Region:
+    """The survey or the periodic box. The `catalog` gives a survey its depth if nothing else does."""
+    _check_footprint_flags(settings)
+    return _periodic_box(settings) if settings.given("box") else _sky_survey(settings, catalog)
+
+
+def _periodic_box(settings: Settings) -> cm.PeriodicBox:
+    catalogs.warn_of_idle_options(settings, "randoms")
+    flags = settings.given(*_SKY_ONLY)
+    if not settings.given("redshift_space"):  # in a box, only that shift needs a cosmology
+        flags += settings.given("omega_m")
+    if flags:
+        raise InputError(f"{listed(flags)} cannot apply to a periodic box; leave that out")
+    return cm.PeriodicBox(settings.box, density=settings.density)
+
+
+def _sky_survey(settings: Settings, catalog: cm.Catalog | None) -> cm.Survey:
+    """The survey on the sky. A --preset supplies the footprint, depth and selection that the settings leave open."""
+    if settings.given("redshift_space"):
+        raise InputError("--redshift-space shifts along an axis of a periodic box; leave it out for a survey")
+    preset = cm.preset(settings.preset) if settings.preset else None
+    z_range, distance_range = _depth(settings, preset, catalog)
+    footprint = footprint_from(settings)
+    if footprint is None:
+        if preset is None:
+            raise InputError(_NO_FOOTPRINT)
+        footprint = preset.footprint
+    return cm.Survey(
+        footprint,
+        z_range=z_range,
+        distance_range=distance_range,
+        selection=_selection(settings, preset.selection if preset else None),
+        omega_m=settings.omega_m,
+        veto=vetoes_from(settings),
+        max_masked=DEFAULT_MAX_MASKED if settings.max_masked is None else settings.max_masked,
+    )
+
+
+def footprint_from(settings: Settings) -> Footprint | cm.Catalog | None:
+    """The shape, the mask or the randoms that outline the sky, or None if the settings give none of them."""
+    catalogs.warn_of_idle_options(settings, "randoms")
+    if settings.sky_box:
+        return cm.SkyBox(*settings.sky_box)
+    if settings.cone:
+        return cm.EllipticCone(*settings.cone)
+    if settings.full_sky:
+        return cm.FullSky(settings.min_latitude or 0.0)
+    if settings.mask:
+        return _mask(settings, settings.mask)
+    return catalogs.randoms_from(settings)
+
+
+def vetoes_from(settings: Settings) -> list[Footprint]:
+    return [_mask(settings, path) for path in settings.veto]
+
+
+def _mask(settings: Settings, path: str) -> Footprint:
+    """Read a mask or a veto. If there are several such files, a header may differ from the --mask- options."""
+    is_shared = len(settings.veto) + bool(settings.mask) > 1
+    stated = settings.mask_frame, settings.mask_ordering, settings.mask_nside, settings.mask_column
+    return read_mask_with(path, MaskOptions(*stated, is_shared))
+
+
+def _depth(
+    settings: Settings, preset: cm.Survey | None, catalog: cm.Catalog | None
+) -> tuple[Range | None, Range | None]:
+    """The survey's `z_range` and `distance_range`. Both are None if the randoms are to give the depth."""
+    if settings.given("z_range", "distance_range") or settings.randoms:
+        return settings.z_range, settings.distance_range
+    if preset:
+        return None, (preset.near, preset.far)
+    if catalog is None:
+        raise InputError("the survey's depth is not given; add --z-range MIN,MAX")
+    catalog = catalog.on_sky()
+    if catalog.z is None:
+        return None, _extent(catalog.distance, "--distance-range")
+    return _extent(catalog.z, "--z-range"), None
+
+
+def _extent(values: Array, flag: str) -> Range:
+    """The range of a catalog's redshifts or distances, with a warning that `flag` should set it."""
+    low, high = max(values.min(), 0), values.max()
+    bulk = ",".join(f"{max(value, 0):.3g}" for value in np.percentile(values, [1, 99]))
+    warn(f"the depth is taken as the catalog's extent, {low:.4g} to {high:.4g}; set it with {flag} (98% lie in {bulk})")
+    return low, high
+
+
+def _selection(settings: Settings, preset: Selection | None) -> Selection | None:
+    """The selection function of the settings, or else the `preset`'s. None leaves n(z) to the randoms or to a fit."""
+    flags = settings.given("nz", "schechter", "volume_limited")
+    if not settings.volume_limited:
+        flags += settings.given("density")
+    if len(flags) > 1:
+        raise InputError(f"{listed(flags)} each set the selection function; give one")
+    if settings.schechter and settings.mag_limit is None:
+        raise InputError("--schechter needs the survey's magnitude limit; add --mag-limit")
+    if settings.schechter:
+        m_star, alpha, phi_star = settings.schechter
+        return cm.Schechter(m_star, alpha, phi_star, settings.mag_limit, settings.k_correction)
+    if isinstance(preset, cm.Schechter) and not flags:
+        return replace(preset, mag_limit=settings.mag_limit or preset.mag_limit, k_correction=settings.k_correction)
+    if (idle := settings.given("mag_limit", "k_correction")) and not settings.given("subsample"):
+        warn(f"{listed(idle)} has no effect without --schechter or --subsample; add one, or leave it out")
+    if settings.nz:
+        return cm.read_nz(settings.nz, hubble=settings.hubble)
+    return cm.VolumeLimited(settings.density) if flags else None
