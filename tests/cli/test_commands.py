@@ -172,6 +172,8 @@ def test_names_from_files_stay_text(run, table):
         (f"measure mock.fits {SKY} --radii 1 --out no/run.h5", "folder"),
         (f"measure mock.fits {SKY} --radii 1:9:99999999999 --out run.h5", "COUNT"),
         (f"measure mock.fits --box 100 {WORK}", "x, y and z"),
+        (f"measure points.csv --box 100 --subsample 50 {WORK}", "needs a sky survey"),
+        ("design sampling --box 100 --density 0.01 --radii 1", "needs a survey on the sky"),
         ("moments mock.fits", "not a result"),
         ("forecast --full-sky --z-range 0,0.1 --radii 1", "give a selection"),
         ("forecast --preset sdss-1998 --radii 1 --kmax 99", "kmax"),
@@ -183,6 +185,7 @@ def test_names_from_files_stay_text(run, table):
 )
 def test_bad_input_gets_one_line(run, table, words, message):
     Path("short.txt").write_text("0.02 0.01\n0.05 0.01\n")
+    Path("points.csv").write_text("x,y,z\n1,2,3\n40,50,60\n")
     Path("zero.txt").write_text("0 0.01\n0.05 0\n0.1 0.01\n")
     status, printed, errors = run(words)
     assert status and not printed and not Path("run.h5").exists()

@@ -6,7 +6,7 @@ from cellmoments.base.arrays import Array, ball_volume
 
 
 def shell_correlation(edges: Array, gamma: float) -> Array:
-    """The mean of r^-gamma between points of shell i and of shell j."""
+    """The mean of r^-gamma between the points of shell i and of shell j, as (shell, shell)."""
     u, v = edges[:, None], edges
     gap, total = np.abs(u - v), u + v
     corners = (
@@ -18,6 +18,7 @@ def shell_correlation(edges: Array, gamma: float) -> Array:
 
 
 def finite_volume_weight(edges: Array, gamma: float) -> Array:
+    """The weight ω of each shell that minimises the finite-volume error. Its mean over the volume is 1."""
     shares = np.diff(edges**3) / edges[-1] ** 3
     solution = np.linalg.solve(shell_correlation(edges, gamma), np.ones(len(shares)))
     return np.asarray(solution / solution.sum() / shares)

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import ArrayLike
 
+from cellmoments.base.arrays import Array
 from cellmoments.io.files import PathLike
 from cellmoments.io.safe_writing import check_writable, writing
 
@@ -18,25 +21,31 @@ ORDER_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 
 
 def panels(
-    count: int, columns: int = 2, width: float = 4.6, height: float = 3.3, **options: Any
-) -> tuple[Figure, list[Any]]:
+    count: int, columns: int = 2, width: float = 4.6, height: float = 3.3, *, sharex: bool = False, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its `count` panels, row by row. `width` and `height` are those of one panel, in inches."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    axes = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).ravel()
     for spare in axes[count:]:
         spare.remove()
     return figure, list(axes[:count])
 
 
-def plain_log_ticks(*axes: Any) -> None:
-    """Labels such as 1, 2, 5 on logarithmic axes that span few decades, where powers of ten collide."""
+def plain_log_ticks(*axes: Axis) -> None:
+    """Put labels such as 1, 2, 5 on those logarithmic axes that span few decades, where powers of ten collide."""
     for axis in axes:
         low, high = sorted(axis.get_view_interval())
         if axis.get_scale() == "log" and 2 < high / low < 300:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
+
+
+def evenly_chosen(radii: Array, most: int) -> Array:
+    """Up to `most` of the radii, at even steps through the list from the first to the last."""
+    return radii[np.unique(np.linspace(0, len(radii) - 1, most).round().astype(int))]
 
 
 def radius_label(radius: float) -> str:
@@ -47,21 +56,24 @@ def order_colour(k: int) -> str:
     return ORDER_COLOURS[(k - 1) % len(ORDER_COLOURS)]
 
 
-def ramp(count: int) -> Any:
+def ramp(count: int) -> Array:
+    """`count` colours from dark to light for an ordered series, as rows of RGBA."""
     return colormaps["viridis"](np.linspace(0, 0.88, count))
 
 
-def numbers(column: Any) -> np.ndarray:
-    """A table's column, with NaN where it is masked."""
+def numbers(column: ArrayLike) -> Array:
+    """A table's column as float64, with NaN where it is masked."""
     return np.asarray(np.ma.filled(column, np.nan), dtype=np.float64)
 
 
 def save_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
+    """Save a figure in the format that the file's ending names, or as PNG if it has none."""
     with writing(path, overwrite) as scratch:
         figure.savefig(scratch, dpi=130, format=Path(path).suffix[1:].lower() or "png")
 
 
 def save_figures(figures: Mapping[str, Figure], folder: Path, overwrite: bool, ending: str = "png") -> list[Path]:
+    """Save each figure under its name, and return the paths. All the paths are checked before any is written."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{name}.{ending}" for name in figures]
     for path in paths:

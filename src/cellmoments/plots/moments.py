@@ -1,0 +1,134 @@
+"""Figures of the moments: their values, their errors, their run with distance, and their weights."""
+
+import itertools
+
+import numpy as np
+from astropy.table import Table
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cellmoments.base.arrays import Array
+from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
+from cellmoments.plots.style import DISTANCE, RADIUS, evenly_chosen, numbers, order_colour, panels, radius_label, ramp
+from cellmoments.statistics.errors.intervals import QUANTITIES
+from cellmoments.statistics.moments.result import Moments
+
+_DISTANCE_RANGES = 12  # the points in each panel of the moments by distance
+_MOST_SHELL_RADII = 3  # the columns of that figure
+_MOST_SHELL_ORDERS = 4  # and its rows
+
+_ERROR_STYLES = {
+    "error": "k-o",
+    "cosmic_error": "C3-.",
+    "finite_volume_error": "C0--.",
+    "edge_error": "C1--.",
+    "discreteness_error": "C2--.",
+    "jackknife_error": "C4s",
+    "sampling_error": "C7:.",
+}
+
+
+def _by_order(table: Table) -> list[tuple[int, Table]]:
+    """Each order k with its rows of the table of moments."""
+    return [(k, table[table["k"] == k]) for k in range(1, table["k"].max() + 1)]
+
+
+def moments_figure(table: Table) -> Figure:
+    """⟨ρ^k⟩, ξ̄ and S_k against radius. The moments share a panel; each cumulant has its own, to show its error."""
+    kmax = table["k"].max()
+    figure, axes = panels(kmax)
+    for k, rows in _by_order(table):
+        _draw_statistic(axes[0], rows, "moment", color=order_colour(k), label=f"k = {k}")
+        if k > 1:
+            _draw_statistic(axes[k - 1], rows, "cumulant", color=order_colour(k))
+            axes[k - 1].set(xscale="log", xlabel=RADIUS, ylabel=r"$\bar\xi$" if k == 2 else f"$S_{{{k}}}$")
+    axes[0].set(xscale="log", xlabel=RADIUS, ylabel=r"$\langle\rho^k\rangle$")
+    axes[0].legend(fontsize=8)
+    for axis, values in zip(axes, (table["moment"], table["cumulant"][table["k"] == 2])):
+        if np.all(numbers(values) > 0):
+            axis.set_yscale("log")
+    figure.suptitle(bars_in_words(table.meta["mocks"]), fontsize=10)
+    return figure
+
+
+def _draw_statistic(axis: Axes, rows: Table, quantity: str, *, color: str, label: str | None = None) -> None:
+    scatter = scatter_in(rows, quantity, QUANTITIES[quantity])
+    draw_points(axis, numbers(rows["radius"]), scatter, color, label)
+
+
+def errors_figure(table: Table, has_edge: bool) -> Figure:
+    """Every kind of error of ⟨ρ^k⟩, as a fraction of it, in a panel for each order.
+
+    In a region without an edge, the model's edge term is that of cells which overlap, and is labelled so.
+    """
+    figure, axes = panels(table["k"].max())
+    renamed = {} if has_edge else {"edge_error": "overlapping cells"}
+    for axis, (k, rows) in zip(axes, _by_order(table)):
+        moment = np.where(rows["moment"] > 0, rows["moment"], np.nan)
+        for name, style in _ERROR_STYLES.items():
+            error = numbers(rows[name]) / moment
+            label = renamed.get(name) or name.removesuffix("_error").replace("_", " ")
+            axis.plot(rows["radius"], np.where(error > 1e-12, error, np.nan), style, markersize=4, label=label)
+        axis.set(
+            xscale="log",
+            yscale="log" if np.isfinite(moment).any() else "linear",
+            xlabel=RADIUS,
+            ylabel="relative error",
+            title=f"k = {k}",
+        )
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4 * min(len(axes), 2), fontsize=8
+    )
+    return figure
+
+
+def shells_figure(result: Moments, radii: Array) -> Figure:
+    """The moments by distance, in a panel for each order and radius, since their bands would hide each other."""
+    table = result.by_shell(_DISTANCE_RANGES)
+    whole = result.to_table()
+    shown = evenly_chosen(radii, _MOST_SHELL_RADII + 1)[-_MOST_SHELL_RADII:]  # of many radii, not the smallest
+    orders = min(int(table["k"].max()), _MOST_SHELL_ORDERS)
+    figure, axes = panels(orders * len(shown), columns=len(shown), width=3.6, height=2.1, sharex=True)
+    for axis, (k, radius) in zip(axes, itertools.product(range(1, orders + 1), shown.tolist())):
+        rows = table[(table["radius"] == radius) & (table["k"] == k)]
+        mean = whole["moment"][(whole["radius"] == radius) & (whole["k"] == k)][0]
+        _draw_by_distance(axis, rows, mean, order_colour(k))
+        axis.set_title(f"k = {k}, {radius_label(radius)}", fontsize=9)
+        if k == orders:
+            axis.set_xlabel(DISTANCE)
+        if radius == shown[0]:
+            axis.set_ylabel(rf"$F_{{{k}}}(r)\,/\,\bar N^{{{k}}}$")
+    figure.suptitle("bands: the scatter that clustering and shot noise give (68%, 95%)", fontsize=10)
+    if len(shown) < (measured := len(np.unique(whole["radius"]))):
+        figure.supxlabel(f"{len(shown)} of the {measured} radii are drawn", fontsize=8)
+    return figure
+
+
+def _draw_by_distance(axis: Axes, rows: Table, mean: float, colour: str) -> None:
+    """Draw one moment by distance, within the 68% and 95% scatter about the whole survey's `mean`.
+
+    The bands are those of a lognormal distribution, since a small volume's moment is mostly below the mean.
+    """
+    if mean <= 0:
+        return
+    distances = numbers(rows["distance"])
+    values = numbers(rows["moment"])
+    width = np.sqrt(np.log1p((numbers(rows["error"]) / mean) ** 2))
+    for sigmas, alpha in ((2, 0.12), (1, 0.2)):
+        low, high = (mean * np.exp(side * sigmas * width - width**2 / 2) for side in (-1, 1))
+        axis.fill_between(distances, low, high, color=colour, alpha=alpha, linewidth=0)
+    axis.axhline(mean, color="grey", linewidth=0.6)
+    axis.plot(distances, np.where(values > 0, values, np.nan), "o", color=colour, markersize=3.5)
+    axis.set_yscale("log" if width.max() > 0.2 else "linear")
+
+
+def weights_figure(result: Moments, radii: Array) -> Figure:
+    """The radial weight ω(r) of these radii, in a panel for each order."""
+    figure, axes = panels(result["k"].max())
+    for k, axis in enumerate(axes, 1):
+        for radius, colour in zip(radii, ramp(len(radii))):
+            axis.plot(*result.weights(radius, k), color=colour, label=radius_label(radius))
+        axis.set(yscale="log", xlabel=DISTANCE, ylabel=r"weight $\omega$", title=f"k = {k}")
+        axis.set_ylim(max(axis.get_ylim()[0], 1e-3), None)
+    axes[0].legend(fontsize=7, ncols=2)
+    return figure
