@@ -169,7 +169,7 @@ def _depth(
         raise InputError("the survey's depth is not given; add --z-range MIN,MAX")
     catalog = catalog.on_sky()
     if catalog.z is None:
-        return None, _extent(catalog.distance, "--distance-range")
+        return None, _extent(catalog.column("distance"), "--distance-range")
     return _extent(catalog.z, "--z-range"), None
 
 

@@ -71,7 +71,7 @@ def _draw_catalog(region: Region | None, catalog: Catalog, places: Axes, depths:
         depths.set(xlabel=r"z [$h^{-1}$Mpc]", ylabel="galaxies")
     else:
         _draw_sky(places, catalog, None)
-        depths.hist(catalog.distance if catalog.z is None else catalog.z, 60, histtype="step", color="black")
+        depths.hist(catalog.column("distance" if catalog.z is None else "z"), 60, histtype="step", color="black")
         depths.set(xlabel="distance" if catalog.z is None else "redshift", ylabel="galaxies")
 
 
