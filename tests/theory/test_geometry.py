@@ -10,8 +10,8 @@ from cellmoments.paper import sphere
 from cellmoments.survey.sky import unit_vectors
 from cellmoments.theory.correlation import box_correlation, shell_correlation
 from cellmoments.theory.geometry import Geometry
-from cellmoments.theory.models import top_hat
 from cellmoments.theory.shells import planned_shells
+from cellmoments.theory.spectrum import top_hat
 
 CONE, CDM = cm.preset("sdss-1998"), cm.CDM()
 

@@ -8,7 +8,7 @@ import numpy as np
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.checks import checked_number
 from cellmoments.survey.sky import random_directions
-from cellmoments.theory.models import linear_power, top_hat
+from cellmoments.theory.spectrum import linear_power, top_hat
 
 GROWTH_RATE = 0.52  # d ln D / d ln a today, for Ωm = 0.3
 MESH_SPACING = 4.0  # h⁻¹Mpc

@@ -5,7 +5,8 @@ import numpy as np
 from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.base.jit import inner, kernel
 from cellmoments.theory.geometry import Geometry
-from cellmoments.theory.models import LOG_STEP, SEPARATIONS, ClusteringModel
+from cellmoments.theory.models import ClusteringModel
+from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS
 
 _CUSP_NODES, _SMOOTH_NODES = 16, 2  # across the gap u - v, where it reaches zero and where it does not
 _LOG_FIRST = float(np.log(SEPARATIONS[0]))

@@ -6,7 +6,6 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft
 from scipy.integrate import cumulative_simpson, simpson
 
 from cellmoments.base.arrays import Array
@@ -14,10 +13,7 @@ from cellmoments.base.checks import as_floats, checked_number
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.theory.hierarchy import PAPER_Q, hierarchical_cumulants
-
-# Every model is tabulated on these separations. The wide range keeps the transform's wrap-around negligible.
-SEPARATIONS = np.geomspace(1e-8, 1e8, 16384)
-LOG_STEP = float(np.log(SEPARATIONS[-1] / SEPARATIONS[0]) / (len(SEPARATIONS) - 1))
+from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS, WAVENUMBERS, correlation_from_power, linear_power
 
 
 class ClusteringModel(ABC):
@@ -89,15 +85,14 @@ class CDM(ClusteringModel):
 
     def dimensionless_power(self, wavenumber: Array) -> Array:
         """Δ² = k³ P / 2π², by the map of Peacock & Dodds (1994) from linear to nonlinear scales."""
-        k = 1 / SEPARATIONS[::-1]
-        linear = linear_power(k, self.shape, self.sigma8)
+        linear = linear_power(WAVENUMBERS, self.shape, self.sigma8)
         power = linear * np.sqrt(
             (1 + 0.4 * linear + (0.84 * linear) ** 4) / (1 + (0.84 * linear) ** 4 / (11.68**2 * linear))
         )
-        return np.exp(np.interp(np.log(wavenumber), np.log(k * np.cbrt(1 + power)), np.log(power)))
+        return np.exp(np.interp(np.log(wavenumber), np.log(WAVENUMBERS * np.cbrt(1 + power)), np.log(power)))
 
     def _tabulate(self) -> Array:
-        return _correlation(self.dimensionless_power(1 / SEPARATIONS[::-1]))
+        return correlation_from_power(self.dimensionless_power(WAVENUMBERS))
 
 
 class CorrelationTable(ClusteringModel):
@@ -132,8 +127,8 @@ class PowerTable(ClusteringModel):
         return f"P(k) table from k = {self.k[0]:g} to {self.k[-1]:g}"
 
     def _tabulate(self) -> Array:
-        k = 1 / SEPARATIONS[::-1]
-        return _correlation(k**3 * _power_law_between(k, self.k, self.values, (-2, 4), (-8, -1)) / (2 * np.pi**2))
+        power = _power_law_between(WAVENUMBERS, self.k, self.values, below=(-2, 4), above=(-8, -1))
+        return correlation_from_power(WAVENUMBERS**3 * power / (2 * np.pi**2))
 
 
 @cache
@@ -147,32 +142,6 @@ def checked_model(model: Any) -> ClusteringModel:
     if not isinstance(model, ClusteringModel | None):
         raise InputError(f"model is {model!r}; give a CDM, PowerLaw, CorrelationTable or PowerTable")
     return model or CDM()
-
-
-def linear_power(wavenumber: Array, shape: float, sigma8: float) -> Array:
-    """Δ² = k³ P / 2π² of linear CDM with the BBKS transfer function. Wavenumbers are above zero."""
-
-    def unscaled(k: Array) -> Array:
-        x = k / shape
-        damping = (1 + 3.89 * x + (16.1 * x) ** 2 + (5.46 * x) ** 3 + (6.71 * x) ** 4) ** -0.25
-        return k**4 * (np.log1p(2.34 * x) / (2.34 * x) * damping) ** 2
-
-    grid = 1 / SEPARATIONS[::-1]
-    return unscaled(wavenumber) * (sigma8**2 / simpson(unscaled(grid) * top_hat(8 * grid) ** 2, dx=LOG_STEP))
-
-
-def top_hat(x: Array) -> Array:
-    """The Fourier transform of a unit ball."""
-    safe = np.maximum(x, 1e-2)
-    return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(safe) - safe * np.cos(safe)) / safe**3)
-
-
-def _correlation(power: Array) -> Array:
-    """ξ at SEPARATIONS from Δ² at their inverses, by a logarithmic Hankel transform."""
-    k = 1 / SEPARATIONS[::-1]
-    taper = np.exp(-((k / 1e6) ** 2) - (1e-7 / k) ** 2)
-    xi = fft.fht(np.sqrt(np.pi / 2) * power * taper * k**-1.5, LOG_STEP, 0.5) * SEPARATIONS**-1.5
-    return np.where(SEPARATIONS < 1e-5, np.interp(1e-5, SEPARATIONS, xi), np.where(SEPARATIONS > 1e5, 0, xi))
 
 
 def _power_law_between(

@@ -43,7 +43,3 @@ def ratio_tails_of_mocks(ensemble: Ensemble, number: int, edges: Array) -> Array
         raise InputError("the ensemble is of an earlier format, which keeps no PDF of its mocks; make it again")
     found = [np.interp(edges, ensemble.ratio_tails.ratios, own) for own in ensemble.ratio_tails.chances[:, number]]
     return np.array(found) - np.mean(found, axis=0)
-
-
-def notes_on(ensemble: Ensemble | None) -> list[str]:
-    return [] if ensemble is None else [f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}"]

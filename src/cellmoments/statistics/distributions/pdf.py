@@ -12,15 +12,16 @@ from cellmoments.base.checks import as_floats, checked_integer
 from cellmoments.base.choices import DEFAULT_PDF_EDGES, EVEN_PDF_BINS_END
 from cellmoments.base.messages import InputError
 from cellmoments.counting.cpdf import Counts, checked_counts
+from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
-from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, notes_on, ratio_tails_of_mocks
+from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, ratio_tails_of_mocks
 from cellmoments.statistics.distributions.pdf_result import DensityPdf, PdfOfRadius
 from cellmoments.statistics.distributions.ratio_scatter import own_variances, ratio_spreads
 from cellmoments.statistics.distributions.ratios import ON_EDGE, cell_ratios
 from cellmoments.statistics.distributions.rows import RowScatter
-from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
+from cellmoments.statistics.distributions.scatter import blocks_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample, note_on_errors
-from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 
 _SHOT_NOISE = "it includes shot noise, so compare it with mocks of the same density, selection and weights"
 
@@ -92,7 +93,7 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
         chances = cells.probabilities[0]
         starts = np.ceil(np.minimum(edges * (cells.mean_count or 0) * ON_EDGE, len(chances))).astype(np.int64)
         knots, knot_of_edge = np.unique(starts, return_inverse=True)
-        spreads = spreads_of(blocks, classes, cells, knots[1:], clustering)
+        spreads = count_spreads(blocks, classes, cells, knots[1:], clustering)
         scatter = RowScatter(
             on_knots=_differences(knot_of_edge),
             own_variance=np.zeros(len(edges)),

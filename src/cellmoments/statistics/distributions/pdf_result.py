@@ -45,10 +45,7 @@ class DensityPdf(RowsByRadius):
     """One row for each radius and bin. `result["pdf"]` is a column; `to_table()` has them all."""
 
     def __init__(self, radii: list[PdfOfRadius], edges: Array, density: float | None, notes: list[str]) -> None:
-        of_mocks = radii[0].scatter.of_mocks
-        super().__init__(
-            [each.columns(edges) for each in radii], notes, density, 0 if of_mocks is None else len(of_mocks)
-        )
+        super().__init__([each.columns(edges) for each in radii], notes, density, radii[0].scatter.of_mocks)
         self._radii, self._edges = radii, edges
 
     def _shown(self) -> Sequence[Table]:

@@ -9,14 +9,15 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_integer
 from cellmoments.counting.bins import bin_starts
 from cellmoments.counting.cpdf import Counts, Cpdf, checked_counts
+from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
 from cellmoments.statistics.distributions.knots import rows_of
-from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, notes_on
+from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks
 from cellmoments.statistics.distributions.pn_result import Distribution, OfRadius
-from cellmoments.statistics.distributions.scatter import blocks_of, spreads_of, warn_of_blanks
+from cellmoments.statistics.distributions.scatter import blocks_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_cells import ThinnedCells
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample
-from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 
 
 def distribution(
@@ -48,7 +49,7 @@ def distribution(
                 mean_count=float(chances @ np.arange(len(chances))),
                 knots=knots,
                 rows=rows_of(chances, variances, knots, max_count),
-                spreads=spreads_of(blocks, classes, cells, knots, clustering),
+                spreads=count_spreads(blocks, classes, cells, knots, clustering),
                 of_mocks=None if ensemble is None else knots_of_mocks(ensemble, number, sample.density, knots),
             )
         )

@@ -81,8 +81,7 @@ class Distribution(RowsByRadius):
     """One row for each radius and count N. `result["at_least"]` is a column; `to_table()` has them all."""
 
     def __init__(self, radii: list[OfRadius], density: float | None, notes: list[str]) -> None:
-        mocks = 0 if radii[0].of_mocks is None else len(radii[0].of_mocks)
-        super().__init__([each.columns() for each in radii], notes, density, mocks)
+        super().__init__([each.columns() for each in radii], notes, density, radii[0].of_mocks)
         self._radii = radii
 
     def _shown(self) -> Sequence[Table]:

@@ -76,9 +76,11 @@ def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) 
 class RowsByRadius(ABC):
     """`columns` are those of each radius in turn."""
 
-    def __init__(self, columns: list[dict[str, Array]], notes: list[str], density: float | None, mocks: int) -> None:
+    def __init__(
+        self, columns: list[dict[str, Array]], notes: list[str], density: float | None, of_mocks: Array | None
+    ) -> None:
         self._density = density
-        self._mocks = mocks
+        self._mocks = 0 if of_mocks is None else len(of_mocks)
         self._table = table_of_columns(
             {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}, notes
         )

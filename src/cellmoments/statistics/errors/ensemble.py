@@ -57,3 +57,7 @@ class Ensemble:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def notes_on(ensemble: Ensemble | None) -> list[str]:
+    return [] if ensemble is None else [f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}"]
