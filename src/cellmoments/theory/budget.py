@@ -7,18 +7,18 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.theory.terms import Terms
 
-_RIDGE = 1e-9  # with the finite-volume term alone the matrix may be singular
+_RIDGE = 1e-9  # added to the diagonal: with the finite-volume term alone the matrix may be singular
 
 
 @dataclass(frozen=True)
 class Shells:
     """What the errors need to know of a survey, for one cell radius. Weights have a mean of 1 over V̂."""
 
-    distances: Array
-    shares: Array  # of V̂, all above zero
+    distances: Array  # of the shells' middles, h⁻¹Mpc
+    shares: Array  # each shell's share of V̂, all above zero
     correlation: Array  # (shell, shell): the mean of ξ, positive semi-definite
-    mean_counts: Array  # (shell, node): N̄ at points in each shell,
-    node_weights: Array  # and the share of the shell that each stands for
+    mean_counts: Array  # (shell, node): N̄ at a few distances in each shell
+    node_weights: Array  # (shell, node): the share of the shell that each node stands for
     cell_fraction: float  # v / V
 
     def xi_bar(self, weights: Array | float = 1.0) -> float:

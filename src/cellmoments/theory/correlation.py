@@ -8,7 +8,10 @@ from cellmoments.theory.geometry import Geometry
 from cellmoments.theory.models import ClusteringModel
 from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS
 
-_CUSP_NODES, _SMOOTH_NODES = 16, 2  # across the gap u - v, where it reaches zero and where it does not
+# Gauss nodes for the average over a pair of shells at distances u and v.
+_CUSP_NODES = 16  # where u - v reaches zero
+_CLOSE_NODES = 6  # for shells that are close to each other, or to the observer
+_SMOOTH_NODES = 2  # everywhere else
 _LOG_FIRST = float(np.log(SEPARATIONS[0]))
 
 
@@ -20,7 +23,9 @@ def shell_correlation(model: ClusteringModel, geometry: Geometry, radius: float,
     slopes = model.table * SEPARATIONS**2 * LOG_STEP
     cusp, smooth = gauss_nodes(_CUSP_NODES), gauss_nodes(_SMOOTH_NODES)
     graded = cusp[0] ** 4, 4 * cusp[0] ** 3 * cusp[1]  # nodes crowd towards u = v, where ξ̃ has a cusp
-    return _shell_averages(edges, density, drops, model.line_integral, slopes, graded, gauss_nodes(6), smooth)
+    return _shell_averages(
+        edges, density, drops, model.line_integral, slopes, graded, gauss_nodes(_CLOSE_NODES), smooth
+    )
 
 
 def positive_part(matrix: Array, volumes: Array) -> Array:

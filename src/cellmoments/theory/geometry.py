@@ -18,18 +18,19 @@ from cellmoments.survey.survey import Survey
 _RAYS = 1 << 15
 _RAYS_AT_ONCE = 1 << 11
 _FINEST = 1e-4  # the first separation, as a fraction of the footprint's width
-_GROWTH = 1.2  # from one separation to the next,
-_COARSE_STEPS = 48  # until the steps are this fraction of the widest one
+_GROWTH = 1.2  # the factor from one separation to the next
+_COARSE_STEPS = 48  # no step is longer than the widest separation over this
 _LEVELS = 1023  # edge sines are kept as levels, evenly spaced in their square root
 _MASK_TRIALS = 9  # cell sizes, a factor 2 apart, that are tried at each place in a mask
-_MASK_PLACES = 16384
+_MASK_PLACES = 16384  # a mask whose cover has over twice as many pixels is tried one order coarser
 
 
 class Geometry:
     """The pairs of directions in a survey's footprint. The same seed gives the same result."""
 
     def __init__(self, survey: Survey, workers: Workers, seed: int = 0) -> None:
-        self._footprint, cover = survey.footprint, survey.footprint.cover
+        self._footprint = survey.footprint
+        cover = survey.footprint.cover
         self.mean_completeness = self._footprint.solid_angles[1] / self._footprint.solid_angles[0]
         draws = qmc.Sobol(3, bits=52, seed=seed).random(_RAYS)
         draws = draws[np.argsort(draws[:, 0])]
@@ -55,7 +56,7 @@ class Geometry:
     def _survey_mask(self, max_masked: float, workers: Workers) -> None:
         """A mask has no edge distance. The largest cell that it admits at a place stands in for one."""
         cover = self._footprint.cover
-        self._order = cover.order - (len(cover.pixels) > 2 * _MASK_PLACES)
+        self._order = cover.order - 1 if len(cover.pixels) > 2 * _MASK_PLACES else cover.order
         self._places = np.unique(cover.pixels >> 2 * (cover.order - self._order))
         centres = pixels.pixel_centres(self._order, self._places)
         sines = min(np.sqrt(cover.solid_angle / np.pi), 0.9) * 2.0 ** -np.arange(_MASK_TRIALS)

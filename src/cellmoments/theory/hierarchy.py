@@ -9,7 +9,7 @@ from cellmoments.base.arrays import Array
 
 PAPER_Q = (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)  # Q_3 to Q_8, section 4.1
 
-_STEP = 1e-20
+_STEP = 1e-20  # the imaginary step of a derivative: nothing is subtracted, so it can be far below rounding
 
 
 def moments_from_cumulants(cumulants: Array) -> Array:

@@ -1,11 +1,10 @@
 """Clustering models: ξ(r), ξ̄(ℓ) and Q_n. Lengths are in h⁻¹Mpc and wavenumbers in h/Mpc."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_simpson, simpson
 
 from cellmoments.base.arrays import Array
@@ -19,7 +18,7 @@ from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS, WAVENUMBERS, corr
 class ClusteringModel(ABC):
     """A two-point function, with amplitudes `q` = (Q_3, Q_4, ...) whose last serves all higher orders."""
 
-    def __init__(self, q: Sequence[float]) -> None:
+    def __init__(self, q: ArrayLike) -> None:
         self.q = np.atleast_1d(as_floats(q, "Q_n"))
         if self.q.ndim != 1 or not np.all((self.q >= 0) & (self.q < 1e12)):
             raise InputError(f"Q_n is {q}; give Q_3, Q_4, ... as finite numbers, none negative")
@@ -40,7 +39,7 @@ class ClusteringModel(ABC):
         inwards = -cumulative_simpson(steps[middle::-1], dx=LOG_STEP)[::-1]
         return np.r_[inwards, cumulative_simpson(steps[middle:], dx=LOG_STEP, initial=0)]
 
-    def xi(self, separation: Any) -> Array:
+    def xi(self, separation: ArrayLike) -> Array:
         return np.interp(np.log(as_lengths(separation, "the separation")), np.log(SEPARATIONS), self.table)
 
     def xi_bar(self, radius: float) -> float:
@@ -59,9 +58,10 @@ class ClusteringModel(ABC):
 class PowerLaw(ClusteringModel):
     """ξ = (r / r0)^-gamma on all scales."""
 
-    def __init__(self, r0: float = 5.0, gamma: float = 1.8, *, q: Sequence[float] = PAPER_Q) -> None:
+    def __init__(self, r0: float = 5.0, gamma: float = 1.8, *, q: ArrayLike = PAPER_Q) -> None:
         super().__init__(q)
-        self.r0, self.gamma = checked_number(r0, "r0", 1e-3, 1e3), checked_number(gamma, "gamma", 0.1, 2.5)
+        self.r0 = checked_number(r0, "r0", 1e-3, 1e3)
+        self.gamma = checked_number(gamma, "gamma", 0.1, 2.5)
 
     def __repr__(self) -> str:
         return f"power law, r0 = {self.r0:g}, gamma = {self.gamma:g}"
@@ -73,12 +73,10 @@ class PowerLaw(ClusteringModel):
 class CDM(ClusteringModel):
     """The paper's model: a BBKS spectrum of shape Γ and linear `sigma8`, made nonlinear for Ω = 1."""
 
-    def __init__(self, shape: float = 0.5, sigma8: float = 1.0, *, q: Sequence[float] = PAPER_Q) -> None:
+    def __init__(self, shape: float = 0.5, sigma8: float = 1.0, *, q: ArrayLike = PAPER_Q) -> None:
         super().__init__(q)
-        self.shape, self.sigma8 = (
-            checked_number(shape, "the shape", 0.02, 2),
-            checked_number(sigma8, "sigma8", 0.01, 10),
-        )
+        self.shape = checked_number(shape, "the shape", 0.02, 2)
+        self.sigma8 = checked_number(sigma8, "sigma8", 0.01, 10)
 
     def __repr__(self) -> str:
         return f"nonlinear CDM, Gamma = {self.shape:g}, sigma8 = {self.sigma8:g}"
@@ -98,7 +96,7 @@ class CDM(ClusteringModel):
 class CorrelationTable(ClusteringModel):
     """ξ(r) from a table. It is zero beyond the last row, and keeps its first slope below the first."""
 
-    def __init__(self, r: Any, xi: Any, *, q: Sequence[float] = PAPER_Q) -> None:
+    def __init__(self, r: ArrayLike, xi: ArrayLike, *, q: ArrayLike = PAPER_Q) -> None:
         super().__init__(q)
         self.r, self.values = _checked_table(r, xi, "xi(r)")
 
@@ -106,18 +104,21 @@ class CorrelationTable(ClusteringModel):
         return f"xi(r) table from r = {self.r[0]:g} to {self.r[-1]:g}"
 
     def _tabulate(self) -> Array:
-        log_r, positive = np.log(self.r), self.values > 0
+        log_r = np.log(self.r)
+        positive = self.values > 0
         linear = np.interp(np.log(SEPARATIONS), log_r, self.values, right=0)
         if not positive[:2].all():
             return linear
-        curved = _power_law_between(SEPARATIONS, self.r, np.where(positive, self.values, 1), (-2.5, 0), (0, 0))
+        curved = _power_law_between(
+            SEPARATIONS, self.r, np.where(positive, self.values, 1), below=(-2.5, 0), above=(0, 0)
+        )
         return np.where(np.interp(np.log(SEPARATIONS), log_r, positive, right=0) == 1, curved, linear)
 
 
 class PowerTable(ClusteringModel):
     """P(k) in (Mpc/h)³ from a table, continued at both ends with the slopes that it has there."""
 
-    def __init__(self, k: Any, power: Any, *, q: Sequence[float] = PAPER_Q) -> None:
+    def __init__(self, k: ArrayLike, power: ArrayLike, *, q: ArrayLike = PAPER_Q) -> None:
         super().__init__(q)
         self.k, self.values = _checked_table(k, power, "P(k)")
         if np.any(self.values <= 0):
@@ -137,7 +138,7 @@ def galaxy_template() -> CDM:
     return CDM(shape=0.2, sigma8=0.9)
 
 
-def checked_model(model: Any) -> ClusteringModel:
+def checked_model(model: object) -> ClusteringModel:
     """The model, or the paper's if there is none."""
     if not isinstance(model, ClusteringModel | None):
         raise InputError(f"model is {model!r}; give a CDM, PowerLaw, CorrelationTable or PowerTable")
@@ -148,15 +149,18 @@ def _power_law_between(
     x: Array, nodes: Array, values: Array, below: tuple[float, float], above: tuple[float, float]
 ) -> Array:
     """Interpolation in the logarithms. The end slopes continue outside, kept within `below` and `above`."""
-    log_x, log_nodes, log_values = np.log(x), np.log(nodes), np.log(values)
+    log_x = np.log(x)
+    log_nodes = np.log(nodes)
+    log_values = np.log(values)
     slopes = np.diff(log_values) / np.diff(log_nodes)
     beyond = np.clip(slopes[0], *below) * np.minimum(log_x - log_nodes[0], 0)
     beyond += np.clip(slopes[-1], *above) * np.maximum(log_x - log_nodes[-1], 0)
     return np.exp(np.interp(log_x, log_nodes, log_values) + beyond)
 
 
-def _checked_table(x: Any, y: Any, name: str) -> tuple[Array, Array]:
-    x, y = as_floats(x, f"the {name} table"), as_floats(y, f"the {name} table")
+def _checked_table(first: ArrayLike, second: ArrayLike, name: str) -> tuple[Array, Array]:
+    x = as_floats(first, f"the {name} table")
+    y = as_floats(second, f"the {name} table")
     if x.ndim != 1 or x.shape != y.shape or len(x) < 3 or not (np.isfinite(x) & np.isfinite(y)).all():
         raise InputError(f"the {name} table is short, ragged or not finite; give three or more rows of two numbers")
     if x[0] <= 0 or np.any(np.diff(x) <= 0):

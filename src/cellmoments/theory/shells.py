@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.workers import Workers
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region, no_room
+from cellmoments.survey.survey import Survey
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.correlation import box_correlation, positive_part, shell_correlation
 from cellmoments.theory.geometry import Geometry
@@ -30,7 +30,13 @@ class BoxGeometry:
 
 
 @singledispatch
-def geometry_of(survey: Any, workers: Workers) -> Geometry | BoxGeometry:
+def geometry_of(region: Region, workers: Workers) -> Geometry | BoxGeometry:
+    """What the cosmic errors need to know of a region's shape. It serves every radius and model."""
+    raise NotImplementedError(type(region))
+
+
+@geometry_of.register
+def _(survey: Survey, workers: Workers) -> Geometry:
     return Geometry(survey, workers)
 
 
@@ -40,8 +46,13 @@ def _(box: PeriodicBox, workers: Workers) -> BoxGeometry:
 
 
 @singledispatch
-def correlation_matrix(geometry: Any, model: ClusteringModel, radius: float, edges: Array) -> Array:
+def correlation_matrix(geometry: Geometry | BoxGeometry, model: ClusteringModel, radius: float, edges: Array) -> Array:
     """The mean of ξ between each two shells."""
+    raise NotImplementedError(type(geometry))
+
+
+@correlation_matrix.register
+def _(geometry: Geometry, model: ClusteringModel, radius: float, edges: Array) -> Array:
     return shell_correlation(model, geometry, radius, edges)
 
 
@@ -66,10 +77,10 @@ def planned_shells(
         raise no_room(radius, "the footprint is too narrow")
     mean_counts = region.expected_count(distances[used].ravel(), radius).reshape(used.sum(), -1)
     return Shells(
-        ((edges[1:] + edges[:-1]) / 2)[used],
-        volumes[used] / volumes.sum(),
-        positive_part(correlation_matrix(geometry, model, radius, edges), volumes),
-        geometry.mean_completeness * mean_counts,
-        nodes[used] / volumes[used, None],
-        ball_volume(radius) / region.volume,
+        distances=((edges[1:] + edges[:-1]) / 2)[used],
+        shares=volumes[used] / volumes.sum(),
+        correlation=positive_part(correlation_matrix(geometry, model, radius, edges), volumes),
+        mean_counts=geometry.mean_completeness * mean_counts,
+        node_weights=nodes[used] / volumes[used, None],
+        cell_fraction=ball_volume(radius) / region.volume,
     )

@@ -6,7 +6,7 @@ from scipy.integrate import simpson
 
 from cellmoments.base.arrays import Array
 
-# Every model is tabulated on these separations. The wide range keeps the transform's wrap-around negligible.
+# Every model is tabulated on these separations, in h⁻¹Mpc. The wide range keeps the transform's wrap-around negligible.
 SEPARATIONS = np.geomspace(1e-8, 1e8, 16384)
 LOG_STEP = float(np.log(SEPARATIONS[-1] / SEPARATIONS[0]) / (len(SEPARATIONS) - 1))
 WAVENUMBERS = 1 / SEPARATIONS[::-1]  # h/Mpc, ascending
@@ -35,4 +35,5 @@ def correlation_from_power(power: Array) -> Array:
     k = WAVENUMBERS
     taper = np.exp(-((k / 1e6) ** 2) - (1e-7 / k) ** 2)
     xi = fft.fht(np.sqrt(np.pi / 2) * power * taper * k**-1.5, LOG_STEP, 0.5) * SEPARATIONS**-1.5
-    return np.where(SEPARATIONS < 1e-5, np.interp(1e-5, SEPARATIONS, xi), np.where(SEPARATIONS > 1e5, 0, xi))
+    held = np.where(SEPARATIONS < 1e-5, np.interp(1e-5, SEPARATIONS, xi), xi)
+    return np.where(SEPARATIONS > 1e5, 0, held)

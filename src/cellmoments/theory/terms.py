@@ -32,7 +32,8 @@ class ErrorModel:
     """The terms for a field with the given cumulants κ_n of ρ in a cell, in the SS or the BeS form."""
 
     def __init__(self, cumulants: Array, form: str = "ss") -> None:
-        self.cumulants, self.form = cumulants, form
+        self.cumulants = cumulants
+        self.form = form
         self.moments = moments_from_cumulants(cumulants)
         nodes, weights = gauss_nodes(24 + len(cumulants))
         self._overlap = 1 - 1.5 * nodes + 0.5 * nodes**3  # of two cells 2ℓ × nodes apart, over v
@@ -41,7 +42,8 @@ class ErrorModel:
         self._union = moments_from_cumulants(cumulants[:, None] * dilution ** (np.arange(len(cumulants))[:, None] - 1))
 
     def terms(self, k: int, m: int) -> Terms:
-        mu, response = self.moments, self._responses(k, m)
+        mu = self.moments
+        response = self._responses(k, m)
         left = [comb(k, a) * mu[k - a] for a in range(1, k + 1)]
         right = [comb(m, b) * mu[m - b] for b in range(1, m + 1)]
         shared = [

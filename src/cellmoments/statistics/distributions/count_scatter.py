@@ -12,7 +12,8 @@ from cellmoments.statistics.distributions.thinning import chances_of_at_least
 from cellmoments.statistics.errors.influence import Blocks
 from cellmoments.statistics.errors.spread import Spread
 
-_LEVELS_APART = 0.12  # in the logarithm of the chance to keep a galaxy: a block is interpolated between two levels
+# A block is interpolated between levels of the chance to keep a galaxy, which are this far apart in the logarithm.
+_LEVELS_APART = 0.12
 _MOST_LEVELS = 9
 
 
@@ -30,7 +31,9 @@ def count_spreads(
         return scatter.spreads(influences, None)
     chances = cells.probabilities[0]
     mean_count = chances @ np.arange(len(chances))
-    return scatter.spreads(influences, np.r_[knots * np.r_[chances, 0][np.minimum(knots, len(chances))], mean_count])
+    at_knots = np.r_[chances, 0][np.minimum(knots, len(chances))]
+    # Thinning by the assumed density n lowers the chance of at least N by N P_N for each unit of ln n.
+    return scatter.spreads(influences, np.r_[knots * at_knots, mean_count])
 
 
 def _influences(
@@ -68,9 +71,8 @@ def _thinned_blocks(volumes: Array, starts: Array, shell: CellClasses, chances: 
     """(subpatch, knot): the volume with at least so many galaxies. A bin is filled as it is in the whole shell."""
     is_thinned = chances.min() < 1
     bins = np.searchsorted(starts, shell.count, "right") - 1
-    keys, entry = np.unique(
-        bins << 32 | (coarse_counts(shell.count) if is_thinned else shell.count), return_inverse=True
-    )
+    counts = coarse_counts(shell.count) if is_thinned else shell.count
+    keys, entry = np.unique(bins << 32 | counts, return_inverse=True)
     within = (keys >> 32 == np.arange(BINS)[:, None]) * np.bincount(entry, shell.volume)
     within = ratio(within, within.sum(axis=1, keepdims=True))
     levels, hats = interpolation_levels(chances, _LEVELS_APART, _MOST_LEVELS)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from cellmoments.base.messages import InputError, warn
 from cellmoments.counting.cpdf import Counts
 
-_MUCH_CAPPED = 0.05  # of all weight
+_MUCH_CAPPED = 0.05  # a cap that takes a larger share of all weight is warned of
 
 
 def has_distribution(counts: Counts) -> bool:

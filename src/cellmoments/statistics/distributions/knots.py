@@ -11,22 +11,23 @@ from scipy import sparse
 
 from cellmoments.base.arrays import Array, ratio
 
-_ALWAYS_LISTED = 9  # rows
+_ALWAYS_LISTED = 9  # N = 0 to 8 have rows even if no cell holds so many
 _LISTED_IF_ABSENT = 1000  # a higher N has a row only if it occurs
 
 
 class Rows(NamedTuple):
-    counts: Array  # the N of each
+    counts: Array  # the N of each row
     probability: Array
     at_least: Array
-    on_knots: dict[str, sparse.csr_array]  # by quantity: (row, knot), its response to each knot
+    on_knots: dict[str, sparse.csr_array]  # for each of the two quantities, (row, knot): its response to each knot
     own_variance: Array  # of the probability, from the cells' noise within a bin
 
 
 def rows_of(chances: Array, variances: Array, knots: Array, max_count: int | None) -> Rows:
     """`chances` are P_N for N = 0, 1, ..., and `knots` ascend from 1."""
     padding = 0, max(_ALWAYS_LISTED - len(chances), 0)
-    chances, variances = np.pad(chances, padding), np.pad(variances, padding)
+    chances = np.pad(chances, padding)
+    variances = np.pad(variances, padding)
     counts = np.flatnonzero((chances > 0) | (np.arange(len(chances)) <= _LISTED_IF_ABSENT))
     counts = counts if max_count is None else counts[counts <= max_count]
     tails = np.minimum(np.cumsum(chances[::-1])[::-1], 1)

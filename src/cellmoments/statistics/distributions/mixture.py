@@ -10,14 +10,14 @@ from scipy.special import betainc
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.weights import Weights
 
-_NODES = 32
+_NODES = 32  # the gamma distributions in the mixture
 _SPAN = -4.5, 6.0  # of the nodes, in the standard deviations of a lognormal density
-_NARROWEST = 0.01  # such a deviation
+_NARROWEST = 0.01  # the least standard deviation of ln ρ
 _SHARPNESS = 2.0  # a node's shape parameter, times the square of the nodes' spacing
 _STEPS = 200  # of expectation-maximisation
 
-_EXACT_SUMS = 24  # mean weights. Higher sums scatter as counts do, with the weights' shot noise.
-_MOST_GALAXIES = 64  # in such a sum
+_EXACT_SUMS = 24  # in mean weights. Higher sums are taken to scatter as counts with the weights' shot noise do.
+_MOST_GALAXIES = 64  # that are followed in a sum below _EXACT_SUMS
 _STEPS_PER_UNIT = 128  # of the grid on which weights are added
 
 
@@ -50,7 +50,8 @@ class Mixture:
         """Of the nodes, for the volumes (row, bin) between the thresholds of `tails` (row, threshold, node)."""
         chances = np.maximum(-np.diff(tails, axis=1, prepend=1, append=0), 0).reshape(-1, _NODES)
         volumes = volumes.ravel()
-        chances, volumes = chances[volumes > 0], volumes[volumes > 0]
+        chances = chances[volumes > 0]
+        volumes = volumes[volumes > 0]
         shares = self._first_shares
         for _ in range(_STEPS):
             shares = shares * (ratio(volumes, np.maximum(chances @ shares, 1e-100)) @ chances) / volumes.sum()
@@ -68,7 +69,7 @@ class _WeightSums:
         places = np.minimum(np.rint(weights.values / weights.mean / self._spacing), size).astype(int)
         of_one = np.fft.rfft(np.bincount(places, weights.shares, size)[:size], 2 * size)
         chances = np.eye(1, size)[0]  # of each sum, for no galaxy at first
-        self._short = np.zeros((size, _MOST_GALAXIES + 1))  # the chance that so many stay within each sum
+        self._short = np.zeros((size, _MOST_GALAXIES + 1))  # (sum, galaxies): the chance that they do not pass it
         for galaxies in range(_MOST_GALAXIES):
             self._short[:, galaxies] = np.cumsum(chances)
             chances = np.fft.irfft(np.fft.rfft(chances, 2 * size) * of_one)[:size]

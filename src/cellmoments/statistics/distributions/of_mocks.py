@@ -1,7 +1,5 @@
 """The scatter of a distribution among an ensemble's mocks."""
 
-from typing import Any
-
 import numpy as np
 
 from cellmoments.base.arrays import Array
@@ -13,7 +11,7 @@ from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.matching import require_suitable
 
 
-def check_ensemble(ensemble: Any, counts: Counts) -> None:
+def check_ensemble(ensemble: Ensemble, counts: Counts) -> None:
     require_suitable(ensemble, counts)
     if not ensemble.histograms:
         raise InputError(
@@ -24,7 +22,8 @@ def check_ensemble(ensemble: Any, counts: Counts) -> None:
 
 def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots: Array) -> Array:
     """(mock, knot) for the radius of this `number`, less their mean."""
-    radius, found = ensemble.radii[number], []
+    radius = ensemble.radii[number]
+    found = []
     for classes in ensemble.histograms[number]:
         cells = thinned_cells(classes, radius, density)
         if cells is None:

@@ -27,7 +27,11 @@ _SHOT_NOISE = "it includes shot noise, so compare it with mocks of the same dens
 
 
 def density_pdf(
-    counts: Counts, bins: int | ArrayLike | None = None, *, density: object = None, ensemble: Ensemble | None = None
+    counts: Counts,
+    bins: int | ArrayLike | None = None,
+    *,
+    density: float | None = None,
+    ensemble: Ensemble | None = None,
 ) -> DensityPdf:
     """The PDF of a cell's count over its expected count, in bins, with errors. It includes shot noise.
 
@@ -44,10 +48,12 @@ def density_pdf(
         radii = _of_all_cells(counts, edges, ensemble)
         notes = ["all cells, each by the volume that it stands for", note_on_errors(counts)]
     else:
-        radii, notes = _of_thinned_cells(sample, edges, ensemble), sample.notes()
+        radii = _of_thinned_cells(sample, edges, ensemble)
+        notes = sample.notes()
     warn_of_blanks(counts, [each.radius for each in radii if each.scatter.spreads is None])
-    counted = "summed weights over their expected sum" if counts.has_uneven_weights and not sample else None
-    heading = f"the PDF of {counted or 'count over expected count'}; {_SHOT_NOISE}"
+    is_weighted = counts.has_uneven_weights and sample is None
+    counted = "summed weights over their expected sum" if is_weighted else "count over expected count"
+    heading = f"the PDF of {counted}; {_SHOT_NOISE}"
     return DensityPdf(radii, edges, sample.density if sample else None, [heading, *notes, *notes_on(ensemble)])
 
 
@@ -97,7 +103,7 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
         scatter = RowScatter(
             on_knots=_differences(knot_of_edge),
             own_variance=np.zeros(len(edges)),
-            spreads=spreads and spreads[:-1],
+            spreads=None if spreads is None else spreads[:-1],
             of_mocks=None if ensemble is None else knots_of_mocks(ensemble, number, sample.density, knots[1:]),
         )
         bins = np.searchsorted(starts, np.arange(len(chances)), "right") - 1

@@ -21,7 +21,8 @@ class PdfOfRadius:
 
     def columns(self, edges: Array) -> dict[str, Array]:
         """New columns go last, so that a script that counts them keeps working."""
-        widths, errors = _widths(edges), self.scatter.errors()
+        widths = _widths(edges)
+        errors = self.scatter.errors()
         intervals = self.scatter.intervals(self.probability)
         return {
             "radius": np.full(len(edges), self.radius),
@@ -46,7 +47,8 @@ class DensityPdf(RowsByRadius):
 
     def __init__(self, radii: list[PdfOfRadius], edges: Array, density: float | None, notes: list[str]) -> None:
         super().__init__([each.columns(edges) for each in radii], notes, density, radii[0].scatter.of_mocks)
-        self._radii, self._edges = radii, edges
+        self._radii = radii
+        self._edges = edges
 
     def _shown(self) -> Sequence[Table]:
         return [self.summary()]
@@ -54,7 +56,9 @@ class DensityPdf(RowsByRadius):
     def summary(self) -> Table:
         """The columns that people read."""
         names = ["radius", "low", "high", "probability", "probability_error", "pdf", "pdf_error"]
-        return self._table[names + (["pdf_low_68", "pdf_high_68"] if self.mocks else [])]
+        if self.mocks:
+            names += ["pdf_low_68", "pdf_high_68"]
+        return self._table[names]
 
     def covariance(self, quantity: str = "probability", method: str = "catalog") -> Array:
         """Of "probability" or "pdf", between all rows. A radius's chances add up to 1: leave out a bin to invert it.

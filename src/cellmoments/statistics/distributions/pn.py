@@ -1,7 +1,5 @@
 """The public call from counts to their distribution."""
 
-from typing import Any
-
 import numpy as np
 
 from cellmoments.base import limits
@@ -21,7 +19,7 @@ from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 
 
 def distribution(
-    counts: Counts, density: Any = None, *, ensemble: Ensemble | None = None, max_count: int | None = None
+    counts: Counts, density: float | None = None, *, ensemble: Ensemble | None = None, max_count: int | None = None
 ) -> Distribution:
     """P_N and the chance of N or more, which is the CDF of the N-th nearest neighbour, with their errors.
 

@@ -15,8 +15,8 @@ from cellmoments.statistics.errors.spread import Spread, covariance_of
 
 QUANTITIES = ("probability", "at_least")
 
-_SHOWN_BETWEEN = 1e-4, 1 - 1e-4  # the chances of at least N whose knots the short table shows
-_ALWAYS_SHOWN = 8
+_SHOWN_BETWEEN = 1e-4, 1 - 1e-4  # the short table shows the knots whose chance of at least N lies between these
+_ALWAYS_SHOWN = 8  # the short table shows every N up to this
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class OfRadius:
     mean_count: float
     knots: Array
     rows: Rows
-    spreads: list[Spread] | None  # of the knots, and last of the mean count
-    of_mocks: Array | None  # (mock, knot)
+    spreads: list[Spread] | None  # one for each knot and a last for the mean count; None if they are unknown
+    of_mocks: Array | None  # (mock, knot): each mock's deviation from the mocks' mean
 
     @cached_property
     def covariance(self) -> Array:
@@ -36,7 +36,7 @@ class OfRadius:
         return covariance_of([self.spreads[0], self.spreads[-1]] if self.spreads else [None, None])
 
     def scatter(self, quantity: str) -> RowScatter:
-        own_variance = self.rows.own_variance * (quantity == "probability")
+        own_variance = self.rows.own_variance if quantity == "probability" else np.zeros(len(self.rows.counts))
         spreads = self.spreads[:-1] if self.spreads else None
         return RowScatter(self.rows.on_knots[quantity], own_variance, spreads, self.of_mocks)
 
@@ -57,7 +57,7 @@ class OfRadius:
         reduced = reduced_error = np.nan
         if 0 < empty < 1:
             reduced = -np.log(empty) / self.mean_count
-            slopes = np.array([1 / empty, -reduced]) / self.mean_count  # by 1 - P_0, and by the mean count
+            slopes = np.array([1 / empty, -reduced]) / self.mean_count  # derivatives by 1 - P_0 and by the mean count
             reduced_error = np.sqrt(np.maximum(slopes @ self.covariance @ slopes, 0))
         return {
             "mean_count": self.mean_count,
@@ -94,7 +94,8 @@ class Distribution(RowsByRadius):
     def summary(self) -> tuple[Table, Table]:
         """The short tables that people read: some of the rows, and the voids."""
         names = ["radius", "N", "probability", "probability_error", "at_least", "at_least_error"]
-        names += ["at_least_low_68", "at_least_high_68"] if self.mocks else []
+        if self.mocks:
+            names += ["at_least_low_68", "at_least_high_68"]
         rows = self._table[np.concatenate([each.shown_rows() for each in self._radii])][names]
         voids = self.voids()
         voids.remove_column("density")

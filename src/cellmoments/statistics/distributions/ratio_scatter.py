@@ -17,10 +17,11 @@ from cellmoments.statistics.errors.spread import Spread
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.nz_fit import CATALOG_PARAMETERS
 
-_LEVELS_PER_WIDTH = 3  # of the distribution: the model of a block is interpolated between two expected counts
+# A block's model is interpolated between levels of the expected count, this many to the distribution's width.
+_LEVELS_PER_WIDTH = 3
 _MOST_LEVELS = 16
-_ACROSS_SHELL = np.linspace(-0.8, 0.8, 5)  # the middles of five equal parts
-_SHIFTS = 32  # equally likely ones, of a density that is taken from the catalog
+_ACROSS_SHELL = np.linspace(-0.8, 0.8, 5)  # the middles of five equal parts of a shell that runs from -1 to 1
+_SHIFTS = 32  # equally likely shifts stand for the Gaussian error of a density from the catalog
 
 
 def ratio_spreads(blocks: Blocks, ratios: CellRatios, edges: Array, clustering: float) -> list[Spread] | None:
@@ -55,8 +56,10 @@ def _responses_to_density(ratios: CellRatios, edges: Array, error: float, shells
 
 def _through_fit(scatter: Scatter, responses: Array) -> Array:
     """(shell, subpatch, edge): what each block takes by bending the fit of n(z), beyond the shift of its mean."""
-    cpdf, survey = scatter.blocks.cpdf, scatter.blocks.counts.survey
-    galaxies, expected = cpdf.tuples.by_subpatch[:, :, 1], cpdf.expected.by_subpatch[:, :, 1]
+    cpdf = scatter.blocks.cpdf
+    survey = scatter.blocks.counts.survey
+    galaxies = cpdf.tuples.by_subpatch[:, :, 1]
+    expected = cpdf.expected.by_subpatch[:, :, 1]
     depth = np.array([survey.near, survey.far])
     by_shell = fit_responses(depth, cpdf.distances, expected.sum(axis=1), cpdf.distances)
     bending = by_shell @ (responses - np.outer(scatter.shares, responses.sum(axis=0)))
@@ -68,17 +71,19 @@ class _Shell:
     """Its blocks, at the starts of its stored bins from the second on."""
 
     number: int
-    expected: Array  # by subpatch
+    expected: Array  # (subpatch,): the expected count of a cell
     in_bins: Array  # (subpatch, bin): the volume
     hats: Array  # (subpatch, level): the share of each level of the expected count
-    node_tails: Array  # (level, start, node)
+    node_tails: Array  # (level, bin from the second on, node): the model's chance of reaching each bin
 
 
 def _influences(blocks: Blocks, ratios: CellRatios, binned: Binned, edges: Array) -> Array:
     """(shell, subpatch, edge): a block's volume beyond each edge, less what the model gives it, over all volume."""
-    cpdf, estimator = blocks.cpdf, Estimator(blocks.cpdf)
+    cpdf = blocks.cpdf
+    estimator = Estimator(blocks.cpdf)
     first, second = (estimator.moment(k, np.ones(len(estimator.shares))) for k in (1, 2))
-    mixture = Mixture(second / first**2 - 1, ratios.summing and ratios.summing.weights)
+    galaxy_weights = None if ratios.summing is None else ratios.summing.weights
+    mixture = Mixture(second / first**2 - 1, galaxy_weights)
     shells = [_shell(blocks, ratios, binned, mixture, int(number)) for number in np.unique(ratios.classes.shell)]
     shares = mixture.fitted_shares(
         np.concatenate([shell.node_tails for shell in shells]),
@@ -135,7 +140,8 @@ def own_variances(ratios: CellRatios, edges: Array) -> Array:
     """By bin of the PDF: the noise of independent cells, as far as the stored bins are too wide to show it."""
     if ratios.binned is None:
         return np.zeros(len(edges))
-    classes, portions = ratios.classes, ratios.portions(edges)
+    classes = ratios.classes
+    portions = ratios.portions(edges)
     keys = np.arange(len(ratios.binned.starts))[:, None] << 32 | ratios.binned.starts
     stored = np.searchsorted(keys.ravel(), classes.shell << 32 | classes.count, "right")[portions.entry]
     _, pair = np.unique(stored * len(edges) + portions.bin, return_inverse=True)

@@ -14,7 +14,7 @@ from cellmoments.statistics.distributions.even import even_sample
 
 ON_EDGE = 1 - 1e-9  # a ratio that rounding put this far below an edge lies on it, and so in the bin above
 
-# Those at which an ensemble keeps its mocks' distributions. They are round, so that most edges are among them.
+# The ratios at which an ensemble keeps its mocks' distributions. They are round, so that most edges are among them.
 KEPT_RATIOS = np.r_[np.arange(200) / 100, np.arange(20, 100) / 10, np.arange(10, 100), np.arange(100, 1001, 10)]
 
 
@@ -40,7 +40,7 @@ class CellRatios:
     classes: CellClasses
     low: Array
     high: Array
-    changes: Array  # by shell: of the expected count to either side of its mean, as a share
+    changes: Array  # (shell,): the fraction by which the expected count changes from the middle to either edge
     binned: Binned | None
     summing: Summing | None
 
@@ -82,7 +82,8 @@ def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
     if counts.weights is None or cpdf.weighed is None or not counts.has_uneven_weights:
         summing, read = None, even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
     else:
-        summing, read = Summing(counts.weights, cpdf.weighed.levels), cpdf.with_reading(cpdf.weighed.summed)
+        summing = Summing(counts.weights, cpdf.weighed.levels)
+        read = cpdf.with_reading(cpdf.weighed.summed)
     classes = cell_classes(counts, read)
     low, high = (classes.count, classes.count) if summing is None else _range_of_sums(classes.count, summing)
     at_edges = counts.survey.expected_count(cpdf.edges, cpdf.radius)

@@ -26,9 +26,9 @@ class RowScatter:
     """Of one chance in the rows of one radius."""
 
     on_knots: sparse.csr_array  # (row, knot): each row's response
-    own_variance: Array  # by row: from the cells' noise between two knots
-    spreads: Sequence[Spread] | None  # by knot. None where the catalog cannot show them.
-    of_mocks: Array | None  # (mock, knot), less their mean
+    own_variance: Array  # (row,): the variance from the cells' noise that the knots do not show
+    spreads: Sequence[Spread] | None  # one for each knot, or None if the catalog cannot show its scatter
+    of_mocks: Array | None  # (mock, knot): each mock's deviation from the mocks' mean
 
     def errors(self) -> Array:
         if self.spreads is None:

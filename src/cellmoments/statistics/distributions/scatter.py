@@ -15,7 +15,7 @@ from cellmoments.statistics.errors.spread import Spread
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.summation import clustering_of
 
-_UNEVEN = 1e-3  # the relative variance of the completeness that a result of format 1 is warned of
+_UNEVEN = 1e-3  # a result of format 1 is warned of if the relative variance of its completeness is above this
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Scatter:
 
     blocks: Blocks
     fluctuations: Fluctuations
-    shares: Array  # of the shells in those cells
-    mean: float  # their ⟨ρ⟩,
-    density: Array  # its relative influence,
-    noise: Array  # and its relative response to the cells' noise
+    shares: Array  # (shell,): each shell's share of the cells' volume
+    mean: float  # ⟨ρ⟩ in those cells
+    density: Array  # the influence field of ⟨ρ⟩, over ⟨ρ⟩
+    noise: Array  # the response of ⟨ρ⟩ to each bin of the cells' noise, over ⟨ρ⟩
 
     @property
     def density_error(self) -> float:
@@ -57,7 +57,7 @@ def warn_of_blanks(counts: Counts, radii: list[float]) -> None:
     """At these radii the errors could not be found."""
     if counts.cpdfs[0].completeness is None:
         is_uneven = any(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) > _UNEVEN for cpdf in counts.cpdfs)
-        mixture = ", and cells of different completeness are mixed" * is_uneven
+        mixture = ", and cells of different completeness are mixed" if is_uneven else ""
         warn(f"the result is of format 1, so the distribution has no errors{mixture}; measure the catalog again")
     elif radii:
         warn(f"at radius {listed(radii)} the cells are too few or too close to show their own scatter; give `ensemble`")

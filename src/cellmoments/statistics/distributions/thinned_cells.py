@@ -10,9 +10,10 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.counting.classes import CellClasses
 from cellmoments.statistics.distributions.thinning import thinned
 
-_ROUNDING = 1e-5  # by which a density may pass a sample's own, as it is printed
+_ROUNDING = 1e-5  # the fraction by which a density may pass a sample's own, so that the printed value is accepted
 _EVEN = 0.01  # the relative scatter of the expected count, below which a sample needs no thinning
-_NEGLIGIBLE = 1e-15  # a chance that only thinning gives
+_NEGLIGIBLE = 1e-15  # after thinning, a P_N below this is set to zero
+_NO_VOLUME = 1e-9  # cells that fill no more than this share of the volume count as none
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class ThinnedCells:
     """The cells of one radius that are at least as dense as the sample."""
 
     classes: CellClasses
-    mean_count: float | None  # that they are thinned to, or None if they are taken as they are
+    mean_count: float | None  # the N̄ that they are thinned to, or None if they are taken as they are
 
     @property
     def volume(self) -> float:
@@ -52,7 +53,7 @@ def thinned_cells(classes: CellClasses, radius: float, density: float | None) ->
         return ThinnedCells(classes, None)
     mean_count = density * ball_volume(radius)
     dense = classes.subset(is_dense_enough(classes.expected, mean_count))
-    return ThinnedCells(dense, mean_count) if dense.volume.sum() > 1e-9 * classes.volume.sum() else None
+    return ThinnedCells(dense, mean_count) if dense.volume.sum() > _NO_VOLUME * classes.volume.sum() else None
 
 
 def is_dense_enough(expected: Array, mean_count: float) -> Array:
@@ -61,7 +62,7 @@ def is_dense_enough(expected: Array, mean_count: float) -> Array:
 
 def highest_density(classes: CellClasses, radius: float) -> float:
     densities, volumes = _volume_above(classes, radius)
-    return float(densities[np.argmax(volumes > 1e-9 * volumes[-1])])
+    return float(densities[np.argmax(volumes > _NO_VOLUME * volumes[-1])])
 
 
 def default_density(by_radius: Sequence[CellClasses], radii: Array) -> float | None:

@@ -14,17 +14,21 @@ from cellmoments.statistics.distributions.thinned_cells import (
     thinned_cells,
 )
 
-_OF_EVEN_SAMPLE = 0.9  # its default density, which the even samples of its mocks reach too
+_OF_EVEN_SAMPLE = 0.9  # the share of an even sample's density that is the default: its mocks reach that too
 
 
 class ThinnedSample:
     """At `density`, or at the default one. That is None for a sample that needs no thinning."""
 
-    def __init__(self, counts: Counts, density: object) -> None:
+    def __init__(self, counts: Counts, density: float | None) -> None:
         self._given = counts
         self.counts = even_sample(counts)
         self.classes = [cell_classes(self.counts, cpdf) for cpdf in self.counts.cpdfs]
-        self.density, self._why = self._default() if density is None else (_checked(density), "")
+        if density is None:
+            self.density, self._why = self._default()
+        else:
+            self.density = checked_length(density, "the density", 1e-15, 1e9, -3)
+            self._why = ""
         self.cells = [self._thinned(classes, radius) for classes, radius in zip(self.classes, counts.radii)]
 
     def _default(self) -> tuple[float | None, str]:
@@ -66,7 +70,3 @@ class ThinnedSample:
 
 def note_on_errors(counts: Counts) -> str:
     return f"errors from the catalog itself, with {counts.density_in_words}"
-
-
-def _checked(density: object) -> float:
-    return checked_length(density, "the density", 1e-15, 1e9, -3)

@@ -5,7 +5,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 
-_NEGLIGIBLE = 1e-18  # of the likeliest count's chance
+_NEGLIGIBLE = 1e-18  # binomial terms are followed down to this fraction of the largest
 
 
 @kernel

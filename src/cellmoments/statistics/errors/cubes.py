@@ -6,7 +6,7 @@ held as an array (..., x, y, z). Every matrix that links cubes is a product of o
 
 from collections.abc import Callable
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -21,20 +21,20 @@ AxisMatrices = list[Array]
 # The kernel's width in h⁻¹Mpc. A narrower one cuts through large clusters, and makes the radii seem too independent.
 # A wider one leaves fewer separate parts of the survey, and so a noisier error.
 _REACH = 40.0
-_REACH_IN_CUBES = 0.8  # at least, so that a cluster on the border of two cubes is seen whole
-_REACHES_ACROSS = 5  # at least, along the survey's longest side
-_CUBES_IN_SURVEY = 2000  # at most,
-_CUBES_IN_GRID = 1 << 15  # and with the empty ones
-_IMAGES = np.arange(-3, 4)  # of a periodic box
+_REACH_IN_CUBES = 0.8  # the least width in cubes, so that a cluster on the border of two is seen whole
+_REACHES_ACROSS = 5  # the width is cut until this many fit along the survey's longest side
+_CUBES_IN_SURVEY = 2000  # the most cubes that a survey's volume is cut into
+_CUBES_IN_GRID = 1 << 15  # the most cubes in the whole grid, the empty ones included
+_IMAGES = np.arange(-3, 4)  # the copies of a periodic box that are summed along each axis
 
 
 class _Frame(NamedTuple):
     """How the cubes lie in a region."""
 
     centres: Array  # of the subpatches, on the grid's axes
-    low: Array  # its lowest corner
-    sides: Array  # of a cube
-    cubes: Array  # along each axis
+    low: Array  # the grid's lowest corner, h⁻¹Mpc
+    sides: Array  # of a cube, h⁻¹Mpc
+    cubes: Array  # their number along each axis
     is_periodic: bool
 
 
@@ -42,9 +42,13 @@ class Cubes:
     """`centres` are those of the subpatches: directions, or positions in a box."""
 
     def __init__(self, region: Region, centres: Array) -> None:
-        self._centres, self._low, self.sides, cubes, self.is_periodic = _frame_in(region, centres)
-        self.shape = tuple(map(int, cubes))
-        longest = (cubes * self.sides).max()
+        frame = _frame_in(region, centres)
+        self._centres = frame.centres
+        self._low = frame.low
+        self.sides = frame.sides
+        self.is_periodic = frame.is_periodic
+        self.shape = tuple(map(int, frame.cubes))
+        longest = (frame.cubes * self.sides).max()
         reach = min(_REACH, longest / _REACHES_ACROSS)
         self.kernel = self._matrices(
             lambda apart, side: np.exp(-((apart / max(reach, _REACH_IN_CUBES * side)) ** 2) / 2)
@@ -102,7 +106,14 @@ def product(first: Array, second: Array) -> Array:
 
 
 @singledispatch
-def _frame_in(survey: Any, directions: Array) -> _Frame:
+def _frame_in(region: Region, centres: Array) -> _Frame:
+    """The grid of cubes over a region whose subpatches have these centres."""
+    raise NotImplementedError(type(region))
+
+
+@_frame_in.register
+def _(survey: Survey, directions: Array) -> _Frame:
+    """The grid follows the principal axes of the footprint, and is centred on the survey."""
     centres = directions @ np.linalg.eigh(directions.T @ directions)[1]
     outline = np.concatenate([centres * survey.near, centres * survey.far])
     extent = np.ptp(outline, axis=0)

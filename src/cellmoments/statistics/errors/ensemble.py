@@ -15,8 +15,8 @@ from cellmoments.survey.region import Region
 class RatioTails:
     """The mocks' PDFs of count over expected count."""
 
-    ratios: Array
-    chances: Array  # (mock, radius, ratio): of at least that ratio
+    ratios: Array  # ascending from 0
+    chances: Array  # (mock, radius, ratio): the chance that a cell reaches that ratio
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,12 +27,12 @@ class Ensemble:
     radii: Array
     density_source: str
     summed_with: dict[str, str]  # the options of `moments` that change a moment
-    origin: str  # of the mocks, in words
-    outcomes: dict[str, Outcomes]  # by quantity
+    origin: str  # how the mocks were made, in words
+    outcomes: dict[str, Outcomes]  # for "moment" and for "cumulant"
     catalog_xi_bar: Array  # by radius, of the catalog that the ensemble was made for
-    histograms: tuple[list[CellClasses], ...] = ()  # by radius and then by mock, coarse: of the even sample
-    ratio_tails: RatioTails | None = None  # since ensemble format 2, as is the next
-    weight_scatter: float | None = None  # of the mocks: see `Counts`
+    histograms: tuple[list[CellClasses], ...] = ()  # coarse ones of the even sample, by radius and then by mock
+    ratio_tails: RatioTails | None = None  # since ensemble format 2
+    weight_scatter: float | None = None  # the mocks' median `Counts.weight_scatter`, since ensemble format 2
 
     @property
     def mocks(self) -> int:

@@ -18,7 +18,7 @@ from cellmoments.statistics.errors.mean_density import net_density_influence
 from cellmoments.statistics.errors.spread import Spread
 from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_change, reduced_cumulant_gradient
 
-_LARGEST_STEP = 1 / 3  # of ξ̄, on the way to where a slope is taken: S_k has a pole where ξ̄ is zero
+_LARGEST_STEP = 1 / 3  # the share by which ξ̄ may move to where a slope is taken: S_k has a pole where ξ̄ is zero
 
 
 class Fluctuations:
@@ -76,13 +76,15 @@ class Fluctuations:
             pairs = np.r_[1, moments[:2]]
             change = np.tensordot(reduced_cumulant_gradient(pairs), steps[:2], 1) / reduced_cumulant(pairs)
             steps /= np.maximum(np.abs(change) / _LARGEST_STEP, 1)
-        influence, occupied = np.zeros(influences.shape[1:]), influences.any(axis=0)
+        influence = np.zeros(influences.shape[1:])
+        occupied = influences.any(axis=0)
         influence[occupied] = reduced_cumulant_change(moments[:, None] - steps[:, occupied], influences[:, occupied])
         return influence
 
     def _with_own_density(self, influence: Array, density: Array, mean: float, response: float) -> Spread:
         """`influence` lacks the response to ⟨ρ⟩. That is put back for the part that the density does not absorb."""
-        counts, cpdf = self._blocks.counts, self._blocks.cpdf
+        counts = self._blocks.counts
+        cpdf = self._blocks.cpdf
         field = self._restored(influence, density)
         if self._cubes.is_periodic:
             return self._spread(field)
@@ -124,9 +126,13 @@ class Blocks:
     """The sums of one radius, and the cubes that they lie in."""
 
     def __init__(self, counts: Counts, cpdf: Cpdf, cubes: Cubes) -> None:
-        self.counts, self.cpdf, self.cubes = counts, cpdf, cubes
+        self.counts = counts
+        self.cpdf = cpdf
+        self.cubes = cubes
         self._places = cubes.cubes_of(cpdf.distances)
-        self.galaxy_shares = cpdf.expected.total[:, 1] / cpdf.expected.total[:, 1].sum()  # of the shells
+        self.galaxy_shares = (
+            cpdf.expected.total[:, 1] / cpdf.expected.total[:, 1].sum()
+        )  # each shell's share of the galaxies
 
     def fluctuations(self, weights: Array, clustering: float) -> list[Fluctuations]:
         """For radial weights (weight, shell). `clustering` scales the CDM template to the catalog."""
@@ -140,7 +146,8 @@ class Blocks:
 
     def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
         """That of the moment of order k, whose shells have these shares."""
-        tuples, expected = self.cpdf.tuples, self.cpdf.expected
+        tuples = self.cpdf.tuples
+        expected = self.cpdf.expected
         excess = tuples.by_subpatch[:, :, k] - moment * expected.by_subpatch[:, :, k]
         return self.field(ratio(shell_shares, expected.total[:, k])[:, None] * excess)
 

@@ -10,8 +10,11 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 
-QUANTITIES = {"moment": "", "cumulant": "cumulant_"}  # and the prefix of each one's columns
-LEVELS = {68: 0.6827, 95: 0.95}
+QUANTITIES = {
+    "moment": "",
+    "cumulant": "cumulant_",
+}  # each quantity, and the prefix of its columns in a table of moments
+LEVELS = {68: 0.6827, 95: 0.95}  # the probability in each interval, by the number in its columns' names
 FEWEST_MOCKS = 40  # the highest of 39 mocks is the 97.5% point
 
 

@@ -14,24 +14,24 @@ from cellmoments.base.arrays import Array
 from cellmoments.statistics.errors.cubes import Cubes, applied, product
 from cellmoments.theory.models import galaxy_template
 
-_CELL_VARIANCE = 0.4  # ℓ², an axis: of the separation of two cells that hold one galaxy
-_CLUSTER_VARIANCE = 16.0  # (Mpc/h)², an axis: of the separation of two galaxies of a cluster in redshift space
+_CELL_VARIANCE = 0.4  # in ℓ²: the variance along an axis of the separation of two cells that hold one galaxy
+_CLUSTER_VARIANCE = 16.0  # in (Mpc/h)²: the variance along an axis between a cluster's galaxies in redshift space
 _WIDTHS = np.geomspace(1.5, 1500, 11)  # h⁻¹Mpc, of the Gaussians that add up to the CDM spectrum
-_LEAST_SEEN = 1e-4  # of the variance: with less, the survey is in effect one block
+_LEAST_SEEN = 1e-4  # if the product sees a smaller share of the variance, the survey is in effect one block
 
 
 class Window(NamedTuple):
     """How a sum over the survey weighs its cubes. Each member has one field for each of several radial weights."""
 
-    shares: Array
-    shot_noise: Array  # the same over the root of the density of galaxies
+    shares: Array  # each cube's share of the sum
+    shot_noise: Array  # the shares over the square root of the density of galaxies
 
 
 class Restoring(NamedTuple):
     """The factors for one radial weight. NaN where the catalog shows nothing of its own scatter."""
 
-    density: float  # for the fluctuation of the density,
-    local: float  # and for fluctuations that are correlated only over a cell's size
+    density: float  # for the fluctuation of the density
+    local: float  # for fluctuations that are correlated only over a cell's size
 
 
 def restoring_factors(cubes: Cubes, radius: float, clustering: float, window: Window, mean: Window) -> list[Restoring]:

@@ -8,10 +8,10 @@ from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 
-_DISTANCE_SLACK = 1e-4  # of the distance to one redshift
-_SHOT_NOISE_SLACK = 0.01  # of the factor by which weights raise it, and more if both have weights
-_GIVEN_SLACK = 1.1  # the factor by which given densities may differ,
-_MEASURED_SLACK = 2.0  # and those taken from catalogs
+_DISTANCE_SLACK = 1e-4  # the fraction by which two cosmologies may differ in the distance to the survey's far end
+_SHOT_NOISE_SLACK = 0.01  # the fraction by which weights may change the shot noise; more if both samples have weights
+_GIVEN_SLACK = 1.1  # the factor by which given densities may differ
+_MEASURED_SLACK = 2.0  # the factor by which densities that are taken from catalogs may differ
 
 
 def require_suitable(ensemble: object, counts: Counts) -> None:
@@ -38,10 +38,11 @@ def other_distances(ours: Region, theirs: Region) -> str | None:
 
 def other_weights(counts: Counts, scatter: float | None) -> str | None:
     """The same for mocks whose galaxy weights have this relative scatter, if that is known."""
+    if scatter is None:
+        return None
     ours = counts.weight_scatter
-    if scatter is None or abs(np.log((1 + scatter**2) / (1 + ours**2))) <= _SHOT_NOISE_SLACK * (
-        1 + 4 * min(scatter, ours)
-    ):
+    shot_noise_change = abs(np.log((1 + scatter**2) / (1 + ours**2)))
+    if shot_noise_change <= _SHOT_NOISE_SLACK * (1 + 4 * min(scatter, ours)):
         return None
     return f"have galaxy weights that scatter by {scatter:.0%}, where the catalog's do by {ours:.0%}"
 
@@ -57,7 +58,8 @@ def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
         return f"were measured with {found}, and not {wanted}"
     factors = _density_factors(counts, mocks)
     worst = factors[np.abs(np.log(factors)).argmax()]
-    if max(worst, 1 / worst) > (_GIVEN_SLACK if counts.density_source == "given" else _MEASURED_SLACK):
+    slack = _GIVEN_SLACK if counts.density_source == "given" else _MEASURED_SLACK
+    if max(worst, 1 / worst) > slack:
         return f"are of another survey, with {worst:.2g} times the density"
     return None
 

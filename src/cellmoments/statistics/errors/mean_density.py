@@ -5,8 +5,6 @@ divided by. The two nearly cancel. They differ in the rim of the survey, which c
 where the radial weight is not one that the fit can follow.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
@@ -38,8 +36,7 @@ def _through_cells(counts: Counts, census: Census, radius: float, shell_shares: 
 
 def _through_fit(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
     """By layer: what one more galaxy takes from ⟨ρ⟩ by raising the density."""
-    survey: Any = counts.survey
-    expected = survey.expected_galaxies(census.edges)
+    expected = counts.survey.expected_galaxies(census.edges)
     if counts.density_source == "mean":
         return np.full(len(expected), 1 / expected.sum())
     return fit_responses(census.edges, census.distances, expected, counts.at(radius).distances) @ shell_shares

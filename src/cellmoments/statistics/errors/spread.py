@@ -14,9 +14,9 @@ class Spread:
 
     radius: float
     cosmic: Array | None = None  # the catalog's own fluctuations
-    rim: Array | None = None  # a guess at those of the survey's rim, where they were not recorded
-    noise: Array | None = None  # of the cells, which only statistics of one radius share
-    jumps: Array | None = None  # where it follows the error of a density from the catalog in steps
+    rim: Array | None = None  # a guess at the fluctuations of the survey's rim, for a result without a census
+    noise: Array | None = None  # the cells' sampling noise, which only statistics of one radius share
+    jumps: Array | None = None  # whole counts that cross a bin's edge, as a density from the catalog scatters
     model_variance: float = 0.0  # stands in where the catalog shows nothing of the scatter
     structures: float = np.inf  # how many equal cubes would carry the variance as evenly as the real ones do
 

@@ -16,8 +16,11 @@ def by_distance(estimates: list[Estimate], bins: int) -> Table:
     """
     rows = []
     for estimate in estimates:
-        estimator, k, solution = estimate.estimator, estimate.k, estimate.solution
-        shells, volumes = np.arange(len(estimator.shares)), estimator.cpdf.volumes[estimator.used]
+        estimator = estimate.estimator
+        k = estimate.k
+        solution = estimate.solution
+        shells = np.arange(len(estimator.shares))
+        volumes = estimator.cpdf.volumes[estimator.used]
         terms = solution.errors.terms(k, k)
         for group in np.array_split(shells, min(bins, len(shells))):
             inside = np.isin(shells, group).astype(np.float64)

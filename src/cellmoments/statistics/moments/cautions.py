@@ -10,11 +10,11 @@ from cellmoments.counting.cpdf import Counts
 from cellmoments.statistics.moments.estimates import Estimate
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
-_FEW_STRUCTURES = 5  # that carry the variance; under ten do so for S_4 in nearly every real survey
+_FEW_STRUCTURES = 5  # fewer carrying a variance draw a warning; for S_4 nearly every real survey has under ten
 _NOISY_SHARE = 0.5  # of the total error, from which the sampling error adds 15% to it
-_SIGNIFICANT = 4.0  # errors
-_SIGNIFICANT_WITH_OWN_DENSITY = 3.25  # its errors are better known, since the largest scales drop out
-_NEGLIGIBLE = 1e-3  # a relative sampling error
+_SIGNIFICANT = 4.0  # errors by which a statistic must be off to be warned of
+_SIGNIFICANT_WITH_OWN_DENSITY = 3.25  # with the catalog's density the largest scales drop out: errors are better known
+_NEGLIGIBLE = 1e-3  # a relative sampling error that is never warned of
 _SLIGHT = 0.003  # a deviation that is not worth a warning, however small its error
 _TIGHT_FIT = 0.1  # V̂ / V, below which errors to leading order in v / V are not to be trusted
 
@@ -114,7 +114,8 @@ def _with_places(estimates: list[Estimate], applying: Callable[[Estimate], list[
 
 
 def places_in_words(estimates: Iterable[Estimate]) -> str:
-    orders, radii = defaultdict(list), defaultdict(list)
+    orders = defaultdict(list)
+    radii = defaultdict(list)
     for estimate in estimates:
         orders[estimate.radius].append(estimate.k)
     for radius, ks in orders.items():

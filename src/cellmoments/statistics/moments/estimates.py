@@ -1,7 +1,6 @@
 """The rows of one radius: each order's moment and cumulant, with all their errors."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from cellmoments.statistics.moments.loop import Solution
 from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_gradient
 
 _NEGATIVE_SHARE = 0.25  # of a cumulant's variance that may come from negative eigenvalues of the covariance
-# Where ξ̄ >> 1 that variance is a small difference of large terms, and can be positive yet far too low.
+# Where ξ̄ >> 1 a cumulant's model variance is a small difference of large terms, and can be positive yet far too low.
+# A cosmic error below this share of the jackknife error is therefore left blank.
 _LEAST_OF_JACKKNIFE = 0.8
 
 
@@ -26,8 +26,8 @@ class Statistic:
     value: float
     sampling_error: float
     cosmic_error: float
-    deviations: Array  # of the jackknife
-    spread: Spread | None
+    deviations: Array  # (patch,): see `jackknife_deviations`
+    spread: Spread | None  # behind the error to publish; None if the statistic has no value
 
     @property
     def jackknife_error(self) -> float:
@@ -53,7 +53,7 @@ class Estimate:
     def radius(self) -> float:
         return self.estimator.cpdf.radius
 
-    def row(self, density: float) -> dict[str, Any]:
+    def row(self, density: float) -> dict[str, float]:
         """New columns go last, so that a script that counts them keeps working."""
         finite_volume, edge, discreteness = np.sqrt(np.maximum(self.cosmic_variances, 0))
         return {
@@ -92,11 +92,12 @@ def estimates_of(
     """For k = 1, 2, ..., each with the weight of its solution. `clustering` scales the CDM template."""
     weights = np.array([estimator.on_all_shells(solution.weights) for solution in solutions])
     fluctuations = Blocks(counts, estimator.cpdf, cubes).fluctuations(weights, clustering)
-    return [_estimate(estimator, k, *each) for k, each in enumerate(zip(solutions, fluctuations), 1)]
+    return [_estimate(estimator, k, solution, own) for k, (solution, own) in enumerate(zip(solutions, fluctuations), 1)]
 
 
 def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fluctuations) -> Estimate:
-    weights, orders = solution.weights, range(1, k + 1)
+    weights = solution.weights
+    orders = range(1, k + 1)
     values = np.array([estimator.moment(n, weights) for n in range(k + 1)])
     noise = np.array([estimator.noise(n, weights) for n in orders])
     samples = np.array([estimator.leave_one_out(n, weights) for n in orders])

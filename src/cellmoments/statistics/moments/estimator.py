@@ -15,9 +15,11 @@ class Estimator:
     """Weights have one value for each shell that has volume, and need no normalisation."""
 
     def __init__(self, cpdf: Cpdf) -> None:
-        self.cpdf, self.used = cpdf, cpdf.volumes > 0
+        self.cpdf = cpdf
+        self.used = cpdf.volumes > 0
         self.distances = cpdf.distances[self.used]
-        self._tuples, self._expected = cpdf.tuples.total[self.used], cpdf.expected.total[self.used]
+        self._tuples = cpdf.tuples.total[self.used]
+        self._expected = cpdf.expected.total[self.used]
         self.shares = self._expected[:, 0] / self._expected[:, 0].sum()
 
     def on_all_shells(self, weights: Array) -> Array:
@@ -35,9 +37,11 @@ class Estimator:
         return self.noise_by_shell(k, weights).sum(axis=0)
 
     def noise_by_shell(self, k: int, weights: Array) -> Array:
-        expected, volumes = self._expected[:, k, None], self._expected[:, 0, None]
+        expected = self._expected[:, k, None]
+        volumes = self._expected[:, 0, None]
         local = ratio(self._tuples[:, k, None], expected)
-        tuples_noise, expected_noise = self.cpdf.tuples.noise, self.cpdf.expected.noise
+        tuples_noise = self.cpdf.tuples.noise
+        expected_noise = self.cpdf.expected.noise
         change = volumes * ratio(tuples_noise[self.used, :, k] - local * expected_noise[self.used, :, k], expected)
         change += (local - self.moment(k, weights)) * expected_noise[self.used, :, 0]
         weights = weights * (expected[:, 0] > 0)
@@ -47,9 +51,11 @@ class Estimator:
         """The moment without each patch in turn; NaN for a patch that holds no cells, or all of them."""
         tuples = self.cpdf.tuples.by_patch[self.used, :, k]
         expected, volumes = (self.cpdf.expected.by_patch[self.used, :, order] for order in (k, 0))
-        rest = [(sums.sum(axis=1, keepdims=True) - sums).T for sums in (tuples, expected, volumes)]
-        counted = (weights**2 @ volumes > 0) & (rest[2] @ weights > 0)
-        return np.where(counted, _weighted(rest[0], rest[1], rest[2], weights), np.nan)
+        other_tuples, other_expected, other_volumes = (
+            (sums.sum(axis=1, keepdims=True) - sums).T for sums in (tuples, expected, volumes)
+        )
+        counted = (weights**2 @ volumes > 0) & (other_volumes @ weights > 0)
+        return np.where(counted, _weighted(other_tuples, other_expected, other_volumes, weights), np.nan)
 
     def effective_cells(self, k: int, weights: Array) -> float:
         """How many equal cells would carry the moment as evenly as the real ones do."""
@@ -64,12 +70,12 @@ class Estimator:
         """For the error budget. Without a `correlation` matrix the finite-volume term is left out."""
         mean_counts = self.cpdf.mean_counts[self.used, None] / counts.weight_dilution
         return Shells(
-            self.distances,
-            self.shares,
-            np.zeros((len(self.shares),) * 2) if correlation is None else correlation,
-            np.maximum(mean_counts, 1e-18),
-            np.ones_like(mean_counts),
-            self.cpdf.cell_volume / counts.survey.volume,
+            distances=self.distances,
+            shares=self.shares,
+            correlation=np.zeros((len(self.shares),) * 2) if correlation is None else correlation,
+            mean_counts=np.maximum(mean_counts, 1e-18),
+            node_weights=np.ones_like(mean_counts),
+            cell_fraction=self.cpdf.cell_volume / counts.survey.volume,
         )
 
 

@@ -42,13 +42,14 @@ def moments(
         summation = Summation(counts, recipe, workers)
     estimates, source = summation.estimates(counts)
     density = counts.survey.expected_galaxies() / counts.survey.volume
+    weight_name = "the given" if callable(weighting) else weighting
+    form_name = form.upper().replace("E", "e")  # SS or BeS, as the paper writes them
     notes = [
-        f"{'the given' if callable(weighting) else weighting} weight; errors from the catalog itself, "
-        f"with {counts.density_in_words}",
+        f"{weight_name} weight; errors from the catalog itself, with {counts.density_in_words}",
         f"selection: {counts.survey.describe()['selection']}",
     ]
     remarks = [
-        f"cosmic errors ({form.upper().replace('E', 'e')} form) from {source}",
+        f"cosmic errors ({form_name} form) from {source}",
         f"factorial_moment is at the reference density {density:.6g} (h/Mpc)^3, the survey's mean",
         *remarks_about(estimates, counts),
     ]

@@ -12,10 +12,10 @@ from cellmoments.theory.terms import ErrorModel, Terms
 
 MAX_STEPS = 40
 
-_TOLERANCE = 1e-3  # mean change of ω over V̂ in one step
+_TOLERANCE = 1e-3  # the loop ends when a step changes ω by less than this, as a mean over V̂
 _FREE_STEPS = 3  # after these the steps are halved and no order regains trust, which breaks cycles
 _DETECTION = 2.0  # ξ̄ counts as clustering from this many times its shot noise
-_WILD = 1.5  # mean |ω|, whose mean is 1
+_WILD = 1.5  # ω has a mean of 1, so a mean |ω| above this shows that it swings far below zero
 
 # What stood in for the plain procedure, as it is reported to the user.
 UNCLUSTERED = "no clustering is detected, so the errors are those of unclustered points"
@@ -33,11 +33,11 @@ class Solution:
     """The weight for one order, and the field whose errors it minimises."""
 
     weights: Array
-    errors: ErrorModel  # of ρ over its mean
-    shells: Shells  # with N̄ at that mean
-    mean: float = 1.0
-    steps: int = 0
-    fallbacks: set[str] = field(default_factory=set)
+    errors: ErrorModel  # for the field ρ / ⟨ρ⟩
+    shells: Shells  # with N̄ scaled by ⟨ρ⟩
+    mean: float = 1.0  # the measured ⟨ρ⟩, or 1 with a model
+    steps: int = 0  # that the loop took
+    fallbacks: set[str] = field(default_factory=set)  # the remarks above that apply
 
 
 def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[str]) -> Array:
@@ -49,7 +49,8 @@ def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[st
 
 
 def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss") -> Solution:
-    weights, trusted = np.ones(len(shells.shares)), 2 * k
+    weights = np.ones(len(shells.shares))
+    trusted = 2 * k
     for step in range(1, MAX_STEPS + 1):
         solution, good = _measured_field(estimator, shells, k, weights, trusted, form)
         terms = solution.errors.terms(k, k)
@@ -58,8 +59,12 @@ def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: 
         better = safe_weights(solution.shells, terms, weighting, solution.fallbacks)
         if np.abs(better - weights) @ shells.shares < _TOLERANCE:
             return replace(solution, weights=better, steps=step)
-        weights, trusted = (better, 2 * k) if step < _FREE_STEPS else ((weights + better) / 2, good)
-        if step >= _FREE_STEPS and WILD_WEIGHTS in solution.fallbacks:
+        if step < _FREE_STEPS:
+            weights = better
+            continue
+        weights = (weights + better) / 2
+        trusted = good
+        if WILD_WEIGHTS in solution.fallbacks:
             settled = iterate(estimator, shells, k, "approximate", form)
             return replace(settled, fallbacks=settled.fallbacks | {WILD_WEIGHTS})
     return replace(first, steps=MAX_STEPS, fallbacks=first.fallbacks | {NOT_CONVERGED})
@@ -72,14 +77,16 @@ def _measured_field(
 
     Order l > k takes ω^(l/k): where shot noise rules, its own optimal weight goes as N̄^l.
     """
-    stored, positive = min(2 * k, estimator.cpdf.max_order), np.maximum(weights, 0)
+    stored = min(2 * k, estimator.cpdf.max_order)
+    positive = np.maximum(weights, 0)
     moments = np.array([estimator.moment(n, positive ** max(1, n / k)) for n in range(stored + 1)])
     mean = moments[1] or 1.0
     shells = replace(shells, mean_counts=shells.mean_counts * mean)
     measured = cumulants_from_moments(moments / mean ** np.arange(stored + 1))
     fallbacks = set()
     if trusted < 2 or measured[2] <= _DETECTION * _shot_noise_of_xi_bar(shells, positive ** max(1, 2 / k)):
-        good, cumulants = 1, hierarchical_cumulants(0.0, (), 2 * k)
+        good = 1
+        cumulants = hierarchical_cumulants(0.0, (), 2 * k)
         fallbacks.add(UNCLUSTERED)
     else:
         good = next((n - 1 for n in range(3, stored + 1) if n > trusted or not measured[n] > 0), stored)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from cellmoments.theory.models import ClusteringModel, checked_model
 
 Weighting = str | Callable[[Array], Array]
 
-_SHOWN_WEIGHTS = 8  # values that tell one function ω(r) from another
+_SHOWN_WEIGHTS = 8  # the distances at which a function ω(r) is quoted, to tell it from another
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Recipe:
         return {"weighting": weighting, "model": model, "form": self.form}
 
 
-def checked_recipe(counts: Any, kmax: Any, weighting: Any, model: Any, form: Any) -> Recipe:
+def checked_recipe(counts: Counts, kmax: int, weighting: Weighting, model: ClusteringModel | None, form: str) -> Recipe:
     return Recipe(
         checked_integer(kmax, "kmax", 1, checked_counts(counts).cpdfs[0].max_order),
         weighting if callable(weighting) else checked_choice(weighting, "weighting", WEIGHTINGS),

@@ -1,10 +1,9 @@
 """The moments of a survey, as the user gets them."""
 
 import html
-from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
@@ -24,20 +23,21 @@ class Moments:
     """One row for each radius and order. `result["moment"]` is a column; `to_table()` has them all."""
 
     def __init__(self, estimates: list[Estimate], table: Table, ensemble: Ensemble | None) -> None:
-        self._estimates, self._table, self._ensemble = estimates, table, ensemble
+        self._estimates = estimates
+        self._table = table
+        self._ensemble = ensemble
         self._kmax = estimates[-1].k
         self._estimators = [estimate.estimator for estimate in estimates[:: self._kmax]]
 
-    def __getitem__(self, column: str) -> Any:
+    def __getitem__(self, column: str) -> Column:
         return self._table[column]
 
     def __len__(self) -> int:
         return len(self._table)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            self._table.meta["notes"] + summary_table(self._table).pformat(max_lines=-1, max_width=-1, show_unit=False)
-        )
+        rows = summary_table(self._table).pformat(max_lines=-1, max_width=-1, show_unit=False)
+        return "\n".join(self._table.meta["notes"] + rows)
 
     def _repr_html_(self) -> str:
         rows = summary_table(self._table).pformat(

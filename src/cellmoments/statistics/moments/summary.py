@@ -1,14 +1,12 @@
 """The short table that people read: each statistic by name, with its one error or its intervals."""
 
-from typing import Any
-
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from cellmoments.statistics.errors.intervals import LEVELS
 
 
-def summary_table(table: Any) -> Table:
+def summary_table(table: Table) -> Table:
     """From the full table of moments."""
     has_intervals = table.meta["mocks"] > 0
     summary = table["radius", "k", "moment"]
@@ -16,7 +14,7 @@ def summary_table(table: Any) -> Table:
         summary["68% of moment"] = _ranges(table["low_68"], table["high_68"])
     else:
         summary["error"] = table["error"]
-    summary["statistic"] = [statistic_name(k) for k in table["k"]]
+    summary["statistic"] = [_statistic_name(k) for k in table["k"]]
     summary["cumulant"] = table["cumulant"]
     if has_intervals:
         for level in LEVELS:
@@ -27,11 +25,11 @@ def summary_table(table: Any) -> Table:
     return summary
 
 
-def statistic_name(k: int) -> str:
+def _statistic_name(k: int) -> str:
     return {1: "--", 2: "xi-bar"}.get(k, f"S_{k}")
 
 
-def _ranges(lows: Any, highs: Any) -> list[str]:
+def _ranges(lows: Column, highs: Column) -> list[str]:
     """With enough digits to tell the ends apart."""
     texts = []
     for low, high in zip(np.ma.filled(lows, np.nan), np.ma.filled(highs, np.nan)):

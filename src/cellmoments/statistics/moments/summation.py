@@ -47,7 +47,9 @@ class Summation:
             shells = estimator.shells(counts, correlation * (1.0 if self.recipe.model else clustering))
             solutions = [self._solution(estimator, shells, k) for k in range(1, self.recipe.kmax + 1)]
             estimates += estimates_of(counts, estimator, solutions, cubes, clustering)
-        return estimates, f"the model: {self.recipe.model}" if self.recipe.model else source
+        if self.recipe.model:
+            source = f"the model: {self.recipe.model}"
+        return estimates, source
 
     def _solution(self, estimator: Estimator, shells: Shells, k: int) -> loop.Solution:
         """Whatever the weight, the field behind the cosmic error is the one measured with the optimal weight."""

@@ -11,8 +11,8 @@ from cellmoments.statistics.moments.cautions import places_in_words
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 from cellmoments.statistics.moments.recipe import Recipe
 
-_UNLIKE = 3.0  # the factor in ξ̄ beyond which an ensemble's intervals are untested,
-_SIGNIFICANT = 4.0  # if the difference is also this many errors
+_UNLIKE = 3.0  # the factor between the mocks' ξ̄ and the catalog's, beyond which the intervals are untested
+_SIGNIFICANT = 4.0  # errors by which the two must also differ, to be warned of
 
 
 def check_ensemble(ensemble: Ensemble, counts: Counts, recipe: Recipe) -> None:

@@ -11,7 +11,7 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.theory.hierarchy import hierarchical_cumulants
 from cellmoments.theory.terms import ErrorModel
 
-_LARGE_SCALE_SLOPE = 4.0
+_LARGE_SCALE_SLOPE = 4.0  # ξ̄(L) falls as this power of L
 _FAR_LIMIT = 1e7  # ξ̄, or its inverse, at which the limiting coefficients are read off the general terms
 
 
@@ -22,32 +22,37 @@ class Reference:
     galaxies: float
     volume: float
     xi_bar: float  # ξ̄(L)
-    zeta: float
+    zeta: float  # at the sampling rate f, the linear size goes as f^-ζ
 
     def nonlinear_rate(self, k: int, radius: float, xi_bar: float, q: Sequence[float] | Array) -> float:
         """ξ̄ >> 1: finite volume against discreteness."""
         terms = ErrorModel(hierarchical_cumulants(_FAR_LIMIT, q, 2 * k)).terms(k, k)
         coefficients = terms.discreteness[-1] * _FAR_LIMIT ** (k - 1) / terms.finite_volume
-        clustered = self.galaxies * ball_volume(radius) / self.volume * xi_bar  # N_c at full sampling
+        clustered = self._clustered_count(radius, xi_bar)
         return self._against_finite_volume(k, coefficients / clustered ** (k - 1))
 
     def edge_rate(self, k: int, radius: float, xi_bar: float) -> float:
         """ξ̄ << 1: edge against discreteness."""
         edge = ErrorModel(hierarchical_cumulants(1 / _FAR_LIMIT, (), 2 * k)).terms(k, k).edge * _FAR_LIMIT
-        clustered = self.galaxies * ball_volume(radius) / self.volume * xi_bar
+        clustered = self._clustered_count(radius, xi_bar)
         return float((1 - 3 * self.zeta) / (3 * self.zeta) * k**2 / (edge * clustered))
 
     def gain(self, rate: float, k: int, nonlinear: bool) -> float:
         """The error at f = 1 over that at the optimal `rate`, from the two terms that were balanced."""
-        rising, falling = (
-            (_LARGE_SCALE_SLOPE * self.zeta, k - 3 * self.zeta) if nonlinear else (3 * self.zeta, 1 - 3 * self.zeta)
-        )
+        if nonlinear:  # one term of the variance goes as f^rising, and the other as f^-falling
+            rising, falling = _LARGE_SCALE_SLOPE * self.zeta, k - 3 * self.zeta
+        else:
+            rising, falling = 3 * self.zeta, 1 - 3 * self.zeta
         rate = min(rate, 1.0)
         return float(((falling + rising * rate ** (rising + falling)) / ((falling + rising) * rate**rising)) ** 0.5)
 
     def finite_volume_rate(self) -> float:
         """ξ̄ << 1 and N̄ >> 1: finite volume against discreteness, for every order and radius."""
         return self._against_finite_volume(1, 1.0)
+
+    def _clustered_count(self, radius: float, xi_bar: float) -> float:
+        """N_c = N̄ ξ̄ at full sampling."""
+        return self.galaxies * ball_volume(radius) / self.volume * xi_bar
 
     def _against_finite_volume(self, k: int, shot_noise: float) -> float:
         balance = (k - 3 * self.zeta) / (_LARGE_SCALE_SLOPE * self.zeta) * shot_noise / (self.galaxies * self.xi_bar)

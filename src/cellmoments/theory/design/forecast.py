@@ -1,15 +1,15 @@
 """The cosmic error of a planned survey, and of its volume-limited subsamples (sections 4.2 and 4.3)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from astropy.table import Table
+from numpy.typing import ArrayLike
 
 from cellmoments.base.checks import checked_choice, checked_integer, checked_radii
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.limits import MAX_ORDER, MAX_SHELLS
-from cellmoments.base.tables import result_table
+from cellmoments.base.tables import Row, result_table
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.survey.region import NoRoomError, Region, checked_region
@@ -26,21 +26,21 @@ PARTS = ("finite_volume", "edge", "discreteness")
 class Forecaster:
     """The checked choices that every forecast shares."""
 
-    def __init__(self, radii: Any, kmax: int, model: ClusteringModel | None, weighting: str, form: str) -> None:
-        self.radii, self.model = checked_radii(radii), checked_model(model)
+    def __init__(self, radii: ArrayLike, kmax: int, model: ClusteringModel | None, weighting: str, form: str) -> None:
+        self.radii = checked_radii(radii)
+        self.model = checked_model(model)
         self.orders = range(1, checked_integer(kmax, "kmax", 1, MAX_ORDER) + 1)
-        self.weighting, self.form = (
-            checked_choice(weighting, "weighting", WEIGHTINGS),
-            checked_choice(form, "form", FORMS),
-        )
+        self.weighting = checked_choice(weighting, "weighting", WEIGHTINGS)
+        self.form = checked_choice(form, "form", FORMS)
         self.note = f"errors are fractions of the moment; {weighting} weight; model: {self.model}"
 
     def errors(self, radius: float) -> ErrorModel:
         return ErrorModel(self.model.cumulants(radius, 2 * self.orders[-1]), self.form)
 
-    def rows(self, shells: Shells | None, radius: float) -> list[dict[str, Any]]:
+    def rows(self, shells: Shells | None, radius: float) -> list[dict[str, float]]:
         """The relative errors for each order; NaN without `shells`, when no cell fits."""
-        errors, rows = self.errors(radius), []
+        errors = self.errors(radius)
+        rows = []
         for k in self.orders:
             parts = np.full(3, np.nan)
             if shells is not None:
@@ -53,13 +53,13 @@ class Forecaster:
 
 def forecast(
     survey: Region,
-    radii: Any,
+    radii: ArrayLike,
     kmax: int = 4,
     *,
     model: ClusteringModel | None = None,
     weighting: str = "optimal",
     form: str = "ss",
-    subsamples: Any = (),
+    subsamples: ArrayLike = (),
     threads: int | None = None,
 ) -> Table:
     """The finite-volume, edge, discreteness and total error of ⟨ρ^k⟩, each as a fraction of it.
@@ -67,15 +67,17 @@ def forecast(
     `model` defaults to the paper's CDM. `subsamples` are depths in h⁻¹Mpc: the volume-limited subsample of
     each is forecast too, and the columns `sample`, `depth`, `galaxies` and `over_full` compare them.
     """
-    plan, samples = Forecaster(radii, kmax, model, weighting, form), [checked_region(survey)]
+    plan = Forecaster(radii, kmax, model, weighting, form)
+    samples = [checked_region(survey)]
     notes = [plan.note, f"{survey.expected_galaxies():,.0f} galaxies in {survey.volume:.4g} (Mpc/h)^3"]
     for depth in np.atleast_1d(as_lengths(subsamples, "the subsamples' depths")):
         samples.append(volume_limited_survey(checked_survey(survey, "a volume-limited subsample"), depth))
     with Workers(threads) as workers:
         geometry = geometry_of(survey, workers)
 
-        def rows_of(unit: int) -> list[dict[str, Any]]:
-            sample, radius = samples[unit // len(plan.radii)], plan.radii[unit % len(plan.radii)]
+        def rows_of(unit: int) -> list[dict[str, float]]:
+            sample = samples[unit // len(plan.radii)]
+            radius = plan.radii[unit % len(plan.radii)]
             try:
                 return plan.rows(planned_shells(sample, geometry, plan.model, radius), radius)
             except NoRoomError:
@@ -84,17 +86,30 @@ def forecast(
                 return plan.rows(None, radius)
 
         rows = [row for some in workers.local_map(rows_of, range(len(samples) * len(plan.radii))) for row in some]
-    each = len(rows) // len(samples)
-    for i, row in enumerate(rows if len(samples) > 1 else ()):
-        sample: Any = samples[i // each]
-        row |= {"sample": "volume-limited" if i >= each else "full", "depth": sample.far}
-        row |= {"galaxies": round(sample.expected_galaxies()), "over_full": row["total"] / rows[i % each]["total"]}
-    return result_table(rows, notes)
+    return result_table(_compared(samples, rows) if len(samples) > 1 else rows, notes)
+
+
+def _compared(samples: list[Region], rows: list[dict[str, float]]) -> list[Row]:
+    """The `rows` of each sample in turn, with the columns that compare it with the first, the full survey."""
+    rows_per_sample = len(rows) // len(samples)
+    compared: list[Row] = []
+    for i, row in enumerate(rows):
+        number, place = divmod(i, rows_per_sample)
+        compared.append(
+            {
+                **row,
+                "sample": "volume-limited" if number else "full",
+                "depth": samples[number].far,
+                "galaxies": round(samples[number].expected_galaxies()),
+                "over_full": row["total"] / rows[place]["total"],
+            }
+        )
+    return compared
 
 
 def forecast_weights(
     survey: Region,
-    radii: Any,
+    radii: ArrayLike,
     kmax: int = 4,
     *,
     model: ClusteringModel | None = None,
@@ -105,11 +120,12 @@ def forecast_weights(
     threads: int | None = None,
 ) -> Table:
     """The radial weight ω of a planned survey, in `shells` steps, when only these `parts` of the error count."""
-    plan, rows = Forecaster(radii, kmax, model, weighting, form), []
-    chosen = {checked_choice(part, "a part of the error", PARTS) for part in parts or (None,)}
+    plan = Forecaster(radii, kmax, model, weighting, form)
+    chosen = {checked_choice(part, "a part of the error", PARTS) for part in parts or (None,)}  # refuses no parts too
     count = checked_integer(shells, "shells", 1, MAX_SHELLS)
     with Workers(threads) as workers:
         geometry = geometry_of(checked_region(survey), workers)
+    rows = []
     for radius in plan.radii:
         layers = planned_shells(survey, geometry, plan.model, radius, count)
         errors = plan.errors(radius)

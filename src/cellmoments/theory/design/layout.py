@@ -4,11 +4,12 @@ Here the edge and discreteness terms go as v / V̂, not v / V: to leading order 
 on the layout at all, and it is the loss of V̂ near the edges that sets the layouts apart.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from astropy.table import Table
+from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.base.checks import checked_integer, checked_number
@@ -32,13 +33,13 @@ _MAX_FIELDS = 10**6
 
 def design_layout(
     survey: Survey,
-    radii: Any,
+    radii: ArrayLike,
     kmax: int = 4,
     *,
     fields: int = 64,
     field_area: float = 7.0,
-    groups: Any = (1,),
-    centres: Any = None,
+    groups: int | Sequence[int] = (1,),
+    centres: tuple[ArrayLike, ArrayLike] | None = None,
     model: ClusteringModel | None = None,
     weighting: str = "optimal",
     form: str = "ss",
@@ -52,24 +53,28 @@ def design_layout(
     """
     survey = checked_survey(survey, "a layout")
     plan = Forecaster(radii, kmax, model, weighting, form)
+    ra_and_dec = None
     if centres is not None:
-        centres = in_degrees(centres[0], "the fields' RA"), in_degrees(centres[1], "the fields' Dec")
+        ra_and_dec = in_degrees(centres[0], "the fields' RA"), in_degrees(centres[1], "the fields' Dec")
+        fields = np.size(ra_and_dec[0])
     field_area = field_area.to_value("deg2") if hasattr(field_area, "to_value") else field_area
     area = checked_number(field_area, "the field area in deg2", 1e-4, 1e4) / SQUARE_DEGREES
-    fields = checked_integer(fields if centres is None else np.size(centres[0]), "the number of fields", 1, _MAX_FIELDS)
-    layouts = _layouts(fields, area, groups, centres)
+    fields = checked_integer(fields, "the number of fields", 1, _MAX_FIELDS)
+    layouts = _layouts(fields, area, groups, ra_and_dec)
     rows = []
     with Workers(threads) as workers:
         for (name, group), footprint in layouts.items():
             laid_out = survey.changed(footprint=footprint, max_masked=0.0)
-            geometry, largest = Geometry(laid_out, workers), _largest_cell(laid_out)
+            geometry = Geometry(laid_out, workers)
+            largest = _largest_cell(laid_out)
             for radius in plan.radii:
                 try:
                     shells = planned_shells(laid_out, geometry, plan.model, radius)
                     usable = geometry.shell_nodes(radius, laid_out.shell_edges(radius, PLANNING_SHELLS))[1].sum()
                     found = plan.rows(replace(shells, cell_fraction=ball_volume(radius) / usable), radius)
                 except NoRoomError:
-                    usable, found = 0.0, plan.rows(None, radius)
+                    usable = 0.0
+                    found = plan.rows(None, radius)
                 extras = {"usable_fraction": usable / laid_out.volume, "largest_radius": largest}
                 rows += [{"layout": name, "group": group, **row, **extras} for row in found]
     shape = len(layouts), len(plan.radii), len(plan.orders)
@@ -86,7 +91,9 @@ def _cap_radius(solid_angle: float) -> float:
     return float(np.degrees(2 * np.arcsin(np.sqrt(solid_angle / (4 * np.pi)))))
 
 
-def _layouts(fields: int, area: float, groups: Any, centres: Any) -> dict[tuple[str, int], Footprint]:
+def _layouts(
+    fields: int, area: float, groups: int | Sequence[int], centres: tuple[Array, Array] | None
+) -> dict[tuple[str, int], Footprint]:
     """By name and by the number of fields that adjoin. A line that would pass 360° closes and widens."""
     if fields * area > np.pi:
         raise InputError(f"{fields} such fields cover over a quarter of the sky, which leaves no choice; give fewer")
@@ -101,7 +108,8 @@ def _layouts(fields: int, area: float, groups: Any, centres: Any) -> dict[tuple[
         if fields % group:
             raise InputError(f"{fields} fields do not divide into groups of {group}; choose a divisor")
         steps = np.arange(fields // group)  # a Fibonacci lattice: as even as a glass, and needs no relaxing
-        ra, dec = (steps * 180 * (3 - np.sqrt(5)) % 360, np.degrees(np.arcsin(1 - (2 * steps + 1) / len(steps))))
+        ra = steps * 180 * (3 - np.sqrt(5)) % 360
+        dec = np.degrees(np.arcsin(1 - (2 * steps + 1) / len(steps)))
         layouts["glass", group] = Fields(ra, dec, _cap_radius(group * area))
     if centres is not None:
         try:
@@ -120,10 +128,13 @@ def _largest_cell(survey: Survey) -> float:
         directions = unit_vectors(footprint.ra, footprint.dec)
     low, high = 0.0, 1.0
     for _ in range(24):
-        fits = footprint.admits(directions, np.full(len(directions), (low + high) / 2), 0.0)
-        low, high, directions = (
-            ((low + high) / 2, high, directions[fits]) if fits.any() else (low, (low + high) / 2, directions)
-        )
+        sine = (low + high) / 2
+        fits = footprint.admits(directions, np.full(len(directions), sine), 0.0)
+        if fits.any():
+            low = sine
+            directions = directions[fits]
+        else:
+            high = sine
     return min(survey.far * low / (1 + low), (survey.far - survey.near) / 2)
 
 
@@ -136,4 +147,5 @@ def _crossover(radii: Array, errors: Array, compact: Array) -> str:
     i = int(np.argmin(excess < 0))
     if np.isnan(excess[i]):
         return f"beats compact up to a radius between {radii[i - 1]:.3g} and {radii[i]:.3g}"
-    return f"beats compact up to radius {np.exp(np.interp(0, excess[i - 1 : i + 1], np.log(radii[i - 1 : i + 1]))):.3g}"
+    crossing = np.exp(np.interp(0, excess[i - 1 : i + 1], np.log(radii[i - 1 : i + 1])))
+    return f"beats compact up to radius {crossing:.3g}"

@@ -5,10 +5,9 @@ same selection function at the same fraction of its depth. With multifibre spect
 deeper and narrower; as in the paper, only its volume is followed.
 """
 
-from typing import Any
-
 import numpy as np
 from astropy.table import Table
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from cellmoments.base.arrays import Array
@@ -30,18 +29,18 @@ ZETA = dict(zip(SPECTRA, (1 / 5, 1 / 7, 1 / 9)))
 LOWEST_RATE = 1e-4
 
 _NODES = np.linspace(np.log(LOWEST_RATE), 0, 17)  # of log f; the error between them is a spline in the logs
-_SEARCH = np.linspace(np.log(LOWEST_RATE), 0, 8193)
+_SEARCH = np.linspace(np.log(LOWEST_RATE), 0, 8193)  # the values of log f at which the spline's minimum is sought
 
 
 def design_sampling(
     survey: Survey,
-    radii: Any,
+    radii: ArrayLike,
     kmax: int = 4,
     *,
     spectra: str = "single",
     selection: str = "real",
     method: str = "direct",
-    rates: Any = None,
+    rates: ArrayLike | None = None,
     model: ClusteringModel | None = None,
     weighting: str = "approximate",
     form: str = "ss",
@@ -60,9 +59,7 @@ def design_sampling(
     zeta = ZETA[checked_choice(spectra, "spectra", SPECTRA)]
     uniform = checked_choice(selection, "selection", ("real", "uniform")) == "uniform"
     checked_choice(method, "method", ("direct", "asymptotic"))
-    rates = None if rates is None else np.atleast_1d(as_floats(rates, "rates"))
-    if rates is not None and not (rates.size and np.all((rates >= LOWEST_RATE) & (rates <= 1))):
-        raise InputError(f"the rates are {rates.tolist()}; give fractions from {LOWEST_RATE:g} to 1")
+    given_rates = None if rates is None else _checked_rates(rates)
     with Workers(threads) as workers:
         geometry = Geometry(survey, workers)
 
@@ -84,24 +81,37 @@ def design_sampling(
     if rates is None and best.min() < 1.01 * LOWEST_RATE:
         warn(f"some optimal rates are at the lowest that is searched, {LOWEST_RATE:g}; try lower ones with `rates`")
 
-    def row(i: int, rate: float) -> dict[str, Any]:
+    def row(i: int, rate: float) -> dict[str, float]:
         error, full, at_common = np.exp(curve(np.log([rate, 1, common]))[:, i])
-        found = {"radius": cases[i][0], "k": cases[i][1], "rate": rate, "error": error, "gain": full / error}
+        radius, k = cases[i]
+        found = {"radius": radius, "k": k, "rate": rate, "error": error, "gain": full / error}
         found |= {"common_rate": common, "common_error": at_common}
-        return found | ({"asymptotic_gain": gains[i]} if method == "asymptotic" else {})
+        if method == "asymptotic":
+            found["asymptotic_gain"] = gains[i]
+        return found
 
     notes = [
         plan.note,
         f"{spectra} spectra, {selection} selection, {method} method",
         f"the best single rate is {common:.3g}: no error is then over {np.exp(losses.min()):.2f} times its least",
     ]
-    return result_table(
-        (row(i, rate) for i in range(len(cases)) for rate in ([best[i]] if rates is None else rates)), notes
-    )
+    rows = []
+    for i in range(len(cases)):
+        shown_rates = [best[i]] if given_rates is None else given_rates
+        rows += [row(i, rate) for rate in shown_rates]
+    return result_table(rows, notes)
+
+
+def _checked_rates(rates: ArrayLike) -> Array:
+    values = np.atleast_1d(as_floats(rates, "rates"))
+    if not (values.size and np.all((values >= LOWEST_RATE) & (values <= 1))):
+        raise InputError(f"the rates are {values.tolist()}; give fractions from {LOWEST_RATE:g} to 1")
+    return values
 
 
 def _at_rate(survey: Survey, rate: float, zeta: float, uniform: bool) -> Survey:
-    stretch, profile = rate**-zeta, survey.profile
+    stretch = rate**-zeta
+    profile = survey.profile
     mean = survey.expected_galaxies() / survey.volume * survey.footprint.area / survey.footprint.weighted_area
     values = np.full(len(profile.grid), mean) if uniform else profile.values
     sparse = DensityProfile(profile.grid * stretch, rate * values, f"{profile}, sampled at {rate:g}")
@@ -111,7 +121,8 @@ def _at_rate(survey: Survey, rate: float, zeta: float, uniform: bool) -> Survey:
 def _closed_form(reference: Reference, model: ClusteringModel, radius: float, k: int) -> tuple[float, float]:
     """The rate and the gain in the limit that ξ̄ is nearer to."""
     xi_bar = model.xi_bar(radius)
-    rate = (
-        reference.nonlinear_rate(k, radius, xi_bar, model.q) if xi_bar > 1 else reference.edge_rate(k, radius, xi_bar)
-    )
+    if xi_bar > 1:
+        rate = reference.nonlinear_rate(k, radius, xi_bar, model.q)
+    else:
+        rate = reference.edge_rate(k, radius, xi_bar)
     return float(np.clip(rate, LOWEST_RATE, 1)), reference.gain(rate, k, xi_bar > 1)
