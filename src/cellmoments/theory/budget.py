@@ -26,18 +26,21 @@ class Shells:
         return float((weights * self.shares) @ self.correlation @ (weights * self.shares))
 
     def discreteness(self, terms: Terms) -> Array:
+        """The discreteness term of each shell: the variance that shot noise would give a survey that was all like it."""
         return self.cell_fraction * (terms.shot_noise(self.mean_counts) * self.node_weights).sum(axis=1)
 
     def normalised(self, weights: Array) -> Array:
+        """The weights scaled to a mean of 1 over V̂."""
         return weights / (weights @ self.shares)
 
     def covariance(self, terms: Terms, weights: Array) -> Array:
-        """The finite-volume, edge and discreteness parts for two moments that share a weight."""
+        """The finite-volume, edge and discreteness parts of the covariance of two moments that share a weight."""
         both = weights * weights * self.shares
         finite_volume = terms.finite_volume * self.xi_bar(weights)
         return np.array([finite_volume, self.cell_fraction * terms.edge * both.sum(), both @ self.discreteness(terms)])
 
     def weights(self, terms: Terms, weighting: str) -> Array:
+        """ω in each shell, for the `weighting` "uniform", "approximate" or "optimal"."""
         local = self.cell_fraction * terms.edge + self.discreteness(terms)
         if weighting == "uniform":
             return np.ones(len(self.shares))
@@ -46,7 +49,11 @@ class Shells:
         return self._solved(terms.finite_volume, local)
 
     def _solved(self, finite_volume: float, local: Array) -> Array:
-        """The solution of the integral equation. It is scaled first, as `local` can span many decades."""
+        """The optimal ω, which solves the paper's integral equation. `local` is each shell's edge and discreteness
+        term.
+
+        The matrix is scaled to a unit diagonal first, as `local` can span many decades.
+        """
         matrix = finite_volume * self.correlation + np.diag(local / self.shares)
         scale = ratio(1.0, np.sqrt(np.diag(matrix)))
         balanced = matrix * np.outer(scale, scale) + _RIDGE * np.eye(len(scale))

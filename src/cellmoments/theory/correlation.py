@@ -58,7 +58,10 @@ def _integral_to(square: float, integral: Array, slopes: Array) -> float:
 
 @inner
 def _angular_average(u: float, v: float, density: Array, drops: Array, integral: Array, slopes: Array) -> float:
-    """ξ̃(u, v). P(μ) is constant within a step, and there ξ integrates over μ in closed form."""
+    """ξ̃(u, v): the mean of ξ over the angle between two cells at distances u and v.
+
+    P(μ), the `density`, is constant within a step, and there ξ integrates over μ in closed form.
+    """
     gap, total = (u - v) ** 2 + 1e-300, 0.0
     before = _integral_to(gap, integral, slopes)
     for step in range(len(density)):
@@ -79,7 +82,10 @@ def _shell_averages(
     close: tuple[Array, Array],
     smooth: tuple[Array, Array],
 ) -> Array:
-    """Each pair of shells is a square in (u, v), taken as two triangles on either side of its diagonal."""
+    """The mean of ξ̃(u, v) over each pair of shells, as (shell, shell). The last three arguments are Gauss rules.
+
+    Each pair is a square in (u, v), taken as two triangles on either side of its diagonal.
+    """
     count, width = len(edges) - 1, edges[1] - edges[0]
     averages = np.empty((count, count))
     for i in range(count):

@@ -54,7 +54,7 @@ class Geometry:
         self._ends = np.hstack(list(workers.local_map(follow, range(0, _RAYS, _RAYS_AT_ONCE))))
 
     def _survey_mask(self, max_masked: float, workers: Workers) -> None:
-        """A mask has no edge distance. The largest cell that it admits at a place stands in for one."""
+        """Find the largest cell that a mask admits at each place, which stands in for the distance to an edge."""
         cover = self._footprint.cover
         self._order = cover.order - 1 if len(cover.pixels) > 2 * _MASK_PLACES else cover.order
         self._places = np.unique(cover.pixels >> 2 * (cover.order - self._order))
@@ -74,7 +74,7 @@ class Geometry:
         self._largest = np.concatenate(list(workers.local_map(largest, range(0, len(centres), _RAYS_AT_ONCE))))
 
     def _levels(self, directions: Array) -> Array:
-        """0 outside, 1 at the edge, and _LEVELS + 1 where no edge limits a cell."""
+        """Each direction's distance to the edge as a level: 0 outside, 1 at the edge, _LEVELS + 1 with no edge at all."""
         sines = self._footprint.edge_sine(directions)
         if self._footprint.is_patchy:
             indices = pixels.indices_of(directions) >> pixels.range_bits(self._order)
@@ -84,7 +84,7 @@ class Geometry:
         return (levels * (sines >= 0)).astype(np.uint16)
 
     def _needed(self, radius: float, distance: Array) -> Array:
-        """The lowest level at which a cell fits, as a real number."""
+        """The lowest level, as a real number, at which a cell of this radius fits at each distance."""
         return np.minimum(1 + np.sqrt(radius / np.maximum(distance, 1e-100) / self._top) * (_LEVELS - 1), _LEVELS + 1)
 
     def solid_angle(self, radius: float, distance: Array) -> Array:
@@ -93,7 +93,7 @@ class Geometry:
         return np.interp(self._needed(radius, distance), np.arange(_LEVELS + 2), at_least) * self._per_ray
 
     def shell_nodes(self, radius: float, edges: Array) -> tuple[Array, Array]:
-        """(shell, node): distances, and the volumes that they stand for. These add up to V̂."""
+        """Gauss nodes in each shell, as (shell, node): their distances, and their volumes, which add up to V̂."""
         nodes, weights = gauss_nodes(4)
         distances = edges[:-1, None] + np.diff(edges)[:, None] * nodes
         return distances, self.solid_angle(radius, distances) * distances**2 * np.diff(edges)[:, None] * weights
@@ -109,6 +109,7 @@ class Geometry:
 
 
 def _ladder(first: float, last: float) -> Array:
+    """Separations in radians, from 0 and `first` to `last`, whose steps grow geometrically and then stay even."""
     angles = [0.0, first]
     while angles[-1] < last:
         angles.append(min(angles[-1] + min((_GROWTH - 1) * angles[-1], last / _COARSE_STEPS), last))
@@ -117,7 +118,10 @@ def _ladder(first: float, last: float) -> Array:
 
 @kernel
 def _along_rays(origins: Array, turns: Array, places: Array, angles: Array) -> Array:
-    """(step × ray, 3): where each ray is at its own place within each step of `angles`."""
+    """The direction that each ray reaches within each step of `angles`, as (step × ray, 3).
+
+    A ray's heading is `turns` of a full circle, and it stops the fraction `places` of the way through each step in μ.
+    """
     ends = np.empty(((len(angles) - 1) * len(origins), 3))
     drops = 2 * np.sin(angles / 2) ** 2  # 1 - μ
     for i in range(len(origins)):
@@ -135,7 +139,10 @@ def _along_rays(origins: Array, turns: Array, places: Array, angles: Array) -> A
 
 @kernel
 def _pairs_that_fit(origins: Array, ends: Array, first_fit: Array, count: int) -> Array:
-    """(u, v, step): the rays whose origin holds a cell at distance u, and whose end holds one at v."""
+    """The number of rays whose origin holds a cell at distance u and whose end holds one at v, as (u, v, step).
+
+    `origins` and `ends` are levels, and `first_fit` is the index of the nearest distance that fits at each level.
+    """
     pairs = np.empty((count, count, len(ends)))
     table = np.empty((count + 1, count + 1), np.int32)
     rows = first_fit[origins]

@@ -13,7 +13,7 @@ _STEP = 1e-20  # the imaginary step of a derivative: nothing is subtracted, so i
 
 
 def moments_from_cumulants(cumulants: Array) -> Array:
-    """Along the first axis."""
+    """The moments of a distribution with these cumulants. The order runs along the first axis."""
     moments = np.ones_like(cumulants)
     for n in range(1, len(cumulants)):
         moments[n] = sum(comb(n - 1, i - 1) * cumulants[i] * moments[n - i] for i in range(1, n + 1))
@@ -21,6 +21,7 @@ def moments_from_cumulants(cumulants: Array) -> Array:
 
 
 def cumulants_from_moments(moments: Array) -> Array:
+    """The cumulants of a distribution with these moments. The order runs along the first axis."""
     cumulants = np.zeros_like(moments)
     for n in range(1, len(moments)):
         cumulants[n] = moments[n] - sum(comb(n - 1, i - 1) * cumulants[i] * moments[n - i] for i in range(1, n))
@@ -43,12 +44,12 @@ def reduced_cumulant(moments: Array) -> Array:
 
 
 def reduced_cumulant_change(moments: Array, changes: Array) -> Array:
-    """To first order, as the moments of orders 1 to k change. It is found by a complex step."""
+    """The first-order change of ξ̄ or S_k as its `moments`, of orders 1 to k, change. It is found by a complex step."""
     nudged = moments + 1j * _STEP * changes
     return np.asarray(reduced_cumulant(np.concatenate([np.ones_like(nudged[:1]), nudged])).imag / _STEP)
 
 
 def reduced_cumulant_gradient(moments: Array) -> Array:
-    """Its derivatives by the moments of orders 1 to k, from those of orders 0 to k."""
+    """The derivatives of ξ̄ or S_k by the moments of orders 1 to k. The `moments` given run from order 0."""
     sizes = np.maximum(np.abs(moments[1:]), 1)
     return reduced_cumulant_change(moments[1:, None], np.diag(sizes)) / sizes

@@ -25,10 +25,11 @@ class ClusteringModel(ABC):
 
     @abstractmethod
     def _tabulate(self) -> Array:
-        """ξ at SEPARATIONS."""
+        """Work out ξ at SEPARATIONS. It is called once, and `table` keeps the result."""
 
     @cached_property
     def table(self) -> Array:
+        """ξ at SEPARATIONS."""
         return self._tabulate()
 
     @cached_property
@@ -139,7 +140,7 @@ def galaxy_template() -> CDM:
 
 
 def checked_model(model: object) -> ClusteringModel:
-    """The model, or the paper's if there is none."""
+    """The model, or the paper's CDM in the place of None."""
     if not isinstance(model, ClusteringModel | None):
         raise InputError(f"model is {model!r}; give a CDM, PowerLaw, CorrelationTable or PowerTable")
     return model or CDM()
@@ -148,7 +149,10 @@ def checked_model(model: object) -> ClusteringModel:
 def _power_law_between(
     x: Array, nodes: Array, values: Array, below: tuple[float, float], above: tuple[float, float]
 ) -> Array:
-    """Interpolation in the logarithms. The end slopes continue outside, kept within `below` and `above`."""
+    """The table of `values` at `nodes`, interpolated to `x` in the logarithms of both.
+
+    Outside the table its end slopes continue, each kept within its range, `below` or `above`.
+    """
     log_x = np.log(x)
     log_nodes = np.log(nodes)
     log_values = np.log(values)

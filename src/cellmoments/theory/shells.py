@@ -20,7 +20,7 @@ PLANNING_SHELLS = 50  # as in the paper; 100 change an error by under 0.2%
 
 @dataclass(frozen=True)
 class BoxGeometry:
-    """It answers as a survey's `Geometry` does, for its one shell."""
+    """The geometry of a periodic box, which answers as a survey's `Geometry` does. All of the box is one shell."""
 
     sides: Array
     mean_completeness = 1.0
@@ -47,7 +47,7 @@ def _(box: PeriodicBox, workers: Workers) -> BoxGeometry:
 
 @singledispatch
 def correlation_matrix(geometry: Geometry | BoxGeometry, model: ClusteringModel, radius: float, edges: Array) -> Array:
-    """The mean of ξ between each two shells."""
+    """The mean of ξ between the cell centres of each two shells, as (shell, shell)."""
     raise NotImplementedError(type(geometry))
 
 
@@ -68,7 +68,7 @@ def planned_shells(
     radius: float,
     count: int = PLANNING_SHELLS,
 ) -> Shells:
-    """For a survey that has no catalog yet."""
+    """The shells of a region that has no catalog yet: `count` equal ones, less those in which no cell fits."""
     edges = region.shell_edges(radius, count)
     distances, nodes = geometry.shell_nodes(radius, edges)
     volumes = nodes.sum(axis=1)

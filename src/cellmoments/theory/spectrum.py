@@ -25,13 +25,16 @@ def linear_power(wavenumber: Array, shape: float, sigma8: float) -> Array:
 
 
 def top_hat(x: Array) -> Array:
-    """The Fourier transform of a unit ball."""
+    """The Fourier transform of a ball, normalised to 1 at x = 0. x is the wavenumber times the radius."""
     safe = np.maximum(x, 1e-2)
     return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(safe) - safe * np.cos(safe)) / safe**3)
 
 
 def correlation_from_power(power: Array) -> Array:
-    """ξ at SEPARATIONS from Δ² at their inverses, by a logarithmic Hankel transform."""
+    """ξ at SEPARATIONS from Δ² at WAVENUMBERS, by a logarithmic Hankel transform.
+
+    It is held constant below 10⁻⁵ h⁻¹Mpc, and is zero above 10⁵.
+    """
     k = WAVENUMBERS
     taper = np.exp(-((k / 1e6) ** 2) - (1e-7 / k) ** 2)
     xi = fft.fht(np.sqrt(np.pi / 2) * power * taper * k**-1.5, LOG_STEP, 0.5) * SEPARATIONS**-1.5

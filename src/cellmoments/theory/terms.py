@@ -18,13 +18,14 @@ _SLOPE = 1.8  # of ξ(r) across the union; the terms hardly depend on it (append
 
 @dataclass(frozen=True)
 class Terms:
-    """Cov = finite_volume ξ̄(L) + (v / V) (edge + Σ_j discreteness[j - 1] N̄^-j)."""
+    """The coefficients in Cov = finite_volume ξ̄(L) + (v / V) (edge + Σ_j discreteness[j - 1] N̄^-j)."""
 
     finite_volume: float
     edge: float
     discreteness: Array
 
     def shot_noise(self, mean_counts: Array) -> Array:
+        """Σ_j discreteness[j - 1] N̄^-j at each of these N̄."""
         return np.polynomial.polynomial.polyval(1 / mean_counts, np.r_[0, self.discreteness])
 
 
@@ -42,6 +43,7 @@ class ErrorModel:
         self._union = moments_from_cumulants(cumulants[:, None] * dilution ** (np.arange(len(cumulants))[:, None] - 1))
 
     def terms(self, k: int, m: int) -> Terms:
+        """The terms of the covariance between the moments of orders k and m. They need the cumulants up to k + m."""
         mu = self.moments
         response = self._responses(k, m)
         left = [comb(k, a) * mu[k - a] for a in range(1, k + 1)]
@@ -54,7 +56,7 @@ class ErrorModel:
         return Terms(float(left @ response @ right), float(edge), np.array(shared))
 
     def _responses(self, k: int, m: int) -> Array:
-        """c_ab ξ̄^(a+b-2): the joint cumulant of order (a, b) of two disjoint cells, over ξ(r)."""
+        """The matrix (k, m) of c_ab ξ̄^(a+b-2): the joint cumulant of order (a, b) of two disjoint cells, over ξ(r)."""
         xi_bar = self.cumulants[2]
         if xi_bar == 0:
             return np.outer(np.arange(k) == 0, np.arange(m) == 0).astype(np.float64)

@@ -20,7 +20,10 @@ _MOST_LEVELS = 9
 def count_spreads(
     blocks: Blocks, classes: CellClasses, cells: ThinnedCells, knots: Array, clustering: float
 ) -> list[Spread] | None:
-    """Of the chance of at least N at each knot, and last of the mean count. `classes` are all cells of the radius."""
+    """The spreads of the chance of at least N at each knot, and last that of the mean count.
+
+    It is None if the catalog cannot show them. `classes` are all the cells of the radius, and `cells` those in use.
+    """
     cpdf = blocks.cpdf
     used = np.maximum(np.bincount(cells.classes.shell, cells.classes.volume, len(cpdf.volumes)), 0)
     scatter = scatter_of(blocks, used, clustering)
@@ -39,7 +42,10 @@ def count_spreads(
 def _influences(
     blocks: Blocks, binned: Binned, classes: CellClasses, cells: ThinnedCells, knots: Array, shares: Array
 ) -> Array:
-    """(shell, subpatch, knot), and last that of the mean count. Each block is thinned by its own mean completeness."""
+    """Each block's influence on the chance at each knot and last on the mean count, as (shell, subpatch, knot + 1).
+
+    Each block is thinned by its own mean completeness.
+    """
     volumes = blocks.cpdf.expected.by_subpatch[:, :, 0]
     found = np.zeros((*volumes.shape, len(knots) + 1))
     weights = np.zeros(volumes.shape)
@@ -59,7 +65,10 @@ def _influences(
 
 
 def _summed_counts(blocks: Blocks, binned: Binned, own: CellClasses, shell: int) -> Array:
-    """By subpatch: the integral of the count. That of an even sample is not kept, and follows from its bins."""
+    """The integral of the count over the volume of each subpatch of one shell.
+
+    That of an even sample is not stored, and is estimated from its bins.
+    """
     if blocks.cpdf.weighed is None:
         return blocks.cpdf.tuples.by_subpatch[shell, :, 1] / blocks.counts.mean_weight
     bins = np.searchsorted(binned.starts[shell], own.count, "right") - 1
@@ -68,7 +77,10 @@ def _summed_counts(blocks: Blocks, binned: Binned, own: CellClasses, shell: int)
 
 
 def _thinned_blocks(volumes: Array, starts: Array, shell: CellClasses, chances: Array, knots: Array) -> Array:
-    """(subpatch, knot): the volume with at least so many galaxies. A bin is filled as it is in the whole shell."""
+    """The volume that holds at least each knot's N after thinning by `chances`, as (subpatch, knot).
+
+    `volumes` (subpatch, bin) are those of one shell. Within a bin, every block is filled as the whole `shell` is.
+    """
     is_thinned = chances.min() < 1
     bins = np.searchsorted(starts, shell.count, "right") - 1
     counts = coarse_counts(shell.count) if is_thinned else shell.count

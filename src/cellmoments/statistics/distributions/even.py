@@ -9,7 +9,7 @@ _MUCH_CAPPED = 0.05  # a cap that takes a larger share of all weight is warned o
 
 
 def has_distribution(counts: Counts) -> bool:
-    """Before format 3, a result with galaxy weights kept only their moments."""
+    """Whether the result gives distributions. Before format 3, one with galaxy weights kept only their moments."""
     return counts.weights is not None or not counts.has_uneven_weights
 
 
@@ -22,7 +22,10 @@ def require_distribution(counts: Counts) -> None:
 
 
 def even_sample(counts: Counts) -> Counts:
-    """Its histograms count galaxies that each stand for its `mean_weight`. Its moments stay those of all galaxies."""
+    """The result with the histograms of the even sample, or unchanged if it has no galaxy weights.
+
+    Each galaxy in these histograms stands for the new `mean_weight`. The moments stay those of all galaxies.
+    """
     require_distribution(counts)
     if counts.weights is None:
         return counts
@@ -32,7 +35,7 @@ def even_sample(counts: Counts) -> Counts:
 
 
 def notes_on_the_draw(counts: Counts) -> list[str]:
-    """None without uneven weights. A cap that takes much of the weight is also warned of."""
+    """Notes on how the even sample was drawn, if the weights are uneven. Warns if the cap takes much of the weight."""
     weights = counts.weights
     if weights is None or not counts.has_uneven_weights:
         return []

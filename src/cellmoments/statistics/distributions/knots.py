@@ -16,6 +16,8 @@ _LISTED_IF_ABSENT = 1000  # a higher N has a row only if it occurs
 
 
 class Rows(NamedTuple):
+    """The rows of one radius in a table of P_N, and how they respond to the knots."""
+
     counts: Array  # the N of each row
     probability: Array
     at_least: Array
@@ -24,7 +26,10 @@ class Rows(NamedTuple):
 
 
 def rows_of(chances: Array, variances: Array, knots: Array, max_count: int | None) -> Rows:
-    """`chances` are P_N for N = 0, 1, ..., and `knots` ascend from 1."""
+    """The rows up to `max_count`, from `chances`, which are P_N for N = 0, 1, ..., and their sampling `variances`.
+
+    The `knots` ascend from 1.
+    """
     padding = 0, max(_ALWAYS_LISTED - len(chances), 0)
     chances = np.pad(chances, padding)
     variances = np.pad(variances, padding)
@@ -46,13 +51,16 @@ def rows_of(chances: Array, variances: Array, knots: Array, max_count: int | Non
 
 
 def _responses(bins: Array, to_start: Array, to_end: Array, knots: int) -> sparse.csr_array:
-    """To the knots at which each row's bin starts and ends. Nothing varies at 0 and infinity, which are no knots."""
+    """The matrix (row, knot) of each row's responses to the knots at which its bin starts and ends.
+
+    Nothing varies at 0 and at infinity, which are no knots.
+    """
     rows = np.tile(np.arange(len(bins)), 2)
     matrix = sparse.csr_array((np.r_[to_start, to_end], (rows, np.r_[bins, bins + 1])), shape=(len(bins), knots + 2))
     return matrix[:, 1:-1]
 
 
 def variances_of(on_knots: sparse.csr_array, covariance: Array) -> Array:
-    """Of the rows, from the knots' covariance. A row responds to two neighbouring knots at most."""
+    """The rows' variances, from the knots' covariance. A row responds to two neighbouring knots at most."""
     neighbours = on_knots[:, 1:].multiply(on_knots[:, :-1])
     return np.maximum(on_knots.power(2) @ np.diag(covariance) + 2 * (neighbours @ np.diag(covariance, 1)), 0)

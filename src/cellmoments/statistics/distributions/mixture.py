@@ -22,7 +22,7 @@ _STEPS_PER_UNIT = 128  # of the grid on which weights are added
 
 
 class Mixture:
-    """For cells whose density has the variance `xi_bar`. Sums and expected counts are in mean weights."""
+    """The model for cells whose density has the variance `xi_bar`. Sums and expected counts are in mean weights."""
 
     def __init__(self, xi_bar: float, weights: Weights | None) -> None:
         self.sigma = max(np.sqrt(np.log1p(max(xi_bar, 0))), _NARROWEST)
@@ -33,7 +33,7 @@ class Mixture:
         self._sums = None if weights is None else _WeightSums(weights)
 
     def tails(self, thresholds: Array, expected: Array) -> Array:
-        """(expected count, threshold, node): the chance of a sum of at least each threshold."""
+        """The chance that a cell's sum reaches each threshold, as (expected count, threshold, node)."""
         means = expected[:, None, None] * self._densities
         if self._sums is None:
             return self._at_least(thresholds, means)
@@ -44,10 +44,14 @@ class Mixture:
         return np.concatenate([low, high], axis=1)
 
     def _at_least(self, counts: Array, means: Array) -> Array:
+        """The negative binomial chance of at least each of the `counts`, for each of the `means`."""
         return betainc(counts[:, None], self._shape, means / (means + self._shape))
 
     def fitted_shares(self, tails: Array, volumes: Array) -> Array:
-        """Of the nodes, for the volumes (row, bin) between the thresholds of `tails` (row, threshold, node)."""
+        """The nodes' shares in the mixture that best fits the measured `volumes` (row, bin).
+
+        The bins lie below, between and above the thresholds of `tails` (row, threshold, node).
+        """
         chances = np.maximum(-np.diff(tails, axis=1, prepend=1, append=0), 0).reshape(-1, _NODES)
         volumes = volumes.ravel()
         chances = chances[volumes > 0]
@@ -75,13 +79,16 @@ class _WeightSums:
             chances = np.fft.irfft(np.fft.rfft(chances, 2 * size) * of_one)[:size]
 
     def galaxies_needed(self, thresholds: Array) -> Array:
-        """(threshold, galaxies - 1): the chance that it takes just so many, up to the most that it is likely to."""
+        """The chance that it takes just 1, 2, ... galaxies to reach each threshold, as (threshold, galaxies - 1).
+
+        The columns end at the most galaxies that are likely to be needed.
+        """
         below = np.ceil(thresholds / self._spacing - 1e-6).astype(int) - 1
         chances = -np.diff(self._short[np.maximum(below, 0)], axis=1)
         return chances[:, : np.flatnonzero(chances.max(axis=0, initial=0) > 1e-6).max(initial=0) + 1]
 
     def as_counts(self, thresholds: Array) -> Array:
-        """In a sample without weights that has the same shot noise."""
+        """The counts that match these sums, in a sample without weights that has the same shot noise."""
         if self._step:
             thresholds = self._step * (np.ceil(thresholds / self._step - 1e-6) - 0.5)
         return thresholds / self.dilution + 0.5

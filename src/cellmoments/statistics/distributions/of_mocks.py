@@ -12,6 +12,7 @@ from cellmoments.statistics.errors.matching import require_suitable
 
 
 def check_ensemble(ensemble: Ensemble, counts: Counts) -> None:
+    """Refuse an ensemble that does not suit `counts`, or that has not kept its mocks' histograms."""
     require_suitable(ensemble, counts)
     if not ensemble.histograms:
         raise InputError(
@@ -21,7 +22,10 @@ def check_ensemble(ensemble: Ensemble, counts: Counts) -> None:
 
 
 def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots: Array) -> Array:
-    """(mock, knot) for the radius of this `number`, less their mean."""
+    """Each mock's chance of at least N at the knots, less the mocks' mean, as (mock, knot).
+
+    `number` is the index of the radius, and the mocks are thinned to `density` as the catalog is.
+    """
     radius = ensemble.radii[number]
     found = []
     for classes in ensemble.histograms[number]:
@@ -37,7 +41,10 @@ def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots
 
 
 def ratio_tails_of_mocks(ensemble: Ensemble, number: int, edges: Array) -> Array:
-    """(mock, edge) for the radius of this `number`: the chance of at least that ratio, less the mocks' mean."""
+    """Each mock's chance that count over expected count reaches each edge, less the mocks' mean, as (mock, edge).
+
+    `number` is the index of the radius.
+    """
     if ensemble.ratio_tails is None:
         raise InputError("the ensemble is of an earlier format, which keeps no PDF of its mocks; make it again")
     found = [np.interp(edges, ensemble.ratio_tails.ratios, own) for own in ensemble.ratio_tails.chances[:, number]]

@@ -58,7 +58,7 @@ def density_pdf(
 
 
 def _checked_edges(bins: int | ArrayLike | None) -> Array:
-    """They rise from 0. The last starts the open bin."""
+    """The low edges of the bins that the user asks for. They rise from 0, and the last starts the open bin."""
     if bins is None:
         return np.array(DEFAULT_PDF_EDGES)
     if isinstance(bins, numbers.Real):
@@ -77,6 +77,7 @@ def _checked_edges(bins: int | ArrayLike | None) -> Array:
 
 
 def _of_all_cells(counts: Counts, edges: Array, ensemble: Ensemble | None) -> list[PdfOfRadius]:
+    """The PDF at each radius without thinning: every cell is set against its own expected count."""
     by_radius, clustering = blocks_of(counts)
     radii = []
     for number, blocks in enumerate(by_radius):
@@ -92,7 +93,7 @@ def _of_all_cells(counts: Counts, edges: Array, ensemble: Ensemble | None) -> li
 
 
 def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | None) -> list[PdfOfRadius]:
-    """All cells then have the same expected count, and a bin is a range of N."""
+    """The PDF at each radius of a thinned sample. All its cells have one expected count, so a bin is a range of N."""
     by_radius, clustering = blocks_of(sample.counts)
     radii = []
     for number, (blocks, classes, cells) in enumerate(zip(by_radius, sample.classes, sample.cells)):
@@ -112,6 +113,9 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
 
 
 def _differences(knot_of_edge: Array) -> sparse.csr_array:
-    """(bin, knot from 1): a bin's chance is that of reaching its low edge, less that of reaching the next."""
+    """The matrix (bin, knot) that turns the chances of reaching the knots, from the second on, into those of the bins.
+
+    A bin's chance is that of reaching its low edge, less that of reaching the next.
+    """
     at_edges = sparse.eye_array(knot_of_edge[-1] + 2, format="csr")[np.r_[knot_of_edge, knot_of_edge[-1] + 1]]
     return (at_edges[:-1] - at_edges[1:])[:, 1:-1]

@@ -15,12 +15,14 @@ QUANTITIES = ("probability", "pdf")
 
 @dataclass(frozen=True)
 class PdfOfRadius:
+    """The chance of each bin at one radius, and its scatter."""
+
     radius: float
     probability: Array
     scatter: RowScatter
 
     def columns(self, edges: Array) -> dict[str, Array]:
-        """New columns go last, so that a script that counts them keeps working."""
+        """This radius's part of the table. New columns go last, so that a script that counts them keeps working."""
         widths = _widths(edges)
         errors = self.scatter.errors()
         intervals = self.scatter.intervals(self.probability)
@@ -38,7 +40,7 @@ class PdfOfRadius:
 
 
 def _widths(edges: Array) -> Array:
-    """The open bin has none, and so no `pdf`."""
+    """The widths of the bins with these low edges. That of the last, open one is NaN, and so is its `pdf`."""
     return np.diff(edges, append=np.nan)
 
 
@@ -54,7 +56,7 @@ class DensityPdf(RowsByRadius):
         return [self.summary()]
 
     def summary(self) -> Table:
-        """The columns that people read."""
+        """The short table that people read: all the rows, with the main columns."""
         names = ["radius", "low", "high", "probability", "probability_error", "pdf", "pdf_error"]
         if self.mocks:
             names += ["pdf_low_68", "pdf_high_68"]

@@ -56,7 +56,10 @@ def distribution(
 
 
 def _knots(cpdf: Cpdf, cells: ThinnedCells) -> Array:
-    """Without thinning they are the starts of the stored bins. Those beyond the highest count are left out."""
+    """The values of N at which the scatter is found, up to the first beyond the highest count.
+
+    Without thinning they are the starts of the stored bins.
+    """
     if cells.mean_count is None and cpdf.binned is not None:
         knots = cpdf.binned.starts[cpdf.volumes.argmax(), 1:]
     else:

@@ -21,6 +21,8 @@ _ALWAYS_SHOWN = 8  # the short table shows every N up to this
 
 @dataclass(frozen=True)
 class OfRadius:
+    """The count distribution at one radius, with all that its errors need."""
+
     radius: float
     density: float
     volume: float  # of the cells that are used
@@ -32,16 +34,17 @@ class OfRadius:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the chance of at least one galaxy, and the mean count."""
+        """The covariance (2, 2) of 1 - P_0 and the mean count. It is NaN if the catalog cannot show it."""
         return covariance_of([self.spreads[0], self.spreads[-1]] if self.spreads else [None, None])
 
     def scatter(self, quantity: str) -> RowScatter:
+        """The scatter of the column "probability" or "at_least"."""
         own_variance = self.rows.own_variance if quantity == "probability" else np.zeros(len(self.rows.counts))
         spreads = self.spreads[:-1] if self.spreads else None
         return RowScatter(self.rows.on_knots[quantity], own_variance, spreads, self.of_mocks)
 
     def columns(self) -> dict[str, Array]:
-        """New columns go last, so that a script that counts them keeps working."""
+        """This radius's part of the table. New columns go last, so that a script that counts them keeps working."""
         rows = self.rows
         columns: dict[str, Array | float] = {"radius": self.radius, "N": rows.counts}
         columns |= {"probability": rows.probability, "at_least": rows.at_least}
@@ -53,6 +56,7 @@ class OfRadius:
         return {name: np.broadcast_to(values, len(rows.counts)) for name, values in columns.items()}
 
     def voids(self) -> dict[str, float]:
+        """The columns that have one value for the whole radius: the void probabilities, and the sample's facts."""
         empty = float(self.rows.probability[0])
         reduced = reduced_error = np.nan
         if 0 < empty < 1:
@@ -70,7 +74,7 @@ class OfRadius:
         }
 
     def shown_rows(self) -> Array:
-        """The first few, and those at the knots."""
+        """Which rows the short table shows: the first few, and those at knots that are not far out in a tail."""
         rows = self.rows
         is_telling = (rows.at_least > _SHOWN_BETWEEN[0]) & (rows.at_least < _SHOWN_BETWEEN[1])
         is_knot = np.isin(np.arange(len(rows.counts)), np.searchsorted(rows.counts, self.knots))

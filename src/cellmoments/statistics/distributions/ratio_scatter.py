@@ -25,7 +25,7 @@ _SHIFTS = 32  # equally likely shifts stand for the Gaussian error of a density 
 
 
 def ratio_spreads(blocks: Blocks, ratios: CellRatios, edges: Array, clustering: float) -> list[Spread] | None:
-    """At each edge but the first, which is 0. None where the catalog cannot show them."""
+    """The spread of the chance of reaching each edge but the first, which is 0; None if the catalog cannot show it."""
     scatter = scatter_of(blocks, blocks.cpdf.volumes, clustering)
     if scatter is None or ratios.binned is None:
         return None
@@ -42,9 +42,10 @@ def ratio_spreads(blocks: Blocks, ratios: CellRatios, edges: Array, clustering: 
 
 
 def _responses_to_density(ratios: CellRatios, edges: Array, error: float, shells: int) -> tuple[Array, Array]:
-    """(shell, edge): the fall of each chance with ln n, over the likely range of a density with this relative error.
+    """How the chance of reaching each edge follows an assumed density n that has this relative `error`.
 
-    A whole count passes an edge at one jump. What the slopes leave of that is given too, as (edge, shift).
+    The first array (shell, edge) is each shell's part in the fall with ln n, fitted over the likely range of n. A whole
+    count passes an edge at one jump, and the second array (edge, shift) is the scatter that those slopes leave.
     """
     shifts = ndtri((np.arange(_SHIFTS) + 0.5) / _SHIFTS)
     shifts *= error / shifts.std()
@@ -55,7 +56,10 @@ def _responses_to_density(ratios: CellRatios, edges: Array, error: float, shells
 
 
 def _through_fit(scatter: Scatter, responses: Array) -> Array:
-    """(shell, subpatch, edge): what each block takes by bending the fit of n(z), beyond the shift of its mean."""
+    """What each block takes from the chances by bending the fit of n(z), as (shell, subpatch, edge).
+
+    The shift of the fit's mean is left out, since `Scatter.spreads` allows for it.
+    """
     cpdf = scatter.blocks.cpdf
     survey = scatter.blocks.counts.survey
     galaxies = cpdf.tuples.by_subpatch[:, :, 1]
@@ -68,7 +72,7 @@ def _through_fit(scatter: Scatter, responses: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Shell:
-    """Its blocks, at the starts of its stored bins from the second on."""
+    """The blocks of one shell: their volumes in the stored bins, and what the model gives those bins."""
 
     number: int
     expected: Array  # (subpatch,): the expected count of a cell
@@ -78,7 +82,10 @@ class _Shell:
 
 
 def _influences(blocks: Blocks, ratios: CellRatios, binned: Binned, edges: Array) -> Array:
-    """(shell, subpatch, edge): a block's volume beyond each edge, less what the model gives it, over all volume."""
+    """Each block's influence on the chance of reaching each edge, as (shell, subpatch, edge).
+
+    It is the block's volume beyond the edge, less what the smooth model gives it, over the volume of all blocks.
+    """
     cpdf = blocks.cpdf
     estimator = Estimator(blocks.cpdf)
     first, second = (estimator.moment(k, np.ones(len(estimator.shares))) for k in (1, 2))
@@ -114,7 +121,10 @@ def _shell(blocks: Blocks, ratios: CellRatios, binned: Binned, mixture: Mixture,
 
 
 def _places(ratios: CellRatios, binned: Binned, shell: _Shell, edges: Array) -> Array:
-    """(distance, subpatch, edge): its place among the stored bins, each of which is filled as in the whole shell."""
+    """Where each edge lies among a shell's stored bins, as a fractional index (distance, subpatch, edge).
+
+    The distances run across the shell. Within a bin, every block is taken to be filled as the whole shell is.
+    """
     own = np.flatnonzero((ratios.classes.shell == shell.number) & (ratios.classes.count > 0))
     own = own[np.argsort(ratios.classes.count[own], kind="stable")]
     bins = np.searchsorted(binned.starts[shell.number], ratios.classes.count[own], "right") - 1
@@ -129,7 +139,7 @@ def _places(ratios: CellRatios, binned: Binned, shell: _Shell, edges: Array) -> 
 
 
 def _interpolated(tails: Array, places: Array) -> Array:
-    """Each row of `tails` (subpatch, bin) at its own places, as the mean over their distances."""
+    """Each subpatch's `tails` (subpatch, bin) at its own `places`, averaged over distance, as (subpatch, edge)."""
     tails = np.pad(tails, ((0, 0), (0, 2)))[None]  # nothing lies beyond the last bin
     bins = places.astype(int)
     here, following = (np.take_along_axis(tails, each, axis=2) for each in (bins, bins + 1))
@@ -137,7 +147,7 @@ def _interpolated(tails: Array, places: Array) -> Array:
 
 
 def own_variances(ratios: CellRatios, edges: Array) -> Array:
-    """By bin of the PDF: the noise of independent cells, as far as the stored bins are too wide to show it."""
+    """The variance of each PDF bin from the noise of independent cells, as far as the stored bins hide it."""
     if ratios.binned is None:
         return np.zeros(len(edges))
     classes = ratios.classes

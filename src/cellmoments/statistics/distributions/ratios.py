@@ -27,7 +27,7 @@ class Portions(NamedTuple):
 
 
 class Summing(NamedTuple):
-    """With uneven galaxy weights: what they are, and the levels that their sums were read in."""
+    """Uneven galaxy weights, and the levels in which their sums over cells were recorded."""
 
     weights: Weights
     levels: Levels
@@ -35,7 +35,10 @@ class Summing(NamedTuple):
 
 @dataclass(frozen=True)
 class CellRatios:
-    """An entry's sums lie evenly from `low` to `high`, in mean weights. The two may be equal."""
+    """The histogram of one radius, read as count over expected count.
+
+    The counts or sums of an entry lie evenly from `low` to `high`, in mean weights. The two may be equal.
+    """
 
     classes: CellClasses
     low: Array
@@ -45,7 +48,7 @@ class CellRatios:
     summing: Summing | None
 
     def portions(self, edges: Array) -> Portions:
-        """`edges` rise from 0, and the last bin is open."""
+        """The entries' volumes, shared out among bins of the ratio. The `edges` rise from 0, and the last bin is open."""
         low, high = (ends / self.classes.expected / ON_EDGE for ends in (self.low, self.high))
         first, last = (np.searchsorted(edges, ends, "right") - 1 for ends in (low, high))
         cuts = last - first + 1
@@ -56,7 +59,10 @@ class CellRatios:
         return Portions(entry, bins, shares * self.classes.volume[entry])
 
     def probabilities(self, edges: Array) -> Array:
-        """Where the noise of cells around galaxies leaves the empty ones less than nothing, the rest add up to 1."""
+        """The chance of each bin.
+
+        Where the noise of cells around galaxies leaves the empty cells a volume below 0, the rest add up to 1.
+        """
         portions = self.portions(edges)
         volumes = np.bincount(portions.bin, portions.volume, len(edges))
         volumes[0] -= min(self.classes.volume[self.classes.count == 0].sum(), 0)
@@ -64,11 +70,11 @@ class CellRatios:
         return volumes / volumes.sum()
 
     def tails(self, edges: Array) -> Array:
-        """The chance of at least each."""
+        """The chance that the ratio reaches each of the `edges`."""
         return np.cumsum(self.probabilities(edges)[::-1])[::-1]
 
     def tails_by_shell(self, ratios: Array, shells: int) -> Array:
-        """(shell, *ratios' shape): each shell's part in the chance of at least these ratios, which are above 0."""
+        """Each shell's part in the chance of reaching these positive `ratios`, as (shell, *ratios.shape)."""
         edges, edge_of_ratio = np.unique(np.r_[0, ratios.ravel()], return_inverse=True)
         portions = self.portions(edges)
         places = self.classes.shell[portions.entry] * len(edges) + portions.bin
@@ -78,7 +84,7 @@ class CellRatios:
 
 
 def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
-    """The expected count is that of a cell's shell and grade of completeness."""
+    """The ratios of one radius. A cell's expected count is that of its shell and its grade of completeness."""
     if counts.weights is None or cpdf.weighed is None or not counts.has_uneven_weights:
         summing, read = None, even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
     else:
@@ -95,7 +101,7 @@ def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
 
 
 def spread_in_shell(sums: Array, change: Array | float) -> Array:
-    """To either side: what stands in for the change of the expected count across a shell.
+    """The half-width that these sums are spread over, to stand in for the change of N̄ across a shell.
 
     A low count would otherwise give a whole shell one ratio. A high one follows the expected count, and so spreads no
     further than halfway to its neighbours.
@@ -104,7 +110,10 @@ def spread_in_shell(sums: Array, change: Array | float) -> Array:
 
 
 def _range_of_sums(levels: Array, summing: Summing) -> tuple[Array, Array]:
-    """In mean weights. With a step the sums are multiples of it, and a level that is narrower holds just one."""
+    """The lowest and the highest sum of weights in each level, in mean weights.
+
+    If all weights are multiples of a step then so are the sums, and a level that is narrower holds just one.
+    """
     low, high = summing.levels.lowest_sums(levels), summing.levels.lowest_sums(levels + 1)
     if step := summing.weights.step:
         is_narrow = high - low <= step * (2 - ON_EDGE)

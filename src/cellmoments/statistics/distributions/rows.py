@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class RowScatter:
-    """Of one chance in the rows of one radius."""
+    """The scatter of one column of chances, in the rows of one radius. Each row is linear in the values at the knots."""
 
     on_knots: sparse.csr_array  # (row, knot): each row's response
     own_variance: Array  # (row,): the variance from the cells' noise that the knots do not show
@@ -31,6 +31,7 @@ class RowScatter:
     of_mocks: Array | None  # (mock, knot): each mock's deviation from the mocks' mean
 
     def errors(self) -> Array:
+        """Each row's standard deviation from the catalog itself, or NaN if the catalog cannot show it."""
         if self.spreads is None:
             return np.full(len(self.own_variance), np.nan)
         return np.sqrt(variances_of(self.on_knots, covariance_of(self.spreads)) + self.own_variance)
@@ -54,7 +55,10 @@ class RowScatter:
 
 
 def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) -> Array:
-    """Between all rows. `remedy` says how to get fewer, if they do not fit in memory."""
+    """The covariance between the rows of all radii, by the `method` "catalog" or "ensemble".
+
+    `remedy` tells the user how to get fewer rows, if the matrix does not fit in memory.
+    """
     rows = sum(len(each.own_variance) for each in by_radius)
     require_memory(24 * rows**2, f"the covariance of {rows:,} rows", remedy)
     on_knots = sparse.block_diag([each.on_knots for each in by_radius], "csr")
@@ -74,7 +78,10 @@ def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) 
 
 
 class RowsByRadius(ABC):
-    """`columns` are those of each radius in turn."""
+    """The base of `Distribution` and `DensityPdf`: a table made of the `columns` of each radius in turn.
+
+    `of_mocks` has a row for each mock of the ensemble, and is None without one.
+    """
 
     def __init__(
         self, columns: list[dict[str, Array]], notes: list[str], density: float | None, of_mocks: Array | None
@@ -103,7 +110,7 @@ class RowsByRadius(ABC):
 
     @property
     def density(self) -> float | None:
-        """That which the sample was thinned to, in (h/Mpc)³, or None if it was not thinned."""
+        """The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned."""
         return self._density
 
     @property

@@ -1,4 +1,4 @@
-"""The scatter of a distribution, from how it varies within the catalog: the method of the moments' errors."""
+"""What the errors of P_N and of the PDF share: the method of the moments' errors, for any statistic of the blocks."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,10 +31,15 @@ class Scatter:
 
     @property
     def density_error(self) -> float:
+        """The relative error of ⟨ρ⟩ in these cells, if the density were given."""
         return self.fluctuations.spread_of(self.density, self.density, self.mean, None).error
 
     def spreads(self, influences: Array, responses: Array | None) -> list[Spread]:
-        """`influences` are (shell, subpatch, statistic). `responses` are as in `Fluctuations.spread_of`."""
+        """The spread of each statistic, from its `influences` (shell, subpatch, statistic).
+
+        `responses` say how much each falls as the logarithm of the assumed density rises, or are None if none is
+        assumed.
+        """
         fields = [self.blocks.field(each) for each in np.moveaxis(influences, -1, 0)]
         spread_of = partial(self.fluctuations.spread_of, density=self.density, mean=self.mean)
         if responses is None:
@@ -47,14 +52,14 @@ class Scatter:
 
 
 def blocks_of(counts: Counts) -> tuple[list[Blocks], float]:
-    """By radius, and the factor that scales the CDM template to the catalog."""
+    """The blocks of each radius, and the factor that scales the CDM template to the catalog."""
     clustering, _ = clustering_of(counts, [Estimator(cpdf) for cpdf in counts.cpdfs])
     cubes = Cubes(counts.survey, counts.subpatch_centres)
     return [Blocks(counts, cpdf, cubes) for cpdf in counts.cpdfs], clustering
 
 
 def warn_of_blanks(counts: Counts, radii: list[float]) -> None:
-    """At these radii the errors could not be found."""
+    """Warn that the errors could not be found at these `radii`, or at any radius of a result of format 1."""
     if counts.cpdfs[0].completeness is None:
         is_uneven = any(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) > _UNEVEN for cpdf in counts.cpdfs)
         mixture = ", and cells of different completeness are mixed" if is_uneven else ""
@@ -64,9 +69,9 @@ def warn_of_blanks(counts: Counts, radii: list[float]) -> None:
 
 
 def scatter_of(blocks: Blocks, used: Array, clustering: float) -> Scatter | None:
-    """For cells that fill the volume `used` of each shell. None where the catalog cannot show their scatter.
+    """The scatter of cells that fill the volume `used` of each shell, or None if the catalog cannot show it.
 
-    `clustering` scales the CDM template.
+    `clustering` scales the CDM template to the catalog.
     """
     weights = ratio(used, blocks.cpdf.volumes)
     (fluctuations,) = blocks.fluctuations(weights[None], clustering)
@@ -80,7 +85,7 @@ def scatter_of(blocks: Blocks, used: Array, clustering: float) -> Scatter | None
 
 
 def block_counts(blocks: Blocks, shell: int) -> Array:
-    """By subpatch: the expected number of galaxies in a cell."""
+    """The expected number of galaxies in a cell, for each subpatch of one shell."""
     volumes, galaxies = blocks.cpdf.expected.by_subpatch[shell, :, :2].T
     return np.where(galaxies > 0, ratio(galaxies, volumes), blocks.cpdf.mean_counts[shell]) / blocks.counts.mean_weight
 

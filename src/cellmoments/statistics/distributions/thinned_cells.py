@@ -18,7 +18,7 @@ _NO_VOLUME = 1e-9  # cells that fill no more than this share of the volume count
 
 @dataclass(frozen=True)
 class ThinnedCells:
-    """The cells of one radius that are at least as dense as the sample."""
+    """The cells of one radius that are dense enough to be thinned to the sample's density."""
 
     classes: CellClasses
     mean_count: float | None  # the N̄ that they are thinned to, or None if they are taken as they are
@@ -28,7 +28,7 @@ class ThinnedCells:
         return float(self.classes.volume.sum())
 
     def chances(self, expected: Array) -> Array:
-        """That a galaxy is kept, in cells with these expected counts."""
+        """The chance that a galaxy is kept, in cells with these expected counts."""
         return np.ones(len(expected)) if self.mean_count is None else np.minimum(self.mean_count / expected, 1)
 
     @cached_property
@@ -48,7 +48,7 @@ class ThinnedCells:
 
 
 def thinned_cells(classes: CellClasses, radius: float, density: float | None) -> ThinnedCells | None:
-    """None if no cell is that dense."""
+    """The cells that can be thinned to `density`, or None if there are none. Without a density all are taken whole."""
     if density is None:
         return ThinnedCells(classes, None)
     mean_count = density * ball_volume(radius)
@@ -61,12 +61,13 @@ def is_dense_enough(expected: Array, mean_count: float) -> Array:
 
 
 def highest_density(classes: CellClasses, radius: float) -> float:
+    """The highest density that these cells can be thinned to, in (h/Mpc)³."""
     densities, volumes = _volume_above(classes, radius)
     return float(densities[np.argmax(volumes > _NO_VOLUME * volumes[-1])])
 
 
 def default_density(by_radius: Sequence[CellClasses], radii: Array) -> float | None:
-    """None for a sample of even density. Otherwise the one, to two digits, that keeps the most galaxies."""
+    """The density in (h/Mpc)³, to two digits, that keeps the most galaxies. It is None for a sample of even density."""
     if all(map(_is_even, by_radius)):
         return None
     tables = [_volume_above(classes, radius) for classes, radius in zip(by_radius, radii)]

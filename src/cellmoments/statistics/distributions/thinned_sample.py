@@ -18,7 +18,10 @@ _OF_EVEN_SAMPLE = 0.9  # the share of an even sample's density that is the defau
 
 
 class ThinnedSample:
-    """At `density`, or at the default one. That is None for a sample that needs no thinning."""
+    """The cells of every radius, thinned to `density` in (h/Mpc)³, or to a default if that is None.
+
+    The attribute `density` stays None for a sample that needs no thinning.
+    """
 
     def __init__(self, counts: Counts, density: float | None) -> None:
         self._given = counts
@@ -32,13 +35,14 @@ class ThinnedSample:
         self.cells = [self._thinned(classes, radius) for classes, radius in zip(self.classes, counts.radii)]
 
     def _default(self) -> tuple[float | None, str]:
+        """The default density, and the reason for it in words that follow the number in a note."""
         density = default_density(self.classes, self.counts.radii)
         if density is None and self._given.has_uneven_weights:
             return float(f"{_OF_EVEN_SAMPLE * self.own_density(0):.2g}"), ", a little below that of the draw"
         return density, ", which keeps the most galaxies of this uneven sample"
 
     def own_density(self, number: int) -> float:
-        """The mean in the cells of the radius of this `number`, before thinning."""
+        """The mean density before thinning, in (h/Mpc)³, in the cells of the radius with the index `number`."""
         classes = self.classes[number]
         return float(np.average(classes.expected, weights=classes.volume) / self.counts.cpdfs[number].cell_volume)
 
@@ -52,6 +56,7 @@ class ThinnedSample:
         )
 
     def notes(self) -> list[str]:
+        """The notes above the table, which say what sample it describes."""
         if self.density is None:
             return [
                 f"all galaxies, at a density of {self.own_density(0):.6g} (h/Mpc)^3; errors from the catalog itself"

@@ -10,7 +10,10 @@ _NEGLIGIBLE = 1e-18  # binomial terms are followed down to this fraction of the 
 
 @kernel
 def thinned(counts: Array, chances: Array, volumes: Array, cells: Array) -> tuple[Array, Array]:
-    """By N: the volume that has it after thinning, and the variance that independent cells would give that."""
+    """For each N, the volume that holds N galaxies after thinning, and its variance if the cells were independent.
+
+    Each argument has one value for each entry of a histogram. `chances` are those of keeping a galaxy.
+    """
     sums, variances = np.zeros((2, counts.max() + 1))
     terms = np.empty(len(sums))
     for i in range(len(counts)):
@@ -22,7 +25,7 @@ def thinned(counts: Array, chances: Array, volumes: Array, cells: Array) -> tupl
 
 @kernel
 def chances_of_at_least(counts: Array, chances: Array, thresholds: Array) -> Array:
-    """(count, threshold): that at least so many are left. The thresholds ascend."""
+    """The chance that thinning leaves at least each of the ascending `thresholds`, as (count, threshold)."""
     found = np.empty((len(counts), len(thresholds)))
     terms = np.empty(counts.max() + 1)
     for i in range(len(counts)):

@@ -39,7 +39,10 @@ class _Frame(NamedTuple):
 
 
 class Cubes:
-    """`centres` are those of the subpatches: directions, or positions in a box."""
+    """The grid over one region, and the Gaussian `kernel` K that links its cubes.
+
+    `centres` are those of the subpatches: directions, or positions in a box.
+    """
 
     def __init__(self, region: Region, centres: Array) -> None:
         frame = _frame_in(region, centres)
@@ -56,21 +59,24 @@ class Cubes:
         self._root = [_square_root(matrix) for matrix in self.kernel]
 
     def cubes_of(self, distances: Array) -> Array:
-        """(distance, subpatch): the flat index of the cube that holds each block. A box has one distance."""
+        """The flat index of the cube that holds each block, as (distance, subpatch). A box has one distance."""
         places = self._centres[None] if self.is_periodic else distances[:, None, None] * self._centres
         indices = np.floor((places - self._low) / self.sides).astype(int)
         return np.ravel_multi_index(tuple(np.moveaxis(indices, -1, 0)), self.shape, mode="clip")
 
     def field(self, cubes: Array, values: Array) -> Array:
-        """The sum of the blocks' values in each cube."""
+        """The field of the blocks' `values` summed in each cube. `cubes` are the blocks' indices from `cubes_of`."""
         return np.bincount(cubes.ravel(), values.ravel(), int(np.prod(self.shape))).reshape(self.shape)
 
     def spread(self, fields: Array) -> Array:
-        """The fields smoothed so that their plain product is the product ⟨u, v⟩ = Σ u K v across cubes."""
+        """The fields smoothed with the square root of K, so that their plain product is ⟨u, v⟩ = Σ u K v."""
         return applied(self._root, fields)
 
     def correlation(self, variance: float) -> AxisMatrices:
-        """Between the means over cubes of a field whose ξ is a Gaussian of unit volume and this variance an axis."""
+        """The covariance between the cubes' means of a field whose ξ is a Gaussian that integrates to 1.
+
+        `variance` is the Gaussian's along each axis, in (Mpc/h)².
+        """
         width = np.sqrt(variance)
 
         def twice_integrated(x: Array) -> Array:
@@ -85,7 +91,7 @@ class Cubes:
         return self._matrices(between_cubes)
 
     def _matrices(self, link: Callable[[Array, float], Array]) -> AxisMatrices:
-        """From link(separation, side of a cube) along each axis, summed over the images of a periodic box."""
+        """For each axis, the matrix of link(separation, side of a cube), summed over the images of a periodic box."""
         images = _IMAGES if self.is_periodic else np.zeros(1)
         return [
             linalg.toeplitz(link(np.add.outer(cubes * images, np.arange(cubes)) * side, side).sum(axis=0))
@@ -101,7 +107,7 @@ def applied(matrices: AxisMatrices, fields: Array) -> Array:
 
 
 def product(first: Array, second: Array) -> Array:
-    """Summed over the cubes."""
+    """The product of two fields, summed over the cubes. Any leading axes are kept."""
     return np.einsum("...xyz,...xyz->...", first, second)
 
 
@@ -132,7 +138,10 @@ def _(box: PeriodicBox, centres: Array) -> _Frame:
 
 
 def _cube_side(survey: Survey, extent: Array, subpatches: int) -> float:
-    """No narrower than a subpatch at the typical distance, so that the cubes of the survey all hold blocks."""
+    """The side of a survey's cubes in h⁻¹Mpc.
+
+    It is no less than a subpatch's width at the typical distance, so that all cubes in the survey hold blocks.
+    """
     subpatch = np.sqrt(survey.footprint.solid_angles[0] / subpatches) * (survey.near + 3 * survey.far) / 4
     side = max(subpatch, np.cbrt(survey.volume / _CUBES_IN_SURVEY), extent.max() / 256)
     while np.prod(extent / side + 1) > _CUBES_IN_GRID:
@@ -141,5 +150,6 @@ def _cube_side(survey: Survey, extent: Array, subpatches: int) -> float:
 
 
 def _square_root(matrix: Array) -> Array:
+    """The symmetric square root of a matrix, whose negative eigenvalues are taken as zero."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

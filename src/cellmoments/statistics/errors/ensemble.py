@@ -13,7 +13,7 @@ from cellmoments.survey.region import Region
 
 @dataclass(frozen=True)
 class RatioTails:
-    """The mocks' PDFs of count over expected count."""
+    """The mocks' distributions of count over expected count, as the chance of reaching each of some ratios."""
 
     ratios: Array  # ascending from 0
     chances: Array  # (mock, radius, ratio): the chance that a cell reaches that ratio
@@ -36,10 +36,12 @@ class Ensemble:
 
     @property
     def mocks(self) -> int:
+        """The number of mocks."""
         return len(self.outcomes["moment"].values)
 
     @property
     def kmax(self) -> int:
+        """The highest order that was summed."""
         return int(self.outcomes["moment"].values.shape[2])
 
     @property
@@ -60,4 +62,5 @@ class Ensemble:
 
 
 def notes_on(ensemble: Ensemble | None) -> list[str]:
+    """The note above a table that says where its intervals come from. Without an ensemble the list is empty."""
     return [] if ensemble is None else [f"intervals from {ensemble.mocks:,} mocks: {ensemble.origin}"]

@@ -22,7 +22,7 @@ _LARGEST_STEP = 1 / 3  # the share by which ξ̄ may move to where a slope is ta
 
 
 class Fluctuations:
-    """Those of the cells of one radius with one radial weight.
+    """The catalog's fluctuations in the cells of one radius, as a sum with one radial weight sees them.
 
     A mean density from the catalog weighs the shells by their galaxies, and the moment by `shell_shares`. The
     difference between the two is the tilt. It spans the survey's depth, and has a restoring factor of its own.
@@ -37,12 +37,14 @@ class Fluctuations:
 
     @property
     def show_scatter(self) -> bool:
+        """Whether the cells are spread over enough blocks for the catalog to show their scatter."""
         return not np.isnan(self._restoring).any()
 
     def spreads(self, moments: Array, noise: Array) -> tuple[Spread | None, Spread | None]:
-        """Of the moment and of the cumulant of order k, or None where the catalog cannot show it.
+        """The spreads of the moment and of the cumulant of order k, each None where the catalog cannot show it.
 
-        `moments` are those of orders 1 to k with this weight, and `noise` is their response to the cells' noise.
+        `moments` are those of orders 1 to k with this weight, and `noise` (order, bin) is their response to the cells'
+        noise.
         """
         if moments[-1] == 0 or not self.show_scatter:
             return None, None
@@ -58,7 +60,8 @@ class Fluctuations:
         return moment, self._spread(self._restored(self._of_cumulant(moments, influences), density))
 
     def spread_of(self, influence: Array, density: Array, mean: float, response: float | None) -> Spread:
-        """Of a statistic with this influence. `density` is that of ⟨ρ⟩, over its value `mean`.
+        """The spread of a statistic with this `influence` field. `density` is the influence of ⟨ρ⟩ over its value
+        `mean`.
 
         `response` is how much the statistic falls as the logarithm of the density that it assumes rises, or None if it
         assumes none.
@@ -68,8 +71,11 @@ class Fluctuations:
         return self._with_own_density(influence - response * density, density, mean, response)
 
     def _of_cumulant(self, moments: Array, influences: Array) -> Array:
-        """One rich cluster can change S_k far more than the slope at the measured moments says. So each cube's
-        slope is taken halfway to the moments that the survey would have without that cube's surroundings."""
+        """The influence field of ξ̄ or S_k, from the moments of orders 1 to k and their `influences`.
+
+        One rich cluster can change S_k far more than the slope at the measured moments says. So each cube's slope is
+        taken halfway to the moments that the survey would have without that cube's surroundings.
+        """
         steps = np.zeros_like(influences)
         if len(moments) > 2:
             steps = applied(self._cubes.kernel, influences) / 2
@@ -82,7 +88,10 @@ class Fluctuations:
         return influence
 
     def _with_own_density(self, influence: Array, density: Array, mean: float, response: float) -> Spread:
-        """`influence` lacks the response to ⟨ρ⟩. That is put back for the part that the density does not absorb."""
+        """The spread of a statistic that assumes a density which was taken from the catalog.
+
+        `influence` lacks the response to ⟨ρ⟩. That is put back for the part of ⟨ρ⟩ that the density does not absorb.
+        """
         counts = self._blocks.counts
         cpdf = self._blocks.cpdf
         field = self._restored(influence, density)
@@ -102,7 +111,7 @@ class Fluctuations:
         return replace(self._spread(field), rim=guess.ravel())
 
     def _restored(self, influence: Array, density: Array) -> Array:
-        """With its response to the density, and its local rest, each scaled for what the product misses.
+        """The influence with its two parts, the response to the density and the local rest, scaled for their losses.
 
         A fixed number of points leaves the density no fluctuation to respond to.
         """
@@ -112,18 +121,22 @@ class Fluctuations:
         return np.sqrt(of_density) * response + np.sqrt(self._restoring.local) * (influence - response)
 
     def _spread(self, field: Array) -> Spread:
+        """The spread of a restored influence field, with the number of structures that in effect carry it."""
         squares = ratio(field, np.abs(field).max()) ** 2
         structures = squares.sum() ** 2 / (squares**2).sum() if squares.any() else np.inf
         return Spread(self._blocks.cpdf.radius, self._cubes.spread(field).ravel(), structures=float(structures))
 
 
 def _unseen(noise: Array, seen: Array) -> Array:
-    """The part of the cells' noise that was taken out along with the density, and so has to be put back."""
+    """The part of a moment's sampling `noise` that was taken out along with the density, and has to be put back.
+
+    `seen` is the noise that is left in the influence.
+    """
     return noise * np.sqrt(max(1 - float(ratio(seen @ seen, noise @ noise)), 0.0))
 
 
 class Blocks:
-    """The sums of one radius, and the cubes that they lie in."""
+    """The sums of one radius by block, that is by shell and subpatch, and the cubes that the blocks lie in."""
 
     def __init__(self, counts: Counts, cpdf: Cpdf, cubes: Cubes) -> None:
         self.counts = counts
@@ -135,7 +148,7 @@ class Blocks:
         )  # each shell's share of the galaxies
 
     def fluctuations(self, weights: Array, clustering: float) -> list[Fluctuations]:
-        """For radial weights (weight, shell). `clustering` scales the CDM template to the catalog."""
+        """The fluctuations for each row of `weights` (weight, shell). `clustering` scales the CDM template."""
         shell_shares = weights * self.cpdf.volumes / (weights @ self.cpdf.volumes)[:, None]
         mean = self._window(shell_shares)
         restoring = partial(restoring_factors, self.cubes, self.cpdf.radius, clustering, mean=mean)
@@ -145,13 +158,14 @@ class Blocks:
         return [Fluctuations(self, *each) for each in zip(shell_shares, restoring(mean), tilt_factors)]
 
     def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
-        """That of the moment of order k, whose shells have these shares."""
+        """The influence field of the `moment` of order k, in which the shells have these shares."""
         tuples = self.cpdf.tuples
         expected = self.cpdf.expected
         excess = tuples.by_subpatch[:, :, k] - moment * expected.by_subpatch[:, :, k]
         return self.field(ratio(shell_shares, expected.total[:, k])[:, None] * excess)
 
     def _window(self, shell_shares: Array) -> Window:
+        """How sums with these `shell_shares` (weight, shell) weigh the cubes."""
         cpdf = self.cpdf
         of_shell = ratio(cpdf.expected.by_subpatch[:, :, 0], cpdf.volumes[:, None])
         densities = cpdf.mean_counts / self.counts.weight_dilution / cpdf.cell_volume
@@ -160,5 +174,5 @@ class Blocks:
         return Window(*(np.array([self.field(each) for each in blocks]) for blocks in (shares, shot_noise)))
 
     def field(self, blocks: Array) -> Array:
-        """(shell, subpatch) summed in the cubes."""
+        """The field of values (shell, subpatch) summed in the cubes."""
         return self.cubes.field(self._places, blocks)

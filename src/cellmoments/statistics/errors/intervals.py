@@ -20,7 +20,7 @@ FEWEST_MOCKS = 40  # the highest of 39 mocks is the 97.5% point
 
 @dataclass(frozen=True)
 class Outcomes:
-    """One quantity in all the mocks. NaN where a mock has no value."""
+    """The moments, or the cumulants, of all the mocks of an ensemble. They are NaN where a mock has no value."""
 
     values: Array  # (mock, radius, k)
     errors: Array  # (mock, radius, k), each from its own mock
@@ -44,7 +44,7 @@ class Outcomes:
         return {name: np.where(enough, column, np.nan) for name, column in columns.items()}
 
     def covariance(self, kmax: int) -> Array:
-        """Between the rows of a table of moments. NaN for a row that any mock lacks."""
+        """The mocks' covariance between the rows of a table of moments up to `kmax`; NaN for a row that any mock lacks."""
         values = self.values[..., :kmax].reshape(len(self.values), -1)
         deviations = values - values.mean(axis=0)
         return deviations.T @ deviations / (len(values) - 1)

@@ -28,19 +28,23 @@ class Window(NamedTuple):
 
 
 class Restoring(NamedTuple):
-    """The factors for one radial weight. NaN where the catalog shows nothing of its own scatter."""
+    """The true variance over the expected ⟨u, u⟩, for one radial weight. It is NaN if the product sees almost none."""
 
     density: float  # for the fluctuation of the density
     local: float  # for fluctuations that are correlated only over a cell's size
 
 
 def restoring_factors(cubes: Cubes, radius: float, clustering: float, window: Window, mean: Window) -> list[Restoring]:
-    """For fluctuations about `mean`, summed with `window`. `clustering` scales the CDM template to the catalog."""
+    """The factors of each radial weight, for fluctuations that are summed with `window`.
+
+    The fluctuations are taken about the mean that the window `mean` gives. `clustering` scales the CDM template to the
+    catalog.
+    """
     smoothed = applied(cubes.kernel, window.shares)
     overlap = product(window.shares, smoothed)
 
     def variances(in_window: Array, in_mean: Array, variance: float) -> Array:
-        """That of the sum, and the expected product, for a field of Gaussian ξ with these amplitudes."""
+        """The sum's variance and the expected product, as (2, weight), for a Gaussian ξ of this `variance`."""
         correlation = cubes.correlation(variance)
         with_mean = applied(correlation, in_mean)
         with_window = with_mean if window is mean else applied(correlation, in_window)
@@ -63,7 +67,7 @@ def _factor(whole: Array, seen: Array) -> Array:
 
 @cache
 def _gaussian_powers() -> Array:
-    """The p_j of P(k) = Σ p_j exp(-k² width_j² / 2), for the template."""
+    """The amplitudes p_j with which P(k) = Σ p_j exp(-k² width_j² / 2) fits the CDM template."""
     wavenumbers = np.geomspace(5e-4, 1, 200)
     power = 2 * np.pi**2 * galaxy_template().dimensionless_power(wavenumbers) / wavenumbers**3
     gaussians = np.exp(-(np.outer(wavenumbers, _WIDTHS) ** 2) / 2)

@@ -15,6 +15,7 @@ _MEASURED_SLACK = 2.0  # the factor by which densities that are taken from catal
 
 
 def require_suitable(ensemble: object, counts: Counts) -> None:
+    """Refuse anything but an ensemble that suits `counts`, and warn of another cosmology or other galaxy weights."""
     if not isinstance(ensemble, Ensemble):
         raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
     if difference := mismatch(counts, ensemble):
@@ -26,18 +27,22 @@ def require_suitable(ensemble: object, counts: Counts) -> None:
 
 
 def warn_of_unlike_mocks(*differences: str | None) -> None:
+    """Warn of each difference that is not None. Each is in words that follow "the mocks"."""
     for words in filter(None, differences):
         warn(f"the ensemble's mocks {words}, so their scatter is not quite the catalog's; make them as the catalog is")
 
 
 def other_distances(ours: Region, theirs: Region) -> str | None:
-    """In words that follow "the mocks", or None if they have the same cosmology."""
+    """How the mocks' cosmology differs from the catalog's, in words that follow "the mocks", or None."""
     change = ours.distance_change(theirs)
     return f"have another cosmology, with distances {change:+.2%} off" if abs(change) > _DISTANCE_SLACK else None
 
 
 def other_weights(counts: Counts, scatter: float | None) -> str | None:
-    """The same for mocks whose galaxy weights have this relative scatter, if that is known."""
+    """How the mocks' galaxy weights differ from the catalog's, in words that follow "the mocks", or None.
+
+    `scatter` is the standard deviation of the mocks' weights over their mean, or None if it is not known.
+    """
     if scatter is None:
         return None
     ours = counts.weight_scatter
@@ -65,7 +70,7 @@ def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
 
 
 def _density_factors(counts: Counts, mocks: Counts | Ensemble) -> Array:
-    """The mocks' galaxies over the catalog's. A given n(z) is compared in four ranges of distance."""
+    """The mocks' expected number of galaxies over the catalog's: in four ranges of distance if n(z) is given."""
     ours, theirs = counts.survey, mocks.survey
     if counts.density_source != "given":
         return np.array([theirs.expected_galaxies() / ours.expected_galaxies()])

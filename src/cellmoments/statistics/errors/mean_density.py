@@ -16,7 +16,10 @@ _NODES_PER_LAYER = 4
 
 
 def net_density_influence(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
-    """(layer, subpatch): each block's part in the fluctuation of ⟨ρ⟩, whose shells have these shares."""
+    """Each block's part in the fluctuation of ⟨ρ⟩ that the catalog's own density leaves, as (layer, subpatch).
+
+    `shell_shares` are the shells' shares in ⟨ρ⟩, and the layers are the census's ranges of distance.
+    """
     through_cells = _through_cells(counts, census, radius, shell_shares)[:, None]
     through_fit = _through_fit(counts, census, radius, shell_shares)[:, None]
     rim_excess = census.rim_excess[index_of_radius(counts.radii, radius)]
@@ -24,7 +27,7 @@ def net_density_influence(counts: Counts, census: Census, radius: float, shell_s
 
 
 def _through_cells(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
-    """By layer: what one more galaxy adds to ⟨ρ⟩, if all the cells that hold it fit."""
+    """What one more galaxy in each layer adds to ⟨ρ⟩, if all the cells that hold it fit in the survey."""
     cpdf = counts.at(radius)
     by_shell = ratio(shell_shares * cpdf.cell_volume, cpdf.expected.total[:, 1])
     steps = (np.arange(_NODES_PER_LAYER) + 0.5) / _NODES_PER_LAYER
@@ -35,7 +38,7 @@ def _through_cells(counts: Counts, census: Census, radius: float, shell_shares: 
 
 
 def _through_fit(counts: Counts, census: Census, radius: float, shell_shares: Array) -> Array:
-    """By layer: what one more galaxy takes from ⟨ρ⟩ by raising the density."""
+    """What one more galaxy in each layer takes from ⟨ρ⟩ by raising the mean density, or the fitted n(z)."""
     expected = counts.survey.expected_galaxies(census.edges)
     if counts.density_source == "mean":
         return np.full(len(expected), 1 / expected.sum())
@@ -43,9 +46,10 @@ def _through_fit(counts: Counts, census: Census, radius: float, shell_shares: Ar
 
 
 def fit_responses(span: Array, layers: Array, expected: Array, shells: Array) -> Array:
-    """(layer, shell): how much one more galaxy raises ln n of a fit. `span` runs over the survey's depth.
+    """How much one more galaxy in a layer raises the fitted ln n in a shell, as (layer, shell).
 
-    Layers and shells are given by their distances, and each layer has so many `expected` galaxies.
+    `layers` and `shells` are distances, and each layer has so many `expected` galaxies. `span` ascends from the near
+    end of the survey to the far one.
     """
     of_layers, of_shells = (
         spline_basis((distances - span[0]) / np.ptp(span), *CATALOG_INTERVALS) for distances in (layers, shells)

@@ -10,7 +10,10 @@ from cellmoments.base.arrays import Array
 
 @dataclass(frozen=True)
 class Spread:
-    """Independent sources of scatter. The product of two statistics' vectors is that source's covariance."""
+    """One statistic's scatter, as a vector for each independent source.
+
+    The dot product of two statistics' vectors is the covariance that this source gives them.
+    """
 
     radius: float
     cosmic: Array | None = None  # the catalog's own fluctuations
@@ -26,13 +29,16 @@ class Spread:
         return float(np.sqrt(sum(vector @ vector for vector in vectors) + self.model_variance))
 
     def rests_on_fewer_than(self, structures: float) -> bool:
-        """False where the cells' noise rules, as it does for a mean density that was taken from the catalog."""
+        """Whether the catalog's fluctuations are most of the variance, and fewer than so many structures carry them.
+
+        It is False where the cells' noise rules, as it does for a mean density that was taken from the catalog.
+        """
         is_cosmic = self.cosmic is not None and 2 * (self.cosmic @ self.cosmic) > self.error**2
         return bool(is_cosmic and self.structures < structures)
 
 
 def covariance_of(spreads: Sequence[Spread | None]) -> Array:
-    """Positive semi-definite. It is NaN in the rows and columns of statistics that do not exist."""
+    """The positive semi-definite covariance of these statistics. It is NaN in the row and column of a None."""
     present = [spread for spread in spreads if spread is not None]
     radii = np.array([spread.radius for spread in present])
     total = np.diag(np.array([spread.model_variance for spread in present]))
@@ -47,7 +53,7 @@ def covariance_of(spreads: Sequence[Spread | None]) -> Array:
 
 
 def _products(vectors: list[Array | None]) -> Array:
-    """Of each with each. An absent vector counts as zero."""
+    """The matrix of the dot products of each vector with each. An absent vector counts as zero."""
     given = np.array([vector is not None for vector in vectors], bool)
     products = np.zeros((len(vectors), len(vectors)))
     if given.any():

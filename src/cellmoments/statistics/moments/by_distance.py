@@ -9,10 +9,11 @@ from cellmoments.statistics.moments.estimator import jackknife_deviations
 
 
 def by_distance(estimates: list[Estimate], bins: int) -> Table:
-    """`error` is the scatter that the whole survey's clustering gives a range, in the paper's model.
+    """The table of `Moments.by_shell`: each moment in up to `bins` ranges of distance.
 
-    A range's own counts cannot give it: a narrow one is too small to show its scatter, and one that lacks clusters
-    would get both a low moment and a low error.
+    Its `error` is the scatter that the whole survey's clustering gives a range, in the paper's model. A range's own
+    counts cannot give it: a narrow one is too small to show its scatter, and one that lacks clusters would get both a
+    low moment and a low error.
     """
     rows = []
     for estimate in estimates:

@@ -1,4 +1,4 @@
-"""What the user should know before trusting a statistic: warnings to act on, and remarks on the older errors."""
+"""What the user should know before trusting a statistic: warnings to act on, and remarks on the other errors."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -44,6 +44,8 @@ _CRAMPED = "cell centres fill under a tenth of the survey, where the cosmic erro
 
 
 def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool) -> list[str]:
+    """The warnings that ask the user to act, each with the radii and orders at which it applies."""
+
     def applying(estimate: Estimate) -> list[str]:
         cells = estimate.estimator.effective_cells(estimate.k, estimate.solution.weights)
         spreads = (each.spread for each in (estimate.moment, estimate.cumulant) if each.spread is not None)
@@ -61,20 +63,29 @@ def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool
 
 
 def _is_too_even(pairs: Estimate) -> bool:
-    """A catalog with few pairs has a low error too, so that is scaled to what unclustered points would have."""
+    """Whether ξ̄, the cumulant of this estimate of order 2, is significantly below zero.
+
+    A catalog with few pairs has a low error too, so the error is scaled to what unclustered points would have.
+    """
     xi_bar, error = pairs.cumulant.value, pairs.cumulant.error
     return bool(-1 < xi_bar < -_SLIGHT and -xi_bar * np.sqrt(1 + xi_bar) > _SIGNIFICANT * error)
 
 
 def _is_density_off(mean: Estimate, counts: Counts) -> bool:
-    """In a small volume the scatter is that of a skewed quantity, so it is judged in the logarithm."""
+    """Whether ⟨ρ⟩, the moment of this estimate of order 1, is significantly different from 1.
+
+    In a small volume its scatter is skewed, so it is judged in the logarithm.
+    """
     value, error = mean.moment.value, mean.moment.error
     errors = _SIGNIFICANT_WITH_OWN_DENSITY if counts.has_own_density else _SIGNIFICANT
     return bool(value > 0 and abs(np.log(value)) > max(errors * error / min(value, 1), _SLIGHT))
 
 
 def _is_noisy(estimate: Estimate) -> bool:
-    """Order 1 is left out: with a density from the catalog, the cells' noise is all of its error."""
+    """Whether the sampling error is a large part of the moment's or the cumulant's error.
+
+    Order 1 is left out: with a density from the catalog, the cells' noise is all of its error.
+    """
     statistics = (estimate.moment, estimate.cumulant) if estimate.k > 1 else ()
     return any(
         each.sampling_error > max(_NOISY_SHARE * each.error, _NEGLIGIBLE * abs(each.value)) for each in statistics
@@ -82,7 +93,7 @@ def _is_noisy(estimate: Estimate) -> bool:
 
 
 def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
-    """On the internals of the weight loop, the cosmic error and the jackknife. None asks for an action."""
+    """Remarks on the weight loop, the cosmic error and the jackknife. None of them asks the user to act."""
 
     def applying(estimate: Estimate) -> list[str]:
         moment, cumulant = estimate.moment, estimate.cumulant
@@ -99,13 +110,13 @@ def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
 
 
 def _patch_width(estimate: Estimate, counts: Counts) -> float:
-    """In h⁻¹Mpc, at the mean distance of the cells."""
+    """The width of a jackknife patch in h⁻¹Mpc, at the mean distance of the cells."""
     estimator = estimate.estimator
     return counts.survey.patch_width(estimator.cpdf.tuples.patches, estimator.shares @ estimator.distances)
 
 
 def _with_places(estimates: list[Estimate], applying: Callable[[Estimate], list[str]]) -> list[str]:
-    """Each text once, with the radii and orders at which it applies."""
+    """Each text that `applying` gives, once, headed by the radii and orders at which it applies."""
     places = defaultdict(list)
     for estimate in estimates:
         for text in applying(estimate):
@@ -114,6 +125,7 @@ def _with_places(estimates: list[Estimate], applying: Callable[[Estimate], list[
 
 
 def places_in_words(estimates: Iterable[Estimate]) -> str:
+    """The radii and orders of these estimates for a message, such as "radius 2, 4 (k = 3, 4)"."""
     orders = defaultdict(list)
     radii = defaultdict(list)
     for estimate in estimates:

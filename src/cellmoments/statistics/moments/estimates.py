@@ -21,7 +21,7 @@ _LEAST_OF_JACKKNIFE = 0.8
 
 @dataclass(frozen=True)
 class Statistic:
-    """A moment or a cumulant."""
+    """A moment or a cumulant, with its errors. All are absolute, and NaN where they have no valid value."""
 
     value: float
     sampling_error: float
@@ -40,7 +40,7 @@ class Statistic:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One order at one radius."""
+    """The moment and the cumulant of one order at one radius, and the weight that they were summed with."""
 
     estimator: Estimator
     k: int
@@ -54,7 +54,10 @@ class Estimate:
         return self.estimator.cpdf.radius
 
     def row(self, density: float) -> dict[str, float]:
-        """New columns go last, so that a script that counts them keeps working."""
+        """This estimate's row in the table of moments. F̃_k is given at the reference `density`, in (h/Mpc)³.
+
+        New columns go last, so that a script that counts them keeps working.
+        """
         finite_volume, edge, discreteness = np.sqrt(np.maximum(self.cosmic_variances, 0))
         return {
             "radius": self.radius,
@@ -79,7 +82,7 @@ class Estimate:
 
 
 def as_arrays(estimates: list[Estimate], quantity: str) -> tuple[Array, Array]:
-    """The values and the errors of "moment" or "cumulant", each as (radius, k)."""
+    """The values and the errors of the `quantity` "moment" or "cumulant", each as an array (radius, k)."""
     statistics = [getattr(estimate, quantity) for estimate in estimates]
     values = np.array([statistic.value for statistic in statistics])
     errors = np.array([statistic.error for statistic in statistics])
@@ -89,13 +92,17 @@ def as_arrays(estimates: list[Estimate], quantity: str) -> tuple[Array, Array]:
 def estimates_of(
     counts: Counts, estimator: Estimator, solutions: list[Solution], cubes: Cubes, clustering: float
 ) -> list[Estimate]:
-    """For k = 1, 2, ..., each with the weight of its solution. `clustering` scales the CDM template."""
+    """The estimates of one radius for k = 1, 2, ..., each summed with the weight of its solution.
+
+    `clustering` is the factor that scales the CDM template to the catalog.
+    """
     weights = np.array([estimator.on_all_shells(solution.weights) for solution in solutions])
     fluctuations = Blocks(counts, estimator.cpdf, cubes).fluctuations(weights, clustering)
     return [_estimate(estimator, k, solution, own) for k, (solution, own) in enumerate(zip(solutions, fluctuations), 1)]
 
 
 def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fluctuations) -> Estimate:
+    """The estimate of order k. Its cumulant takes all the lower moments with the weight of order k too."""
     weights = solution.weights
     orders = range(1, k + 1)
     values = np.array([estimator.moment(n, weights) for n in range(k + 1)])
@@ -131,7 +138,7 @@ def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fl
 
 
 def _model_covariance(solution: Solution, k: int) -> Array:
-    """Between the moments of orders 1 to k of ρ over its mean."""
+    """The paper's covariance (k, k) between the moments of orders 1 to k of ρ / ⟨ρ⟩."""
     matrix = np.empty((k, k))
     for a, b in zip(*np.triu_indices(k)):
         terms = solution.errors.terms(int(a) + 1, int(b) + 1)
@@ -140,7 +147,10 @@ def _model_covariance(solution: Solution, k: int) -> Array:
 
 
 def _cumulant_error(solution: Solution, covariance: Array) -> float:
-    """NaN where it has no meaning: the model's covariance between orders is not positive definite."""
+    """The cosmic error of ξ̄ or S_k, propagated from the model's `covariance` between the moments.
+
+    That matrix need not be positive definite. The error is NaN if negative eigenvalues carry much of the variance.
+    """
     k = len(covariance)
     scale = np.sqrt(np.diag(covariance))
     gradient = reduced_cumulant_gradient(solution.errors.moments[: k + 1])

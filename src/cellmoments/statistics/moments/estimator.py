@@ -12,7 +12,10 @@ from cellmoments.theory.budget import Shells
 
 
 class Estimator:
-    """Weights have one value for each shell that has volume, and need no normalisation."""
+    """Sums the shells of one radius into moments.
+
+    The `weights` of its methods are ω, with one value for each shell that has volume. They need no normalisation.
+    """
 
     def __init__(self, cpdf: Cpdf) -> None:
         self.cpdf = cpdf
@@ -23,20 +26,21 @@ class Estimator:
         self.shares = self._expected[:, 0] / self._expected[:, 0].sum()
 
     def on_all_shells(self, weights: Array) -> Array:
-        """With zeros for the shells that have no volume."""
+        """The weights with zeros put in for the shells that have no volume."""
         padded = np.zeros(len(self.used))
         padded[self.used] = weights
         return padded
 
     def moment(self, k: int, weights: Array) -> float:
-        """⟨ρ^k⟩."""
+        """⟨ρ^k⟩: the mean over V̂ of ω (N)_k / N̄^k."""
         return float(_weighted(self._tuples[:, k], self._expected[:, k], self._expected[:, 0], weights)) if k else 1.0
 
     def noise(self, k: int, weights: Array) -> Array:
-        """The moment's response to each bin of sampling noise. Their squares add up to its variance."""
+        """The moment's response to each bin of sampling noise. The squares add up to its sampling variance."""
         return self.noise_by_shell(k, weights).sum(axis=0)
 
     def noise_by_shell(self, k: int, weights: Array) -> Array:
+        """Each shell's part in the moment's response to the sampling noise, as (shell, noise bin)."""
         expected = self._expected[:, k, None]
         volumes = self._expected[:, 0, None]
         local = ratio(self._tuples[:, k, None], expected)
@@ -67,7 +71,7 @@ class Estimator:
         return float(ratio(parts.sum() ** 2, (parts**2 / np.maximum(histogram.cells, 1)).sum()))
 
     def shells(self, counts: Counts, correlation: Array | None = None) -> Shells:
-        """For the error budget. Without a `correlation` matrix the finite-volume term is left out."""
+        """These shells as the error budget takes them. Without a `correlation` there is no finite-volume term."""
         mean_counts = self.cpdf.mean_counts[self.used, None] / counts.weight_dilution
         return Shells(
             distances=self.distances,
@@ -80,12 +84,16 @@ class Estimator:
 
 
 def _weighted(tuples: Array, expected: Array, volumes: Array, weights: Array) -> Array:
+    """The mean over shells, along the last axis, of tuples / expected. Each counts by its volume times its weight."""
     volumes = volumes * (expected > 0)
     return ratio((volumes * ratio(tuples, expected)) @ weights, volumes @ weights)
 
 
 def jackknife_deviations(samples: Array) -> Array:
-    """Leave-one-out values scaled so that products summed over patches are the covariance."""
+    """Leave-one-out values less their mean, scaled so that products summed over patches are the covariance.
+
+    A patch whose value is NaN gets 0. All are NaN if fewer than two patches have a value.
+    """
     counted = np.isfinite(samples)
     n = counted.sum()
     if n < 2:

@@ -30,7 +30,7 @@ NOT_CONVERGED = f"the loop did not converge in {MAX_STEPS} steps, so the approxi
 
 @dataclass(frozen=True)
 class Solution:
-    """The weight for one order, and the field whose errors it minimises."""
+    """The radial weight ω for one order, by shell, and the field that its cosmic errors are worked out for."""
 
     weights: Array
     errors: ErrorModel  # for the field ρ / ⟨ρ⟩
@@ -41,6 +41,7 @@ class Solution:
 
 
 def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[str]) -> Array:
+    """The weight ω by shell, or the approximate one if it swings far below zero, which is added to `fallbacks`."""
     weights = shells.weights(terms, weighting)
     if not np.abs(weights) @ shells.shares < _WILD:
         fallbacks.add(WILD_WEIGHTS)
@@ -49,6 +50,7 @@ def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[st
 
 
 def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss") -> Solution:
+    """The weight for order k that agrees with the moments which are measured with it. The loop starts from ω = 1."""
     weights = np.ones(len(shells.shares))
     trusted = 2 * k
     for step in range(1, MAX_STEPS + 1):
@@ -73,9 +75,10 @@ def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: 
 def _measured_field(
     estimator: Estimator, shells: Shells, k: int, weights: Array, trusted: int, form: str
 ) -> tuple[Solution, int]:
-    """The cumulants up to 2k as measured with `weights`, and the order up to which they could be used.
+    """The field with the cumulants up to 2k that `weights` measure, and the highest order that was taken as measured.
 
-    Order l > k takes ω^(l/k): where shot noise rules, its own optimal weight goes as N̄^l.
+    Orders above `trusted`, and those from the first that is not positive, follow from the last good Q_n. An order l > k
+    is summed with ω^(l/k): where shot noise rules, its own optimal weight goes as N̄^l.
     """
     stored = min(2 * k, estimator.cpdf.max_order)
     positive = np.maximum(weights, 0)
@@ -98,6 +101,7 @@ def _measured_field(
 
 
 def _shot_noise_of_xi_bar(shells: Shells, weights: Array) -> float:
+    """The standard deviation of the ξ̄ that unclustered points would give with this weight."""
     pairs = Terms(0.0, 0.0, np.array([0.0, 2 * 34 / 105]))  # unclustered pairs, less the scatter of the mean
     weights = shells.normalised(weights)
     return float(np.sqrt(shells.covariance(pairs, weights).sum()))

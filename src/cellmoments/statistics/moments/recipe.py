@@ -19,13 +19,17 @@ _SHOWN_WEIGHTS = 8  # the distances at which a function ω(r) is quoted, to tell
 
 @dataclass(frozen=True)
 class Recipe:
+    """The checked options of `moments` that say how to sum. Without a `model` the measured moments stand in."""
+
     kmax: int
     weighting: Weighting
     model: ClusteringModel | None
     form: str
 
     def in_words(self, counts: Counts) -> dict[str, str]:
-        """The options that change a moment."""
+        """The options that change a moment, as text by name. An ensemble keeps them, to be compared with a later
+        call's.
+        """
         weighting = self.weighting
         if callable(weighting):
             edges = counts.cpdfs[-1].edges

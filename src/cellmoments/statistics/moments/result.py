@@ -52,6 +52,7 @@ class Moments:
 
     @property
     def ensemble(self) -> Ensemble | None:
+        """The ensemble that was given to `moments`, or None."""
         return self._ensemble
 
     def to_table(self) -> Table:

@@ -7,7 +7,7 @@ from cellmoments.statistics.errors.intervals import LEVELS
 
 
 def summary_table(table: Table) -> Table:
-    """From the full table of moments."""
+    """The columns of the full table of moments that are shown by default. Intervals replace errors if there are mocks."""
     has_intervals = table.meta["mocks"] > 0
     summary = table["radius", "k", "moment"]
     if has_intervals:
@@ -30,7 +30,7 @@ def _statistic_name(k: int) -> str:
 
 
 def _ranges(lows: Column, highs: Column) -> list[str]:
-    """With enough digits to tell the ends apart."""
+    """Each interval as the text "low to high", with enough digits to tell the ends apart, or "--" if it is missing."""
     texts = []
     for low, high in zip(np.ma.filled(lows, np.nan), np.ma.filled(highs, np.nan)):
         if high > low:

@@ -37,7 +37,7 @@ class Summation:
         self._correlations = list(workers.local_map(correlation, range(len(counts.cpdfs))))
 
     def estimates(self, counts: Counts) -> tuple[list[Estimate], str]:
-        """By radius and then by order, and in words where their cosmic errors come from."""
+        """The estimates by radius and then by order, and in words where their cosmic errors come from."""
         estimators = [Estimator(cpdf) for cpdf in counts.cpdfs]
         clustering, source = clustering_of(counts, estimators)
         cubes = Cubes(counts.survey, counts.subpatch_centres)
@@ -52,7 +52,10 @@ class Summation:
         return estimates, source
 
     def _solution(self, estimator: Estimator, shells: Shells, k: int) -> loop.Solution:
-        """Whatever the weight, the field behind the cosmic error is the one measured with the optimal weight."""
+        """The weight for order k that the recipe asks for.
+
+        Whatever that weight, the field behind the cosmic error is the one measured with the optimal weight.
+        """
         weighting = self.recipe.weighting
         best = self._solved(estimator, shells, k, "optimal")
         if weighting == "optimal":
@@ -68,6 +71,7 @@ class Summation:
         return replace(best, weights=shells.normalised(weights * np.ones(len(shells.shares))))
 
     def _solved(self, estimator: Estimator, shells: Shells, k: int, weighting: str) -> loop.Solution:
+        """The "optimal" or "approximate" weight for order k: from the recipe's model, or else by the loop."""
         model, form = self.recipe.model, self.recipe.form
         if model is None:
             return loop.iterate(estimator, shells, k, weighting, form)
@@ -78,7 +82,10 @@ class Summation:
 
 
 def clustering_of(counts: Counts, estimators: list[Estimator]) -> tuple[float, str]:
-    """The factor that takes the template to the measured ξ̄, at the radius best suited to fix large scales."""
+    """The factor that scales the CDM template to the measured ξ̄, and in words how it was found.
+
+    It is taken at the radius nearest to `_ANCHOR_RADIUS` that shows clustering, and is 0 if none does.
+    """
     for estimator in sorted(estimators, key=lambda each: abs(np.log(each.cpdf.radius / _ANCHOR_RADIUS))):
         radius = estimator.cpdf.radius
         xi_bar = loop.iterate(estimator, estimator.shells(counts), 2, "approximate").errors.cumulants[2]

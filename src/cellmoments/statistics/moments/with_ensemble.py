@@ -16,6 +16,7 @@ _SIGNIFICANT = 4.0  # errors by which the two must also differ, to be warned of
 
 
 def check_ensemble(ensemble: Ensemble, counts: Counts, recipe: Recipe) -> None:
+    """Refuse an ensemble whose mocks were not measured as `counts` were, or not summed by this recipe."""
     require_suitable(ensemble, counts)
     wanted = recipe.in_words(counts)
     for name, value in ensemble.summed_with.items():
@@ -29,7 +30,7 @@ def check_ensemble(ensemble: Ensemble, counts: Counts, recipe: Recipe) -> None:
 
 
 def interval_columns(ensemble: Ensemble, estimates: list[Estimate]) -> list[dict[str, float]]:
-    """The columns that the ensemble adds to each row."""
+    """For each estimate's row, the columns that the ensemble adds: the ends of the intervals, and the bias."""
     columns = {
         prefix + name: column.ravel()
         for quantity, prefix in QUANTITIES.items()
@@ -39,6 +40,7 @@ def interval_columns(ensemble: Ensemble, estimates: list[Estimate]) -> list[dict
 
 
 def ensemble_notes(ensemble: Ensemble, rows: list[dict[str, float]], estimates: list[Estimate]) -> list[str]:
+    """The notes above the table: where the mocks come from, how they cluster, and which intervals say little."""
     notes = notes_on(ensemble)
     if xi_bar := [estimate.cumulant.value for estimate in estimates if estimate.k == 2]:
         ratios = listed(f"{each:.2f}" for each in ensemble.xi_bar / xi_bar)
@@ -47,11 +49,12 @@ def ensemble_notes(ensemble: Ensemble, rows: list[dict[str, float]], estimates: 
 
 
 def ensemble_warnings(ensemble: Ensemble, rows: list[dict[str, float]], estimates: list[Estimate]) -> list[str]:
+    """The warnings of intervals that are missing, or that come from mocks unlike the catalog."""
     return _without_interval(rows, estimates) + _unlike_clustering(ensemble, estimates)
 
 
 def _too_wide(rows: list[dict[str, float]], estimates: list[Estimate]) -> list[str]:
-    """Of cumulants that are more than an error above 0, and whose interval still holds it."""
+    """A note on the cumulants that are more than an error above 0, and whose 95% interval still reaches below it."""
     vague = [
         estimate
         for row, estimate in zip(rows, estimates)
@@ -62,6 +65,7 @@ def _too_wide(rows: list[dict[str, float]], estimates: list[Estimate]) -> list[s
 
 
 def _without_interval(rows: list[dict[str, float]], estimates: list[Estimate]) -> list[str]:
+    """A warning of the statistics that have a value in the catalog, but in too few mocks for an interval."""
     lacking = [
         estimate
         for row, estimate in zip(rows, estimates)
@@ -72,6 +76,7 @@ def _without_interval(rows: list[dict[str, float]], estimates: list[Estimate]) -
 
 
 def _unlike_clustering(ensemble: Ensemble, estimates: list[Estimate]) -> list[str]:
+    """A warning of the radii at which the mocks' ξ̄ is far from the catalog's."""
     radii = []
     for pairs, theirs in zip((estimate for estimate in estimates if estimate.k == 2), ensemble.xi_bar):
         ours = pairs.cumulant.value

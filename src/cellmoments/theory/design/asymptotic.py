@@ -17,7 +17,7 @@ _FAR_LIMIT = 1e7  # ξ̄, or its inverse, at which the limiting coefficients are
 
 @dataclass(frozen=True)
 class Reference:
-    """The fully sampled survey."""
+    """The fully sampled survey, whose telescope time a sparse one may spend. `volume` is in (Mpc/h)³."""
 
     galaxies: float
     volume: float
@@ -25,14 +25,14 @@ class Reference:
     zeta: float  # at the sampling rate f, the linear size goes as f^-ζ
 
     def nonlinear_rate(self, k: int, radius: float, xi_bar: float, q: Sequence[float] | Array) -> float:
-        """ξ̄ >> 1: finite volume against discreteness."""
+        """The best rate for order k where the cell's ξ̄ >> 1, from finite volume against discreteness."""
         terms = ErrorModel(hierarchical_cumulants(_FAR_LIMIT, q, 2 * k)).terms(k, k)
         coefficients = terms.discreteness[-1] * _FAR_LIMIT ** (k - 1) / terms.finite_volume
         clustered = self._clustered_count(radius, xi_bar)
         return self._against_finite_volume(k, coefficients / clustered ** (k - 1))
 
     def edge_rate(self, k: int, radius: float, xi_bar: float) -> float:
-        """ξ̄ << 1: edge against discreteness."""
+        """The best rate for order k where the cell's ξ̄ << 1, from the edge term against discreteness."""
         edge = ErrorModel(hierarchical_cumulants(1 / _FAR_LIMIT, (), 2 * k)).terms(k, k).edge * _FAR_LIMIT
         clustered = self._clustered_count(radius, xi_bar)
         return float((1 - 3 * self.zeta) / (3 * self.zeta) * k**2 / (edge * clustered))
@@ -47,7 +47,7 @@ class Reference:
         return float(((falling + rising * rate ** (rising + falling)) / ((falling + rising) * rate**rising)) ** 0.5)
 
     def finite_volume_rate(self) -> float:
-        """ξ̄ << 1 and N̄ >> 1: finite volume against discreteness, for every order and radius."""
+        """The best rate for every order and radius where ξ̄ << 1 and N̄ >> 1: finite volume against discreteness."""
         return self._against_finite_volume(1, 1.0)
 
     def _clustered_count(self, radius: float, xi_bar: float) -> float:
@@ -55,5 +55,9 @@ class Reference:
         return self.galaxies * ball_volume(radius) / self.volume * xi_bar
 
     def _against_finite_volume(self, k: int, shot_noise: float) -> float:
+        """The rate with the least sum of the finite-volume term and a discreteness term that goes as N̄^-k.
+
+        At f = 1 the second is `shot_noise` / (galaxies ξ̄(L)) times the first.
+        """
         balance = (k - 3 * self.zeta) / (_LARGE_SCALE_SLOPE * self.zeta) * shot_noise / (self.galaxies * self.xi_bar)
         return float(balance ** (1 / (k + (_LARGE_SCALE_SLOPE - 3) * self.zeta)))

@@ -35,10 +35,11 @@ class Forecaster:
         self.note = f"errors are fractions of the moment; {weighting} weight; model: {self.model}"
 
     def errors(self, radius: float) -> ErrorModel:
+        """The error terms that the model gives cells of this radius, for all the orders."""
         return ErrorModel(self.model.cumulants(radius, 2 * self.orders[-1]), self.form)
 
     def rows(self, shells: Shells | None, radius: float) -> list[dict[str, float]]:
-        """The relative errors for each order; NaN without `shells`, when no cell fits."""
+        """A row of relative errors for each order. They are NaN if `shells` is None, which says that no cell fits."""
         errors = self.errors(radius)
         rows = []
         for k in self.orders:

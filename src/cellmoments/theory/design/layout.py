@@ -88,13 +88,17 @@ def design_layout(
 
 
 def _cap_radius(solid_angle: float) -> float:
+    """The angular radius in degrees of a round field with this solid angle, in steradians."""
     return float(np.degrees(2 * np.arcsin(np.sqrt(solid_angle / (4 * np.pi)))))
 
 
 def _layouts(
     fields: int, area: float, groups: int | Sequence[int], centres: tuple[Array, Array] | None
 ) -> dict[tuple[str, int], Footprint]:
-    """By name and by the number of fields that adjoin. A line that would pass 360° closes and widens."""
+    """The footprints to compare, by name and by the number of fields that adjoin. `area` is a field's, in steradians.
+
+    A line that would pass 360° closes and widens.
+    """
     if fields * area > np.pi:
         raise InputError(f"{fields} such fields cover over a quarter of the sky, which leaves no choice; give fewer")
     length = min(fields * np.sqrt(area), 2 * np.pi)
@@ -121,7 +125,7 @@ def _layouts(
 
 
 def _largest_cell(survey: Survey) -> float:
-    """Its radius in h⁻¹Mpc, by bisection on its angular size."""
+    """The radius in h⁻¹Mpc of the largest cell that fits in the survey, by bisection on its angular size."""
     footprint = survey.footprint
     directions = footprint.cover.sample(1 << 16, np.random.default_rng(0))
     if isinstance(footprint, Fields):
@@ -139,6 +143,7 @@ def _largest_cell(survey: Survey) -> float:
 
 
 def _crossover(radii: Array, errors: Array, compact: Array) -> str:
+    """In words, up to which radius a layout with these `errors` beats the `compact` one."""
     excess = np.log(errors / compact)
     if not excess[0] < 0:
         return f"does not beat compact at radius {radii[0]:.3g}"

@@ -110,6 +110,7 @@ def _checked_rates(rates: ArrayLike) -> Array:
 
 
 def _at_rate(survey: Survey, rate: float, zeta: float, uniform: bool) -> Survey:
+    """The larger survey that the same time buys at this sampling rate. If `uniform`, its galaxies are spread evenly."""
     stretch = rate**-zeta
     profile = survey.profile
     mean = survey.expected_galaxies() / survey.volume * survey.footprint.area / survey.footprint.weighted_area
@@ -119,7 +120,7 @@ def _at_rate(survey: Survey, rate: float, zeta: float, uniform: bool) -> Survey:
 
 
 def _closed_form(reference: Reference, model: ClusteringModel, radius: float, k: int) -> tuple[float, float]:
-    """The rate and the gain in the limit that ξ̄ is nearer to."""
+    """The best rate and its gain in closed form, for the limit ξ̄ >> 1 or ξ̄ << 1 that the model is nearer to."""
     xi_bar = model.xi_bar(radius)
     if xi_bar > 1:
         rate = reference.nonlinear_rate(k, radius, xi_bar, model.q)
