@@ -26,7 +26,7 @@ class Shells:
         return float((weights * self.shares) @ self.correlation @ (weights * self.shares))
 
     def discreteness(self, terms: Terms) -> Array:
-        """The discreteness term of each shell: the variance that shot noise would give a survey that was all like it."""
+        """For each shell, the variance that shot noise would give a survey that was all like that shell."""
         return self.cell_fraction * (terms.shot_noise(self.mean_counts) * self.node_weights).sum(axis=1)
 
     def normalised(self, weights: Array) -> Array:
@@ -49,8 +49,7 @@ class Shells:
         return self._solved(terms.finite_volume, local)
 
     def _solved(self, finite_volume: float, local: Array) -> Array:
-        """The optimal ω, which solves the paper's integral equation. `local` is each shell's edge and discreteness
-        term.
+        """The optimal ω, from the paper's integral equation. `local` is each shell's edge and discreteness term.
 
         The matrix is scaled to a unit diagonal first, as `local` can span many decades.
         """

@@ -74,7 +74,7 @@ class Geometry:
         self._largest = np.concatenate(list(workers.local_map(largest, range(0, len(centres), _RAYS_AT_ONCE))))
 
     def _levels(self, directions: Array) -> Array:
-        """Each direction's distance to the edge as a level: 0 outside, 1 at the edge, _LEVELS + 1 with no edge at all."""
+        """Each direction's distance to the edge as a level: 0 outside, 1 at the edge, _LEVELS + 1 with no edge."""
         sines = self._footprint.edge_sine(directions)
         if self._footprint.is_patchy:
             indices = pixels.indices_of(directions) >> pixels.range_bits(self._order)

@@ -1,6 +1,7 @@
 """Clustering models: ξ(r), ξ̄(ℓ) and Q_n. Lengths are in h⁻¹Mpc and wavenumbers in h/Mpc."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS, WAVENUMBERS, corr
 class ClusteringModel(ABC):
     """A two-point function, with amplitudes `q` = (Q_3, Q_4, ...) whose last serves all higher orders."""
 
-    def __init__(self, q: ArrayLike) -> None:
+    def __init__(self, q: Sequence[float] | Array) -> None:
         self.q = np.atleast_1d(as_floats(q, "Q_n"))
         if self.q.ndim != 1 or not np.all((self.q >= 0) & (self.q < 1e12)):
             raise InputError(f"Q_n is {q}; give Q_3, Q_4, ... as finite numbers, none negative")
@@ -41,10 +42,35 @@ class ClusteringModel(ABC):
         return np.r_[inwards, cumulative_simpson(steps[middle:], dx=LOG_STEP, initial=0)]
 
     def xi(self, separation: ArrayLike) -> Array:
+        """Give the correlation function ξ(r).
+
+        Parameters
+        ----------
+        separation : float or array_like
+            The separations r in h⁻¹Mpc, above zero.
+
+        Returns
+        -------
+        float or ndarray
+            ξ at each, in the shape of `separation`.
+        """
         return np.interp(np.log(as_lengths(separation, "the separation")), np.log(SEPARATIONS), self.table)
 
     def xi_bar(self, radius: float) -> float:
-        """The mean of ξ over pairs of points in a cell."""
+        """Give ξ̄, the mean of ξ over the pairs of points in a sphere.
+
+        This is the variance of the density in such cells, without shot noise.
+
+        Parameters
+        ----------
+        radius : float
+            The sphere's radius in h⁻¹Mpc.
+
+        Returns
+        -------
+        float
+            ξ̄ at that radius.
+        """
         half = np.minimum(SEPARATIONS / (2 * as_lengths(radius, "the radius")), 1)
         return float(simpson(24 * half**3 * (1 - 1.5 * half + 0.5 * half**3) * self.table, dx=LOG_STEP))
 
@@ -57,9 +83,37 @@ class ClusteringModel(ABC):
 
 
 class PowerLaw(ClusteringModel):
-    """ξ = (r / r0)^-gamma on all scales."""
+    """A clustering model with ξ(r) = (r / r0)^-gamma on all scales.
 
-    def __init__(self, r0: float = 5.0, gamma: float = 1.8, *, q: ArrayLike = PAPER_Q) -> None:
+    Give it as the `model` of `moments`, or of a forecast.
+
+    Parameters
+    ----------
+    r0 : float, default 5.0
+        The correlation length, as a plain number in h⁻¹Mpc.
+    gamma : float, default 1.8
+        The slope, from 0.1 to 2.5.
+    q : array_like, default (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)
+        The hierarchical amplitudes Q_3, Q_4, ..., where Q_n = S_n / n^(n-2). The last serves all higher orders. The
+        default is the paper's.
+
+    Methods
+    -------
+    xi
+        The correlation function at any separations.
+    xi_bar
+        The variance of the density in spheres of one radius.
+
+    Examples
+    --------
+    >>> model = cm.PowerLaw(r0=5, gamma=2)
+    >>> model.xi([2.5, 5, 10]).round(2).tolist()
+    [4.0, 1.0, 0.25]
+    >>> round(model.xi_bar(5), 2)  # 9 / 4 for this slope
+    2.25
+    """
+
+    def __init__(self, r0: float = 5.0, gamma: float = 1.8, *, q: Sequence[float] | Array = PAPER_Q) -> None:
         super().__init__(q)
         self.r0 = checked_number(r0, "r0", 1e-3, 1e3)
         self.gamma = checked_number(gamma, "gamma", 0.1, 2.5)
@@ -72,9 +126,37 @@ class PowerLaw(ClusteringModel):
 
 
 class CDM(ClusteringModel):
-    """The paper's model: a BBKS spectrum of shape Γ and linear `sigma8`, made nonlinear for Ω = 1."""
+    """The paper's clustering model: a CDM spectrum that is made nonlinear for Ω = 1.
 
-    def __init__(self, shape: float = 0.5, sigma8: float = 1.0, *, q: ArrayLike = PAPER_Q) -> None:
+    The linear spectrum is P ∝ k T², with the BBKS transfer function T. It is mapped to nonlinear scales after
+    Peacock & Dodds (1994). Give the model as the `model` of `moments`, or of a forecast.
+
+    Parameters
+    ----------
+    shape : float, default 0.5
+        The shape parameter Γ, from 0.02 to 2.
+    sigma8 : float, default 1.0
+        The linear rms fluctuation in spheres of 8 h⁻¹Mpc, from 0.01 to 10.
+    q : array_like, default (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)
+        The hierarchical amplitudes Q_3, Q_4, ..., where Q_n = S_n / n^(n-2). The last serves all higher orders. The
+        default is the paper's.
+
+    Methods
+    -------
+    xi
+        The correlation function at any separations.
+    xi_bar
+        The variance of the density in spheres of one radius.
+
+    Examples
+    --------
+    A weak field is still linear, so its ξ̄ at 8 h⁻¹Mpc is the square of `sigma8`:
+
+    >>> round(cm.CDM(shape=0.2, sigma8=0.1).xi_bar(8), 3)
+    0.01
+    """
+
+    def __init__(self, shape: float = 0.5, sigma8: float = 1.0, *, q: Sequence[float] | Array = PAPER_Q) -> None:
         super().__init__(q)
         self.shape = checked_number(shape, "the shape", 0.02, 2)
         self.sigma8 = checked_number(sigma8, "sigma8", 0.01, 10)
@@ -95,9 +177,37 @@ class CDM(ClusteringModel):
 
 
 class CorrelationTable(ClusteringModel):
-    """ξ(r) from a table. It is zero beyond the last row, and keeps its first slope below the first."""
+    """A clustering model whose ξ(r) comes from a table.
 
-    def __init__(self, r: ArrayLike, xi: ArrayLike, *, q: ArrayLike = PAPER_Q) -> None:
+    Between positive values ξ is interpolated as a power law, and elsewhere linearly in ln r. It is zero beyond the
+    last row. Below the first row it keeps its first slope, limited to between -2.5 and 0. If either of the first two
+    values is not positive, it is linear in ln r between all rows and constant below them.
+
+    Parameters
+    ----------
+    r : array_like, shape (rows,)
+        Three or more separations, positive and ascending, as plain numbers in h⁻¹Mpc.
+    xi : array_like, shape (rows,)
+        ξ at each.
+    q : array_like, default (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)
+        The hierarchical amplitudes Q_3, Q_4, ..., where Q_n = S_n / n^(n-2). The last serves all higher orders. The
+        default is the paper's.
+
+    Methods
+    -------
+    xi
+        The correlation function at any separations.
+    xi_bar
+        The variance of the density in spheres of one radius.
+
+    Examples
+    --------
+    >>> model = cm.CorrelationTable([1, 10, 100], [25, 0.25, 0.0025])
+    >>> model.xi([0.5, 5, 200]).round(2).tolist()
+    [100.0, 1.0, 0.0]
+    """
+
+    def __init__(self, r: ArrayLike, xi: ArrayLike, *, q: Sequence[float] | Array = PAPER_Q) -> None:
         super().__init__(q)
         self.r, self.values = _checked_table(r, xi, "xi(r)")
 
@@ -117,9 +227,38 @@ class CorrelationTable(ClusteringModel):
 
 
 class PowerTable(ClusteringModel):
-    """P(k) in (Mpc/h)³ from a table, continued at both ends with the slopes that it has there."""
+    """A clustering model whose power spectrum P(k) comes from a table.
 
-    def __init__(self, k: ArrayLike, power: ArrayLike, *, q: ArrayLike = PAPER_Q) -> None:
+    P is interpolated as a power law, and continued at both ends with the slopes that it has there. The slope is
+    limited to between -2 and 4 below the table, and to between -8 and -1 above it. No nonlinear correction is made.
+
+    Parameters
+    ----------
+    k : array_like, shape (rows,)
+        Three or more wavenumbers, positive and ascending, as plain numbers in h/Mpc.
+    power : array_like, shape (rows,)
+        P at each, positive, as plain numbers in (Mpc/h)³.
+    q : array_like, default (1.35, 2.33, 4.02, 6.7, 10.0, 12.0)
+        The hierarchical amplitudes Q_3, Q_4, ..., where Q_n = S_n / n^(n-2). The last serves all higher orders. The
+        default is the paper's.
+
+    Methods
+    -------
+    xi
+        The correlation function at any separations.
+    xi_bar
+        The variance of the density in spheres of one radius.
+
+    Examples
+    --------
+    P = 4π / k² is the spectrum of ξ = 1 / r:
+
+    >>> k = np.array([0.01, 0.1, 1])
+    >>> cm.PowerTable(k, 4 * np.pi / k**2).xi([1, 2, 4]).round(2).tolist()
+    [1.0, 0.5, 0.25]
+    """
+
+    def __init__(self, k: ArrayLike, power: ArrayLike, *, q: Sequence[float] | Array = PAPER_Q) -> None:
         super().__init__(q)
         self.k, self.values = _checked_table(k, power, "P(k)")
         if np.any(self.values <= 0):

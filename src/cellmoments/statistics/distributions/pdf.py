@@ -33,11 +33,49 @@ def density_pdf(
     density: float | None = None,
     ensemble: Ensemble | None = None,
 ) -> DensityPdf:
-    """The PDF of a cell's count over its expected count, in bins, with errors. It includes shot noise.
+    """Find the PDF of a cell's count over its expected count, in bins, with errors.
 
-    With galaxy weights the count is their sum. `bins` are the rising edges, or a number of equal bins from 0 to 4. A
-    bin from 0 and an open last one complete them. With `density`, in (h/Mpc)³, the sample is first thinned as in
-    `distribution`. An `ensemble` adds the mocks' scatter and intervals.
+    With galaxy weights the count is their sum. The PDF includes shot noise, so compare it with mocks of the same
+    density, selection and weights, and not with a prediction for the smooth field.
+
+    Parameters
+    ----------
+    counts : Counts
+        The result of `measure` or `read_counts`.
+    bins : int or array_like, optional
+        The rising edges of the bins, or a number of equal bins from 0 to 4. A bin from 0 and an open last one
+        complete them. By default there are 20, from 0.1 wide near 1 to the open one above 10.
+    density : float, optional
+        The density in (h/Mpc)³ to thin the sample to first, as in `distribution`. By default it is not thinned, and
+        each cell is set against its own expected count.
+    ensemble : Ensemble, optional
+        Mocks that were measured as the catalog was. They add the mocks' scatter, and intervals.
+
+    Returns
+    -------
+    DensityPdf
+        One row for each radius and bin. `DensityPdf` lists the columns.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If the catalog cannot show its own scatter, so that the errors are masked.
+
+    See Also
+    --------
+    distribution : The distribution of the count itself.
+
+    Examples
+    --------
+    These cells expect 2.7 unclustered points, so the three bins hold N ≤ 1, N = 2 to 5, and N ≥ 6:
+
+    >>> box = cm.PeriodicBox(100, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, 4, cells=20_000, seed=1)
+    >>> result = cm.density_pdf(counts, bins=[0.5, 2])
+    >>> result["low"].tolist()
+    [0.0, 0.5, 2.0]
+    >>> np.allclose(result["probability"], [0.25, 0.69, 0.06], atol=0.02)
+    True
     """
     require_distribution(checked_counts(counts))
     edges = _checked_edges(bins)

@@ -45,7 +45,52 @@ def _widths(edges: Array) -> Array:
 
 
 class DensityPdf(RowsByRadius):
-    """One row for each radius and bin. `result["pdf"]` is a column; `to_table()` has them all."""
+    """The PDF of count over expected count with its errors, as `density_pdf` returns it.
+
+    There is one row for each radius and bin. ``result["pdf"]`` is one column, and `to_table` has them all.
+
+    Attributes
+    ----------
+    density : float or None
+        The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned.
+    mocks : int
+        The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
+
+    Methods
+    -------
+    to_table
+        Every column, as an astropy table.
+    covariance
+        The covariance between all rows.
+
+    Notes
+    -----
+    Every error is one standard deviation, from the catalog itself. The columns are:
+
+    ``radius``
+        The cell radius in h⁻¹Mpc.
+    ``low``, ``high``
+        The edges of the bin, which includes its low one. The last bin is open, and its ``high`` is infinite.
+    ``probability``, ``probability_error``
+        The chance of the bin. The chances add up to 1 at each radius.
+    ``pdf``, ``pdf_error``
+        The chance over the bin's width. It is masked for the open bin.
+    ``probability_ensemble_error``, ``probability_low_68``, ``probability_high_68``
+        With an ensemble: the mocks' scatter, and the ends of the interval. There are the same columns for 95, and
+        for ``pdf``.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(100, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, 4, cells=20_000, seed=1)
+    >>> result = cm.density_pdf(counts, bins=4)
+    >>> result["high"].tolist()
+    [1.0, 2.0, 3.0, 4.0, inf]
+    >>> print(f"{result['probability'].sum():.3f}")
+    1.000
+    >>> result.covariance().shape
+    (5, 5)
+    """
 
     def __init__(self, radii: list[PdfOfRadius], edges: Array, density: float | None, notes: list[str]) -> None:
         super().__init__([each.columns(edges) for each in radii], notes, density, radii[0].scatter.of_mocks)
@@ -63,9 +108,22 @@ class DensityPdf(RowsByRadius):
         return self._table[names]
 
     def covariance(self, quantity: str = "probability", method: str = "catalog") -> Array:
-        """Of "probability" or "pdf", between all rows. A radius's chances add up to 1: leave out a bin to invert it.
+        """Give the covariance between all rows, that is over every radius and bin.
 
-        The `method` "catalog" gives that whose diagonal is the square of the errors, and "ensemble" that of the mocks.
+        The chances of one radius add up to 1, so leave out one bin of each radius before you invert it.
+
+        Parameters
+        ----------
+        quantity : {"probability", "pdf"}, default "probability"
+            The column whose covariance is wanted.
+        method : {"catalog", "ensemble"}, default "catalog"
+            "catalog" is found from the catalog itself, and its diagonal is the square of the errors. "ensemble" is
+            that of the mocks, and needs a result that was made with an ensemble.
+
+        Returns
+        -------
+        ndarray, shape (rows, rows)
+            The covariance. That of "pdf" is NaN for the open bins, and the catalog's for a radius with masked errors.
         """
         checked_choice(quantity, "quantity", QUANTITIES)
         matrix = joint_covariance([each.scatter for each in self._radii], method, "give fewer `bins`")

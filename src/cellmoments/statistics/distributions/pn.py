@@ -21,13 +21,56 @@ from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 def distribution(
     counts: Counts, density: float | None = None, *, ensemble: Ensemble | None = None, max_count: int | None = None
 ) -> Distribution:
-    """P_N and the chance of N or more, which is the CDF of the N-th nearest neighbour, with their errors.
+    """Find P_N, the nearest-neighbour distributions and the void probability, with errors.
 
-    With `density`, in (h/Mpc)³, they are those of the sample thinned to it, over all cells that are at least that
-    dense. A survey whose density varies gets the one that keeps the most galaxies by default. An `ensemble` adds the
-    mocks' scatter and intervals. `max_count` leaves out the rows of higher N.
+    P_N is the chance that a sphere at a random place holds N galaxies. The chance of N or more is also the CDF of the
+    distance to the N-th nearest neighbour. Both depend on the density, so a sample of uneven density is thinned to
+    one. No galaxy is discarded for that: each cell adds the binomial chances of what thinning would leave.
 
-    With galaxy weights they are those of the complete sample, from one draw that keeps galaxies by their weights.
+    With galaxy weights the distribution is that of the complete sample at a lower density, from one draw that keeps
+    galaxies by their weights.
+
+    Parameters
+    ----------
+    counts : Counts
+        The result of `measure` or `read_counts`.
+    density : float, optional
+        The density to thin the sample to, in (h/Mpc)³. Only cells that are at least that dense are used. By default a
+        sample of even density is taken whole, and any other gets the density that keeps the most galaxies. With
+        galaxy weights, a sample of even density is thinned to about 0.9 of the draw's.
+    ensemble : Ensemble, optional
+        Mocks that were measured as the catalog was. They add the mocks' scatter, and intervals.
+    max_count : int, optional
+        Leave out the rows of higher N, which keeps the covariance small.
+
+    Returns
+    -------
+    Distribution
+        One row for each radius and count N. `Distribution` lists the columns.
+
+    Raises
+    ------
+    InputError
+        If the sample is nowhere as dense as `density`.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If the catalog cannot show its own scatter, so that the errors are masked.
+
+    See Also
+    --------
+    density_pdf : The distribution of count over expected count, which needs no thinning.
+
+    Examples
+    --------
+    Unclustered points follow the Poisson distribution. Thinned to one point a cell, P_N = 1 / (e N!):
+
+    >>> box = cm.PeriodicBox(100, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, 4, cells=20_000, seed=1)
+    >>> result = cm.distribution(counts, density=1 / (4 / 3 * np.pi * 4**3), max_count=2)
+    >>> np.allclose(result["probability"], np.array([1, 1, 1 / 2]) / np.e, atol=0.01)
+    True
     """
     require_distribution(checked_counts(counts))
     if ensemble is not None:

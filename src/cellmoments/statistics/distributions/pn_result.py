@@ -82,7 +82,55 @@ class OfRadius:
 
 
 class Distribution(RowsByRadius):
-    """One row for each radius and count N. `result["at_least"]` is a column; `to_table()` has them all."""
+    """The count distribution P_N of a sample with its errors, as `distribution` returns it.
+
+    There is one row for each radius and count N, up to the highest count and at least to N = 8. Above 1,000 an N has a
+    row only if it occurs. ``result["at_least"]`` is one column, and `to_table` has them all.
+
+    Attributes
+    ----------
+    density : float or None
+        The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned.
+    mocks : int
+        The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
+
+    Methods
+    -------
+    to_table
+        Every column, as an astropy table.
+    voids
+        The void probability at each radius.
+    covariance
+        The covariance between all rows.
+
+    Notes
+    -----
+    Every error is one standard deviation, from the catalog itself. The columns are those of `voids`, and:
+
+    ``N``
+        The count.
+    ``probability``, ``probability_error``
+        P_N, the chance that a cell holds N galaxies.
+    ``at_least``, ``at_least_error``
+        The chance of N or more, which is the CDF of the distance to the N-th nearest neighbour.
+    ``probability_ensemble_error``, ``probability_low_68``, ``probability_high_68``
+        With an ensemble: the mocks' scatter, and the ends of the interval. There are the same columns for 95, and
+        for ``at_least``.
+
+    Examples
+    --------
+    Unclustered points have a reduced void probability of 1:
+
+    >>> box = cm.PeriodicBox(100, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, 4, cells=20_000, seed=1)
+    >>> result = cm.distribution(counts, max_count=3)
+    >>> result["N"].tolist()
+    [0, 1, 2, 3]
+    >>> result.voids()["reduced_void_probability"].round(1).tolist()
+    [1.0]
+    >>> result.covariance("probability").shape
+    (4, 4)
+    """
 
     def __init__(self, radii: list[OfRadius], density: float | None, notes: list[str]) -> None:
         super().__init__([each.columns() for each in radii], notes, density, radii[0].of_mocks)
@@ -92,7 +140,15 @@ class Distribution(RowsByRadius):
         return self.summary()
 
     def voids(self) -> Table:
-        """One row for each radius: the void probability P_0, and its reduced form -ln P_0 / N̄."""
+        """Give the void probability P_0, and its reduced form -ln P_0 / N̄.
+
+        Returns
+        -------
+        astropy.table.Table
+            One row for each ``radius``, in h⁻¹Mpc. It has the measured ``mean_count`` N̄, ``void_probability`` and
+            ``reduced_void_probability``, the last two also with ``_error`` behind. ``density`` is the sample's, in
+            (h/Mpc)³, and ``volume`` that of the cell centres that are used, in (Mpc/h)³.
+        """
         return self._table[self._table["N"] == 0][("radius", *self._radii[0].voids())]
 
     def summary(self) -> tuple[Table, Table]:
@@ -110,9 +166,20 @@ class Distribution(RowsByRadius):
         return rows, voids
 
     def covariance(self, quantity: str = "at_least", method: str = "catalog") -> Array:
-        """Of "at_least" or "probability", between all rows.
+        """Give the covariance between all rows, that is over every radius and count.
 
-        The `method` "catalog" gives that whose diagonal is the square of the errors, and "ensemble" that of the mocks.
+        Parameters
+        ----------
+        quantity : {"at_least", "probability"}, default "at_least"
+            The column whose covariance is wanted.
+        method : {"catalog", "ensemble"}, default "catalog"
+            "catalog" is found from the catalog itself, and its diagonal is the square of the errors. "ensemble" is
+            that of the mocks, and needs a result that was made with an ensemble.
+
+        Returns
+        -------
+        ndarray, shape (rows, rows)
+            The covariance. The catalog's is NaN for a radius whose errors are masked.
         """
         checked_choice(quantity, "quantity", QUANTITIES)
         return joint_covariance([each.scatter(quantity) for each in self._radii], method, "give `max_count`")

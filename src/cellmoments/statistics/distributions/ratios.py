@@ -48,7 +48,7 @@ class CellRatios:
     summing: Summing | None
 
     def portions(self, edges: Array) -> Portions:
-        """The entries' volumes, shared out among bins of the ratio. The `edges` rise from 0, and the last bin is open."""
+        """The entries' volumes, shared out among bins of the ratio. `edges` rise from 0, and the last bin is open."""
         low, high = (ends / self.classes.expected / ON_EDGE for ends in (self.low, self.high))
         first, last = (np.searchsorted(edges, ends, "right") - 1 for ends in (low, high))
         cuts = last - first + 1
@@ -86,7 +86,8 @@ class CellRatios:
 def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
     """The ratios of one radius. A cell's expected count is that of its shell and its grade of completeness."""
     if counts.weights is None or cpdf.weighed is None or not counts.has_uneven_weights:
-        summing, read = None, even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
+        summing = None
+        read = even_sample(counts).at(cpdf.radius)  # equal weights keep every galaxy
     else:
         summing = Summing(counts.weights, cpdf.weighed.levels)
         read = cpdf.with_reading(cpdf.weighed.summed)

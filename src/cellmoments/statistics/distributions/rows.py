@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class RowScatter:
-    """The scatter of one column of chances, in the rows of one radius. Each row is linear in the values at the knots."""
+    """The scatter of one column of chances at one radius. Each row is linear in the values at the knots."""
 
     on_knots: sparse.csr_array  # (row, knot): each row's response
     own_variance: Array  # (row,): the variance from the cells' noise that the knots do not show
@@ -119,5 +119,11 @@ class RowsByRadius(ABC):
         return self._mocks
 
     def to_table(self) -> Table:
-        """Every column, as an astropy table. A number that has no valid value is masked."""
+        """Give every column as an astropy table.
+
+        Returns
+        -------
+        astropy.table.Table
+            A copy, with units. A number that has no valid value is masked. ``meta["notes"]`` says what sample it is.
+        """
         return self._table.copy()

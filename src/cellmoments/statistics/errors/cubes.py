@@ -107,7 +107,7 @@ def applied(matrices: AxisMatrices, fields: Array) -> Array:
 
 
 def product(first: Array, second: Array) -> Array:
-    """The product of two fields, summed over the cubes. Any leading axes are kept."""
+    """The product of two fields, summed over the cubes. Leading axes are kept."""
     return np.einsum("...xyz,...xyz->...", first, second)
 
 

@@ -21,7 +21,40 @@ class RatioTails:
 
 @dataclass(frozen=True, repr=False)
 class Ensemble:
-    """What `ensemble` returns and an ensemble file holds. Pass it to `moments`, `distribution` or `density_pdf`."""
+    """The statistics of many mocks, each measured and summed as one catalog was.
+
+    This is what `ensemble` returns and an ensemble file holds. Pass it to `moments`, `distribution` or `density_pdf`
+    for intervals and the mocks' covariance. Printing it compares the mocks' clustering with the catalog's.
+
+    Attributes
+    ----------
+    mocks : int
+        The number of mocks.
+    radii : ndarray, shape (radii,)
+        The cell radii in h⁻¹Mpc.
+    xi_bar : ndarray, shape (radii,)
+        The median of the mocks' ξ̄ at each radius, or NaN where no mock has one.
+
+    See Also
+    --------
+    write_ensemble : Save an ensemble.
+    read_ensemble : Read it again.
+
+    Examples
+    --------
+    The smallest ensemble has 40 mocks. These are unclustered, so their ξ̄ is near zero:
+
+    >>> box = cm.PeriodicBox(20, density=0.1)
+    >>> counts, *others = (
+    ...     cm.measure(cm.mock(box, "poisson", seed=seed), box, 4, cells=100, placement="lattice", patches=1, seed=1)
+    ...     for seed in range(41)
+    ... )
+    >>> mocks = cm.ensemble(counts, results=others, kmax=2, threads=1)
+    >>> mocks.mocks, mocks.radii.tolist()
+    (40, [4.0])
+    >>> np.allclose(mocks.xi_bar, 0, atol=0.01)
+    True
+    """
 
     survey: Region
     radii: Array

@@ -60,11 +60,10 @@ class Fluctuations:
         return moment, self._spread(self._restored(self._of_cumulant(moments, influences), density))
 
     def spread_of(self, influence: Array, density: Array, mean: float, response: float | None) -> Spread:
-        """The spread of a statistic with this `influence` field. `density` is the influence of ⟨ρ⟩ over its value
-        `mean`.
+        """The spread of a statistic with this `influence` field.
 
-        `response` is how much the statistic falls as the logarithm of the density that it assumes rises, or None if it
-        assumes none.
+        `density` is the influence of ⟨ρ⟩ over its value `mean`. `response` is how much the statistic falls as the
+        logarithm of the density that it assumes rises, or None if it assumes none.
         """
         if response is None or self._blocks.counts.density_source == "given":
             return self._spread(self._restored(influence, density))

@@ -44,7 +44,7 @@ class Outcomes:
         return {name: np.where(enough, column, np.nan) for name, column in columns.items()}
 
     def covariance(self, kmax: int) -> Array:
-        """The mocks' covariance between the rows of a table of moments up to `kmax`; NaN for a row that any mock lacks."""
+        """The mocks' covariance between the rows of the moments up to `kmax`; NaN for a row that any mock lacks."""
         values = self.values[..., :kmax].reshape(len(self.values), -1)
         deviations = values - values.mean(axis=0)
         return deviations.T @ deviations / (len(values) - 1)

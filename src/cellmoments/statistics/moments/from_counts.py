@@ -28,12 +28,60 @@ def moments(
     threads: int | None = None,
     ensemble: Ensemble | None = None,
 ) -> Moments:
-    """⟨ρ^k⟩, F̃_k, ξ̄ and S_k for k = 1 to `kmax`. Their errors to publish are `error` and `cumulant_error`.
+    """Sum counts in cells into the moments ⟨ρ^k⟩ and F̃_k, and the cumulants ξ̄ and S_k, with errors.
 
-    An `ensemble` of mocks adds intervals and the bias. `weighting` is "uniform", "approximate", "optimal", or a
-    function ω(r) of distance. Weights and the paper's cosmic errors come from `model` if one is given, and
-    otherwise from the measured moments, by iteration. `form` is "ss" or "bes", the paper's two approximations for
-    distant cells.
+    The shells of distance are summed with a radial weight ω(r), and shot noise is taken out. The errors to publish
+    are the columns ``error`` and ``cumulant_error``, which are found from the catalog itself. For k ≥ 3, the
+    intervals from an `ensemble` are more reliable.
+
+    Parameters
+    ----------
+    counts : Counts
+        The result of `measure` or `read_counts`.
+    kmax : int, default 4
+        The highest order k: up to 16, or up to 8 with galaxy weights.
+    weighting : {"optimal", "approximate", "uniform"} or callable, default "optimal"
+        The radial weight. "optimal" gives the least cosmic error, "approximate" is the inverse of the variance at each
+        distance, and "uniform" is 1. A function gets an array of distances in h⁻¹Mpc, and returns ω at each, in any
+        normalisation.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering that the weights and the paper's cosmic errors come from. By default they come from the
+        measured moments, by iteration.
+    form : {"ss", "bes"}, default "ss"
+        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
+    threads : int, optional
+        The number of threads. By default all cores are used.
+    ensemble : Ensemble, optional
+        Mocks that were measured as the catalog was, and summed with the same `weighting`, `model` and `form` to at
+        least `kmax`. They add intervals and the bias.
+
+    Returns
+    -------
+    Moments
+        One row for each radius and each order from 1 to `kmax`. `Moments` lists the columns.
+
+    Warns
+    -----
+    CellMomentsWarning
+        Where a statistic or its error is not to be trusted: for example if it rests on few cells or few structures,
+        or if the mean density is far from the expected one.
+
+    See Also
+    --------
+    measure : Count a catalog in cells.
+    ensemble : Make the mocks for the intervals.
+
+    Examples
+    --------
+    Unclustered points have ⟨ρ^k⟩ = 1 at every order:
+
+    >>> box = cm.PeriodicBox(100, density=0.01)
+    >>> counts = cm.measure(cm.mock(box, "poisson", seed=1), box, 8, cells=20_000, seed=1)
+    >>> result = cm.moments(counts, kmax=3)
+    >>> result["k"].tolist()
+    [1, 2, 3]
+    >>> result["moment"].round(1).tolist()
+    [1.0, 1.0, 1.0]
     """
     recipe = checked_recipe(counts, kmax, weighting, model, form)
     if ensemble is not None:

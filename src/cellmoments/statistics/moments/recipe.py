@@ -27,9 +27,7 @@ class Recipe:
     form: str
 
     def in_words(self, counts: Counts) -> dict[str, str]:
-        """The options that change a moment, as text by name. An ensemble keeps them, to be compared with a later
-        call's.
-        """
+        """The options that change a moment, as text by name. An ensemble keeps them, for `moments` to check."""
         weighting = self.weighting
         if callable(weighting):
             edges = counts.cpdfs[-1].edges

@@ -20,7 +20,63 @@ COVARIANCES = ("jackknife", "catalog", "ensemble")
 
 
 class Moments:
-    """One row for each radius and order. `result["moment"]` is a column; `to_table()` has them all."""
+    """The moments and cumulants of a catalog with their errors, as `moments` returns them.
+
+    There is one row for each radius and order, with the order running fastest. ``result["moment"]`` is one column,
+    and `to_table` has them all. Printing the result shows the main ones.
+
+    Attributes
+    ----------
+    mocks : int
+        The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
+    ensemble : Ensemble or None
+        The ensemble that was given to `moments`, if any.
+
+    Methods
+    -------
+    to_table
+        Every column, as an astropy table.
+    covariance
+        The covariance between all rows.
+    weights
+        The radial weight of one radius and order.
+    by_shell
+        The moments in ranges of distance.
+
+    Notes
+    -----
+    Every error is absolute and one standard deviation. A number that has no valid value is masked. The columns are:
+
+    ``radius``, ``k``
+        The cell radius in h⁻¹Mpc, and the order.
+    ``moment``, ``error``
+        ⟨ρ^k⟩, and its error to publish.
+    ``cumulant``, ``cumulant_error``
+        ξ̄ for k = 2 and S_k above, and its error to publish.
+    ``factorial_moment``, ``reference_density``
+        F̃_k, and the density in (h/Mpc)³ that it is given at: the survey's mean.
+    ``sampling_error``, ``cosmic_error``, ``jackknife_error``
+        Other errors of the moment: from the finite number of cells, from the paper's model, and from leaving out
+        patches. With ``cumulant_`` in front they are the cumulant's.
+    ``finite_volume_error``, ``edge_error``, ``discreteness_error``
+        The parts of ``cosmic_error``, which add in squares.
+    ``steps``
+        The number of steps that the weight loop took: 0 with a model.
+    ``low_68``, ``high_68``, ``low_95``, ``high_95``, ``bias``
+        With an ensemble: the ends of the moment's intervals, and the mocks' mean less their truth. With ``cumulant_``
+        in front they are the cumulant's.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(200, density=0.002)
+    >>> counts = cm.measure(cm.mock(box, seed=1), box, [6, 12], cells=50_000, seed=1)
+    >>> result = cm.moments(counts, kmax=2)
+    >>> result["radius"].tolist(), result["k"].tolist()
+    ([6.0, 6.0, 12.0, 12.0], [1, 2, 1, 2])
+    >>> covariance = result.covariance("moment", "catalog")
+    >>> np.allclose(np.diag(covariance), result["error"] ** 2)
+    True
+    """
 
     def __init__(self, estimates: list[Estimate], table: Table, ensemble: Ensemble | None) -> None:
         self._estimates = estimates
@@ -56,20 +112,58 @@ class Moments:
         return self._ensemble
 
     def to_table(self) -> Table:
-        """Every column, as an astropy table. A number that has no valid value is masked."""
+        """Give every column as an astropy table.
+
+        Returns
+        -------
+        astropy.table.Table
+            A copy, with units. A number that has no valid value is masked. Its ``meta`` has the lists ``notes``,
+            ``remarks`` and ``warnings``, and the number of ``mocks``.
+        """
         return self._table.copy()
 
     def weights(self, radius: float, k: int) -> tuple[Array, Array]:
-        """The distances of the shells, and ω there."""
+        """Give the radial weight ω(r) that one row was summed with.
+
+        Parameters
+        ----------
+        radius : float
+            One of the measured radii, in h⁻¹Mpc. It may be rounded, as tables print it.
+        k : int
+            The order.
+
+        Returns
+        -------
+        distances : ndarray, shape (shells,)
+            The middles of the shells that hold cells, in h⁻¹Mpc. A box has one shell, at 0.
+        weights : ndarray, shape (shells,)
+            ω in each. Its mean over the volume of the cell centres is 1.
+        """
         i = index_of_radius(np.array([each.cpdf.radius for each in self._estimators]), radius)
         estimate = self._estimates[i * self._kmax + checked_integer(k, "k", 1, self._kmax) - 1]
         return self._estimators[i].distances.copy(), estimate.solution.weights.copy()
 
     def covariance(self, quantity: str = "moment", method: str = "jackknife") -> Array:
-        """Of "moment" or "cumulant", between all rows; NaN where a row has none.
+        """Give the covariance between all rows, that is over every radius and order.
 
-        The `method` "catalog" gives the covariance to publish, whose diagonal is the square of `error` or
-        `cumulant_error`. "ensemble" gives that of the mocks.
+        Parameters
+        ----------
+        quantity : {"moment", "cumulant"}, default "moment"
+            The column whose covariance is wanted.
+        method : {"jackknife", "catalog", "ensemble"}, default "jackknife"
+            "catalog" is the covariance to publish, whose diagonal is the square of ``error`` or ``cumulant_error``.
+            "ensemble" is that of the mocks, and needs moments that were made with an ensemble. "jackknife" is too
+            low, and serves to compare with other work.
+
+        Returns
+        -------
+        ndarray, shape (rows, rows)
+            The covariance. It is NaN where a row has none, as for the cumulant of k = 1.
+
+        Notes
+        -----
+        The catalog's covariance rests on the few dozen independent parts of a survey, so do not invert it for more
+        than about ten rows. Use the ensemble's for that.
         """
         checked_choice(quantity, "quantity", tuple(QUANTITIES))
         statistics = [getattr(estimate, quantity) for estimate in self._estimates]
@@ -83,5 +177,20 @@ class Moments:
         return self._ensemble.outcomes[quantity].covariance(self._kmax)
 
     def by_shell(self, bins: int = 16) -> Table:
-        """⟨ρ^k⟩ in up to `bins` ranges of distance. A trend with distance points to a wrong selection function."""
+        """Give ⟨ρ^k⟩ in ranges of distance.
+
+        A trend with distance points to a wrong selection function.
+
+        Parameters
+        ----------
+        bins : int, default 16
+            The number of ranges. There are fewer if fewer shells hold cells.
+
+        Returns
+        -------
+        astropy.table.Table
+            One row for each ``radius``, order ``k`` and range. The range has a mean ``distance`` in h⁻¹Mpc, and a
+            ``volume`` of cell centres in (Mpc/h)³. Its ``moment`` has a ``sampling_error``, a ``jackknife_error``,
+            and an ``error``: the scatter that the paper's model gives that range, clustering included.
+        """
         return by_distance(self._estimates, checked_integer(bins, "bins", 1, 10**6))

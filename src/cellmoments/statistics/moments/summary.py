@@ -7,7 +7,7 @@ from cellmoments.statistics.errors.intervals import LEVELS
 
 
 def summary_table(table: Table) -> Table:
-    """The columns of the full table of moments that are shown by default. Intervals replace errors if there are mocks."""
+    """The columns of the full table of moments that are shown by default. With mocks, intervals replace errors."""
     has_intervals = table.meta["mocks"] > 0
     summary = table["radius", "k", "moment"]
     if has_intervals:

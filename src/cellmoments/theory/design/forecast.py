@@ -63,10 +63,56 @@ def forecast(
     subsamples: ArrayLike = (),
     threads: int | None = None,
 ) -> Table:
-    """The finite-volume, edge, discreteness and total error of ⟨ρ^k⟩, each as a fraction of it.
+    """Forecast the cosmic error of the moments ⟨ρ^k⟩ in a planned survey.
 
-    `model` defaults to the paper's CDM. `subsamples` are depths in h⁻¹Mpc: the volume-limited subsample of
-    each is forecast too, and the columns `sample`, `depth`, `galaxies` and `over_full` compare them.
+    No catalog is needed. The errors are those of the paper's model, as ``cosmic_error`` of `moments` is, and each is
+    given as a fraction of the moment.
+
+    Parameters
+    ----------
+    survey : Survey or PeriodicBox
+        The planned survey. It needs a selection function, or for a box a density.
+    radii : float or array_like
+        The cell radii in h⁻¹Mpc. They are sorted, and repeats are dropped.
+    kmax : int, default 4
+        The highest order k, up to 16.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering. The default is the paper's, ``CDM()``.
+    weighting : {"optimal", "approximate", "uniform"}, default "optimal"
+        The radial weight ω(r), as in `moments`.
+    form : {"ss", "bes"}, default "ss"
+        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
+    subsamples : array_like, optional
+        Depths in h⁻¹Mpc. The volume-limited subsample of each is forecast too. This needs a survey on the sky.
+    threads : int, optional
+        The number of threads. By default all cores are used.
+
+    Returns
+    -------
+    astropy.table.Table
+        One row for each ``radius`` and order ``k``. The relative errors ``finite_volume``, ``edge`` and
+        ``discreteness`` add in squares to ``total``.
+
+        The rows of any subsamples follow those of the full survey, with masked errors where no cell fits. The columns
+        ``sample`` ("full" or "volume-limited"), ``depth`` in h⁻¹Mpc, ``galaxies`` and ``over_full`` then compare them.
+        The last is the total error over the full survey's.
+
+    See Also
+    --------
+    forecast_weights : The radial weights behind these errors.
+    design_sampling : The best fraction of the galaxies to observe.
+    design_layout : The errors of different layouts of the fields.
+
+    Examples
+    --------
+    Four times as many galaxies halve the discreteness error of the mean density:
+
+    >>> sparse = cm.forecast(cm.PeriodicBox(200, density=0.001), 8, kmax=1)
+    >>> dense = cm.forecast(cm.PeriodicBox(200, density=0.004), 8, kmax=1)
+    >>> dense.colnames
+    ['radius', 'k', 'finite_volume', 'edge', 'discreteness', 'total']
+    >>> (dense["discreteness"] / sparse["discreteness"]).round(2).tolist()
+    [0.5]
     """
     plan = Forecaster(radii, kmax, model, weighting, form)
     samples = [checked_region(survey)]
@@ -120,9 +166,51 @@ def forecast_weights(
     shells: int = PLANNING_SHELLS,
     threads: int | None = None,
 ) -> Table:
-    """The radial weight ω of a planned survey, in `shells` steps, when only these `parts` of the error count."""
+    """Find the radial weight ω(r) of a planned survey.
+
+    This is the weight that `forecast` assumes. It can also be found for some parts of the error alone, which shows
+    what each of them asks for.
+
+    Parameters
+    ----------
+    survey : Survey or PeriodicBox
+        The planned survey. It needs a selection function, or for a box a density.
+    radii : float or array_like
+        The cell radii in h⁻¹Mpc. They are sorted, and repeats are dropped.
+    kmax : int, default 4
+        The highest order k, up to 16.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering. The default is the paper's, ``CDM()``.
+    weighting : {"optimal", "approximate", "uniform"}, default "optimal"
+        The radial weight ω(r), as in `moments`.
+    form : {"ss", "bes"}, default "ss"
+        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
+    parts : sequence of str, default ("finite_volume", "edge", "discreteness")
+        The parts of the error that count: one or more of these three.
+    shells : int, default 50
+        The number of equal steps in distance. A box has only one.
+    threads : int, optional
+        The number of threads. By default all cores are used.
+
+    Returns
+    -------
+    astropy.table.Table
+        One row for each ``radius``, order ``k`` and shell that holds cells, with the shell's ``distance`` in h⁻¹Mpc
+        and its ``weight``. The mean of ω over the volume of the cell centres is 1.
+
+    Examples
+    --------
+    Against shot noise alone, the weight of k = 1 follows the density, and so falls with distance:
+
+    >>> survey = cm.preset("full-sky-1998")
+    >>> table = cm.forecast_weights(survey, 2, kmax=1, parts=["discreteness"], shells=5)
+    >>> table.colnames
+    ['radius', 'k', 'distance', 'weight']
+    >>> (np.diff(table["weight"]) < 0).tolist()
+    [True, True, True, True]
+    """
     plan = Forecaster(radii, kmax, model, weighting, form)
-    chosen = {checked_choice(part, "a part of the error", PARTS) for part in parts or (None,)}  # refuses no parts too
+    chosen = {checked_choice(part, "a part of the error", PARTS) for part in parts or (None,)}  # none at all is refused
     count = checked_integer(shells, "shells", 1, MAX_SHELLS)
     with Workers(threads) as workers:
         geometry = geometry_of(checked_region(survey), workers)

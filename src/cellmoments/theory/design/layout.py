@@ -45,11 +45,58 @@ def design_layout(
     form: str = "ss",
     threads: int | None = None,
 ) -> Table:
-    """The errors of `fields` fields of `field_area` deg² each, to the depth and selection of `survey`.
+    """Compare the cosmic errors of several ways to lay out a survey's fields on the sky.
 
-    "compact" is one round region and "line" a strip one field wide. "glass" spreads round subsamples evenly
-    over the sky, once for each size in `groups` (in fields). `centres`, a pair of RA and Dec arrays, adds
-    your own round fields as "custom", and sets their number. Rows where no cell fits are masked.
+    "compact" is one round region, and "line" a strip one field wide. "glass" spreads round groups of fields evenly
+    over the sky, and "custom" is a layout of your own. All have the depth and the selection function of `survey`.
+
+    Parameters
+    ----------
+    survey : Survey
+        A survey with a selection function. Its footprint is not used.
+    radii : float or array_like
+        The cell radii in h⁻¹Mpc. They are sorted, and repeats are dropped.
+    kmax : int, default 4
+        The highest order k, up to 16.
+    fields : int, default 64
+        The number of fields. Together they may cover up to a quarter of the sky.
+    field_area : float, default 7.0
+        The area of each, in deg².
+    groups : int or sequence of int, default (1,)
+        The numbers of fields in a group. There is a glass for each, and each must divide the number of fields.
+    centres : tuple of array_like, optional
+        The RA and the Dec of your own round fields, in degrees. They may overlap, and their number replaces `fields`.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering. The default is the paper's, ``CDM()``.
+    weighting : {"optimal", "approximate", "uniform"}, default "optimal"
+        The radial weight ω(r), as in `moments`.
+    form : {"ss", "bes"}, default "ss"
+        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
+    threads : int, optional
+        The number of threads. By default all cores are used.
+
+    Returns
+    -------
+    astropy.table.Table
+        One row for each ``layout`` and ``group`` size, ``radius`` and order ``k``. It has the relative errors of
+        `forecast`, which are masked where no cell fits. ``usable_fraction`` is the share of the volume that is open
+        to cell centres, and ``largest_radius`` that of the largest cell that fits, in h⁻¹Mpc. ``meta["notes"]`` says
+        up to which radius each layout beats the compact one.
+
+    Notes
+    -----
+    The edge and discreteness terms go as the inverse of the volume that is open to cell centres, and not of the whole
+    volume as in `forecast`. They are a rough guide once ``usable_fraction`` is small.
+
+    Examples
+    --------
+    A compact survey loses less volume to its edges than a line does. With empty `groups` there is no glass:
+
+    >>> table = cm.design_layout(cm.preset("sdss-1998"), 4, kmax=1, groups=())
+    >>> table["layout"].tolist()
+    ['compact', 'line']
+    >>> table["usable_fraction"].round(1).tolist()
+    [0.9, 0.6]
     """
     survey = checked_survey(survey, "a layout")
     plan = Forecaster(radii, kmax, model, weighting, form)

@@ -46,13 +46,58 @@ def design_sampling(
     form: str = "ss",
     threads: int | None = None,
 ) -> Table:
-    """The sampling rate f that minimises each moment's error in the time that `survey` takes at f = 1.
+    """Find the sampling rate that gives each moment its least error in a fixed telescope time.
 
-    `spectra` is "single" (time per redshift ∝ 1/L), "sky-limited" (∝ 1/L²) or "multifibre". `selection` is
-    "real" or "uniform" (as many galaxies, evenly spread). `method` is "direct" or "asymptotic". With `rates`
-    the error is given at each of these instead. `gain` is the error at f = 1 over that at f. `common_rate` is
-    the single f whose worst loss against a row's own optimum is least, and `common_error` the error there.
-    The asymptotic method adds `asymptotic_gain`, the gain that its own two terms predict.
+    The time is that which `survey` takes when all its galaxies are observed. Observing only a fraction f of them buys
+    a survey f^-ζ times as large in every direction, whose selection function is stretched with it.
+
+    Parameters
+    ----------
+    survey : Survey
+        The fully sampled survey, with a selection function.
+    radii : float or array_like
+        The cell radii in h⁻¹Mpc. They are sorted, and repeats are dropped.
+    kmax : int, default 4
+        The highest order k, up to 16.
+    spectra : {"single", "sky-limited", "multifibre"}, default "single"
+        How redshifts are taken: one by one in a time ∝ 1/L for a galaxy of luminosity L (ζ = 1/5), one by one in a
+        time ∝ 1/L² (ζ = 1/7), or a field at a time (ζ = 1/9).
+    selection : {"real", "uniform"}, default "real"
+        The survey's own selection function, or as many galaxies spread evenly.
+    method : {"direct", "asymptotic"}, default "direct"
+        "direct" searches the rates from 10⁻⁴ to 1. "asymptotic" takes the paper's closed form for ξ̄ ≫ 1 or ξ̄ ≪ 1,
+        whichever is nearer. Both forms assume a uniform selection.
+    rates : array_like, optional
+        Rates from 10⁻⁴ to 1, at each of which the error is given instead of at the best one.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering. The default is the paper's, ``CDM()``.
+    weighting : {"approximate", "optimal", "uniform"}, default "approximate"
+        The radial weight ω(r), as in `moments`.
+    form : {"ss", "bes"}, default "ss"
+        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
+    threads : int, optional
+        The number of threads. By default all cores are used.
+
+    Returns
+    -------
+    astropy.table.Table
+        One row for each ``radius`` and order ``k``, and for each of any `rates`. ``error`` is the cosmic error at
+        ``rate``, as a fraction of the moment, and ``gain`` is the error at f = 1 over it. ``common_rate`` is the
+        single f whose worst loss against a row's own optimum is least, and ``common_error`` the error there. The
+        asymptotic method adds ``asymptotic_gain``, the gain that its own two terms predict.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If a best rate is the lowest that is searched.
+
+    Examples
+    --------
+    For the mean density, a sparse and deep survey beats a complete one:
+
+    >>> table = cm.design_sampling(cm.preset("full-sky-1998"), 5, kmax=1, rates=[0.1, 1])
+    >>> table["gain"].round(1).tolist()
+    [1.5, 1.0]
     """
     survey = checked_survey(survey, "a sampling rate")
     plan = Forecaster(radii, kmax, model, weighting, form)
