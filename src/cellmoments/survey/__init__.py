@@ -1,1 +1,6 @@
-"""Catalogs, footprints, selection functions, distances and the periodic box."""
+"""Catalogs, and the regions that they sample.
+
+Start with `region`, the interface that a survey on the sky (`survey`) and a periodic box (`box`) share. A survey
+joins one of the `footprints`, a `selection` function and a cosmology's `distances`. `catalog` holds the galaxies,
+and `sample` cuts them to a region and runs the `checks`.
+"""

@@ -15,12 +15,48 @@ from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
 from cellmoments.survey.region import Edges, Placed, Region, no_room, of_another_survey
 
 _OVERHANG = 1.1  # positions may span this many sides: a little over one is the mark of redshift-space shifts
-_REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc
+_REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc: real simulations lie between these
 _TELLING_POINTS = 30  # expected in a slab, for twice as many to be no chance
+_NEARLY_TWICE = 1.6
 
 
 class PeriodicBox(Region):
-    """A simulation box with one side or three, in h⁻¹Mpc. `density` defaults to the catalog's own."""
+    """A periodic simulation box of uniform mean density.
+
+    Cells wrap around its faces, so it has no edge, and a cell's radius may be up to half of the shortest side. A
+    catalog's positions that lie outside it are wrapped into it.
+
+    Parameters
+    ----------
+    sides : float or array_like
+        The side of a cube, or the three sides along x, y and z, in h⁻¹Mpc.
+    density : float, optional
+        The mean number density in (h/Mpc)³. By default it is that of the catalog which is measured.
+
+    Attributes
+    ----------
+    volume : float
+        The volume in (h⁻¹Mpc)³.
+
+    Methods
+    -------
+    density
+        Give the mean number density.
+    expected_galaxies
+        Give the mean number of galaxies.
+
+    See Also
+    --------
+    Survey : A region on the sky.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(100, density=0.002)
+    >>> box.volume
+    1000000.0
+    >>> round(box.expected_galaxies())
+    2000
+    """
 
     has_depth = False
     has_edge = False
@@ -78,14 +114,15 @@ class PeriodicBox(Region):
         return None if is_same else of_another_survey(other)
 
     def place(self, catalog: Catalog) -> Placed:
-        """The positions are copied only if some have to be wrapped."""
+        """Wrap the positions into the box. They are copied only if some lie outside it."""
         if catalog.positions is None:
             raise InputError("a periodic box needs positions; give a catalog with x, y and z")
         positions = np.require(catalog.positions, requirements=["C", "A", "W"])
         lowest, highest = _bounds(positions)
         is_inside = np.all((lowest >= 0) & (highest < self.period))
         if shift := catalog.origin.shift:  # it is the positions in real space that have to fit
-            lowest[AXES.index(shift.axis)], highest[AXES.index(shift.axis)] = shift.lowest, shift.highest
+            axis = AXES.index(shift.axis)
+            lowest[axis], highest[axis] = shift.lowest, shift.highest
         if np.any(highest - lowest > _OVERHANG * self.period):
             raise InputError(
                 f"the positions span {(highest - lowest).round(1).tolist()}, more than the box "
@@ -99,13 +136,16 @@ class PeriodicBox(Region):
         return Placed(catalog, wrapped(positions, self.period), None, {}, int(outside))
 
     def _warn_if_overlapping(self, positions: Array, lowest: Array, highest: Array) -> None:
-        """Wrapped, points that were shifted out of the box fill it evenly. Those of a larger box lie twice as dense."""
+        """Warn if the points belong to a larger box, so that wrapping them doubles the density in a slab.
+
+        Points that were merely shifted out of this box fill it evenly once they are wrapped.
+        """
         for values, low, high, side in zip(positions.T, lowest, highest, self.period):
             expected = len(values) * (high - low - side) / (high - low)
-            if (
-                expected > _TELLING_POINTS
-                and np.count_nonzero((values < high - side) | (values > low + side)) > 1.6 * expected
-            ):
+            if expected <= _TELLING_POINTS:
+                continue
+            overlapping = np.count_nonzero((values < high - side) | (values > low + side))
+            if overlapping > _NEARLY_TWICE * expected:
                 warn(
                     f"the points span {high - low:.4g}, more than the box of {side:g}, and overlap when they are "
                     "wrapped into it; check the side and its unit (Mpc/h)"
@@ -142,7 +182,7 @@ class PeriodicBox(Region):
 
 @kernel
 def _bounds(positions: Array) -> tuple[Array, Array]:
-    """Ten times as fast as numpy's reductions along the first axis."""
+    """The lowest and the highest coordinate on each axis, ten times as fast as numpy's reductions find them."""
     lowest, highest = positions[0].copy(), positions[0].copy()
     for i in range(len(positions)):
         for a in range(3):

@@ -28,13 +28,89 @@ CUT_BY_CONDITION = "cut by the condition"
 
 
 class Catalog:
-    """Galaxies on the sky, or `positions` (n, 3): in a periodic box, or about an observer at the origin.
+    """Galaxies on the sky, or points in space, checked and put in the package's units.
 
-    `ra` and `dec` are longitude and latitude in `frame`, with one of `z`, `cz` (km/s) and `distance`. A SkyCoord
-    may stand for both. Units of astropy, unyt and pint are honoured. Without them angles are in `angle_unit` (degrees
-    by default; "hour" is for `ra` alone), and lengths in `length_unit`: h⁻¹Mpc by default, or Mpc if `hubble` gives h.
-    A row with a NaN, masked or impossible value is an error, unless `drop_invalid` is set: it is then left out and
-    reported. So are the rows for which `where` is false. `rank` is the column that `highest_ranked` goes by.
+    Give `ra` and `dec` with one of `z`, `cz` and `distance`, or else `positions` alone. Randoms need no depth if the
+    survey gets its range and its selection function elsewhere. Units of astropy, unyt and pint are honoured.
+
+    Parameters
+    ----------
+    ra : array_like or astropy.coordinates.SkyCoord, optional
+        Longitude in `frame`, of shape (n,). A SkyCoord gives both angles and their frame, but no depth.
+    dec : array_like, optional
+        Latitude in `frame`, of shape (n,).
+    z : array_like, optional
+        Redshift, of shape (n,).
+    cz : array_like, optional
+        Redshift as a velocity in km/s, of shape (n,).
+    distance : array_like, optional
+        Comoving distance, of shape (n,).
+    positions : array_like, optional
+        Comoving x, y and z, of shape (n, 3): in a periodic box, or about an observer at the origin. In the second
+        case x points to longitude 0 of `frame`, and z to its north pole.
+    mag : array_like, optional
+        Apparent magnitude, of shape (n,).
+    weight : array_like, optional
+        Galaxy weight, of shape (n,), and not negative.
+    frame : {"equatorial", "galactic", "ecliptic"}, default "equatorial"
+        The frame of the angles, or of positions about an observer.
+    angle_unit : {"deg", "rad", "hour"}, optional
+        The unit of angles that carry none; degrees by default. "hour" applies to `ra` alone.
+    hubble : float, optional
+        h, or H₀ in units of 100 km/s/Mpc. It converts lengths whose unit has no h.
+    drop_invalid : bool, default False
+        Whether a row with a NaN, masked or impossible value is left out and reported. Otherwise it is an error.
+    length_unit : {"Mpc/h", "kpc/h", "Mpc", "kpc"}, optional
+        The unit of lengths that carry none. The default is h⁻¹Mpc, or Mpc if `hubble` is given.
+    where : array_like of bool, optional
+        Which rows to use, of shape (n,). The others are left out and reported.
+    rank : array_like, optional
+        The values that `highest_ranked` goes by, of shape (n,).
+
+    Attributes
+    ----------
+    ra, dec : numpy.ndarray or None
+        ICRS right ascension and declination in degrees, whatever the `frame` of the input. Like every column, they
+        hold only the rows that are used, and are None if they were not given.
+    z : numpy.ndarray or None
+        Redshift, from `z` or `cz`.
+    distance : numpy.ndarray or None
+        Comoving distance in h⁻¹Mpc, as given. It is not worked out from a redshift.
+    positions : numpy.ndarray or None
+        Positions in h⁻¹Mpc, of shape (n, 3).
+    mag : numpy.ndarray or None
+        Apparent magnitude.
+    weight : numpy.ndarray or None
+        Galaxy weight.
+    box : numpy.ndarray or None
+        The three sides of the periodic box in h⁻¹Mpc, if the catalog was read from a file whose header gives them.
+
+    Methods
+    -------
+    to_table
+        Give the rows as an astropy table.
+
+    Raises
+    ------
+    InputError
+        If the columns do not fit together, a row is invalid, or a redshift looks like a velocity or a magnitude.
+
+    See Also
+    --------
+    read_catalog : Make a catalog from files, or from a table.
+
+    Examples
+    --------
+    >>> catalog = cm.Catalog([150.0, 160.0, 170.0], [0.0, 5.0, -5.0], z=[0.02, np.nan, 0.05], drop_invalid=True)
+    >>> len(catalog)
+    2
+    >>> catalog.ra.tolist()
+    [150.0, 170.0]
+
+    Lengths in Mpc are turned into h⁻¹Mpc:
+
+    >>> cm.Catalog(positions=[[10, 20, 40]], hubble=0.5).positions.tolist()
+    [[5.0, 10.0, 20.0]]
     """
 
     def __init__(
@@ -176,7 +252,7 @@ class Catalog:
         return other
 
     def on_sky(self) -> "Catalog":
-        """With positions about the observer turned into angles and distances. x is towards longitude 0."""
+        """The catalog with positions about the observer turned into angles and distances. x points to longitude 0."""
         if self.positions is None:
             return self
         other = copy.copy(self)
@@ -186,39 +262,48 @@ class Catalog:
         return other
 
     def _point_along(self, vectors: Array) -> None:
-        """They are on the axes of the catalog's frame."""
+        """Set the ICRS angles to those of the (n, 3) vectors, which are on the axes of the catalog's own frame."""
         self._columns["ra"], self._columns["dec"] = angles(rotated(vectors, frame_axes(self._frame).T.copy()))
 
     def to_table(self) -> "Table":
-        """The rows as an astropy table."""
+        """Give the rows that are used as an astropy table.
+
+        Returns
+        -------
+        astropy.table.Table
+            Those of the columns ``ra`` and ``dec`` (degrees), ``z``, ``distance`` (h⁻¹Mpc), ``mag``, ``weight`` and
+            ``rank`` that the catalog has. Positions become the columns ``x``, ``y`` and ``z`` (h⁻¹Mpc).
+        """
         from astropy.table import Table
 
         columns = dict(self._columns)
-        lengths = ["distance"] if "distance" in columns else []
+        length_columns = ["distance"] if "distance" in columns else []
         if self.positions is not None:
             columns |= dict(zip("xyz", columns.pop("positions").T))
-            lengths = list("xyz")
+            length_columns = list("xyz")
         column_units = {name: "deg" for name in ("ra", "dec") if name in columns}
-        return Table(columns, units=column_units | dict.fromkeys(lengths, units.astropy_unit(1)))
+        return Table(columns, units=column_units | dict.fromkeys(length_columns, units.astropy_unit(1)))
 
 
 def is_sky_coord(value: object) -> "TypeGuard[SkyCoord]":
+    """Whether this is one of astropy's coordinate objects. The test does not import astropy."""
     return type(value).__module__.startswith("astropy.coordinates") and hasattr(value, "icrs")
 
 
 def joined(parts: list[Catalog], ledger: Ledger) -> Catalog:
-    """Several catalogs as one, with the ledger of them all."""
+    """The rows of several catalogs as one catalog. `ledger` accounts for the input rows of them all."""
     if any(part._columns.keys() != parts[0]._columns.keys() for part in parts):
         raise InputError("the files do not give the same quantities; name the columns, or convert them alike")
     whole = copy.copy(parts[0])
     whole.ledger = ledger
     if len(parts) > 1:
         whole._columns = {name: np.concatenate([part._columns[name] for part in parts]) for name in whole._columns}
-        whole.angle_doubt = min(part.angle_doubt for part in parts)  # one file that reaches beyond settles it
+        whole.angle_doubt = min(part.angle_doubt for part in parts)  # one file without doubt settles it for all
     return whole
 
 
 def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
+    """The distance of each row in h⁻¹Mpc: from its redshift in this cosmology, or else as it was given."""
     if catalog.z is not None:
         return distances.comoving(catalog.z)
     if catalog.distance is None:
@@ -229,7 +314,7 @@ def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
 
 
 def length_factor(values: ArrayLike, name: str, stated: str | None, hubble: float | None) -> float:
-    """What turns a column into h⁻¹Mpc. `stated` is the user's word on its unit, which may not contradict its own."""
+    """The factor that turns a column into h⁻¹Mpc. The unit `stated` by the user may not contradict its own."""
     hubble = checked_hubble(hubble)
     own = spelt_unit(values)
     if stated is None:
@@ -241,6 +326,7 @@ def length_factor(values: ArrayLike, name: str, stated: str | None, hubble: floa
 
 
 def _angles(ra: ArrayLike, dec: ArrayLike, unit: str | None) -> dict[str, Array]:
+    """The columns "ra" and "dec" in degrees. Declinations are never in hours."""
     if unit is not None:
         checked_choice(unit, "the angle unit", ANGLE_UNITS)
     return {
@@ -266,6 +352,7 @@ def _redshifts_of_velocities(cz: ArrayLike) -> Array:
 
 
 def _wanted_rows(columns: dict[str, Array], where: ArrayLike | None) -> tuple[dict[str, Array], Ledger]:
+    """The rows that meet `where`, and a ledger in which the others are entered."""
     ledger = Ledger(_common_length(columns))
     if where is None:
         return columns, ledger
@@ -278,6 +365,7 @@ def _wanted_rows(columns: dict[str, Array], where: ArrayLike | None) -> tuple[di
 
 
 def _common_length(columns: dict[str, Array]) -> int:
+    """The number of rows, which all columns must share. A column of shape (n, 1) is flattened in `columns`."""
     for name, values in columns.items():
         if name != "positions" and values.shape[1:] == (1,):
             columns[name] = values = values[:, 0]

@@ -1,4 +1,4 @@
-"""Redshift and comoving distance in h⁻¹Mpc."""
+"""The distances of a cosmology in h⁻¹Mpc, as splines in redshift."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -24,7 +24,7 @@ _GRID = np.expm1(np.linspace(0, np.log1p(MAX_REDSHIFT), 1024))  # splines on it 
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """A cosmology's distances at a grid of redshifts."""
+    """A cosmology's comoving and luminosity distances in h⁻¹Mpc, at a grid of redshifts and interpolated between."""
 
     redshifts: Array
     comoving_grid: Array
@@ -37,12 +37,15 @@ class Distances:
         return CubicSpline(z, r), CubicSpline(r, z), CubicSpline(r, self.luminosity_grid)
 
     def comoving(self, redshift: ArrayLike) -> Array:
+        """The comoving distance at each redshift."""
         return np.asarray(self._splines[0](redshift))
 
     def redshift(self, distance: ArrayLike) -> Array:
+        """The redshift at each comoving distance."""
         return np.asarray(self._splines[1](distance))
 
     def luminosity(self, distance: ArrayLike) -> Array:
+        """The luminosity distance at each comoving distance."""
         return np.asarray(self._splines[2](distance))
 
     def curvature_error(self, distance: float) -> float:
@@ -51,7 +54,7 @@ class Distances:
 
 
 def distances_of(cosmology: "FLRW | Distances", description: str | None = None) -> Distances:
-    """From an astropy cosmology."""
+    """Tabulate an astropy cosmology. `Distances` are handed back as they are."""
     if isinstance(cosmology, Distances):
         return cosmology
     if not hasattr(cosmology, "luminosity_distance"):
@@ -67,12 +70,14 @@ def distances_of(cosmology: "FLRW | Distances", description: str | None = None) 
 
 @lru_cache(maxsize=16)
 def flat_distances(omega_m: float) -> Distances:
+    """The distances in flat ΛCDM without radiation."""
     from astropy.cosmology import FlatLambdaCDM
 
     return distances_of(FlatLambdaCDM(H0=100, Om0=omega_m, Tcmb0=0), f"flat, Omega_m = {omega_m:g}")
 
 
 def survey_distances(omega_m: float | None, cosmology: "FLRW | Distances | None" = None) -> Distances:
+    """The distances for a survey's arguments `omega_m` and `cosmology`, of which at most one may be given."""
     if cosmology is None:
         return flat_distances(checked_number(DEFAULT_OMEGA_M if omega_m is None else omega_m, "omega_m", 0.01, 1))
     if omega_m is not None:

@@ -10,6 +10,8 @@ CATALOG_INTERVALS = (2,)  # five parameters follow a selection function and leav
 CATALOG_PARAMETERS = CATALOG_INTERVALS[0] + 3
 RANDOMS_INTERVALS = (1, 2, 4, 8, 16, 32, 64, 128)  # randoms are unclustered, so their number may decide
 
+_FEWEST_OBJECTS = 20
+_MOST_STEPS = 200
 _BINS = 1024
 _STIFFNESS = 0.05  # a weak pull towards a straight line, which carries the fit across empty bins
 
@@ -17,8 +19,11 @@ _STIFFNESS = 0.05  # a weak pull towards a straight line, which carries the fit 
 def fitted_density(
     distance: Array, weights: Array | None, span: tuple[float, float], solid_angle: float, intervals: tuple[int, ...]
 ) -> tuple[Array, Array]:
-    """A grid of distances over `span`, and n there. Akaike's criterion chooses among the `intervals`."""
-    if len(distance) < 20:
+    """Fit n(r) to objects at these distances: a grid of distances over `span`, and the density there in (h/Mpc)³.
+
+    `solid_angle` is in steradians. Akaike's criterion chooses the spline's number of intervals among `intervals`.
+    """
+    if len(distance) < _FEWEST_OBJECTS:
         raise InputError(f"{len(distance)} objects are too few to fit n(z); give an n(z) table or a volume limit")
     counts, edges = np.histogram(distance, _BINS, span, weights=weights)
     volumes = solid_angle * np.diff(edges**3) / 3
@@ -38,11 +43,12 @@ def _knots(intervals: int) -> Array:
 
 
 def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, BSpline]:
+    """The spline of log n that fits the bins' counts, by Newton's method. Half of Akaike's criterion comes first."""
     basis = spline_basis((np.arange(_BINS) + 0.5) / _BINS, intervals)
     bends = np.diff(np.eye(intervals + 3), 2, axis=0)
     penalty = _STIFFNESS * bends.T @ bends
     coefficients = np.full(intervals + 3, np.log(counts.sum() / volumes.sum()))
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         expected = volumes * np.exp(basis @ coefficients)
         slope = basis.T @ (counts - expected) - penalty @ coefficients
         step = np.linalg.solve(basis.T @ (expected[:, None] * basis) + penalty, slope)

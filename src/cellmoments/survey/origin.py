@@ -17,18 +17,20 @@ class HeaderBox(NamedTuple):
 
 
 class Shift(NamedTuple):
-    """Into redshift space."""
+    """The axis along which a box was shifted into redshift space, and the range of that coordinate before."""
 
     axis: str
-    lowest: float  # of the coordinate along it, before the shift
+    lowest: float  # h⁻¹Mpc
     highest: float
 
 
 @dataclass(frozen=True)
 class Origin:
+    """What is known of where a catalog came from. All of it is optional."""
+
     box: HeaderBox | None = None
     scale_factor: float | None = None
     shift: Shift | None = None
-    file_rows: tuple[int, ...] = ()  # of each file, unless they are known to be the pieces of one snapshot
-    has_fixed_number: bool = False  # so that its mean density does not scatter
+    file_rows: tuple[int, ...] = ()  # the rows in each file; empty for the pieces of one snapshot
+    has_fixed_number: bool = False  # whether design fixed its number of rows, so that its density does not scatter
     kept: dict[str, "Column"] = field(default_factory=dict)  # columns to pass on, with every row of the input

@@ -16,12 +16,14 @@ from cellmoments.survey.sky import lengths, rotated
 
 _DIRECTIONS_PER_PATCH = 512
 _DIRECTIONS_PER_SUBPATCH = 64
-SKY_SUBPATCHES = 256  # at most
+SKY_SUBPATCHES = 256  # the most that are worth making, on the sky and in a box
 BOX_SUBPATCHES = 512
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
+    """A region's division into `count` patches, and into their subpatches."""
+
     count: int
     centres: Array  # (subpatch, 3): directions, or positions in a box
     cuts: Bisection
@@ -38,6 +40,7 @@ class Patches:
 
 @lru_cache(maxsize=8)
 def box_patches(sides: tuple[float, ...], count: int, split: int) -> Patches:
+    """Cut a box with these sides into `count` sub-boxes of equal volume, and each of those into `split`."""
     side = 16 * int(np.ceil(np.cbrt(count) / 2))
     steps = (np.arange(side) + 0.5) / side
     lattice = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3) * sides
@@ -46,7 +49,7 @@ def box_patches(sides: tuple[float, ...], count: int, split: int) -> Patches:
 
 
 def sky_patches(footprint: Footprint, count: int, split: int) -> Patches:
-    """Their areas are weighted by completeness."""
+    """Cut a footprint into `count` patches of equal area, weighted by completeness, and each of those into `split`."""
     wanted = count * max(_DIRECTIONS_PER_PATCH, _DIRECTIONS_PER_SUBPATCH * split)
     directions, weights = footprint.open_directions(wanted)
     axes = np.linalg.eigh(np.einsum("ij,ik->jk", directions, directions))[1].T.copy()
@@ -57,5 +60,6 @@ def sky_patches(footprint: Footprint, count: int, split: int) -> Patches:
 
 
 def _centres(points: Array, parts: Array, count: int) -> Array:
+    """The mean of the points in each of `count` parts, (count, 3). `parts` numbers the part of each point."""
     sums = np.stack([np.bincount(parts, column, count) for column in points.T], axis=1)
     return ratio(sums, np.bincount(parts, minlength=count)[:, None])

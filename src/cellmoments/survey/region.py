@@ -1,4 +1,4 @@
-"""The questions that a survey on the sky and a periodic box both answer."""
+"""The interface of a region: the questions that every kind of volume answers, be it a survey or a periodic box."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -25,26 +25,31 @@ OUTSIDE_FOOTPRINT = "outside the footprint"
 
 @dataclass(frozen=True)
 class Placed:
-    """All the rows of a catalog, in a region's coordinates."""
+    """All the rows of a catalog in a region's coordinates, and which of them lie in the region."""
 
     catalog: Catalog  # with angles, if the region is on the sky
     positions: Array  # (n, 3) in h⁻¹Mpc
-    depths: Array | None  # on the sky
-    cuts: dict[str, Array]  # the rows that pass each, by the reason for which the others are left out
+    depths: Array | None  # the distance of each row, or None in a region without depth
+    cuts: dict[str, Array]  # for each reason to leave rows out: true for the rows that pass
     wrapped: int = 0  # rows that had to be moved into a periodic box
 
 
 class Region(ABC):
-    """The volume that a catalog samples. A box has no observer, and all of it counts as lying at distance 0."""
+    """The volume that a catalog samples, with the mean density of its galaxies.
+
+    A new kind of region sets the class variables, `period`, `near` and `far`, and implements the abstract methods.
+    Lengths are comoving h⁻¹Mpc. A region without depth, such as a box, has no observer: all of it counts as lying at
+    distance 0. A region is never changed once it is made; `settled` and `scaled` return new ones.
+    """
 
     has_depth: ClassVar[bool]  # whether cells lie at various distances, and so are weighted by distance
     has_edge: ClassVar[bool]  # whether a cell can reach out of the region
     can_fix_number: ClassVar[bool]  # whether its number of points can be fixed by design
-    lines_of_sight: ClassVar[tuple[str, ...]]  # along which cylinders can lie, the default last
+    lines_of_sight: ClassVar[tuple[str, ...]]  # the axes along which cylinders can lie, the default last
 
-    period: Array | None  # the sides of a box
-    near: float  # h⁻¹Mpc
-    far: float
+    period: Array | None  # the three sides of a periodic box; None where space does not wrap around
+    near: float  # the least distance from the observer
+    far: float  # the greatest
     inputs: tuple[InputFile, ...] = ()  # the files that it was made from
     randoms_source = ""  # the files and columns of its randoms, in words
 
@@ -52,21 +57,39 @@ class Region(ABC):
         return "\n".join(f"{key}: {value}" for key, value in self.describe().items())
 
     @abstractmethod
-    def describe(self) -> dict[str, str]: ...
+    def describe(self) -> dict[str, str]:
+        """The region in words, by aspect. Every kind has a "footprint" and a "selection"."""
 
     @property
     @abstractmethod
     def volume(self) -> float:
-        """In (Mpc/h)³."""
+        """The comoving volume in (h⁻¹Mpc)³."""
 
     @property
     def weighted_volume(self) -> float:
-        """The same, weighted by completeness."""
+        """The comoving volume in (h⁻¹Mpc)³, weighted by the completeness."""
         return self.volume
 
     @abstractmethod
     def density(self, distance: ArrayLike) -> Array:
-        """n(r) in (h/Mpc)³."""
+        """Give the mean number density of galaxies, n(r), at full completeness.
+
+        Parameters
+        ----------
+        distance : float or array_like
+            Comoving distance from the observer in h⁻¹Mpc. Outside a survey's range, the density is that at the nearer
+            end. A periodic box has the same density at any distance.
+
+        Returns
+        -------
+        numpy.ndarray
+            The density in (h/Mpc)³, in the shape of `distance`.
+
+        Raises
+        ------
+        InputError
+            If the density is still to be taken from a catalog. The ``survey`` of a `Counts` always has one.
+        """
 
     @overload
     def expected_galaxies(self, edges: None = None) -> float: ...
@@ -75,7 +98,26 @@ class Region(ABC):
     def expected_galaxies(self, edges: Edges) -> Array: ...
 
     def expected_galaxies(self, edges: Edges | None = None) -> float | Array:
-        """The mean number of galaxies in all, or in the shells between `edges`."""
+        """Give the mean number of galaxies, in all or in shells of distance.
+
+        It is the density integrated over the volume, and weighted by the completeness.
+
+        Parameters
+        ----------
+        edges : array_like, optional
+            The ascending edges of shells, as plain numbers in h⁻¹Mpc, of shape (shells + 1,). A periodic box has no
+            distances, and shares its galaxies equally among the shells.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The total, or with `edges` the number in each shell, of shape (shells,).
+
+        Raises
+        ------
+        InputError
+            If the density is still to be taken from a catalog.
+        """
         return self._expected_total() if edges is None else self._expected_in_shells(edges)
 
     @abstractmethod
@@ -88,58 +130,64 @@ class Region(ABC):
 
     @abstractmethod
     def expected_count(self, distance: Array, radius: float) -> Array:
-        """N̄: n integrated over a cell at each distance."""
+        """The mean count N̄ of a cell of this radius, at full completeness, for each distance of its centre."""
 
     @abstractmethod
     def shell_edges(self, radius: float, shells: int) -> Array:
-        """Equal steps through the distances at which a cell fits."""
+        """The edges of equal shells through the distances at which a cell fits. Raises `NoRoomError` if none does.
+
+        A region without depth has one shell, from 0 to 0, whatever the number of `shells`.
+        """
 
     @abstractmethod
-    def place(self, catalog: Catalog) -> Placed: ...
+    def place(self, catalog: Catalog) -> Placed:
+        """Give every row of the catalog a position, and mark the rows that lie in the region. None is dropped yet."""
 
     @abstractmethod
-    def distances_of(self, positions: Array) -> Array: ...
+    def distances_of(self, positions: Array) -> Array:
+        """The distance from the observer of each of the (n, 3) positions. It is 0 in a region without depth."""
 
     @abstractmethod
     def projected(self, positions: Array) -> Array:
-        """As patches take them: directions on the sky, and the positions themselves in a box."""
+        """The (n, 3) positions as `Patches.of` takes them: directions on the sky, and unchanged in a box."""
 
     @abstractmethod
     def patches(self, count: int, split: int = 1) -> Patches:
-        """Of equal size, each cut into `split` subpatches, a power of two."""
+        """Divide the region into `count` compact patches of equal size, and each into `split` (a power of two) more."""
 
     @abstractmethod
     def patch_width(self, count: int, distance: float) -> float:
-        """Of each of `count` patches, in h⁻¹Mpc."""
+        """The typical width in h⁻¹Mpc, at this distance, of one of `count` patches."""
 
     @property
     @abstractmethod
     def most_subpatches(self) -> float:
-        """That the error gains from."""
+        """The number of subpatches beyond which finer ones do not improve the errors."""
 
     def best_split(self, count: int) -> int:
-        """The subpatches in each of `count` patches."""
+        """The largest power of two, at least 1, by which `count` patches can be split within `most_subpatches`."""
         return 1 << max(int(self.most_subpatches / count).bit_length() - 1, 0)
 
     @property
     @abstractmethod
     def density_source(self) -> str:
-        """One of DENSITY_SOURCES."""
+        """The key of `DENSITY_SOURCES` that says whether the density is given, or how a catalog is to supply it."""
 
     def settled(self, source: str, positions: Array, weights: Array | None) -> "Region":
-        """With what `source` says taken from these galaxies, even if it had a density before."""
+        """The region with its density taken from these galaxies as `source` says, even if it had one before."""
         return self if source == "given" else self._with_density_of(source, positions, weights)
 
     @abstractmethod
-    def _with_density_of(self, source: str, positions: Array, weights: Array | None) -> "Region": ...
+    def _with_density_of(self, source: str, positions: Array, weights: Array | None) -> "Region":
+        """A copy whose density is scaled to these galaxies' total (`source` "mean"), or fitted to them ("fit")."""
 
     @abstractmethod
     def scaled(self, factor: float) -> "Region":
-        """With `factor` times the density."""
+        """A copy with `factor` times the density."""
 
     @abstractmethod
     def check_radius(self, radius: float) -> None:
-        """Refuse a sphere around a galaxy that is so large that it would hold one neighbour twice."""
+        """Raise `NoRoomError` if a sphere of this radius overlaps itself, and so could hold one galaxy twice."""
 
     def doubt_about_size(self) -> str | None:
         """Why the region is too large or too small to be real, in words, or None if its size is plausible."""
@@ -164,10 +212,11 @@ def of_another_survey(other: Region, aspect: str = "footprint") -> str:
 
 
 class NoRoomError(InputError):
-    """No cell of this radius fits in the survey."""
+    """No cell of the requested radius fits in the region."""
 
 
 def no_room(radius: float, reason: str) -> NoRoomError:
+    """The error to raise when no cell of this radius fits, with the `reason` in words."""
     return NoRoomError(f"a cell of radius {radius:g} Mpc/h fits nowhere: {reason}; use smaller radii")
 
 

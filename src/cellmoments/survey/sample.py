@@ -39,22 +39,25 @@ class Account:
 
 @dataclass(frozen=True)
 class Sample:
+    """The galaxies that are measured, with their region and the account of the rows that were left out."""
+
     positions: Array  # (n, 3) in h⁻¹Mpc
     weights: Array | None
-    region: Region  # its selection function is now known
+    region: Region  # with its density settled
     account: Account
-    density_source: str  # of that function: see DENSITY_SOURCES
+    density_source: str  # where that density came from: a key of DENSITY_SOURCES
     ledger: Ledger | None = None  # of the catalog that it was cut from
 
 
 class _Rows:
-    """The rows still in use."""
+    """The rows of a catalog that are still in use, and the ledger of the others."""
 
     def __init__(self, catalog: Catalog) -> None:
         self.used = np.ones(len(catalog), bool)
         self.ledger = catalog.ledger
 
     def keep(self, good: Array, reason: str) -> None:
+        """Leave out, for `reason`, the rows still in use where `good` is false. It has an entry for every row."""
         if not good.all():
             self.ledger = self.ledger.without(~good[self.used], reason)
             self.used &= good

@@ -17,21 +17,52 @@ from cellmoments.survey.distances import Distances
 
 KCorrection = Callable[[Array], Array] | Sequence[float]  # K(z) in magnitudes, or the coefficients of 1, z, z², ...
 
+_REDSHIFT_SLACK = 1e-6  # a table's row counts as lying at an end of the survey if it is this close
+
 
 class Selection(ABC):
+    """A selection function: how the mean density of a survey's galaxies depends on their distance."""
+
     inputs: tuple[InputFile, ...] = ()  # the file that it was read from
 
     @abstractmethod
     def density(self, distance: Array, distances: Distances) -> Array:
-        """n at comoving distances that ascend over the survey's whole range."""
+        """n(r) in (h/Mpc)³, at comoving distances in h⁻¹Mpc that ascend over the survey's whole range."""
 
 
 @dataclass(frozen=True)
 class Schechter(Selection):
-    """A Schechter luminosity function seen to an apparent magnitude limit.
+    """The selection function of a Schechter luminosity function that is seen to an apparent magnitude limit.
 
-    `m_star` is M* - 5 log h and `phi_star` is in (h/Mpc)³. `k_correction` is K(z): a function, or the
-    coefficients of 1, z, z², ... `euclidean` takes the comoving for the luminosity distance, as the paper does.
+    The density at a distance is φ∗ Γ(α + 1, L / L∗), where L is the lowest luminosity that is seen there. If a
+    catalog has magnitudes, its rows beyond the limit are left out of a measurement.
+
+    Parameters
+    ----------
+    m_star : float
+        The characteristic absolute magnitude, M∗ − 5 log h.
+    alpha : float
+        The slope α of the faint end.
+    phi_star : float
+        The normalisation φ∗, as a plain number in (h/Mpc)³.
+    mag_limit : float
+        The faintest apparent magnitude that is observed.
+    k_correction : callable or sequence of float, optional
+        K(z) in magnitudes: a function of an array of redshifts, or the coefficients of 1, z, z², and so on.
+    euclidean : bool, default False
+        Whether to take the comoving distance for the luminosity distance, as Colombi, Szapudi & Szalay (1998) do.
+
+    See Also
+    --------
+    DensityTable, VolumeLimited : The other selection functions.
+    volume_limited_subsample : Cut a magnitude-limited catalog to a constant density.
+
+    Examples
+    --------
+    >>> selection = cm.Schechter(m_star=-20.4, alpha=-1.05, phi_star=0.015, mag_limit=17)
+    >>> survey = cm.Survey(cm.FullSky(), z_range=(0.01, 0.1), selection=selection)
+    >>> survey.density([50, 100, 200]).round(3).tolist()
+    [0.05, 0.027, 0.008]
     """
 
     m_star: float
@@ -48,17 +79,20 @@ class Schechter(Selection):
         checked_number(self.mag_limit, "the magnitude limit", 0, 40)
 
     def __str__(self) -> str:
-        notes = ", Euclidean" * self.euclidean + ", K-corrected" * (self.k_correction is not None)
+        notes = ", Euclidean" if self.euclidean else ""
+        if self.k_correction is not None:
+            notes += ", K-corrected"
         return (
             f"Schechter function M* = {self.m_star:g}, alpha = {self.alpha:g}, phi* = {self.phi_star:g}, "
             f"to magnitude {self.mag_limit:g}{notes}"
         )
 
     def modulus(self, distance: Array | float, distances: Distances) -> Array:
+        """The distance modulus, with the K-correction, at comoving distances in h⁻¹Mpc."""
         return distance_modulus(distance, distances, self.k_correction, self.euclidean)
 
     def faintest(self, distance: Array | float, distances: Distances) -> Array:
-        """L_lim / L*."""
+        """The lowest luminosity that is seen at each comoving distance, in units of L*."""
         return 10 ** (0.4 * (self.m_star - self.mag_limit + self.modulus(distance, distances)))
 
     def density(self, distance: Array, distances: Distances) -> Array:
@@ -68,7 +102,7 @@ class Schechter(Selection):
 def distance_modulus(
     distance: Array | float, distances: Distances, k_correction: KCorrection | None = None, euclidean: bool = False
 ) -> Array:
-    """m - (M - 5 log h) at comoving distances."""
+    """The distance modulus m - (M - 5 log h), with the K-correction, at comoving distances in h⁻¹Mpc."""
     modulus = 25 + 5 * np.log10(distance if euclidean else distances.luminosity(distance))
     if k_correction is None:
         return modulus
@@ -88,10 +122,35 @@ def upper_gamma(a: float, x: Array) -> Array:
 
 
 class DensityTable(Selection):
-    """n(z) in (h/Mpc)³, linear between rows."""
+    """A selection function that is given as a table of n(z), and is linear between its rows.
+
+    The table has to cover the redshift range of the survey that it is given to, and be positive inside that range.
+
+    Parameters
+    ----------
+    z : array_like
+        Two or more distinct redshifts, in any order, of shape (n,).
+    density : array_like
+        The comoving number density at each, at full completeness, in (h/Mpc)³, of shape (n,).
+
+    See Also
+    --------
+    read_nz : Read such a table from a file.
+    Schechter, VolumeLimited : The other selection functions.
+
+    Examples
+    --------
+    The density falls from 0.02 at the observer to 0.01 at z = 0.1, which is 293 h⁻¹Mpc away:
+
+    >>> table = cm.DensityTable([0, 0.2], [0.02, 0])
+    >>> survey = cm.Survey(cm.FullSky(), z_range=(0, 0.15), selection=table)
+    >>> survey.density([0, 293]).round(3).tolist()
+    [0.02, 0.01]
+    """
 
     def __init__(self, z: ArrayLike, density: ArrayLike) -> None:
-        z, density = as_floats(z, "the n(z) table's z"), as_lengths(density, "the n(z) table's density", -3)
+        z = as_floats(z, "the n(z) table's z")
+        density = as_lengths(density, "the n(z) table's density", -3)
         if z.ndim != 1 or z.shape != density.shape or len(z) < 2:
             raise InputError("the n(z) table is too short or ragged; give two or more rows of z and density")
         bad = np.flatnonzero(~(np.isfinite(z) & np.isfinite(density) & (density >= 0)))
@@ -107,12 +166,12 @@ class DensityTable(Selection):
 
     def density(self, distance: Array, distances: Distances) -> Array:
         z = distances.redshift(distance)
-        if z[0] < self.z[0] - 1e-6 or z[-1] > self.z[-1] + 1e-6:
+        if z[0] < self.z[0] - _REDSHIFT_SLACK or z[-1] > self.z[-1] + _REDSHIFT_SLACK:
             raise InputError(
                 f"the n(z) table covers z = {self.z[0]:g} to {self.z[-1]:g} and the survey {z[0]:.4g} to "
                 f"{z[-1]:.4g}; extend the table or narrow the redshift range"
             )
-        empty = self.z[(self.values == 0) & (self.z > z[0] + 1e-6) & (self.z < z[-1] - 1e-6)]
+        empty = self.z[(self.values == 0) & (self.z > z[0] + _REDSHIFT_SLACK) & (self.z < z[-1] - _REDSHIFT_SLACK)]
         if len(empty):
             raise InputError(f"n(z) is zero at z = {empty[0]:g}; keep the redshift range to where it is positive")
         return np.interp(z, self.z, self.values)
@@ -120,7 +179,24 @@ class DensityTable(Selection):
 
 @dataclass(frozen=True)
 class VolumeLimited(Selection):
-    """A constant density: `mean_density`, or the catalog's own if that is not given."""
+    """The selection function of a sample whose mean density is the same at every distance.
+
+    Parameters
+    ----------
+    mean_density : float, optional
+        The number density at full completeness, in (h/Mpc)³. By default it is that of the catalog which is measured.
+
+    See Also
+    --------
+    Schechter, DensityTable : The other selection functions.
+    volume_limited_subsample : Cut such a sample from a magnitude-limited catalog.
+
+    Examples
+    --------
+    >>> survey = cm.Survey(cm.FullSky(), z_range=(0.01, 0.05), selection=cm.VolumeLimited(0.01))
+    >>> survey.density([50, 100]).tolist()
+    [0.01, 0.01]
+    """
 
     mean_density: float | None = None
 

@@ -13,13 +13,14 @@ SQUARE_DEGREES = (180 / np.pi) ** 2  # in a steradian
 
 
 def unit_vectors(lon: Array | float, lat: Array | float) -> Array:
+    """The directions, (..., 3), at longitudes and latitudes in degrees."""
     lon, lat = np.radians(lon), np.radians(lat)
     flat = np.cos(lat)
     return np.stack([flat * np.cos(lon), flat * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def angles(vectors: Array) -> tuple[Array, Array]:
-    """Longitude in [0, 360] and latitude, in degrees."""
+    """The longitude in [0, 360] and the latitude of each vector, in degrees."""
     x, y, z = vectors.T
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
@@ -29,12 +30,13 @@ def lengths(vectors: Array) -> Array:
 
 
 def random_directions(count: int, rng: np.random.Generator) -> Array:
+    """Draw isotropic unit vectors, (count, 3)."""
     steps = rng.normal(size=(count, 3))
     return steps / lengths(steps)[:, None]
 
 
 def points_in_ball(count: int, rng: np.random.Generator) -> Array:
-    """Uniform in the unit ball."""
+    """Draw points that are uniform in the unit ball, (count, 3)."""
     return random_directions(count, rng) * np.cbrt(rng.random(count))[:, None]
 
 
@@ -61,6 +63,6 @@ def frame_axes(frame: str) -> Array:
 
 
 def local_axes(ra: float, dec: float) -> Array:
-    """East, north and up at a point of the sky, as rows."""
+    """The unit vectors east, north and up, as rows, at a point of the sky that is given in degrees."""
     up, east = unit_vectors(ra, dec), unit_vectors(ra + 90, 0.0)
     return np.array([east, np.cross(up, east), up])

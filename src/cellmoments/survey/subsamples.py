@@ -13,7 +13,10 @@ from cellmoments.survey.survey import Survey
 
 
 def volume_limited_survey(survey: Survey, depth: float, *, known_density: bool = True) -> Survey:
-    """The survey of the galaxies that would still be seen at `depth` (section 4.3)."""
+    """The survey of the galaxies that would still be seen at `depth` in h⁻¹Mpc (section 4.3 of the paper).
+
+    Its density is the lowest that `survey` has up to there, or without `known_density` is left to the catalog.
+    """
     depth = checked_length(depth, "the subsample's depth in Mpc/h", survey.near * (1 + 1e-9), survey.far)
     lowest = float(survey.density(np.linspace(survey.near, depth, 1024)).min()) if known_density else None
     return survey.changed(far=depth, selection=VolumeLimited(lowest))
@@ -27,10 +30,42 @@ def volume_limited_subsample(
     mag_limit: float | None = None,
     k_correction: KCorrection | None = None,
 ) -> tuple[Catalog, Survey]:
-    """The galaxies bright enough to be seen out to `depth` (h⁻¹Mpc), and their survey.
+    """Keep the galaxies that are bright enough to be seen out to a depth, and make their survey.
 
-    The magnitude limit, K-correction and density are those of the survey's Schechter function. Without one
-    the first two are the arguments, and the density is the subsample's own.
+    If the survey has a Schechter function, that gives the magnitude limit, the K-correction and the density.
+    Otherwise the first two are the arguments, and the density is the subsample's own.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        Galaxies with depths and apparent magnitudes.
+    survey : Survey
+        The survey of the whole catalog.
+    depth : float
+        The comoving distance at which the subsample ends, in h⁻¹Mpc. It has to lie in the survey's range.
+    mag_limit : float, optional
+        The catalog's apparent magnitude limit. It is needed without a Schechter function, and ignored with one.
+    k_correction : callable or sequence of float, optional
+        K(z), as for `Schechter`. It is ignored if the survey has a Schechter function.
+
+    Returns
+    -------
+    catalog : Catalog
+        The galaxies that are luminous enough. Those beyond `depth` are still in it, and a measurement leaves them out.
+    survey : Survey
+        The survey that ends at `depth`, with a `VolumeLimited` selection.
+
+    Examples
+    --------
+    At 150 h⁻¹Mpc, the second galaxy would be fainter than the limit:
+
+    >>> catalog = cm.Catalog([150, 160, 170], [0, 0, 0], distance=[50, 50, 100], mag=[14, 16, 15])
+    >>> survey = cm.Survey(cm.FullSky(), distance_range=(0, 300))
+    >>> bright, nearby = cm.volume_limited_subsample(catalog, survey, 150, mag_limit=17)
+    >>> bright.mag.tolist()
+    [14.0, 15.0]
+    >>> print(round(nearby.volume / survey.volume, 3))
+    0.125
     """
     if not isinstance(survey, Survey) or catalog.mag is None:
         raise InputError("a volume-limited subsample needs a sky survey and apparent magnitudes; give `mag`")
@@ -52,9 +87,37 @@ def volume_limited_subsample(
 
 
 def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:
-    """The rows with the highest `rank`, as many as give the survey this number density in (h/Mpc)³.
+    """Keep the rows of the highest rank, as many as give a number density.
 
-    Ties are broken at random, always in the same way, since a file's order often follows position.
+    Ties are broken at random, always in the same way, since a file's order often follows position. In a periodic box,
+    `measure` takes the number of these rows as fixed by design.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        A catalog that was given a ``rank``, such as the haloes' masses.
+    survey : Survey or PeriodicBox
+        The region, whose volume is weighted by its completeness.
+    density : float
+        The number density to reach, in (h/Mpc)³.
+
+    Returns
+    -------
+    Catalog
+        The chosen rows, in their original order. Rows outside the region are still in it, and a measurement leaves
+        them out.
+
+    Raises
+    ------
+    InputError
+        If the density takes no row, or more rows than the region holds.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> haloes = cm.Catalog(positions=rng.random((1000, 3)) * 100, rank=rng.random(1000))
+    >>> len(cm.highest_ranked(haloes, cm.PeriodicBox(100), density=1e-4))
+    100
     """
     if not isinstance(catalog, Catalog) or catalog.rank is None:
         raise InputError("the catalog has no column to rank its rows by; give `rank`")

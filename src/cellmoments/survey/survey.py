@@ -1,4 +1,4 @@
-"""A survey on the sky."""
+"""A survey on the sky: the region that a footprint, a range of distance and a selection function define."""
 
 import copy
 from collections.abc import Sequence
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _PROFILE_POINTS = 4097
 _LOWEST_DENSITY = 1e-15  # (h/Mpc)³: less than one galaxy in the observable universe
 _NARROWEST_SUBPATCH = 10.0  # h⁻¹Mpc at the far end: the error gains nothing from narrower ones
+_CURVATURE_SLACK = 1e-3  # of transverse distances: a cosmology that is farther from flat draws a warning
 _ROWS_AT_ONCE = 1 << 16
 
 # Each mock may have its own randoms, which outline the footprint and the depth a little differently.
@@ -55,12 +56,63 @@ class _Changes(TypedDict, total=False):
 
 
 class Survey(Region):
-    """A footprint, a range of depth and a selection function.
+    """A survey on the sky: a footprint, a range of depth and a selection function.
 
-    `footprint` is a shape, a mask, or a `Catalog` of randoms. The depth is `z_range` or `distance_range`
-    (h⁻¹Mpc); randoms give their own if neither is set. Without a `selection`, n(z) comes from the randoms or
-    is fitted to the catalog. Distances follow `cosmology` (astropy's), or a flat one with `omega_m` (0.3).
-    `veto` masks are cut out of the footprint. In a mask, a cell may be masked up to the fraction `max_masked`.
+    Give the depth as `z_range` or as `distance_range`. Randoms give their own if neither is set.
+
+    Parameters
+    ----------
+    footprint : SkyBox, FullSky, EllipticCone, HealpixMask or Catalog
+        The part of the sky that is observed: a shape, a mask (also one from `read_mask`), or a catalog of randoms.
+    z_range : (float, float), optional
+        The lowest and the highest redshift.
+    distance_range : (float, float), optional
+        The least and the greatest comoving distance, in h⁻¹Mpc.
+    selection : Schechter, DensityTable or VolumeLimited, optional
+        The mean density n(z) at full completeness. By default its shape comes from the randoms, if they have depths,
+        and is scaled to the catalog. Failing that, it is fitted to the catalog.
+    omega_m : float, optional
+        Ωm of the flat ΛCDM cosmology that turns redshifts into distances; 0.3 by default.
+    cosmology : astropy.cosmology.FLRW, optional
+        The cosmology to use in place of `omega_m`.
+    veto : footprint or sequence of footprints, default ()
+        Masks or shapes that are cut out of the footprint, wherever they are above zero.
+    max_masked : float, default 0.1
+        The fraction of a cell, from 0 to 0.9, that a mask, a veto or the outline of the randoms may cover. No cell
+        crosses the edge of a shape.
+
+    Attributes
+    ----------
+    volume : float
+        The comoving volume in (h⁻¹Mpc)³.
+
+    Methods
+    -------
+    density
+        Give the mean number density at a distance.
+    expected_galaxies
+        Give the mean number of galaxies, in all or in shells of distance.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If a veto lies outside the footprint, or if the cosmology is curved enough to change transverse distances by
+        over 0.1%: cells are placed in flat space.
+
+    See Also
+    --------
+    PeriodicBox : The region of a simulation.
+    preset : The paper's two surveys.
+
+    Examples
+    --------
+    A sphere of radius 100 h⁻¹Mpc holds 4.19 million (h⁻¹Mpc)³, of which an eighth is within half the radius:
+
+    >>> survey = cm.Survey(cm.FullSky(), distance_range=(0, 100), selection=cm.VolumeLimited(0.001))
+    >>> round(survey.expected_galaxies())
+    4189
+    >>> survey.expected_galaxies([0, 50, 100]).round().tolist()
+    [524.0, 3665.0]
     """
 
     has_depth = True
@@ -108,7 +160,7 @@ class Survey(Region):
         self.inputs += tuple(file for each in vetoes for file in in_role("veto", each.inputs))
         self.inputs += selection.inputs if selection else ()
         self._warn_of_idle_vetoes(vetoes)
-        if (error := self.distances.curvature_error(self.far)) > 1e-3:
+        if (error := self.distances.curvature_error(self.far)) > _CURVATURE_SLACK:
             warn(
                 f"space is taken as flat, which this cosmology's transverse distances miss by up to {error:.1%}; "
                 "give a flat one if that matters"
@@ -124,17 +176,20 @@ class Survey(Region):
 
     def describe(self) -> dict[str, str]:
         area, weighted = self.footprint.area, self.footprint.weighted_area
-        sky = f"{self.footprint}; {area:,.1f} deg2" + (f", {weighted:,.1f} weighted" if weighted != area else "")
+        sky = f"{self.footprint}; {area:,.1f} deg2"
+        if weighted != area:
+            sky += f", {weighted:,.1f} weighted"
+        if self.footprint.is_patchy:
+            sky += f"; cells masked up to {self.max_masked:.0%}"
         low, high = self.distances.redshift([self.near, self.far])
-        return {
-            "footprint": sky + (f"; cells masked up to {self.max_masked:.0%}" if self.footprint.is_patchy else ""),
-            "depth": f"z = {low:.4g} to {high:.4g}, {self.near:.1f} to {self.far:.1f} Mpc/h "
-            f"({self.distances.description})",
-            "selection": str(self.selection or "to be fitted"),
-        } | ({"randoms": self.randoms_source} if self.randoms_source else {})
+        depth = f"z = {low:.4g} to {high:.4g}, {self.near:.1f} to {self.far:.1f} Mpc/h ({self.distances.description})"
+        aspects = {"footprint": sky, "depth": depth, "selection": str(self.selection or "to be fitted")}
+        if self.randoms_source:
+            aspects["randoms"] = self.randoms_source
+        return aspects
 
     def changed(self, **attributes: Unpack[_Changes]) -> Self:
-        """A copy with another `footprint`, `selection`, `near` or `far`."""
+        """A copy with these attributes replaced. Their values are not checked."""
         other = copy.copy(self)
         other.__dict__.pop("profile", None)
         other.__dict__.update(attributes)
@@ -181,10 +236,11 @@ class Survey(Region):
         return within * self.footprint.solid_angles[1]
 
     def expected_count(self, distance: Array, radius: float) -> Array:
-        """It is v n φ_ℓ(r), and not v n φ(r)."""
+        """n(r) integrated over each cell. In the paper's terms that is v n φ_ℓ(r), and not v n φ(r) at the centre."""
         nodes, weights = gauss_nodes(48)
         r = np.maximum(distance, 1e-6 * radius)[:, None]
-        whole, lens = (np.maximum(radius - r, 0), 2 * np.minimum(r, radius))  # spheres wholly and partly in the cell
+        whole = np.maximum(radius - r, 0)  # spheres about the observer lie wholly in the cell up to this radius
+        lens = 2 * np.minimum(r, radius)  # the range of radii over which they lie partly in it
         s = np.abs(r - radius) + lens * nodes
         partly = self.density(s) * np.pi * s * (radius**2 - (s - r) ** 2) / r * lens
         wholly = self.density(whole * nodes) * 4 * np.pi * (whole * nodes) ** 2 * whole
@@ -201,7 +257,8 @@ class Survey(Region):
     def place(self, catalog: Catalog) -> Placed:
         catalog = catalog.on_sky()
         depths = comoving_distances(catalog, self.distances)
-        positions, inside = np.empty((len(catalog), 3)), np.empty(len(catalog), bool)
+        positions = np.empty((len(catalog), 3))
+        inside = np.empty(len(catalog), bool)
         for start in range(0, len(catalog), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             directions = catalog.directions(rows)
@@ -237,7 +294,8 @@ class Survey(Region):
 
     def _with_density_of(self, source: str, positions: Array, weights: Array | None) -> Self:
         if source == "fit":
-            span, solid_angle = (self.near, self.far), self.footprint.solid_angles[1]
+            span = self.near, self.far
+            solid_angle = self.footprint.solid_angles[1]
             fit = fitted_density(lengths(positions), weights, span, solid_angle, CATALOG_INTERVALS)
             return self.changed(selection=DensityProfile(*fit, "smooth fit to the catalog"))
         shape = self._unscaled_profile()
@@ -245,6 +303,7 @@ class Survey(Region):
         return self.changed(selection=shape.scaled(total / self.changed(selection=shape).expected_galaxies()))
 
     def _unscaled_profile(self) -> DensityProfile:
+        """The shape of n(r), which is still to be scaled to a catalog's number of galaxies."""
         if self.selection == VolumeLimited():
             ends = np.array([self.near, self.far])
             return DensityProfile(ends, np.ones(2), "volume-limited, at the catalog's mean density")
@@ -259,7 +318,7 @@ class Survey(Region):
         """Space does not wrap around here, so any radius will do."""
 
     def for_mocks(self) -> Self:
-        """A result keeps only a map of its randoms, which the mocks then take as their true completeness."""
+        """The survey with the outline of its randoms, which is all that a result keeps, as the true completeness."""
         return self.changed(footprint=self.footprint.as_map()) if isinstance(self.footprint, RandomsOutline) else self
 
     def mismatch(self, other: Region) -> str | None:
@@ -289,6 +348,7 @@ def checked_survey(region: Region, purpose: str) -> Survey:
 
 
 def _share_outside(footprint: Footprint, other: Footprint) -> float:
+    """The fraction of the weighted area of `footprint` that lies outside `other`."""
     directions, weights = footprint.open_directions(_DIRECTIONS)
     return float(np.average(other.completeness(directions) == 0, weights=weights))
 
@@ -296,6 +356,7 @@ def _share_outside(footprint: Footprint, other: Footprint) -> float:
 def _checked_depth(
     z_range: Sequence[float] | None, distance_range: Sequence[float] | None, distances: Distances
 ) -> tuple[float, float]:
+    """The near and the far end in h⁻¹Mpc, from whichever of the two ranges is given."""
     if z_range is not None and distance_range is None:
         name = "redshift range"
         ends = as_floats(z_range, f"the {name}")

@@ -20,12 +20,16 @@ _VALID = {
 }
 # Inside them, these are placeholders if they stand far from all other values.
 _PLACEHOLDERS = {"mag": (0, -1, -9, -9.9, -9.99, -10, 9.99, 9.999, 30, 40, 50), "weight": (99, 99.9, 99.99, 999, 9999)}
-_MAGNITUDE_GAP = 3.0
-_WEIGHT_GAP = 5.0  # as a factor
+_MAGNITUDE_GAP = 3.0  # magnitudes to the nearest other value
+_WEIGHT_GAP = 5.0  # times the largest other weight
+
+_TELLING_ROWS = 10_000  # at most so many give the typical redshift
+_REDSHIFT_PLACEHOLDERS = 99, 99.99, 999, 9999
+_LIKE_MAGNITUDES = 9, 40  # a typical "redshift" between these is a magnitude, and a higher one is a velocity
 
 
 def valid_rows(columns: dict[str, Array], ledger: Ledger, drop_invalid: bool) -> tuple[dict[str, Array], Ledger]:
-    """Raises at an invalid value, or drops its row and enters that in the ledger."""
+    """The columns without their invalid rows, and the ledger with those entered. Raises unless `drop_invalid`."""
     for name in list(columns):
         values = columns[name]
         low, high = _VALID[name]
@@ -51,6 +55,7 @@ def valid_rows(columns: dict[str, Array], ledger: Ledger, drop_invalid: bool) ->
 
 
 def _placeholders(name: str, values: Array, is_bad: Array) -> Array:
+    """Mark the values that are common placeholders and lie far from all others. A single False stands for none."""
     if name not in _PLACEHOLDERS:
         return np.zeros(1, bool)
     is_suspect = np.isin(values.astype(np.float32), np.array(_PLACEHOLDERS[name], np.float32))
@@ -64,19 +69,20 @@ def _placeholders(name: str, values: Array, is_bad: Array) -> Array:
 
 
 def check_kind_of_redshift(values: Array, is_velocity: bool) -> None:
-    sample = values.ravel()[:: 1 + values.size // 10000]
-    sample = sample[(sample > 0) & ~np.isin(sample, (99, 99.99, 999, 9999))]
+    """Refuse redshifts that look like velocities or magnitudes, and velocities that look like redshifts."""
+    sample = values.ravel()[:: 1 + values.size // _TELLING_ROWS]
+    sample = sample[(sample > 0) & ~np.isin(sample, _REDSHIFT_PLACEHOLDERS)]
     typical = np.median(sample) if len(sample) else np.nan
     if is_velocity and typical < limits.MAX_REDSHIFT:
         raise InputError(f"cz is typically {typical:.3g}, which looks like a redshift; give it as `z`")
-    if not is_velocity and typical > 40:
+    if not is_velocity and typical > _LIKE_MAGNITUDES[1]:
         raise InputError(f"z is typically {typical:,.0f}, which looks like a velocity; give it as `cz`")
-    if not is_velocity and typical > 9:
+    if not is_velocity and typical > _LIKE_MAGNITUDES[0]:
         raise InputError(f"z is typically {typical:.1f}, which looks like a magnitude; give the redshift as `z`")
 
 
 def angle_doubt(ra: Array, dec: Array) -> str:
-    """Why the angles may not be degrees. Only the footprint can settle it."""
+    """In words, why the angles may not be degrees, or "" if they must be. Only the footprint can settle a doubt."""
     widest = max(ra.max(), -ra.min())
     confirm = 'or `angle_unit="deg"` if they are degrees'
     if widest <= 2 * np.pi + 1e-6 and np.abs(dec).max() <= np.pi / 2 + 1e-6:

@@ -14,15 +14,19 @@ from cellmoments.survey.survey import Survey
 _GALAXIES_PER_PATCH = 100  # so many that clustering alone rarely empties a patch
 _MOST_PATCHES = 128
 _MOST_POINTS = 200_000
-_EMPTY_SHARE = 0.05
+_EMPTY_PATCH = 0.02  # of the mean count: a patch with less counts as empty
+_EMPTY_SHARE = 0.05  # of the patches: more empty ones are a fault
 _FEW_GALAXIES = 20
-_TELLING_POINTS = 30  # that a slab through the whole box should hold, for its excess or its lack to be no chance
+_TELLING_POINTS = 30  # expected in a slab through the whole box, for its emptiness to be no chance
 _LOOK = "`survey_figure` shows both"
 
 
 @singledispatch
 def check_coverage(region: Region, positions: Array, weights: Array | None, missed: int, angle_doubt: str) -> None:
-    """`missed` galaxies were outside the footprint."""
+    """Warn if the galaxies at `positions` do not fill the region, or if it `missed` more than it holds.
+
+    On the sky that is an error if there is an `angle_doubt`, since the angles are then likely in another unit.
+    """
 
 
 @check_coverage.register
@@ -55,7 +59,10 @@ def _(box: PeriodicBox, positions: Array, weights: Array | None, missed: int, an
 
 
 def _span(values: Array, side: float) -> float:
-    """Along one axis: the side, less a gap that is too wide for chance. A regular grid has many equal gaps."""
+    """The length that the points span along one axis of a box: the side, less a gap that is too wide for chance.
+
+    A regular grid has many equal gaps, so the widest counts only if it stands out from the second.
+    """
     slabs = 2 * len(values) // _TELLING_POINTS + 1  # a telling gap holds one of these whole
     if np.bincount((values * (slabs / side)).astype(int) % slabs, minlength=slabs).all():
         return side
@@ -72,9 +79,10 @@ def _sides_in_words(sides: Array) -> str:
 
 
 def _empty_share(region: Region, positions: Array) -> float:
+    """The fraction of the region's patches that hold next to no galaxies."""
     if len(positions) < _FEW_GALAXIES:
         return 0.0
     patches = region.patches(int(np.clip(len(positions) // _GALAXIES_PER_PATCH, 2, _MOST_PATCHES)))
     points = region.projected(positions[:: 1 + len(positions) // _MOST_POINTS])
     counts = np.bincount(patches.of(np.ascontiguousarray(points)), minlength=patches.count)
-    return float(np.mean(counts < 0.02 * counts.mean()))
+    return float(np.mean(counts < _EMPTY_PATCH * counts.mean()))

@@ -13,38 +13,49 @@ from cellmoments.survey.survey import Survey
 
 
 class _Tolerance(NamedTuple):
+    """How far a number of galaxies may be off: so many `sigmas` of cosmic variance, held between two bounds."""
+
     sigmas: float
-    least: float  # as a share of the expected number
+    least: float  # both bounds are shares of the expected number
     most: float
 
 
 _IN_ALL = _Tolerance(sigmas=4, least=0.07, most=0.6)
 _IN_A_QUARTER = _Tolerance(sigmas=6, least=0.25, most=2.0)
-_POWER = 1e4  # (Mpc/h)³: of galaxies on the scale of a survey. Over its volume, that is the variance of their number.
+_POWER = 1e4  # (Mpc/h)³: the galaxies' power on a survey's scale. Over its volume, the relative variance of its count.
 _REAL_DENSITIES = 1e-8, 1e7  # (h/Mpc)³: rarer than the richest clusters, and denser than any simulation
 _FEW_GALAXIES = 20
 _BARREN_SHARE = 0.4  # of the volume
-_MISSING_GALAXIES, _MISSING_SHARE, _LARGEST_VOID = 50, 0.01, 3e4  # an end of the range that lacks more is empty
+
+# An end of the range without galaxies is a fault if it exceeds all three of these.
+_MISSING_GALAXIES = 50
+_MISSING_SHARE = 0.01  # of the expected galaxies
+_LARGEST_VOID = 3e4  # (Mpc/h)³
+
 _LOOK = "`survey_figure` shows both"
 
 
 def check_density(positions: Array, weights: Array | None, region: Region) -> None:
+    """Warn if the number of galaxies, or its run with distance, is not what the region's density predicts."""
     _check_scale(len(positions), region)
     found = len(positions) if weights is None else weights.sum()
     expected = region.expected_galaxies()
     volume = _effective_volume(region, region.near, region.far)
     if _differ(found, expected, _IN_ALL, volume, len(positions)):
-        of_randoms = ". With randoms, n(z) is taken to hold where they have their mean density and weight"
+        of_randoms = ""
+        if region.randoms_source:
+            of_randoms = ". With randoms, n(z) is taken to hold where they have their mean density and weight"
         warn(
             f"the catalog has {found:,.0f} galaxies where the selection function predicts {expected:,.0f}, and moments "
             "scale with that ratio to the power k; check the normalisation of n(z), its unit (h/Mpc)^3, the area and "
-            f"the weights{of_randoms * bool(region.randoms_source)}"
+            f"the weights{of_randoms}"
         )
     else:
         _check_profile(region, positions, weights)
 
 
 def _check_scale(galaxies: int, region: Region) -> None:
+    """Warn of a size or a density that no real sample has, which points to a wrong unit of length."""
     density = galaxies / region.volume
     remedy = "check the unit of the positions, and give `length_unit` if it is not Mpc/h"
     if doubt := region.doubt_about_size():
@@ -55,7 +66,7 @@ def _check_scale(galaxies: int, region: Region) -> None:
 
 @singledispatch
 def _check_profile(region: Region, positions: Array, weights: Array | None) -> None:
-    """Only a survey has one."""
+    """Warn if the galaxies' distances do not follow n(r). A region without depth has nothing to check."""
 
 
 @_check_profile.register
@@ -66,7 +77,7 @@ def _(region: Survey, positions: Array, weights: Array | None) -> None:
 
 
 def _empty_end(distances: Array, survey: Survey) -> str | None:
-    """The catalog was cut to a narrower range than the survey's."""
+    """A warning's text if the catalog was cut to a narrower range of distance than the survey's, or None."""
     first, last = distances.min(), distances.max()
     for low, high in ((last, survey.far), (survey.near, first)):
         share = survey.expected_galaxies([low, high])[0] / survey.expected_galaxies()
@@ -81,7 +92,10 @@ def _empty_end(distances: Array, survey: Survey) -> str | None:
 
 
 def _barren_end(distances: Array, survey: Survey) -> str | None:
-    """A uniform weight counts a nearly empty volume in full. The end that is advised draws no warning itself."""
+    """A warning's text if the far part of the volume holds hardly a galaxy, or None.
+
+    A uniform weight would count that volume in full. The end that is advised draws no warning itself.
+    """
     few = min(_FEW_GALAXIES, len(distances) // 100)
     if not few:
         return None
@@ -101,6 +115,7 @@ def _barren_end(distances: Array, survey: Survey) -> str | None:
 
 
 def _trend(distances: Array, weights: Array | None, survey: Survey) -> str | None:
+    """A warning's text if one of four shells, which should hold equally many galaxies, does not; or None."""
     grid = survey.profile.grid
     within = np.r_[0, np.cumsum(survey.expected_galaxies(grid))]
     edges = np.interp(np.linspace(0, within[-1], 5), within, grid)
@@ -116,7 +131,7 @@ def _trend(distances: Array, weights: Array | None, survey: Survey) -> str | Non
 
 
 def _effective_volume(region: Region, near: float, far: float) -> float:
-    """That of an even sample whose number of galaxies scatters as much."""
+    """The volume of a sample of even density whose count scatters as much as the count between two distances."""
     if near == far:
         return region.volume
     edges = np.linspace(near, far, 65)
@@ -126,5 +141,6 @@ def _effective_volume(region: Region, near: float, far: float) -> float:
 
 
 def _differ(found: float, expected: float, tolerance: _Tolerance, volume: float, galaxies: float) -> bool:
+    """Whether two numbers differ by more than the clustering in `volume` and the shot noise of `galaxies` allow."""
     share = np.clip(tolerance.sigmas * np.sqrt(_POWER / volume), tolerance.least, tolerance.most)
     return bool(abs(np.log(max(found, 1e-300) / expected)) > np.log1p(share) + 3 / np.sqrt(galaxies))

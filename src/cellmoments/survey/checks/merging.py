@@ -9,19 +9,22 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import warn
 
 _CELL = 3.0  # h⁻¹Mpc: pairs in cubes of this side are close
-_WIDENING = 4  # and those in cubes so many times as wide show how many to expect
+_WIDENING = 4  # pairs in cubes so many times as wide show how many close ones to expect
 _MOST_POINTS = 1_000_000
-_SIGNIFICANT = 10.0  # Poisson errors of the excess within files
-_EQUAL = 0.4  # the smallest realisation over the largest
-_SHARED = 0.35  # of the wide pairs between files, over those that a random split would give
-_MOST_ALIKE = 1.5  # the odds that a pair in a still wider cube is of one file, over those of a random split
-_APART = 0.3  # their excess of close pairs, over that within files
+
+# The files are taken for realisations only if they meet all of these bounds.
+_EQUAL = 0.4  # at least: the smallest file's rows over the largest's
+_SHARED = 0.35  # at least: the wide pairs between files, over those that a random split would give
+_MOST_ALIKE = 1.5  # at most: the odds that a pair in a still wider cube is of one file, over those of a random split
+_SIGNIFICANT = 10.0  # at least: the excess of close pairs within files less that between them, in Poisson errors
+_APART = 0.3  # at most: the excess of close pairs between files, over that within them
 
 
 def check_files_cluster_together(positions: Array, files: Array) -> None:
-    """`files` number the file of each position."""
+    """Warn if the files share a volume but do not cluster together. `files` numbers the file of each position."""
     step = 1 + len(positions) // _MOST_POINTS
-    cells, files = np.floor(positions[::step] / _CELL).astype(np.int64), files[::step].astype(np.int64)
+    cells = np.floor(positions[::step] / _CELL).astype(np.int64)
+    files = files[::step].astype(np.int64)
     shares = np.unique(files, return_counts=True)[1] / len(files)
     if shares.min() < _EQUAL * shares.max():
         return
@@ -44,7 +47,7 @@ def check_files_cluster_together(positions: Array, files: Array) -> None:
 
 
 def _pairs(cells: Array, files: Array) -> tuple[int, int]:
-    """In the same cell: those within a file, and those between two."""
+    """Count the pairs of points that share a cube: those within one file, and those between two."""
     cells = cells - cells.min(axis=0)
     places = (cells[:, 0] << 42) + (cells[:, 1] << 21) + cells[:, 2]
     _, keys, together = np.unique(places, return_inverse=True, return_counts=True)

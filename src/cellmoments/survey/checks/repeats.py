@@ -17,7 +17,7 @@ _MIXER = uint64(0x9E3779B97F4A7C15)
 
 
 def repeated_rows(catalog: Catalog, depths: Array | None, used: Array | bool = True) -> Array:
-    """Marks all but one of the `used` rows at one point of a box, or in one direction at nearly one depth."""
+    """Mark all but one of the `used` rows at one position, or with `depths` in one direction at nearly one depth."""
     if depths is None:
         first, second, depth = catalog.column("positions").T
         tolerance = 0.0
@@ -48,7 +48,7 @@ def warn_of_zero_angles(catalog: Catalog, used: Array) -> None:
 
 
 def suspected_repeats(first: Array, second: Array) -> Array:
-    """All the rows whose two values equal those of another, and a few more."""
+    """The indices of all the rows whose two values equal those of another row, and of a few more."""
     keys = np.empty(len(first), np.uint64)
     for start in range(0, len(keys), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -60,12 +60,13 @@ def suspected_repeats(first: Array, second: Array) -> Array:
 
 
 def _filter_for(rows: int) -> Array:
+    """An empty Bloom filter with room for so many rows. Its number of words is a power of two."""
     return np.zeros(1 << (rows // _ROWS_PER_WORD).bit_length(), np.uint64)
 
 
 @kernel
 def _seen(keys: Array, words: Array, remember: bool) -> Array:
-    """Whether each key's four bits are set in its word. With `remember` they are set afterwards."""
+    """Whether each key's four bits are set in the Bloom filter `words`. With `remember`, each key then sets them."""
     seen = np.empty(len(keys), np.bool_)
     places, bits = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.uint64)
     last, one, bit = uint64(len(words) - 1), uint64(1), uint64(63)

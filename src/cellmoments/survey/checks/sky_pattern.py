@@ -23,15 +23,19 @@ _SOFTENING = 0.1  # added to the density before its logarithm is taken
 _STRUCTURE = 10.0  # h⁻¹Mpc: how far walls and voids reach along the line of sight, beyond a region's width
 _VOID_SHARE = 0.25  # of the correlation of densities, that clustering gives to empty regions
 _DENSITY_SIGMAS, _EMPTINESS_SIGMAS = 5.5, 4.0  # the most that 360 mocks gave were 4.6 and 2.3
-_NEIGHBOURS, _FARTHEST_NEIGHBOUR = 4, 64  # of a region on the sky for each one in its row, and the last that counts
+_NEIGHBOURS = 4  # that a region has on the sky, for each one that it has in the order of their numbers
+_FARTHEST_NEIGHBOUR = 64  # in that order: the last whose likeness counts
 _LEAST_VARIANCE = 0.0025  # of the density, that is worth a warning: it adds up to this much to ξ̄
 _EMPTY = 0.1  # of the expected galaxies
-_DIRECTIONS_FOR_WORDS, _MOST_PLACES = 20_000, 1000
+_DIRECTIONS_FOR_WORDS = 20_000  # at most so many locate a pattern for the warning
+_MOST_PLACES = 1000  # of those, at most so many are tried as its centre
 _SAME_PLACE = 0.25  # of the footprint's width
 _GALACTIC_PLANE = 20.0  # degrees of latitude
 
 
 class _Finding(NamedTuple):
+    """The outcome of one test of the near and the far map, for one size and shape of region."""
+
     strength: float  # 1 at the threshold
     maps: Array  # (half, region): the density over its mean
     clarity: float = 0.0  # how well its empty regions show an empty area, free of those that chance has emptied
@@ -40,7 +44,8 @@ class _Finding(NamedTuple):
 def sky_pattern(survey: Survey, positions: Array, weights: Array | None) -> str | None:
     """In words, how the galaxies depart from the footprint beyond what clustering allows, if they do."""
     rows = slice(None, None, 1 + len(positions) // _MOST_GALAXIES)
-    directions, distances = survey.projected(positions[rows]), lengths(positions[rows])
+    directions = survey.projected(positions[rows])
+    distances = lengths(positions[rows])
     weights = survey.footprint.is_open(directions) * (1.0 if weights is None else weights[rows])
     patches = min(1 << (int(np.count_nonzero(weights) / _GALAXIES_PER_REGION) // 2).bit_length(), _MOST_REGIONS)
     near, near_end, far_start, far = np.quantile(distances, [0.25, 0.5 - _GAP / 2, 0.5 + _GAP / 2, 0.75])
@@ -70,7 +75,11 @@ def sky_pattern(survey: Survey, positions: Array, weights: Array | None) -> str 
 
 
 def _shared_density(maps: Array, clustering: float, footprint_noise: float) -> _Finding:
-    """`clustering` is the most correlation that it gives the two maps, and `footprint_noise` a variance."""
+    """Test whether the two maps of density agree more than they should.
+
+    `clustering` is the most correlation that clustering gives them. `footprint_noise` is the variance that they share
+    because the regions' weighted areas are not known exactly.
+    """
     logarithms = np.log(maps + _SOFTENING)
     logarithms -= logarithms.mean(axis=1, keepdims=True)
     scale = np.sqrt(np.prod(np.mean(logarithms**2, axis=1))) + 1e-100
@@ -83,7 +92,10 @@ def _shared_density(maps: Array, clustering: float, footprint_noise: float) -> _
 
 
 def _shared_emptiness(maps: Array, clustering: float) -> _Finding:
-    """The same for maps of where there is no galaxy. Such regions may be few, so their number is a Poisson one."""
+    """Test whether more regions are empty in both maps than chance and a correlation of `clustering` allow.
+
+    Such regions may be few, so their number is taken to be a Poisson one.
+    """
     is_empty = maps == 0
     shares = is_empty.mean(axis=1)
     found = np.count_nonzero(is_empty.all(axis=0))
@@ -96,7 +108,10 @@ def _shared_emptiness(maps: Array, clustering: float) -> _Finding:
 
 
 def _redundancy(maps: Array) -> float:
-    """How many regions count as one. The halves' difference is free of faults, and shows how alike neighbours are."""
+    """The number of regions that count as one independent region.
+
+    The difference of the two maps is free of faults, and so shows how alike clustering makes neighbours.
+    """
     differences = maps[0] - maps[1]
     spectrum = np.abs(np.fft.rfft(differences - differences.mean())) ** 2
     lagged = np.fft.irfft(spectrum)[: min(len(differences) // 8, _FARTHEST_NEIGHBOUR) + 1]
@@ -105,6 +120,7 @@ def _redundancy(maps: Array) -> float:
 
 
 def _in_words(maps: Array, cutting: Cutting, regions: SkyRegions) -> str:
+    """A warning's text for the pattern in these maps: how strong it is, where on the sky, and what to do."""
     variance = max(np.mean((maps[0] - 1) * (maps[1] - 1)), _LEAST_VARIANCE)
     directions = regions.directions[:: 1 + len(regions.directions) // _DIRECTIONS_FOR_WORDS]
     densities = maps.mean(axis=0)[cutting.region_of(directions) * maps.shape[1] // cutting.regions]
@@ -127,7 +143,7 @@ def _in_words(maps: Array, cutting: Cutting, regions: SkyRegions) -> str:
 
 
 def _places(directions: Array, marked: Array, solid_angle: float) -> str:
-    """Up to three, each where most of the marked directions lie that are not yet named."""
+    """In words, up to three places on the sky, each where most of the marked directions lie that are not yet named."""
     latitudes = np.degrees(np.arcsin(np.minimum(np.abs(galactic_height(directions)), 1)))
     is_low = latitudes < _GALACTIC_PLANE
     in_plane = is_low[marked].mean() > 0.8 and is_low.mean() < 0.5

@@ -17,21 +17,23 @@ _GALACTIC_POLE = unit_vectors(192.85948, 27.12825)[None]
 
 
 class Cutting(NamedTuple):
-    """Regions are numbered in a row, so that 2, 4, 8, ... neighbours join into a larger one."""
+    """One way to cut the sky into regions. They are so numbered that 2, 4, 8, ... in a row join into a larger one."""
 
     regions: int
-    region_of: Callable[[Array], Array]  # directions
+    region_of: Callable[[Array], Array]  # gives the number of the region of each direction
     noise: float  # the relative variance of a region's size
 
 
 class SkyRegions(NamedTuple):
+    """All the cuttings of a footprint's open part, and its solid angle in steradians."""
+
     cuttings: list[Cutting]
     directions: Array  # that fill the footprint evenly
     solid_angle: float
 
 
 def sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
-    """Compact patches, and bands in RA, in Dec and in galactic latitude: wrong limits follow those."""
+    """Cut a footprint into compact patches, and into bands in RA, Dec and galactic latitude, as wrong limits do."""
     directions, weights = footprint.open_directions(patches * _DIRECTIONS_PER_PATCH)
     is_open = footprint.is_open(directions)
     directions, weights = directions[is_open], weights[is_open]
@@ -42,15 +44,17 @@ def sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
 
 
 def _patches(directions: Array, weights: Array, count: int) -> Cutting:
-    """Runs of the space-filling curve, in whose order the directions come."""
+    """Cut the sky into `count` runs of equal weight along the space-filling curve, in whose order `directions` come."""
     running = np.cumsum(weights)
     starts = pixels.indices_of(directions[np.searchsorted(running, np.arange(1, count) * running[-1] / count)])
     return Cutting(count, lambda others: np.searchsorted(starts, pixels.indices_of(others), "right"), 0.0)
 
 
 def _bands(height: Callable[[Array], Array], directions: Array, weights: Array, count: int) -> Cutting:
+    """Cut the sky into `count` bands of equal weight in `height`, a function of direction."""
     heights = height(directions)
-    lowest, extent = heights.min(), np.ptp(heights) + 1e-100
+    lowest = heights.min()
+    extent = np.ptp(heights) + 1e-100
 
     def steps(heights: Array) -> Array:
         return np.clip((heights - lowest) * (_STEPS / extent), 0, _STEPS - 1).astype(np.int32)

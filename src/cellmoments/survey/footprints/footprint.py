@@ -29,18 +29,27 @@ Arguments = TypeVarTuple("Arguments")
 _COVER_PIXELS = 16384  # at least: the cover then hugs a compact footprint to a few per cent
 _COVER_ORDER = 24  # at most
 _AREA_DIRECTIONS = 1 << 20
+_MOST_OVERSAMPLING = 8  # directions drawn in the cover for each that is wanted in the footprint
 _ADMITTING = np.array([pattern(64, 0.5)])  # sight lines through a cell: a masked fraction is good to a few hundredths
-_GLANCING = np.array([pattern(16, 0.5)])
-_GLANCE_ERROR = 0.07
+_GLANCING = np.array([pattern(16, 0.5)])  # fewer lines, for a first look
+_GLANCE_ERROR = 0.07  # a masked fraction from those that is this near the limit is looked at again
 _MEASURING = np.array([pattern(16, 0.25), pattern(16, 0.75)])  # their noise averages out over the cells
 _BELOW_ONE = 1 - 1e-12  # a cell in a mask may not hold the observer
-_WORKED_OUT = ("_memory", "_open_raster", "_completeness_raster", "_holes")
+_WORKED_OUT = ("_memory", "_open_raster", "_completeness_raster", "_holes")  # attributes that a pickle leaves out
 
 
 class Footprint(ABC):
-    """A region of the sky. Directions are (n, 3) ICRS unit vectors."""
+    """A part of the sky, with its completeness.
 
-    is_patchy = False
+    A new shape needs only `edge_sine`, and a new mask extends `PatchyFootprint`. All else follows from those, and may
+    be overridden to be exact or faster. To be saved, a footprint also needs an entry in `io.saved.survey`.
+
+    `directions` are (n, 3) ICRS unit vectors. A cell is given by the direction of its centre and by its entry in
+    `sines`: its radius over its distance, which is the sine of its angular radius. Pixels are given by a HEALPix
+    `order` and their NESTED `indices`.
+    """
+
+    is_patchy = False  # whether it has masked parts or a varying completeness, which cells may overlap
     inputs: tuple[InputFile, ...] = ()  # the file that it was read from
 
     def __getstate__(self) -> dict[str, object]:
@@ -49,45 +58,48 @@ class Footprint(ABC):
 
     @property
     def fullest(self) -> float:
-        """A bound on the completeness."""
+        """An upper bound on the completeness."""
         return 1.0
 
     def variance_in(self, solid_angle: float) -> float:
-        """The relative variance with which the mean completeness of a region is known."""
+        """The relative variance of the mean completeness over so many steradians. It is 0 where that is exact."""
         return 0.0
 
     @abstractmethod
     def edge_sine(self, directions: Array) -> Array:
-        """The sine of the angle to the sharp edge: 1 from 90° on, negative outside, inf with no edge."""
+        """The sine of the angle from each direction to the sharp edge, which no cell may cross.
+
+        It is 1 from 90° on, negative outside the footprint, and inf if there is no such edge.
+        """
 
     def completeness(self, directions: Array) -> Array:
         """The fraction of galaxies that is observed in each direction: 0 outside."""
         return (self.edge_sine(directions) >= 0).astype(np.float64)
 
     def is_open(self, directions: Array) -> Array:
-        """Whether each direction counts as unmasked."""
+        """Whether each direction counts as unmasked, in a cell's masked fraction."""
         return self.completeness(directions) > 0
 
     def touches(self, order: int, indices: Array) -> Array:
-        """Whether each NESTED pixel may hold part of the footprint."""
+        """Whether each pixel may hold part of the footprint. It may err towards true, but never towards false."""
         return self.edge_sine(pixels.pixel_centres(order, indices)) >= -pixels.pixel_radius(order)
 
     def pixel_values(self, order: int, indices: Array) -> Array:
-        """The completeness of each NESTED pixel, or NaN where it may vary within it."""
+        """The completeness of each pixel, or NaN where it may vary within the pixel."""
         sines = self.edge_sine(pixels.pixel_centres(order, indices))
         return np.where(np.abs(sines) > pixels.pixel_radius(order), sines > 0, np.nan)
 
     def open_pixels(self, order: int, indices: Array) -> Array:
-        """The same for `is_open`, as 1 and 0."""
+        """1 for each pixel that is wholly open, 0 for one that is wholly masked, and NaN where it may be mixed."""
         return np.sign(self.pixel_values(order, indices))
 
     def outline(self) -> Outline:
-        """Of the open part."""
+        """Points along the borders between the open and the masked parts."""
         return outline.of_shape(self.open_pixels)
 
     @cached_property
     def axes(self) -> Array:
-        """As rows. They put the footprint along the equator, around longitude 180°."""
+        """The x, y and z axes, as rows, of a frame in which the footprint lies along the equator, around 180°."""
         directions = pixels.pixel_centres(self.cover.order, self.cover.pixels)
         pole, _, middle = np.linalg.eigh(np.einsum("ij,ik->jk", directions, directions))[1].T
         origin = middle if middle @ directions.sum(axis=0) < 0 else -middle
@@ -95,9 +107,12 @@ class Footprint(ABC):
 
     @cached_property
     def cover(self) -> Cover:
-        order, kept = 0, np.arange(12)
+        """HEALPix pixels of one order that together contain the footprint. Raises if it has no area."""
+        order = 0
+        kept = np.arange(12)
         while len(kept) < _COVER_PIXELS and order < _COVER_ORDER:
-            order, kept = order + 1, pixels.children(kept)
+            order += 1
+            kept = pixels.children(kept)
             kept = kept[self.touches(order, kept)]
             if not len(kept):
                 raise InputError(f"the footprint ({self}) has no area; check its limits, weights and vetoes")
@@ -105,37 +120,40 @@ class Footprint(ABC):
 
     @cached_property
     def solid_angles(self) -> tuple[float, float]:
-        """In steradians: that of the footprint, and the same weighted by completeness."""
+        """The solid angle in steradians: plain, and weighted by completeness. By default both are sampled."""
         values = self.completeness(self.cover.sample(_AREA_DIRECTIONS, np.random.default_rng(0)))
         return self.cover.solid_angle * float(np.mean(values > 0)), self.cover.solid_angle * float(values.mean())
 
     @property
     def area(self) -> float:
-        """In square degrees."""
+        """The area in square degrees."""
         return self.solid_angles[0] * SQUARE_DEGREES
 
     @property
     def weighted_area(self) -> float:
-        """In square degrees, weighted by completeness."""
+        """The area in square degrees, weighted by completeness."""
         return self.solid_angles[1] * SQUARE_DEGREES
 
     def open_directions(self, count: int) -> tuple[Array, Array]:
         """About `count` directions that fill the footprint evenly, and the completeness in each."""
-        sparseness = min(self.cover.solid_angle / self.solid_angles[0], 8)
+        sparseness = min(self.cover.solid_angle / self.solid_angles[0], _MOST_OVERSAMPLING)
         directions = self.cover.sample(int(count * sparseness), np.random.default_rng(0))
         weights = self.completeness(directions)
         return directions[weights > 0], weights[weights > 0]
 
     def remembered(self, compute: Callable[["Footprint", *Arguments], T], *arguments: *Arguments) -> T:
-        """compute(self, *arguments), kept for the next catalog in this footprint."""
+        """The result of `compute(self, *arguments)`, which is worked out once and kept for later catalogs.
+
+        The arguments have to be hashable.
+        """
         memory: dict[Hashable, T] = self.__dict__.setdefault("_memory", {})
         key = compute, arguments
         return memory[key] if key in memory else memory.setdefault(key, compute(self, *arguments))
 
     def widest_cell(self, directions: Array, max_masked: float, enough: float) -> Array:
-        """The radius over distance up to which a cell crosses no edge. It need not be right beyond `enough`.
+        """The largest radius over distance at which a cell in each direction crosses no edge; negative outside.
 
-        If nothing may be masked, the border of every hole is an edge.
+        Values beyond `enough` need not be right. If `max_masked` is 0, the border of every hole is an edge.
         """
         sines = self.edge_sine(directions)
         if self.is_patchy and not max_masked:
@@ -145,12 +163,12 @@ class Footprint(ABC):
         return np.minimum(sines, _BELOW_ONE) if self.is_patchy else sines
 
     def clearance(self, directions: Array) -> Array:
-        """A lower bound on the sine of the angle to the edge, and to anything masked."""
+        """A lower bound on the sine of the angle from each direction to the edge, and to anything masked."""
         sines = self.edge_sine(directions)
         return np.minimum(sines, self._open_raster.clearance(directions)) if self.is_patchy else sines
 
     def admits(self, directions: Array, sines: Array, max_masked: float) -> Array:
-        """Whether cells fit whose radius over distance is `sines`."""
+        """Whether each cell crosses no edge, and has at most the fraction `max_masked` of its volume masked."""
         fits = self.widest_cell(directions, max_masked, min(sines.max(initial=0), 1)) >= sines
         if self.is_patchy and max_masked:
             rows = slice(None) if fits.all() else np.flatnonzero(fits)
@@ -158,14 +176,17 @@ class Footprint(ABC):
         return fits
 
     def roughly_admits(self, directions: Array, sines: Array, max_masked: float) -> Array:
-        """The same from a glance at each cell, which may err where its masked fraction is near the limit."""
+        """A quicker `admits`, from fewer sight lines. It may err where a masked fraction is near the limit."""
         if not (self.is_patchy and max_masked):
             return self.admits(directions, sines, max_masked)
         fits = self.widest_cell(directions, max_masked, 1.0) >= sines
         return fits & (self.masked_fraction(directions, np.minimum(sines, _BELOW_ONE), near=np.inf) <= max_masked)
 
     def masked_fraction(self, directions: Array, sines: Array, near: float | None = None) -> Array:
-        """Of each cell's volume. It may be rough where it is far from a value that it is wanted `near`."""
+        """The fraction of each cell's volume that is masked.
+
+        With `near`, a fraction that is far from that value comes from fewer sight lines, and is only rough.
+        """
         if near is None:
             return 1 - self._open_raster.means(directions, sines, _ADMITTING, None)[:, 0]
         masked = 1 - self._open_raster.means(directions, sines, _GLANCING, None)[:, 0]
@@ -174,7 +195,7 @@ class Footprint(ABC):
         return masked
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
-        """(cells, orders): the powers 0, 1, ... of the completeness averaged over each cell.
+        """The powers 0 to `orders` - 1 of the completeness averaged over each cell, of shape (cells, orders).
 
         Two independent sets of sight lines measure their own noise, which would otherwise raise the powers.
         Neither is the set that admitted the cell, which would favour cells that look more open than they are.
@@ -182,30 +203,41 @@ class Footprint(ABC):
         return unbiased_powers(self._completeness_raster.means(directions, sines, _MEASURING, rng), orders)
 
     def evenness(self, directions: Array) -> Array:
-        """A lower bound on the sine of the angle within which the completeness stays what it is."""
+        """A lower bound on the sine of the angle around each direction within which the completeness is constant."""
         sines = self.clearance(directions)
         return np.minimum(sines, self._completeness_raster.clearance(directions)) if self.is_patchy else sines
 
     def sampled_completeness(self, directions: Array, sines: Array) -> Array | None:
-        """The mean over cells, where points sample the footprint and `completeness` is only their rough map."""
+        """The mean completeness of each cell, from the points that sample the footprint, or None if none do.
+
+        Where such points exist, `completeness` is only a rough map of them.
+        """
         return None
 
     @cached_property
     def _open_raster(self) -> Raster:
-        """Mixed pixels may stand for their means: whatever cells are admitted, their completeness is then right."""
+        """The raster of `is_open`. Its mixed pixels may stand for their means, since it only admits cells.
+
+        Whichever cells are admitted, their completeness is found without that shortcut.
+        """
         return Raster(self.cover, self.open_pixels, self.is_open, takes_means=True)
 
     @cached_property
     def _completeness_raster(self) -> Raster:
+        """The raster of `completeness`, which asks the footprint itself in every mixed pixel."""
         return Raster(self.cover, self.pixel_values, self.completeness, takes_means=False)
 
     @cached_property
     def _holes(self) -> Holes:
+        """The masked side of the outline, for cells of which nothing may be masked."""
         return Holes(self.outline(), self.is_open)
 
 
 class PatchyFootprint(Footprint):
-    """A footprint that is given by its completeness alone."""
+    """A mask: a footprint without a sharp edge. A subclass gives `completeness` and `touches`.
+
+    It is faster if it also gives `pixel_values`, since by default every pixel that it touches counts as mixed.
+    """
 
     is_patchy = True
 
@@ -213,10 +245,12 @@ class PatchyFootprint(Footprint):
         return np.full(len(directions), np.inf)
 
     @abstractmethod
-    def completeness(self, directions: Array) -> Array: ...
+    def completeness(self, directions: Array) -> Array:
+        """The fraction of galaxies that is observed in each direction: 0 outside."""
 
     @abstractmethod
-    def touches(self, order: int, indices: Array) -> Array: ...
+    def touches(self, order: int, indices: Array) -> Array:
+        """Whether each pixel may hold part of the mask. It may err towards true, but never towards false."""
 
     def pixel_values(self, order: int, indices: Array) -> Array:
         return np.where(self.touches(order, indices), np.nan, 0)

@@ -23,9 +23,43 @@ MAX_COMPLETENESS = 2.0  # real maps pass 1 a little; more is a count or a percen
 
 
 class HealpixMask(PatchyFootprint):
-    """A HEALPix map of completeness. Zero, NaN, UNSEEN and masked pixels are outside.
+    """A footprint that is given by a HEALPix map of its completeness.
 
-    `values` covers the sky, or only `pixels` if these and `nside` are given. `ordering` is "ring" or "nested".
+    Zero, NaN, UNSEEN and masked pixels are outside. A cell may be masked up to the survey's ``max_masked``, and its
+    expected count is scaled by its mean completeness.
+
+    Parameters
+    ----------
+    values : array_like
+        The completeness of each pixel: of all 12 nside², or only of `pixels`. Full completeness is 1, and values
+        above 2 are refused.
+    ordering : {"ring", "nested"}
+        How the pixels are numbered.
+    frame : {"equatorial", "galactic", "ecliptic"}, default "equatorial"
+        The frame of the map.
+    pixels : array_like of int, optional
+        The pixel of each value, for a map of part of the sky. All other pixels are outside.
+    nside : int, optional
+        The resolution of `pixels`, a power of two. For a full map it follows from the number of values.
+
+    Attributes
+    ----------
+    area : float
+        The area of the pixels above zero, in square degrees.
+    weighted_area : float
+        The area in square degrees, weighted by completeness.
+
+    See Also
+    --------
+    read_mask : Read a mask from a file.
+
+    Examples
+    --------
+    Three of the twelve base pixels are a quarter of the sky. Here they are half complete:
+
+    >>> mask = cm.HealpixMask([0.5, 0.5, 0.5], ordering="nested", pixels=[0, 1, 2], nside=1)
+    >>> round(mask.area), round(mask.weighted_area)
+    (10313, 5157)
     """
 
     def __init__(
@@ -54,24 +88,27 @@ class HealpixMask(PatchyFootprint):
             import healpy
 
             indices = healpy.ring2nest(nside, indices)
-        order, bits = np.argsort(indices), deep.range_bits(nside.bit_length() - 1)
+        order = np.argsort(indices)
+        bits = deep.range_bits(nside.bit_length() - 1)
         self._set(indices[order] << bits, indices[order] + 1 << bits, values[inside][order], frame)
 
     @classmethod
     def from_ranges(cls, starts: Array, stops: Array, values: Array, frame: str = "equatorial") -> Self:
-        """From sorted, disjoint ranges of order-29 NESTED pixels."""
+        """Make a mask from sorted, disjoint ranges of order-29 NESTED pixels, and the completeness of each range."""
         mask = cls.__new__(cls)
         mask._set(starts, stops, values, frame)
         return mask
 
     def _set(self, starts: Array, stops: Array, values: Array, frame: str) -> None:
+        """Check the ranges and keep them, with those joined that touch and have one value."""
         if not len(starts):
             raise InputError("the mask has no pixel above zero; give a map that is positive inside the survey")
         if starts[0] < 0 or stops[-1] > deep.INDICES or np.any(starts[1:] < stops[:-1]) or np.any(stops <= starts):
             raise InputError("the mask's pixels repeat, overlap or lie off the sphere; list each pixel once")
         opens = np.r_[True, (starts[1:] != stops[:-1]) | (values[1:] != values[:-1])]
         self.starts, self.stops, self.values = starts[opens], stops[np.roll(opens, -1)], values[opens]
-        self.frame, self._axes = frame, frame_axes(frame)
+        self.frame = frame
+        self._axes = frame_axes(frame)
 
     def __repr__(self) -> str:
         return f"HEALPix mask ({self.frame})"
@@ -86,6 +123,7 @@ class HealpixMask(PatchyFootprint):
         return float(self.values.max())
 
     def _turned(self, directions: Array) -> Array:
+        """ICRS directions on the axes of the mask's own frame."""
         return directions if self.frame == "equatorial" else rotated(directions, self._axes)
 
     def completeness(self, directions: Array) -> Array:
@@ -94,17 +132,17 @@ class HealpixMask(PatchyFootprint):
 
     @cached_property
     def _look_up(self) -> tuple[pixel_ranges.RangeTable, Array]:
-        """The last value is that of no range."""
+        """The table that finds a direction's range, and the ranges' values, with a last 0 for directions in none."""
         return pixel_ranges.RangeTable(self.starts, self.stops), np.r_[self.values, 0]
 
     @cached_property
     def _open_part(self) -> "HealpixMask":
-        """In the mask's own frame."""
+        """The mask with a completeness of 1 wherever it is above zero. It takes directions in the mask's own frame."""
         return HealpixMask.from_ranges(self.starts, self.stops, np.ones(len(self.starts)))
 
     @cached_property
     def _unturned(self) -> "HealpixMask":
-        """A raster in the mask's own frame has no mixed pixels."""
+        """The same mask for directions in its own frame, where the pixels of its raster line up with its own."""
         return HealpixMask.from_ranges(self.starts, self.stops, self.values)
 
     def clearance(self, directions: Array) -> Array:
@@ -132,6 +170,7 @@ class HealpixMask(PatchyFootprint):
         return self._values_of(self._open_part, order, indices)
 
     def _values_of(self, mask: "HealpixMask", order: int, indices: Array) -> Array:
+        """The value of `mask`, taken in this mask's frame, in each ICRS pixel, or NaN where it may vary."""
         ranges = mask.starts, mask.stops, mask.values
         if self.frame == "equatorial":
             return pixel_ranges.range_values(*ranges, order, indices)
@@ -150,6 +189,7 @@ class HealpixMask(PatchyFootprint):
 
 
 def checked_completeness(values: Array) -> Array:
+    """Refuse values that cannot be a completeness. NaN and UNSEEN pass."""
     odd = np.flatnonzero((values > MAX_COMPLETENESS) | ((values < 0) & (values > _UNSEEN_BELOW)))
     if len(odd):
         raise InputError(

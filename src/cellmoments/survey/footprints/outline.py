@@ -13,13 +13,15 @@ from cellmoments.survey.sky import lengths
 
 _POINTS = 1 << 19  # along all the borders of a mask, unless it has more stretches of border than this
 _SIDES = np.array([[0, 0, 1, 0], [0, 1, 1, 0], [0, 0, 0, 1], [1, 0, 0, 1]], float)  # of a pixel: start and step
-_BESIDE = 1e-3  # of a pixel
+_BESIDE = 1e-3  # how far the points lie from a pixel's side, as a share of the way to its centre
 
 
 @dataclass(frozen=True)
 class Outline:
+    """Points along the borders of a mask."""
+
     directions: Array  # just to either side of every border
-    gap: float  # the widest between them along one, in radians
+    gap: float  # the widest step between two of them along a border, in radians
 
 
 def joined(outlines: Sequence[Outline]) -> Outline:
@@ -27,7 +29,10 @@ def joined(outlines: Sequence[Outline]) -> Outline:
 
 
 def spread_along(sizes: Array) -> tuple[Array, Array, float]:
-    """Points on stretches of these lengths, at least one on each: its stretch, its place from 0 to 1, and the gap."""
+    """Spread points evenly along stretches of border of these lengths, at least one on each.
+
+    Returns each point's stretch, its place on that from 0 to 1, and the widest gap between points.
+    """
     gap = sizes.sum() / _POINTS
     counts = np.maximum(np.ceil(sizes / max(gap, 1e-300)), 1).astype(int)
     stretch = np.repeat(np.arange(len(sizes)), counts)
@@ -36,7 +41,7 @@ def spread_along(sizes: Array) -> tuple[Array, Array, float]:
 
 
 def of_pixels(values_of: PixelValues, is_inside: Callable[[Array], Array]) -> Outline:
-    """Of a region of whole pixels. A border is always a whole side of the smaller pixel beside it."""
+    """The outline of a region of whole pixels. A border is always a whole side of the smaller pixel beside it."""
     found = [(np.full(len(each), order), each) for order, each, _ in squares(values_of, 0, np.arange(12), 29)]
     orders, indices = (np.repeat(np.concatenate(column), len(_SIDES)) for column in zip(*found))
     sides = np.tile(_SIDES, (len(orders) // len(_SIDES), 1))
@@ -57,22 +62,28 @@ def _beside(orders: Array, indices: Array, sides: Array, places: Array | float) 
 
 
 def of_shape(values_of: PixelValues) -> Outline:
-    """The centres of the pixels along a smooth edge."""
-    order, indices = 0, np.arange(12)
+    """The outline of a shape: the centres of small pixels along its edge."""
+    order = 0
+    indices = np.arange(12)
     while 0 < len(indices) < _POINTS and order < pixels.DEEPEST - 1:
-        order, indices = order + 1, pixels.children(indices[np.isnan(values_of(order, indices))])
-    return Outline(pixels.pixel_centres(order, indices), 4 * pixels.pixel_radius(order) * bool(len(indices)))
+        indices = pixels.children(indices[np.isnan(values_of(order, indices))])
+        order += 1
+    gap = 4 * pixels.pixel_radius(order) if len(indices) else 0.0
+    return Outline(pixels.pixel_centres(order, indices), gap)
 
 
 class Holes:
-    """The masked side of an outline."""
+    """Finds how far a direction is from the nearest masked part, by the masked points of an outline."""
 
     def __init__(self, outline: Outline, is_open: Callable[[Array], Array]) -> None:
         self._tree = cKDTree(outline.directions[~is_open(outline.directions)], balanced_tree=False)
         self._gap = outline.gap
 
     def sines(self, directions: Array, enough: float) -> Array:
-        """Of the angle to the nearest, which may lie between two points. Beyond `enough` it is 1."""
+        """The sine of the angle to the nearest hole, whose border may pass between two points.
+
+        It is right up to `enough`, and may be 1 beyond.
+        """
         chords = self._tree.query(directions, distance_upper_bound=np.sqrt(2) * enough + self._gap)[0]
         squared = np.clip(chords**2 - self._gap**2 / 4, 0, 2)
         return np.sqrt(squared * (1 - squared / 4))

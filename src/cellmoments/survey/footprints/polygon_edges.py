@@ -11,6 +11,7 @@ _BESIDE = 1e-6  # radians: a narrower gap between two polygons is taken for roun
 
 
 def outline_of(caps: Array, offsets: Array) -> Outline:
+    """Points just to either side of every edge of the polygons, also of edges that two of them share."""
     poles = caps[:, :3]
     first = np.cross(poles, np.eye(3)[np.abs(poles).argmin(axis=1)])
     first /= lengths(first)[:, None]
@@ -28,7 +29,10 @@ def outline_of(caps: Array, offsets: Array) -> Outline:
 
 @kernel
 def _arcs(caps: Array, offsets: Array, first: Array, second: Array, radii: Array) -> tuple[Array, Array, Array]:
-    """Each arc's cap, the azimuth at which it starts, and its span. A polygon of n caps has at most 2 n arcs."""
+    """Find the polygons' edges: each arc's cap, the azimuth about that at which it starts, and its span in radians.
+
+    Azimuths run from a cap's `first` axis towards its `second`. A polygon of n caps has at most 2 n arcs.
+    """
     owners, starts, spans = np.empty(4 * len(caps), np.int64), np.empty(4 * len(caps)), np.empty(4 * len(caps))
     found = 0
     for polygon in range(len(offsets) - 1):

@@ -19,10 +19,11 @@ from cellmoments.survey.footprints.polygon_edges import outline_of
 _FEW = 6  # a pixel is split while more polygons than this may reach into it,
 _SHALLOWEST, _DEEPEST = 4, 13  # between these orders,
 _MAX_ENTRIES = 1 << 21  # and while the lists stay this short
+_FEWEST_PIXELS = 8192  # while an order has fewer, all are split within those limits
 
 
 class PolygonMask(PatchyFootprint):
-    """Polygon p has the caps caps[offsets[p] : offsets[p + 1]] and the completeness weights[p]."""
+    """A mask of mangle polygons. Polygon p has the caps `caps[offsets[p] : offsets[p + 1]]`, and `weights[p]`."""
 
     def __init__(self, caps: Array, offsets: Array, weights: Array) -> None:
         whole = len(offsets) == len(weights) + 1 and offsets[0] == 0 and offsets[-1] == len(caps)
@@ -43,7 +44,7 @@ class PolygonMask(PatchyFootprint):
 
     @cached_property
     def listed_area(self) -> float:
-        """In square degrees. Unlike `area`, it includes the polygons of weight 0."""
+        """The area of all the polygons in square degrees. Unlike `area`, it includes those of weight 0."""
         return PolygonMask(self.caps, self.offsets, np.ones(len(self.weights))).area
 
     @property
@@ -71,7 +72,10 @@ class PolygonMask(PatchyFootprint):
 
 
 def _index(caps: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
-    """Ranges of pixels, each with the list of polygons that may reach into it, last polygon first."""
+    """Divide the sky into ranges of pixels (leaves), and list the polygons that may reach into each, the last first.
+
+    Returns the leaves' starts and stops, and `lists` and `members`: leaf i has `members[lists[i] : lists[i + 1]]`.
+    """
     polygon = np.repeat(np.arange(len(offsets) - 1), 12)
     pixel = np.tile(np.arange(12), len(offsets) - 1)
     done = []
@@ -80,7 +84,7 @@ def _index(caps: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
         polygon, pixel = polygon[reaches], pixel[reaches]
         _, which, sizes = np.unique(pixel, return_inverse=True, return_counts=True)
         room = order < _DEEPEST and len(pixel) < max(_MAX_ENTRIES, 8 * len(offsets))
-        split = ((sizes[which] > _FEW) & room) | (order < _SHALLOWEST) | (len(sizes) < 8192 and room)
+        split = ((sizes[which] > _FEW) & room) | (order < _SHALLOWEST) | (len(sizes) < _FEWEST_PIXELS and room)
         bits = pixels.range_bits(order)
         done.append((pixel[~split] << bits, pixel[~split] + 1 << bits, polygon[~split]))
         polygon, pixel = np.repeat(polygon[split], 4), pixels.children(pixel[split])
@@ -94,7 +98,7 @@ def _index(caps: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
 
 @inner
 def _height_over(polygon: int, centre: Array, caps: Array, offsets: Array) -> float:
-    """How far a direction is outside the cap that it is farthest outside of, or less than 0 inside them all.
+    """How far a direction lies outside a polygon, by the cap that it misses most. It is negative inside.
 
     Chords stand in for angles. They make the distance seem less, from either side.
     """
@@ -108,7 +112,7 @@ def _height_over(polygon: int, centre: Array, caps: Array, offsets: Array) -> fl
 
 @kernel
 def _may_reach(centres: Array, radius: float, polygons: Array, caps: Array, offsets: Array) -> Array:
-    """Whether each disc meets every cap of its polygon."""
+    """Whether each disc, of `radius` about its centre, meets every cap of its polygon."""
     reaches = np.empty(len(polygons), np.bool_)
     for i, polygon in enumerate(polygons):
         reaches[i] = _height_over(polygon, centres[i], caps, offsets) <= radius
@@ -126,7 +130,7 @@ def _disc_values(
     offsets: Array,
     weights: Array,
 ) -> Array:
-    """The weight throughout each disc, or NaN if a border may cross it."""
+    """The weight throughout each disc, which lies in one of the `leaves`, or NaN if a border may cross it."""
     values = np.zeros(len(centres))
     for i, leaf in enumerate(leaves):
         for entry in range(lists[leaf], lists[leaf + 1]):
@@ -141,13 +145,15 @@ def _disc_values(
 def _look_up(
     directions: Array, leaves: Array, lists: Array, members: Array, caps: Array, offsets: Array, weights: Array
 ) -> Array:
+    """The weight of the last polygon that holds each direction, or 0. `leaves` has each direction's leaf, or -1."""
     found = np.zeros(len(directions))
     for i, leaf in enumerate(leaves):
         if leaf < 0:
             continue
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         for entry in range(lists[leaf], lists[leaf + 1]):
-            polygon, inside = members[entry], True
+            polygon = members[entry]
+            inside = True
             for c in range(offsets[polygon], offsets[polygon + 1]):
                 depth = 1 - (x * caps[c, 0] + y * caps[c, 1] + z * caps[c, 2])
                 if (depth > caps[c, 3]) if caps[c, 3] >= 0 else (depth <= -caps[c, 3]):

@@ -17,11 +17,15 @@ from cellmoments.survey.footprints.randoms_grid import RandomsGrid
 from cellmoments.survey.footprints.vetoed import CutByVetoes
 
 _PER_PIXEL = 24  # randoms, at least: a pixel of a third the usual completeness is then rarely empty by chance
-_DEEPEST = 16
+_DEEPEST = 16  # HEALPix order
+_FEWEST_INTERIOR = 4  # pixels
 
 
 class RandomsOutline(CutByVetoes):
-    """The map of a random catalog. Pixels outside its `interior` may be part-filled, and count as masked."""
+    """The pixel map of a random catalog, which is all that a result file keeps of it.
+
+    `density` is the randoms' relative density. Pixels outside its `interior` may be part-filled, and count as masked.
+    """
 
     def __init__(self, density: HealpixMask, interior: HealpixMask, vetoes: tuple[Footprint, ...]) -> None:
         super().__init__(density, interior, vetoes)
@@ -33,14 +37,17 @@ class RandomsOutline(CutByVetoes):
 
     @cached_property
     def solid_angles(self) -> tuple[float, float]:
-        """The rim is counted by how full it is."""
+        """The weighted solid angle for both, since a pixel of the rim should count only by how full it is."""
         return self.density.solid_angles[1], self.density.solid_angles[1]
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
         raise InputError("a saved survey keeps only an outline of its randoms; make the Survey from them again")
 
     def as_map(self) -> "RandomsMap":
-        """With each interior pixel averaged with its interior neighbours, which takes out most of the shot noise."""
+        """The outline as a completeness map. Each interior pixel is averaged with its interior neighbours.
+
+        That takes out most of the shot noise.
+        """
         import healpy
 
         order = max(pixel_ranges.order_of(each.starts, each.stops) for each in (self.density, self.interior))
@@ -69,14 +76,14 @@ class RandomsFootprint(RandomsOutline):
         indices = pixels.indices_of(directions)
         order, occupied, counts = _map_of(np.sort(indices))
         inner = _has_all_neighbours(order, occupied)
-        if inner.sum() < 4:
+        if inner.sum() < _FEWEST_INTERIOR:
             raise InputError(
                 f"{len(indices):,} randoms are too few to outline their footprint; give more, or give a mask"
             )
         starts, stops = occupied << pixels.range_bits(order), occupied + 1 << pixels.range_bits(order)
-        totals = (
-            counts if weights is None else np.bincount(pixel_ranges.RangeTable(starts, stops).find(directions), weights)
-        )
+        totals = counts
+        if weights is not None:
+            totals = np.bincount(pixel_ranges.RangeTable(starts, stops).find(directions), weights)
         super().__init__(
             HealpixMask.from_ranges(starts, stops, totals / totals[inner].mean()),
             HealpixMask.from_ranges(starts[inner], stops[inner], np.ones(inner.sum())),
@@ -88,7 +95,7 @@ class RandomsFootprint(RandomsOutline):
         self._noise = float(np.sum(shares**2) / np.sum(shares))
 
     def sampled_completeness(self, directions: Array, sines: Array) -> Array:
-        """It is raised by its own shot noise, which makes its inverse unbiased."""
+        """The mean completeness of each cell, raised by its own shot noise so that its inverse is unbiased."""
         powers = self._grid.powers(directions, sines, 3)
         return 2 * powers[:, 1] - ratio(powers[:, 2], powers[:, 1])
 
@@ -100,7 +107,10 @@ class RandomsFootprint(RandomsOutline):
 
 
 def _map_of(ordered: Array) -> tuple[int, Array, Array]:
-    """The deepest order at which the typical occupied pixel still holds enough randoms, with pixels and counts."""
+    """Bin the randoms at the deepest order at which the typical occupied pixel still holds enough of them.
+
+    `ordered` has their sorted order-29 indices. Returns the order, the occupied pixels and their counts.
+    """
 
     def occupied(order: int, candidates: Array) -> tuple[int, Array, Array]:
         bits = pixels.range_bits(order)
@@ -109,7 +119,8 @@ def _map_of(ordered: Array) -> tuple[int, Array, Array]:
 
     best = occupied(0, np.arange(12))
     for order in range(1, _DEEPEST + 1):
-        _, _, counts = finer = occupied(order, pixels.children(best[1]))
+        finer = occupied(order, pixels.children(best[1]))
+        _, _, counts = finer
         if not len(counts) or np.median(counts) < _PER_PIXEL:
             break
         best = finer
@@ -117,7 +128,7 @@ def _map_of(ordered: Array) -> tuple[int, Array, Array]:
 
 
 def _has_all_neighbours(order: int, occupied: Array) -> Array:
-    """A pixel that a straight edge cuts always has an empty neighbour."""
+    """Whether all of each pixel's neighbours are occupied too. One that a straight edge cuts has an empty one."""
     import healpy
 
     around = healpy.get_all_neighbours(2**order, occupied, nest=True)

@@ -13,12 +13,16 @@ from cellmoments.survey.footprints.randoms_sums import Work, fill_means, fill_po
 from cellmoments.survey.sky import rotated
 
 _FEWEST = 16  # randoms seen through a cell: a narrower cell is widened
-_PIXELS_PER_RADIUS = 2.0  # at least, and under twice that
+_PIXELS_PER_RADIUS = 2.0  # a cell takes the level at which its radius spans from this many pixels to twice as many
 _MOST_COLUMNS = 1 << 18
 
 
 class RandomsGrid:
-    """Each random stands for the solid angle `shares`. `axes` should keep the poles away from the survey."""
+    """Randoms in pixels, ready to be summed over cells.
+
+    Each random stands for the solid angle in `shares`, and `per_steradian` is their mean density. `axes` should keep
+    the poles away from the survey.
+    """
 
     def __init__(self, directions: Array, shares: Array, per_steradian: float, axes: Array) -> None:
         self._axes = axes
@@ -29,7 +33,10 @@ class RandomsGrid:
         self._levels = ladder(directions, shares, axes, rows, halvings)
 
     def powers(self, directions: Array, sines: Array, orders: int) -> Array:
-        """(cell, k), for cells whose radius over distance is `sines`."""
+        """Unbiased estimates of the powers 0 to `orders` - 1 of each cell's completeness, of shape (cells, orders).
+
+        `sines` are the cells' radii over their distances.
+        """
         sines = np.clip(sines, self._narrowest, 1)
         finest = np.pi / len(self._levels[0].sines)
         levels = np.clip(np.log2(sines / finest / _PIXELS_PER_RADIUS), 0, len(self._levels) - 1).astype(int)
@@ -40,7 +47,8 @@ class RandomsGrid:
         terms, factors = np.empty((2, widest), np.float32)
         work = Work(terms, factors, np.empty(orders))
         for number in np.flatnonzero(np.bincount(levels)):
-            level, cells = self._levels[number], np.flatnonzero(levels == number)
+            level = self._levels[number]
+            cells = np.flatnonzero(levels == number)
             windows = windows_of(turned, sines, cells, len(level.sines))
             if orders == 2:
                 fill_means(level, windows, cells, powers)

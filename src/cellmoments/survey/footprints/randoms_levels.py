@@ -17,11 +17,11 @@ _AT_ONCE = 1 << 16
 
 
 class Level(NamedTuple):
-    """Pixels of equal steps in latitude and longitude."""
+    """The randoms in pixels of equal steps in latitude and longitude, at one size of pixel."""
 
     tiles: Array  # (row, column) of tiles: the number of each. Tile 0 is empty.
-    sums: Array  # by tile × pixel: of the randoms' shares,
-    shares: Array  # and the share of each. Those of one pixel are taken to have equal weights.
+    sums: Array  # by tile × pixel: the sum of its randoms' shares
+    shares: Array  # by tile × pixel: the share of one random. Those of a pixel are taken to have equal weights.
     sines: Array  # of each row's latitude
     cosines: Array
     column_cosines: Array  # of each column's longitude
@@ -45,6 +45,7 @@ def ladder(directions: Array, shares: Array, axes: Array, rows: int, halvings: i
 
 
 def _level(tiles: Array, sums: Array) -> Level:
+    """Make a level from the numbered tiles and the sums that `_summed` gives."""
     rows = len(tiles) * TILE
     latitudes = (np.arange(rows) + 0.5) * np.pi / rows - np.pi / 2
     longitudes = (np.arange(2 * rows) + 0.5) * np.pi / rows
@@ -60,7 +61,7 @@ def _level(tiles: Array, sums: Array) -> Level:
 
 
 def _coarser(tiles: Array, sums: Array) -> tuple[Array, Array, Array]:
-    """The places and sums of pixels that are twice as wide."""
+    """A level's pixels merged two by two: their (row, column), their sums of shares, and their sums of squares."""
     tile_rows, tile_columns = np.nonzero(tiles)
     order = np.argsort(tiles[tile_rows, tile_columns])
     corners = np.stack([tile_rows[order], tile_columns[order]], axis=1) * (TILE // 2)
@@ -73,12 +74,13 @@ def _coarser(tiles: Array, sums: Array) -> tuple[Array, Array, Array]:
 
 @inner
 def place_of(x: float, y: float, z: float, rows: int) -> tuple[float, float]:
-    """In rows and columns."""
+    """A direction's row and column, with their fractions, on a grid of `rows` by 2 `rows` pixels."""
     return quarter_turns(-z, np.sqrt(x * x + y * y)) * (rows / 2), quarter_turns(x, y) * (rows / 2)
 
 
 @kernel
 def _pixels_of(directions: Array, rows: int) -> Array:
+    """The (row, column) of each direction's pixel, (n, 2)."""
     components, places = directions.ravel(), np.empty(2 * len(directions), np.int32)
     for i in range(len(directions)):
         x, y, z = components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)]
@@ -90,15 +92,16 @@ def _pixels_of(directions: Array, rows: int) -> Array:
 
 @inner
 def flat_index(tiles: Array, row: int, column: int) -> np.uint64:
+    """A pixel's index in a level's `sums` and `shares`."""
     tile = np.int64(tiles[uint64(row >> TILE_BITS), uint64(column >> TILE_BITS)])
     return uint64((tile << TILE_BITS | row & TILE - 1) << TILE_BITS | column & TILE - 1)
 
 
 @kernel
 def _summed(tiles: Array, places: Array, shares: Array, squares: Array) -> Array:
-    """(tile × pixel, 2): of the shares and of their squares. It numbers the tiles as well.
+    """Sum the shares, and their squares, by pixel: (tile × pixel, 2). The occupied `tiles` are numbered in place.
 
-    Without `squares`, each place is one random.
+    If `squares` is empty, each place is one random, whose share is squared here.
     """
     count = 1
     for i in range(len(places)):

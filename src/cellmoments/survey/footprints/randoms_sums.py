@@ -19,12 +19,12 @@ _NEGLIGIBLE = 1e-25  # less would slow the processor down, as float32 runs out o
 
 
 class Windows(NamedTuple):
-    """Cells, and the rows and the columns of tiles that each can reach. The last of both is included."""
+    """Cells' directions and sizes, and the rows of pixels and columns of tiles that each can reach, ends included."""
 
     x: Array
     y: Array
     z: Array
-    squares: Array  # of the sine, less the blur
+    squares: Array  # the square of the radius over the distance, less the pixels' blur
     flats: Array  # the cosine of the latitude
     first_rows: Array
     last_rows: Array
@@ -33,14 +33,16 @@ class Windows(NamedTuple):
 
 
 class Work(NamedTuple):
-    terms: Array  # by pixel: the sum of its randoms' shares in the cell,
-    factors: Array  # and the share of each
+    """Scratch arrays for one cell at a time."""
+
+    terms: Array  # by pixel: the sum of its randoms' shares in the cell
+    factors: Array  # by pixel: the share of one of them
     power_sums: Array
 
 
 @kernel
 def windows_of(directions: Array, sines: Array, cells: Array, rows: int) -> Windows:
-    """Apart from the sums, so that the vector unit works out these angles."""
+    """The windows of these `cells`, on a level of `rows` rows. A loop of their own lets their angles vectorise."""
     count = len(cells)
     x, y, z, squares, flats = np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for i, cell in enumerate(cells):
@@ -49,7 +51,8 @@ def windows_of(directions: Array, sines: Array, cells: Array, rows: int) -> Wind
     first_rows, last_rows = np.empty(count, np.int32), np.empty(count, np.int32)
     first_tiles, last_tiles = np.empty(count, np.int32), np.empty(count, np.int32)
     for i in range(count):
-        sine, flat = np.sqrt(squares[i]), np.sqrt(x[i] * x[i] + y[i] * y[i])
+        sine = np.sqrt(squares[i])
+        flat = np.sqrt(x[i] * x[i] + y[i] * y[i])
         row, column = place_of(x[i], y[i], z[i], rows)
         height = _arcsine_bound(sine) * (rows / np.pi)
         width = _arcsine_bound(sine / flat) * (rows / np.pi) if sine < flat else float(rows)
@@ -64,7 +67,7 @@ def windows_of(directions: Array, sines: Array, cells: Array, rows: int) -> Wind
 
 @lean_kernel
 def fill_means(level: Level, windows: Windows, cells: Array, powers: Array) -> None:
-    """The powers 0 and 1 alone, which need no list of pixels."""
+    """Set the powers 0 and 1 of the cells' completeness in `powers`. These two need no list of pixels."""
     for i, cell in enumerate(cells):
         seen, volume = simd.splat(float32(0)), simd.splat(float32(0))
         for tile in range(windows.first_tiles[i], windows.last_tiles[i] + 1):
@@ -79,6 +82,7 @@ def fill_means(level: Level, windows: Windows, cells: Array, powers: Array) -> N
 
 @lean_kernel
 def fill_powers(level: Level, windows: Windows, cells: Array, powers: Array, work: Work) -> None:
+    """Set all the powers of the cells' completeness in `powers`, (cell, k)."""
     for i, cell in enumerate(cells):
         filled, volume = _list_pixels(level, windows, i, work)
         _sum_powers(work, filled, 1 / (volume * (np.pi / len(level.sines)) ** 2))
@@ -87,8 +91,9 @@ def fill_powers(level: Level, windows: Windows, cells: Array, powers: Array, wor
 
 @inner
 def _list_pixels(level: Level, windows: Windows, i: int, work: Work) -> tuple[int, float]:
-    """Returns their number, and the cell's volume in the terms' unit."""
-    volume, filled = simd.splat(float32(0)), 0
+    """List the pixels of window `i` in `work`. Returns their number, and the cell's volume in the terms' unit."""
+    volume = simd.splat(float32(0))
+    filled = 0
     for tile in range(windows.first_tiles[i], windows.last_tiles[i] + 1):
         column, chords_squared = _longitudes(level, windows, i, tile)
         for row in range(windows.first_rows[i], windows.last_rows[i] + 1):
@@ -114,6 +119,7 @@ def _longitudes(level: Level, windows: Windows, i: int, tile: int) -> tuple[int,
 
 @inner
 def _row_shares(level: Level, windows: Windows, i: int, row: int, chords_squared: simd.Vector) -> simd.Vector:
+    """The cell's volume for each solid angle, up to a factor, in the pixels of one row of a tile."""
     flats = windows.flats[i] * level.cosines[uint64(row)]
     on_meridian = simd.splat(float32(max(1 - windows.z[i] * level.sines[uint64(row)] - flats, 0.0)))
     versines = simd.multiply_add(chords_squared, simd.splat(float32(flats / 2)), on_meridian)
@@ -122,7 +128,10 @@ def _row_shares(level: Level, windows: Windows, i: int, row: int, chords_squared
 
 @inner
 def _volumes_seen(versines: simd.Vector, square: float) -> simd.Vector:
-    """In proportion: a cell's volume for each solid angle, at angles from its centre with these 1 - cosines."""
+    """A cell's volume for each solid angle, up to a factor, at the angles θ from its centre with these 1 - cos θ.
+
+    `square` is the square of the cell's radius over its distance.
+    """
     ones = simd.splat(float32(1))
     versines = simd.least_non_negative(versines, ones)
     cosines = ones - versines
@@ -132,13 +141,18 @@ def _volumes_seen(versines: simd.Vector, square: float) -> simd.Vector:
 
 @inner
 def _arcsine_bound(sine: float) -> float:
+    """An upper bound on the arcsine that is quick to work out."""
     return sine * (1 + (np.pi / 2 - 1) * sine * sine)
 
 
 @inner
 def _sum_powers(work: Work, filled: int, scale: float) -> None:
-    """Of the randoms' shares in the cell, with the signs of Newton's identities."""
-    scales, negligible = simd.splat(float32(scale)), simd.splat(float32(_NEGLIGIBLE))
+    """Set `work.power_sums` to the sums of the powers of the randoms' shares, with the signs of Newton's identities.
+
+    The first `filled` pixels of `work` are multiplied by `scale`, and used up.
+    """
+    scales = simd.splat(float32(scale))
+    negligible = simd.splat(float32(_NEGLIGIBLE))
     for i in range(0, filled, simd.LANES):
         simd.store(work.terms, i, simd.load(work.terms, i) * scales)
         simd.store(work.factors, i, simd.load(work.factors, i) * scales)
@@ -153,7 +167,10 @@ def _sum_powers(work: Work, filled: int, scale: float) -> None:
 
 @inner
 def _tuple_sums(signed_power_sums: Array, powers: Array) -> None:
-    """Newton's identities give the sums over unordered tuples, and k! orders them."""
+    """Set `powers[k]` to the sum, over ordered k-tuples of distinct randoms, of the product of their shares.
+
+    Newton's identities give the sums over unordered tuples, and k! orders them.
+    """
     powers[0] = 1.0
     for k in range(1, len(powers)):
         total = 0.0

@@ -20,9 +20,10 @@ _CELLS_AT_ONCE = 4096
 
 
 class Raster:
-    """Of a function `exact` of direction, which is zero outside `cover`.
+    """Averages `exact`, a function of direction that is zero outside `cover`, over cells.
 
-    With `takes_means`, a mixed pixel stands for its sampled mean in cells that are wider than it.
+    `values_of` gives the same function by pixel. With `takes_means`, a mixed pixel stands for its sampled mean in
+    cells that are wider than it.
     """
 
     def __init__(
@@ -37,7 +38,10 @@ class Raster:
         return clear_sines(self._layer, self._frames, *pixels.face_places(directions))
 
     def means(self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None) -> Array:
-        """(cell, pattern): over each pattern's sight lines. With `rng` they are turned at random."""
+        """The mean over each pattern's sight lines through each cell, of shape (cell, pattern).
+
+        `sines` are the cells' radii over their distances. With `rng`, the patterns are turned at random.
+        """
         means = np.zeros((len(sines), len(patterns)))
         room = min(len(sines), _CELLS_AT_ONCE) * patterns[:, 0].size
         mixed = Mixed(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room))
@@ -52,8 +56,10 @@ class Raster:
             if left := look(self._layer, self._frames, cells, patterns.astype(np.float32), some, mixed, work):
                 values = self._exact(pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left]))
                 some += np.bincount(mixed.means[:left], values, some.size).reshape(some.shape) / patterns.shape[2]
-            bent = np.flatnonzero(np.isnan(some[:, 0]))
-            for group, pattern in enumerate(patterns if len(bent) else ()):
+            bent = np.flatnonzero(np.isnan(some[:, 0]))  # cells that the raster cannot follow
+            if not len(bent):
+                continue
+            for group, pattern in enumerate(patterns):
                 lines = sight_lines(cells.directions[bent], cells.sines[bent], pattern, turns[bent, group])
                 some[bent, group] = self._exact(lines).reshape(len(bent), -1).mean(axis=1)
         return means

@@ -34,17 +34,23 @@ class Frames(NamedTuple):
 
 
 class Layer(NamedTuple):
+    """A drawn mask, as flat arrays over the pixels of its `Frames`."""
+
     values: Array  # a mixed pixel has -1 less its sampled mean, or UNSAMPLED
     clearances: Array  # in pixels, to the nearest that is mixed or borders on another value
 
 
 def squares(values_of: PixelValues, order: int, indices: Array, deepest: int) -> Iterator[tuple[int, Array, Array]]:
-    """The pixels split until each has one value: by order, their indices and values. The last may hold NaN."""
+    """Split the pixels until each has one value, and yield the finished ones of each order: (order, indices, values).
+
+    Splitting stops at the order `deepest`, whose values may be NaN.
+    """
     while len(indices):
         values = values_of(order, indices)
         is_done = ~np.isnan(values) | (order == deepest)
         yield order, indices[is_done], values[is_done]
-        order, indices = order + 1, pixels.children(indices[~is_done])
+        order += 1
+        indices = pixels.children(indices[~is_done])
 
 
 def drawn_layer(frames: Frames, cover: Cover, values_of: PixelValues, exact: Callable[[Array], Array] | None) -> Layer:
@@ -63,7 +69,7 @@ def drawn_layer(frames: Frames, cover: Cover, values_of: PixelValues, exact: Cal
 
 
 def frames_for(cover: Cover) -> Frames:
-    """At the deepest order that the memory allows."""
+    """The frames around a cover, at the deepest order at which they hold no more than `_MOST_PIXELS`."""
     faces, columns, rows = pixels.face_pixels(cover.order, cover.pixels)
     low, high = np.zeros((2, 2, 12))
     for face in np.unique(faces):
@@ -80,7 +86,7 @@ def frames_for(cover: Cover) -> Frames:
 
 @inner
 def flat_index(frames: Frames, face: int, column: int, row: int) -> int:
-    """Its place in the flat arrays, or -1 outside the frames."""
+    """A pixel's index in a layer's arrays, or -1 outside the frames."""
     across, up = column - frames.first_columns[face], row - frames.first_rows[face]
     is_inside = (uint64(across) < uint64(frames.columns[face])) & (uint64(up) < uint64(frames.rows[face]))
     return frames.starts[face] + up * frames.columns[face] + across if is_inside else -1
@@ -88,6 +94,7 @@ def flat_index(frames: Frames, face: int, column: int, row: int) -> int:
 
 @kernel
 def _draw(drawn: Array, frames: Frames, faces: Array, columns: Array, rows: Array, size: int, values: Array) -> None:
+    """Paint coarse pixels, each `size` fine ones wide, with their `values`. Zeros are skipped."""
     for i in range(len(values)):
         for row in range(rows[i] * size, (rows[i] + 1) * size if values[i] else 0):
             start = flat_index(frames, faces[i], columns[i] * size, row)
@@ -97,10 +104,14 @@ def _draw(drawn: Array, frames: Frames, faces: Array, columns: Array, rows: Arra
 
 @kernel
 def _clearances(values: Array, frames: Frames) -> Array:
-    """In the moves of a chess king, by one pass up the rows and one down. A frame's border counts as a change."""
+    """Each pixel's distance to the nearest change, in the moves of a chess king and at most 254.
+
+    It takes one pass up the rows and one down. A frame's border counts as a change.
+    """
     found = np.zeros(len(values), np.uint8)
     for face in range(12):
-        width, start = frames.columns[face], frames.starts[face]
+        width = frames.columns[face]
+        start = frames.starts[face]
         rows = range(start + width, frames.starts[face + 1] - width, max(width, 1))
         for row in rows:
             here, below, above = values[row:], values[row - width :], values[row + width :]
@@ -118,7 +129,7 @@ def _clearances(values: Array, frames: Frames) -> Array:
 
 @inner
 def _spread(line: Array, neighbour: Array) -> None:
-    """No pixel is more than one farther than those that touch it, in `neighbour` and in its own line."""
+    """Lower each clearance in `line` to at most one more than those that touch it, there and in `neighbour`."""
     for i in range(uint64(1), uint64(len(line) - 1)):
         line[i] = min(line[i], np.uint8(min(neighbour[i - uint64(1)], neighbour[i], neighbour[i + uint64(1)]) + 1))
     for i in range(uint64(1), uint64(len(line))):
@@ -129,12 +140,14 @@ def _spread(line: Array, neighbour: Array) -> None:
 
 @inner
 def clear_sine(layer: Layer, frames: Frames, pixel: int) -> float:
+    """A lower bound on the sine of the angle from a pixel to the nearest change. It is 0 outside the frames."""
     angle = layer.clearances[uint64(pixel)] / (SIDES_PER_RADIAN * frames.side) if pixel >= 0 else 0.0
     return angle / (1 + angle * angle / 2)  # a bound on its sine
 
 
 @kernel
 def clear_sines(layer: Layer, frames: Frames, faces: Array, columns: Array, rows: Array) -> Array:
+    """`clear_sine` at places in the HEALPix faces, or 0 where the mask is 0 or mixed."""
     sines = np.zeros(len(faces))
     for i in range(len(faces)):
         pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))

@@ -22,7 +22,7 @@ _WIDEST = 0.07  # radians, times the cosine of the latitude: a face's coordinate
 
 
 class Looks(NamedTuple):
-    """Cells to look through, with the places of their centres."""
+    """Cells to look through: the places of their centres in the HEALPix faces, and how their patterns are turned."""
 
     directions: Array
     sines: Array
@@ -44,14 +44,17 @@ class Mixed(NamedTuple):
 
 @lean_kernel
 def look(layer: Layer, frames: Frames, cells: Looks, patterns: Array, means: Array, mixed: Mixed, work: Array) -> int:
-    """Fills `means` but for the lines that it lists in `mixed`, and returns the number of those.
+    """Set `means`, (cell, pattern), to the mean value along the sight lines, and return how many of those are left.
 
-    A cell gets NaN if the face's coordinates bend or end within it.
+    The lines that are left met a mixed pixel. They are listed in `mixed`, and the caller adds their part. A cell
+    gets NaN if the face's coordinates bend or end within it.
     """
-    left, lines = 0, patterns.shape[2]
+    left = 0
+    lines = patterns.shape[2]
     across, up, found = work[0], work[1], work[2]
     for cell in range(len(means)):
-        face, size = cells.faces[cell], cells.sines[cell] * frames.side
+        face = cells.faces[cell]
+        size = cells.sines[cell] * frames.side
         column, row = cells.columns[cell] * frames.side, cells.rows[cell] * frames.side
         pixel = flat_index(frames, face, int(column), int(row))
         if 0 < cells.sines[cell] <= clear_sine(layer, frames, pixel):
@@ -82,9 +85,13 @@ def look(layer: Layer, frames: Frames, cells: Looks, patterns: Array, means: Arr
 
 @inner
 def _sum(found: Array, takes_means: bool) -> tuple[float, bool]:
-    """With mixed pixels at their means, and whether that may stand."""
+    """The sum of the values, with mixed pixels at their sampled means, and whether that sum may be used.
+
+    It may not if a pixel is unsampled, or is mixed at all without `takes_means`.
+    """
     lowest = simd.splat(float32(UNSAMPLED + 0.5 if takes_means else 0))
-    sums, is_unknown = simd.splat(float32(0)), 0
+    sums = simd.splat(float32(0))
+    is_unknown = 0
     for n in range(0, len(found), simd.LANES):
         values = simd.load(found, n)
         sums = sums + simd.least_non_negative(values, simd.splat(float32(-1)) - values)
@@ -95,7 +102,8 @@ def _sum(found: Array, takes_means: bool) -> tuple[float, bool]:
 @inner
 def _is_flat(cells: Looks, cell: int) -> bool:
     """Whether the cell lies within one face, and the face's coordinates are linear across it."""
-    sine, z = cells.sines[cell], abs(cells.directions[cell, 2])
+    sine = cells.sines[cell]
+    z = abs(cells.directions[cell, 2])
     margin = 0.5 - max(abs(cells.columns[cell] - 0.5), abs(cells.rows[cell] - 0.5))
     return margin > 1.1 * SIDES_PER_RADIAN * sine and abs(z - 2 / 3) > 0.8 * sine and sine**2 < _WIDEST**2 * (1 - z * z)
 
@@ -111,7 +119,10 @@ def _trace(
     across: Array,
     up: Array,
 ) -> None:
-    """Sets `across` and `up` to the places of the lines, in pixels from the corner of the one that holds the centre."""
+    """Set `across` and `up` to the places of a cell's sight lines, in pixels from the corner of its centre's pixel.
+
+    `size` is `sine` times the pixels along a face's side, and `start` is the centre's place within its pixel.
+    """
     cosine, turned = turn
     for places, axis in ((across, 0), (up, 1)):
         east, north = size * slopes[axis], size * slopes[2 + axis]
@@ -127,7 +138,7 @@ def _trace(
 def _read(
     layer: Layer, frames: Frames, face: int, column: int, row: int, reach: float, across: Array, up: Array, found: Array
 ) -> None:
-    """Sets `found` to the values at these places, which are within `reach` of a pixel."""
+    """Set `found` to the values at the offsets `across` and `up` from a pixel. They are at most `reach` pixels."""
     margin = int(reach) + 1
     corner = flat_index(frames, face, column - margin, row - margin)
     if corner < 0 or flat_index(frames, face, column + margin, row + margin) < 0:

@@ -19,13 +19,42 @@ _PLANES = 32  # tangent planes in a quadrant of the cone
 
 
 def _set_angle(shape: Footprint, field: str, name: str, low: float, high: float) -> None:
-    """Checks a field of a frozen shape, and turns it into degrees if it is an astropy quantity."""
+    """Check a field of a frozen shape, and turn it into degrees if it is an astropy quantity."""
     object.__setattr__(shape, field, checked_angle(getattr(shape, field), name, low, high))
 
 
 @dataclass(frozen=True)
 class SkyBox(Footprint):
-    """RA from `ra_min` eastwards to `ra_max`, through 0 if need be, between two declinations."""
+    """A footprint between two right ascensions and two declinations.
+
+    It runs eastwards from `ra_min` to `ra_max`, through 0 if need be. Cells lie wholly inside it. The angles are
+    ICRS, in degrees or as astropy quantities.
+
+    Parameters
+    ----------
+    ra_min, ra_max : float
+        The western and the eastern limit. 0 and 360 give a whole band.
+    dec_min, dec_max : float
+        The southern and the northern limit.
+
+    Attributes
+    ----------
+    area : float
+        The area in square degrees.
+    weighted_area : float
+        The area in square degrees, weighted by completeness. For a shape it equals `area`.
+
+    See Also
+    --------
+    FullSky, EllipticCone, HealpixMask : Other footprints.
+
+    Examples
+    --------
+    A box of 20° by 10° across RA = 0 is a little smaller than it would be on a plane:
+
+    >>> print(round(cm.SkyBox(350, 10, -5, 5).area, 1))
+    199.7
+    """
 
     ra_min: float
     ra_max: float
@@ -58,6 +87,7 @@ class SkyBox(Footprint):
 
 @kernel
 def _box_edge_sine(directions: Array, start: float, width: float, south: float, north: float) -> Array:
+    """`edge_sine` for a box that runs `width` eastwards from the RA `start`, between two declinations; in radians."""
     c0, s0, c1, s1 = np.cos(start), np.sin(start), np.cos(start + width), np.sin(start + width)
     cs, ss, cn, sn = np.cos(south), np.sin(south), np.cos(north), np.sin(north)
     sines = np.full(len(directions), np.inf)
@@ -82,7 +112,32 @@ def _box_edge_sine(directions: Array, start: float, width: float, south: float, 
 
 @dataclass(frozen=True)
 class FullSky(Footprint):
-    """The whole sky, or the two caps with galactic latitude |b| >= `min_latitude`."""
+    """The whole sky as a footprint, or the two caps on either side of the galactic plane.
+
+    Parameters
+    ----------
+    min_latitude : float, default 0
+        The least absolute galactic latitude that is observed, in degrees or as an astropy quantity. Cells lie wholly
+        beyond it.
+
+    Attributes
+    ----------
+    area : float
+        The area in square degrees.
+    weighted_area : float
+        The area in square degrees, weighted by completeness. For a shape it equals `area`.
+
+    See Also
+    --------
+    SkyBox, EllipticCone, HealpixMask : Other footprints.
+
+    Examples
+    --------
+    Half of the sky is over 30° from the galactic plane:
+
+    >>> round(cm.FullSky().area), round(cm.FullSky(min_latitude=30).area)
+    (41253, 20626)
+    """
 
     min_latitude: float = 0.0
 
@@ -107,7 +162,40 @@ class FullSky(Footprint):
 
 @dataclass(frozen=True)
 class EllipticCone(Footprint):
-    """A cone with half-opening angles east-west and north-south about (`ra`, `dec`): section 4.1."""
+    """A footprint in the shape of a cone with an elliptic cross-section.
+
+    It is the geometry of section 4.1 of Colombi, Szapudi & Szalay (1998). Equal half-angles give a circle on the
+    sky. Cells lie wholly inside it. The angles are in degrees, or astropy quantities.
+
+    Parameters
+    ----------
+    major : float
+        The half-opening angle from east to west, up to 89°.
+    minor : float
+        The half-opening angle from north to south, up to 89°. It may be the larger one.
+    ra : float, default 0
+        The ICRS right ascension of the axis.
+    dec : float, default 90
+        The ICRS declination of the axis.
+
+    Attributes
+    ----------
+    area : float
+        The area in square degrees.
+    weighted_area : float
+        The area in square degrees, weighted by completeness. For a shape it equals `area`.
+
+    See Also
+    --------
+    SkyBox, FullSky, HealpixMask : Other footprints.
+
+    Examples
+    --------
+    A circle of radius 60° covers a quarter of the sky:
+
+    >>> round(cm.EllipticCone(60, 60, ra=180, dec=30).area)
+    10313
+    """
 
     major: float
     minor: float
@@ -133,7 +221,7 @@ class EllipticCone(Footprint):
 
     @cached_property
     def _planes(self) -> tuple[Array, Array, float, float]:
-        """The cone's axes, the inward normals of tangent planes around a quadrant, and its two tangents."""
+        """The cone's axes, the inward normals of tangent planes around a quadrant, and the half-angles' tangents."""
         a, b = np.tan(np.radians([self.major, self.minor]))
         return local_axes(self.ra, self.dec), _cone_normals(a, b), a, b
 
@@ -155,6 +243,10 @@ class EllipticCone(Footprint):
 
 @inner
 def _cone_normal(plane: float, a: float, b: float) -> tuple[float, float, float]:
+    """The inward unit normal of a tangent plane to the cone whose half-angles have the tangents `a` and `b`.
+
+    The planes 1 to `_PLANES` + 1 span a quadrant, and `plane` may lie between them.
+    """
     azimuth = (plane - 1) * np.pi / 2 / _PLANES
     height = np.sqrt((a * np.cos(azimuth)) ** 2 + (b * np.sin(azimuth)) ** 2)
     length = np.sqrt(1 + height**2)
@@ -163,6 +255,7 @@ def _cone_normal(plane: float, a: float, b: float) -> tuple[float, float, float]
 
 @kernel
 def _cone_normals(a: float, b: float) -> Array:
+    """The normals of a quadrant's tangent planes, and of one more at either end, as columns."""
     normals = np.empty((3, _PLANES + 3))
     for p in range(_PLANES + 3):
         normals[0, p], normals[1, p], normals[2, p] = _cone_normal(float(p), a, b)
@@ -171,20 +264,24 @@ def _cone_normals(a: float, b: float) -> Array:
 
 @inner
 def _plane_distance(x: float, y: float, z: float, plane: float, a: float, b: float) -> float:
+    """The sine of the angle from a direction, on the cone's axes, to a tangent plane. It is positive on the inside."""
     normal = _cone_normal(plane, a, b)
     return x * normal[0] + y * normal[1] + z * normal[2]
 
 
 @inner
 def _lowest_point(before: float, middle: float, after: float) -> float:
-    """Of the parabola through three values, in steps from the middle one."""
+    """Where the parabola through three equally spaced values is lowest, in steps from the middle one."""
     bend = before + after - 2 * middle
     return min(max((before - after) / (2 * bend), -3.0), 3.0) if bend > 0 else 0.0
 
 
 @kernel
 def _cone_edge_sine(directions: Array, axes: Array, normals: Array, a: float, b: float, enough: Array) -> Array:
-    """The distance to the nearest tangent plane. With a finite `enough`, just which side of that it is on."""
+    """The sine of the angle from each direction to the cone's nearest tangent plane.
+
+    Where `enough` is finite, the result is only sure to lie on the right side of it, which is quicker.
+    """
     sines = np.empty(len(directions))
     inscribed = normals[2].min()
     tilt = np.sqrt(1 - inscribed**2)
@@ -203,7 +300,8 @@ def _cone_edge_sine(directions: Array, axes: Array, normals: Array, a: float, b:
                 best, least = p, value
         before = x * normals[0, best - 1] + y * normals[1, best - 1] + z * normals[2, best - 1]
         after = x * normals[0, best + 1] + y * normals[1, best + 1] + z * normals[2, best + 1]
-        sines[i], bend = least, before + after - 2 * least  # the true distance is less, by under `bend`
+        sines[i] = least
+        bend = before + after - 2 * least  # the true distance is less, by under `bend`
         if least >= 0 and (enough[i] == np.inf or 0 <= least - enough[i] < bend):
             plane = best + _lowest_point(before, least, after)
             before, after = _plane_distance(x, y, z, plane - 0.1, a, b), _plane_distance(x, y, z, plane + 0.1, a, b)

@@ -11,7 +11,10 @@ from cellmoments.base.jit import kernel
 
 @cache
 def pattern(lines: int, phase: float) -> Array:
-    """(3, lines) points of the unit ball: east, north and along the line of sight. Seen along that, a sunflower."""
+    """Points that fill the unit ball evenly, (3, lines): east, north and along the line of sight.
+
+    Seen along the line of sight they form a sunflower spiral. Each `phase` from 0 to 1 gives another set.
+    """
     steps = np.arange(lines)
     depths = (1 - (steps + phase) / lines) ** (1 / 3)  # half the chord
     spreads, azimuths = np.sqrt(1 - depths**2), steps * np.pi * (3 - np.sqrt(5))
@@ -21,7 +24,10 @@ def pattern(lines: int, phase: float) -> Array:
 
 @kernel
 def sight_lines(directions: Array, sines: Array, pattern: Array, turns: Array) -> Array:
-    """(cell × line, 3), for cells whose radius over distance is `sines`. Each turns the pattern by its own angle."""
+    """The directions to the pattern's points in each cell, (cell × line, 3).
+
+    `sines` are the cells' radii over their distances. `turns` rotate the pattern in each, in whole turns.
+    """
     count = pattern.shape[1]
     lines = np.empty(len(sines) * count * 3)
     for i in range(len(sines)):
