@@ -57,8 +57,6 @@ def _checked_catalog(settings: Settings) -> cm.Catalog:
 def _with_survey(catalog: cm.Catalog, settings: Settings) -> tuple[cm.Catalog, Region]:
     survey = survey_from(settings, catalog)
     if settings.subsample is not None:
-        if not isinstance(survey, cm.Survey):
-            raise InputError("a volume-limited subsample needs a sky survey and apparent magnitudes; give `mag`")
         catalog, survey = cm.volume_limited_subsample(
             catalog, survey, settings.subsample, mag_limit=settings.mag_limit, k_correction=settings.k_correction
         )

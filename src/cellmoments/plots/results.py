@@ -18,7 +18,7 @@ _OF_SOME_RADII = {"distribution", "pdf", "weights"}  # the figures to which that
 
 
 def figures(
-    counts: Counts, result: Moments, *, density: ArrayLike | None = None, bins: int | ArrayLike | None = None
+    counts: Counts, result: Moments, *, density: float | None = None, bins: int | ArrayLike | None = None
 ) -> dict[str, Figure]:
     """Draw the distributions, the moments and the errors of a measurement.
 

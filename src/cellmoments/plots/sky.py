@@ -70,6 +70,8 @@ def _draw_catalog(region: Region | None, catalog: Catalog, places: Axes, depths:
         depths.hist(catalog.positions[:, 2], 50, histtype="step", color="black")
         depths.set(xlabel=r"z [$h^{-1}$Mpc]", ylabel="galaxies")
     else:
+        if catalog.z is None and catalog.distance is None:
+            raise InputError("the catalog has no depth to draw; give it z, cz or distance")
         _draw_sky(places, catalog, None)
         depths.hist(catalog.column("distance" if catalog.z is None else "z"), 60, histtype="step", color="black")
         depths.set(xlabel="distance" if catalog.z is None else "redshift", ylabel="galaxies")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
+from cellmoments.base.units import as_lengths
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import Patches
 
@@ -105,7 +106,7 @@ class Region(ABC):
         Parameters
         ----------
         edges : array_like, optional
-            The ascending edges of shells, as plain numbers in h⁻¹Mpc, of shape (shells + 1,). A periodic box has no
+            The ascending edges of shells, in h⁻¹Mpc, of shape (shells + 1,). A periodic box has no
             distances, and shares its galaxies equally among the shells.
 
         Returns
@@ -118,7 +119,7 @@ class Region(ABC):
         InputError
             If the density is still to be taken from a catalog.
         """
-        return self._expected_total() if edges is None else self._expected_in_shells(edges)
+        return self._expected_total() if edges is None else self._expected_in_shells(as_lengths(edges, "an edge"))
 
     @abstractmethod
     def _expected_total(self) -> float:

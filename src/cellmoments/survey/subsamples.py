@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellmoments.base.checks import checked_length
-from cellmoments.base.messages import InputError
+from cellmoments.base.messages import InputError, warn
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.selection import KCorrection, Schechter, VolumeLimited, distance_modulus
@@ -24,7 +24,7 @@ def volume_limited_survey(survey: Survey, depth: float, *, known_density: bool =
 
 def volume_limited_subsample(
     catalog: Catalog,
-    survey: Survey,
+    survey: Region,
     depth: float,
     *,
     mag_limit: float | None = None,
@@ -44,9 +44,9 @@ def volume_limited_subsample(
     depth : float
         The comoving distance at which the subsample ends, in h⁻¹Mpc. It has to lie in the survey's range.
     mag_limit : float, optional
-        The catalog's apparent magnitude limit. It is needed without a Schechter function, and ignored with one.
+        The catalog's apparent magnitude limit. It is needed without a Schechter function.
     k_correction : callable or sequence of float, optional
-        K(z), as for `Schechter`. It is ignored if the survey has a Schechter function.
+        K(z), as for `Schechter`.
 
     Returns
     -------
@@ -75,6 +75,7 @@ def volume_limited_subsample(
     catalog = catalog.on_sky()
     euclidean = False
     if isinstance(survey.selection, Schechter):
+        _warn_if_overruled(survey.selection, mag_limit, k_correction)
         mag_limit, k_correction = survey.selection.mag_limit, survey.selection.k_correction
         euclidean = survey.selection.euclidean
     if mag_limit is None:
@@ -84,6 +85,15 @@ def volume_limited_subsample(
     modulus = distance_modulus(depths, survey.distances, k_correction, euclidean)
     bright = magnitudes - modulus[:-1] <= mag_limit - modulus[-1]
     return catalog.subset(bright, "too faint for the volume-limited subsample"), subsurvey
+
+
+def _warn_if_overruled(selection: Schechter, mag_limit: float | None, k_correction: KCorrection | None) -> None:
+    has_other_limit = mag_limit is not None and mag_limit != selection.mag_limit
+    has_other_correction = k_correction is not None and not np.array_equal(
+        np.array(k_correction, object), np.array(selection.k_correction, object)
+    )
+    if has_other_limit or has_other_correction:
+        warn("the subsample takes its magnitude limit and K-correction from the Schechter function; set them there")
 
 
 def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:

@@ -14,7 +14,6 @@ from cellmoments.base.checks import as_floats, checked_number
 from cellmoments.base.choices import DEFAULT_MAX_MASKED
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
-from cellmoments.base.unit_names import spelt_unit
 from cellmoments.base.units import as_lengths
 from cellmoments.kernels.tree.cylinders import RADIAL
 from cellmoments.survey.catalog import Catalog, comoving_distances
@@ -219,9 +218,7 @@ class Survey(Region):
         return DensityProfile(grid, values, str(self.selection))
 
     def density(self, distance: ArrayLike) -> Array:
-        profile = self.profile
-        plain = as_lengths(distance, "the distance") if spelt_unit(distance) else np.asarray(distance)
-        return profile.density(plain, self.distances)
+        return self.profile.density(as_lengths(distance, "the distance"), self.distances)
 
     def _expected_total(self) -> float:
         return float(self._expected_within()[-1])

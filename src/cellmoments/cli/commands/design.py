@@ -73,7 +73,9 @@ def layout(context: click.Context, /, **_: object) -> None:
         settings.preset = "sdss-1998"
     if not settings.given(*FOOTPRINTS):
         settings.full_sky = True  # a survey needs some footprint, though the layouts replace it
-    places = cm.read_catalog(settings.centres, randoms=True) if settings.centres else None  # randoms need no depth
+    places = None
+    if settings.centres:
+        places = cm.read_catalog(settings.centres, randoms=True).on_sky()  # randoms need no depth
     survey = checked_survey(surveys.survey_from(settings), "a layout")
     table = cm.design_layout(
         survey,
@@ -81,7 +83,7 @@ def layout(context: click.Context, /, **_: object) -> None:
         fields=settings.fields,
         field_area=settings.field_area,
         groups=settings.groups,
-        centres=(places.ra, places.dec) if places else None,
+        centres=(places.column("ra"), places.column("dec")) if places else None,
         **models.theory_from(settings),
     )
     print_table(table, settings.format)

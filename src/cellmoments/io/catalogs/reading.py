@@ -12,7 +12,7 @@ from cellmoments.io.catalogs.agreement import require_agreement
 from cellmoments.io.catalogs.choice import candidate_tables
 from cellmoments.io.catalogs.part import Part, read_part
 from cellmoments.io.catalogs.pieces import pieces_of, require_no_rows, require_whole
-from cellmoments.io.catalogs.request import Request
+from cellmoments.io.catalogs.request import Request, names_in
 from cellmoments.io.files import PathLike
 from cellmoments.io.tables.in_memory import source_in_memory
 from cellmoments.io.tables.opening import only_one, open_tables
@@ -153,6 +153,8 @@ def read_catalog(
     >>> massive.weight.tolist()
     [2.0, 4.0]
     """
+    if isinstance(xyz, str):
+        xyz = names_in(xyz)
     arguments = dict(locals())
     return read_requested(arguments.pop("source"), Request(**arguments))
 

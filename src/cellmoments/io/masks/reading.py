@@ -88,7 +88,7 @@ def read_mask(
     >>> round(mask.area)
     20626
     """
-    return read_mask_with(path, MaskOptions(frame, ordering, nside, column))
+    return read_mask_with(path, MaskOptions(frame, ordering and ordering.lower(), nside, column))
 
 
 def read_mask_with(path: PathLike, options: MaskOptions) -> Footprint:

@@ -60,6 +60,8 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
     cellmoments.base.messages.InputError: run.h5 exists; choose another name, or give `overwrite=True`
     >>> cm.write_counts(counts, "run.h5", overwrite=True)
     """
+    if not isinstance(counts, Counts):
+        raise InputError(f"counts is a {type(counts).__name__}; give the result of measure, and then the path")
     with RESULT.writing(path, overwrite) as root:
         put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings), radii=counts.radii)
         put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))

@@ -124,7 +124,7 @@ def design_sampling(
         reference = Reference(survey.expected_galaxies(), survey.volume, whole, zeta)
         best, gains = np.array([_closed_form(reference, plan.model, *case) for case in cases]).T
     if rates is None and best.min() < 1.01 * LOWEST_RATE:
-        warn(f"some optimal rates are at the lowest that is searched, {LOWEST_RATE:g}; try lower ones with `rates`")
+        warn(f"some optimal rates are at the lowest that is searched, {LOWEST_RATE:g}; take those as upper limits")
 
     def row(i: int, rate: float) -> dict[str, float]:
         error, full, at_common = np.exp(curve(np.log([rate, 1, common]))[:, i])
