@@ -1,8 +1,10 @@
 """Sphinx's settings. `make docs` builds the site."""
 
 import inspect
+import re
 
 from numpydoc.docscrape import NumpyDocString
+from sphinx.application import Sphinx
 
 import cellmoments
 
@@ -14,7 +16,7 @@ html_theme = "furo"
 html_title = project
 html_show_copyright = False
 html_static_path = ["site/static"]
-html_css_files = ["tables.css"]
+html_css_files = ["manual.css"]
 templates_path = ["site/templates"]
 exclude_patterns = ["site"]
 
@@ -45,3 +47,12 @@ autosummary_context = {
     "made_by_users": [name for name, doc in _DOCSTRINGS.items() if doc["Parameters"]],
 }
 autosummary_filename_map = {f"cellmoments.{name}": _page_of(name) for name in cellmoments.__all__}
+
+
+def _unlink_attributes(app: Sphinx, what: str, name: str, item: object, options: object, lines: list[str]) -> None:
+    """Attributes have no entries of their own, so numpydoc's links would lead to another class's."""
+    lines[:] = [re.sub(r":obj:`(\w+) <[\w.]+>`", r"**\1**", line) for line in lines]
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _unlink_attributes, priority=900)  # after numpydoc

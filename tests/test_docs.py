@@ -84,6 +84,7 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_all_that_is_public():
     listed = re.findall(r"~cellmoments\.(\w+)", (ROOT / "docs/python.md").read_text())
     assert sorted([*listed, "__version__"]) == sorted(cm.__all__)
+    assert f":commands: {', '.join(cli.commands)}\n" in (ROOT / "docs/commands.md").read_text()
 
 
 def test_imports_run_down_the_architecture_table():

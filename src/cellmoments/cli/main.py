@@ -35,7 +35,14 @@ _ROOT_FIRST_SECONDS = 3.0
 _LAUNCHER_SECONDS = 0.2  # at an abort, MPI's launcher drops the output that it has not yet passed on
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _InOrder(click.Group):
+    """Lists its commands in the order of a user's work, and not by the alphabet."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="cellmoments")
 def cli() -> None:
     """Counts in cells for galaxy redshift surveys. Lengths are comoving Mpc/h, and angles are degrees."""
@@ -43,13 +50,13 @@ def cli() -> None:
 
 for _command in (
     measure,
+    moments,
+    distribution,
+    plot,
+    ensemble,
     environment,
     info,
     mock,
-    moments,
-    distribution,
-    ensemble,
-    plot,
     forecast,
     design,
     demo,

@@ -103,12 +103,14 @@ survey = together(
     option("--sky-box RA0,RA1,DEC0,DEC1", "Footprint: a box, which may wrap RA = 0.", type=Numbers(4)),
     option("--full-sky", "Footprint: the whole sky."),
     option("--min-latitude B", "With --full-sky: keep what is at least B degrees from the galactic plane.", type=float),
-    option("--cone A,B[,RA,DEC]", "Footprint: an elliptic cone's half-angles and centre.", type=Numbers(2, 4)),
+    option(
+        "--cone A,B,RA,DEC", "Footprint: an elliptic cone's half-angles, and optionally its centre.", type=Numbers(2, 4)
+    ),
     option("--mask FILE", "Footprint: a HEALPix map, a MOC or mangle polygons."),
     option("--randoms FILE", "Footprint and n(z): a random catalog. May be repeated.", multiple=True),
     option(
-        "--box L[,LY,LZ]",
-        "A periodic box in Mpc/h, in place of a survey. A snapshot's header may give it.",
+        "--box SIDES",
+        "A periodic box with one side or three in Mpc/h, in place of a survey. A snapshot's header may give it.",
         type=Numbers(1, 3),
     ),
     option("--veto FILE", "A mask of regions to cut out. May be repeated.", multiple=True),
