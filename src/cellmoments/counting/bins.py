@@ -9,14 +9,15 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.counting.importance import likely_xi_bar
+from cellmoments.kernels.scalars import Integer
 
 GRADES = 64
-FULL_GRADE = 25  # that of completeness 1: a grade is 4% wide there
+FULL_GRADE = 25  # the grade of completeness 1: a grade is 4% wide there
 BINS = 32
-EXACT_BINS = 9  # those of N = 0 to 8 hold one count each
+EXACT_BINS = 9  # the bins of N = 0 to 8 hold one count each
 
-_LOWER_SIGMAS, _UPPER_SIGMAS = 4, 5  # of ln N, that the other bins span
-_SPARSEST = 1e-3  # mean count
+_LOWER_SIGMAS, _UPPER_SIGMAS = 4, 5  # standard deviations of ln N that the wider bins span, about the mean
+_SPARSEST = 1e-3  # a lower mean count is binned as this one is
 _RICHEST = 30  # times the count around a galaxy: the last bin starts no higher
 
 
@@ -25,12 +26,12 @@ def grades_of(completeness: Array) -> Array:
 
 
 def likely_width(mean_counts: Array, radius: float) -> Array:
-    """The scatter of ln N."""
+    """A guess at the standard deviation of ln N, for cells with these mean counts."""
     return np.sqrt(np.log1p(1 / np.maximum(mean_counts, _SPARSEST) + likely_xi_bar(radius)))
 
 
 def widening_edges(mean_counts: Array, radius: float, lowest: float, count: int) -> Array:
-    """(mean count, edge): counts from `lowest` up. They are closest near the mean, and spread into both tails."""
+    """`count` bin edges for each mean count, from `lowest` up. They are closest near the mean, and widen outwards."""
     mean = np.maximum(mean_counts, _SPARSEST)[:, None]
     sigma = likely_width(mean, radius)
     low = mean * np.exp(-_LOWER_SIGMAS * sigma)
@@ -41,19 +42,20 @@ def widening_edges(mean_counts: Array, radius: float, lowest: float, count: int)
 
 
 def bin_starts(mean_counts: Array, radius: float) -> Array:
-    """(mean count, bin): the lowest N of each."""
+    """The lowest N of each bin, as (mean count, bin). The first bins hold one count each."""
     wide = np.round(widening_edges(mean_counts, radius, EXACT_BINS, BINS - EXACT_BINS)).astype(np.int64)
     wide[:, 0] = EXACT_BINS
     return strictly_rising(np.hstack([np.tile(np.arange(EXACT_BINS), (len(wide), 1)), wide]))
 
 
 def strictly_rising(starts: Array) -> Array:
-    """Each start of a row is raised until it lies above the one before."""
+    """Raises each bin start in a row of `starts` until it lies above the one before."""
     return np.maximum.accumulate(starts - np.arange(BINS), axis=1) + np.arange(BINS)
 
 
 @inner
-def bin_of(starts: Array, count: int) -> int:
+def bin_of(starts: Array, count: Integer) -> int:
+    """The bin that holds `count`, among bins with these lowest values."""
     found = 0
     for i in range(uint64(1), uint64(BINS)):
         found += starts[i] <= count

@@ -21,10 +21,10 @@ from cellmoments.survey.patches import Patches
 from cellmoments.survey.region import Region, no_room
 from cellmoments.survey.survey import Survey
 
-_NODES_PER_SHELL = 16  # of the table of N̄(r),
-_FEWEST_NODES = 1024  # and in all
+_NODES_PER_SHELL = 16  # in the table of N̄(r)
+_FEWEST_NODES = 1024  # in the whole of that table
 _SCOUTS = (4096, 1 << 18)  # cells that find the share admitted; the second throw is for a tight fit
-_MIN_ADMITTED = 16
+_MIN_ADMITTED = 16  # scouts that must be admitted for their share to be used
 _MASKED_PROBE_COST = 5.0
 _MAX_THROWS_PER_CELL = 256  # a tighter fit gets fewer cells than were asked for, in a bounded time
 
@@ -42,11 +42,14 @@ class Cells:
 
 
 class CellSpace(ABC):
-    """The volume V̂(ℓ) that is open to cell centres, in shells. An argument `shells` marks those that are meant."""
+    """The volume V̂(ℓ) that is open to the centres of cells of one radius, cut into shells of distance.
+
+    The methods' argument `shells` is a boolean array that marks the shells of one zone.
+    """
 
     region: Region
-    shell_volumes: Array  # of all that cells are thrown into
-    probe_cost = 1.0  # of finding a cell's expected count, over what that costs without a mask
+    shell_volumes: Array  # of the space that cells are thrown into, before any is refused
+    probe_cost = 1.0  # the cost of finding a cell's expected count, over that without a mask
 
     def __init__(self, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.radius = radius
@@ -66,18 +69,22 @@ class CellSpace(ABC):
             self.bin_starts = weighted_bin_starts(weights, self.levels, seen, radius)
 
     def expected_count(self, distances: Array) -> Array:
-        """N̄ at full completeness. With galaxy weights it is that of their sum."""
+        """N̄ at these distances, at full completeness. With galaxy weights it is the expected sum of the weights."""
         return interpolated(distances, self._grid, self._counts)
 
     def expected_galaxies(self, distances: Array) -> Array:
+        """The expected number of galaxies in a cell at these distances, whatever their weights."""
         return self.expected_count(distances) / self._mean_weight
 
     def cell_density(self) -> Array:
-        """By shell, in proportion: where cells do the most for the sampling error."""
+        """The relative density of cells in each shell that does the most for the sampling error."""
         return importance.shell_density(self.mean_galaxies, self.shell_volumes, self.radius)
 
     def scouted_share(self, place: Callable[[float], Placement], shells: Array, rng: np.random.Generator) -> float:
-        """Of a placement's cells, those that are admitted. It is 0 if hardly any is."""
+        """The share of a placement's cells that is admitted, from a trial throw. It is 0 if hardly any is.
+
+        `place` makes the placement for a given number of cells.
+        """
         for scouts in _SCOUTS:
             placement = place(scouts)
             centres, _ = placement.throw(0, placement.strata, rng)
@@ -88,18 +95,19 @@ class CellSpace(ABC):
 
     @abstractmethod
     def admitted_share(self, shells: Array) -> float:
-        """Of the cells of `strata`."""
+        """The share of the cells thrown by `strata` that `admit` keeps."""
 
     @abstractmethod
     def strata(self, shells: Array, cells: float) -> Placement:
-        """Uniform within each shell."""
+        """A placement of about this many cells in the marked shells, uniform within each."""
 
     @abstractmethod
-    def admit(self, centres: Array, shells: Array) -> Cells: ...
+    def admit(self, centres: Array, shells: Array) -> Cells:
+        """The cells among `centres` (n, 3) that lie in the region and in the marked shells. May overwrite `centres`."""
 
     @abstractmethod
     def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> Array | None:
-        """The powers of each cell's completeness, or None where that is 1 by construction."""
+        """The powers of each cell's completeness, (cell, k), or None where it is 1 by construction."""
 
     @abstractmethod
     def can_hold(self, distances: Array, shells: Array) -> Array:
@@ -107,6 +115,8 @@ class CellSpace(ABC):
 
 
 class BoxCells(CellSpace):
+    """The cells of a periodic box. All of them fit, and they lie in one shell at distance 0."""
+
     region: PeriodicBox
 
     def __init__(self, box: PeriodicBox, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
@@ -134,6 +144,8 @@ class BoxCells(CellSpace):
 
 
 class SkyCells(CellSpace):
+    """The cells of a survey. They must fit its depth and its footprint, with at most `max_masked` masked."""
+
     region: Survey
 
     def __init__(self, survey: Survey, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
@@ -142,9 +154,11 @@ class SkyCells(CellSpace):
         self.shell_volumes = survey.footprint.cover.solid_angle * np.diff(self.edges**3) / 3
         self._shares: dict[bytes, float] = {}
         if not self._scouted(np.ones(self.shells, bool)):
-            raise no_room(radius, f"the footprint is too narrow{' or too masked' * survey.footprint.is_patchy}")
-        if survey.footprint.is_patchy:  # so that its tables are made once, and not by every thread
+            fault = "too narrow or too masked" if survey.footprint.is_patchy else "too narrow"
+            raise no_room(radius, f"the footprint is {fault}")
+        if survey.footprint.is_patchy:
             self.probe_cost = _MASKED_PROBE_COST
+            # One look at the mask here makes its tables once, and not in every thread.
             survey.footprint.cell_completeness(np.eye(3), np.full(3, 1e-3), 1, np.random.default_rng(0))
 
     def admitted_share(self, shells: Array) -> float:
@@ -188,6 +202,7 @@ def stretches(shells: Array) -> list[list[int]]:
 
 @kernel
 def _polar(centres: Array) -> tuple[Array, Array]:
+    """The unit direction and the distance of each centre."""
     directions, distances = np.empty_like(centres), np.empty(len(centres))
     for i in range(len(centres)):
         distances[i] = max(np.sqrt(centres[i, 0] ** 2 + centres[i, 1] ** 2 + centres[i, 2] ** 2), 1e-100)
@@ -201,12 +216,17 @@ def _polar(centres: Array) -> tuple[Array, Array]:
 def _kept(
     fits: Array, centres: Array, directions: Array, distances: Array, edges: Array, wanted: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """Moves the cells that fit, and lie in the wanted shells, to the front of their arrays."""
+    """Moves the cells that fit, and lie in the wanted shells, to the front of their arrays.
+
+    Returns their serials, centres, directions, distances and shells.
+    """
     serials, shells = np.empty(len(fits), np.int64), np.empty(len(fits), np.int32)
-    per_length, n = (len(edges) - 1) / (edges[-1] - edges[0]), 0
+    per_length = (len(edges) - 1) / (edges[-1] - edges[0])
+    n = 0
     for i in range(len(fits)):
         if fits[i] and edges[0] <= distances[i] <= edges[-1]:
-            serials[n], distances[n] = i, distances[i]
+            serials[n] = i
+            distances[n] = distances[i]
             shells[n] = min(int((distances[i] - edges[0]) * per_length), len(edges) - 2)
             for a in range(3):
                 centres[n, a], directions[n, a] = centres[i, a], directions[i, a]

@@ -40,6 +40,7 @@ class Census:
 
 
 def take_census(survey: Survey, sample: Sample, patches: Patches, radii: Array, workers: Workers) -> Census:
+    """Counts the galaxies of a sample in its survey, and those in the rim that each radius leaves."""
     edges = np.linspace(survey.near, survey.far, _LAYERS + 1)
     shape = _LAYERS, patches.subpatches
     starts = range(0, len(sample.positions), _GALAXIES_AT_ONCE)
@@ -69,16 +70,17 @@ def take_census(survey: Survey, sample: Sample, patches: Patches, radii: Array, 
 
 
 def share_of_ball_below(height: Array) -> Array:
-    """Of a unit ball, below a plane at this height over its centre."""
+    """The share of a unit ball's volume that lies below a plane at this height over its centre."""
     height = np.clip(height, -1, 1)
     return 0.5 + height * (0.75 - 0.25 * height**2)
 
 
 class _Probes:
-    """Two of the cells that hold each galaxy, on opposite sides of it."""
+    """Two random cells that hold each galaxy, on opposite sides of it on the sky."""
 
     def __init__(self, footprint: Footprint, directions: Array, rng: np.random.Generator) -> None:
-        self._footprint, self._directions = footprint, directions
+        self._footprint = footprint
+        self._directions = directions
         steps = points_in_ball(len(directions), rng)
         self._steps = steps - directions * np.einsum("ij,ij->i", steps, directions)[:, None]
         self._clearance = footprint.clearance(directions)
@@ -87,7 +89,8 @@ class _Probes:
         """The share of the two that the footprint admits, for cells whose radius over distance is `sines`."""
         shares = np.ones(len(sines))
         doubtful = np.flatnonzero(self._clearance < 2 * sines)
-        directions, sines = self._directions.take(doubtful, axis=0), sines[doubtful]
+        directions = self._directions.take(doubtful, axis=0)
+        sines = sines[doubtful]
         steps = self._steps.take(doubtful, axis=0) * np.minimum(sines, 1)[:, None]
         scale = 1 / lengths(directions + steps)[:, None]
         fits = [
@@ -98,14 +101,14 @@ class _Probes:
 
 
 def _fit_in_depth(survey: Survey, radius: float, distances: Array) -> Array:
-    """Of the cells that hold a galaxy, the share that clears both ends of the survey."""
+    """The share of the cells that hold a galaxy at each distance which clears both ends of the survey."""
     nearest, farthest = survey.shell_edges(radius, 1)
     too_near = share_of_ball_below((nearest - distances) / radius) if nearest else 0
     return share_of_ball_below((farthest - distances) / radius) - too_near
 
 
 def _expected(survey: Survey, patches: Patches, radii: Array) -> Array:
-    """(1 + radius, layer, subpatch): all galaxies, and those in each radius's rim."""
+    """The unclustered sums as (1 + radius, layer, subpatch): first of all galaxies, then of each radius's rim."""
     edges = np.linspace(survey.near, survey.far, _LAYERS * _NODES_PER_LAYER + 1)
     distances = (edges[1:] + edges[:-1]) / 2
     sky = survey.footprint.remembered(_Sky, patches, survey.max_masked)
@@ -131,7 +134,7 @@ class _Sky:
         self._rungs: dict[int, Array] = {}
 
     def fitting(self, sines: Array) -> Array:
-        """(size, subpatch): the mean share of a galaxy's cells that the footprint admits."""
+        """The mean share of a galaxy's cells that the footprint admits, as (size, subpatch). `sines` are ℓ / r."""
         places = np.log2(sines) * _RUNGS_PER_DOUBLING
         below = np.floor(places).astype(int)
         rungs = np.array([self._rung(rung) for rung in range(below.min(), below.max() + 2)])
@@ -140,6 +143,7 @@ class _Sky:
         return lower + (upper - lower) * step[:, None]
 
     def _rung(self, rung: int) -> Array:
+        """The admitted share in each subpatch for one cell size of the ladder, which `fitting` interpolates."""
         if rung not in self._rungs:
             sines = np.full(len(self._weights), 2 ** (rung / _RUNGS_PER_DOUBLING))
             fitting = self._weights * self._probes.fitting(sines, self._max_masked)

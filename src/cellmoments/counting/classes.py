@@ -8,14 +8,14 @@ from cellmoments.base.arrays import Array, gauss_nodes, ratio
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.counting.cpdf import Counts, Cpdf
 
-_EXACT_COUNTS = 64  # a coarse histogram keeps these as they are,
-_STEPS_PER_SIGMA = 4  # and has this many higher ones in √N
-_EXPECTED_STEP = 0.03  # in the logarithm
+_EXACT_COUNTS = 64  # a coarse histogram keeps the counts up to this one exactly
+_STEPS_PER_SIGMA = 4  # of the higher counts, in each √N
+_EXPECTED_STEP = 0.03  # in ln N̄: classes within one such step are joined
 
 
 @dataclass(frozen=True)
 class CellClasses:
-    """An entry for each class of cells and count that occurred in it."""
+    """A histogram with an entry for each class of cells, and each count that occurred in that class."""
 
     shell: Array
     expected: Array  # the mean number of galaxies in such a cell
@@ -28,7 +28,7 @@ class CellClasses:
 
 
 def cell_classes(counts: Counts, cpdf: Cpdf) -> CellClasses:
-    """A class is a shell and a grade of completeness."""
+    """The histogram of one radius with expected counts. A class is a shell and a grade of completeness."""
     histogram = cpdf.histogram
     expected = cpdf.mean_counts[:, None] / counts.mean_weight * _relative_completeness(counts, cpdf)
     entries = CellClasses(
@@ -43,7 +43,7 @@ def cell_classes(counts: Counts, cpdf: Cpdf) -> CellClasses:
 
 
 def unevenness(counts: Counts, cpdf: Cpdf) -> Array:
-    """By shell: the relative variance of the cells' true completeness, which their second moment of N̄ shows."""
+    """The relative variance of the cells' true completeness in each shell, from their second moment of N̄."""
     totals = cpdf.expected.total
     nodes, weights = gauss_nodes(4)
     distances = cpdf.edges[:-1, None] + np.diff(cpdf.edges)[:, None] * nodes
@@ -53,10 +53,10 @@ def unevenness(counts: Counts, cpdf: Cpdf) -> Array:
 
 
 def _relative_completeness(counts: Counts, cpdf: Cpdf) -> Array:
-    """(shell, grade), over the shell's mean.
+    """The completeness of each class over its shell's mean, as (shell, grade).
 
-    A cell's completeness is a noisy estimate, most of all from randoms. The grades then differ more than the cells
-    in them do, and are drawn towards their mean until they do not.
+    A cell's completeness is a noisy estimate, most of all from randoms. The grades then differ more than the cells in
+    them do, and are drawn towards their mean until they do not.
     """
     if cpdf.completeness is None:
         return np.ones((len(cpdf.volumes), GRADES))
@@ -70,13 +70,13 @@ def _relative_completeness(counts: Counts, cpdf: Cpdf) -> Array:
 
 
 def coarse_counts(count: Array) -> Array:
-    """Rounded to steps that are small beside the scatter of a count."""
+    """The counts, with the high ones rounded to steps that are small beside their Poisson scatter."""
     roots = np.round(np.sqrt(count) * 2 * _STEPS_PER_SIGMA) / (2 * _STEPS_PER_SIGMA)
     return np.where(count > _EXACT_COUNTS, np.round(roots**2), count).astype(np.int64)
 
 
 def coarsened(classes: CellClasses) -> CellClasses:
-    """With like classes and like counts joined, and no shells: small enough to keep for every mock of an ensemble."""
+    """Joins like classes and like counts, and drops the shells, so that an ensemble can keep every mock's."""
     _, group = np.unique(np.round(np.log(classes.expected) / _EXPECTED_STEP), return_inverse=True)
     sizes = np.abs(classes.volume) + 1e-300
     expected = np.bincount(group, sizes * classes.expected) / np.bincount(group, sizes)

@@ -3,7 +3,6 @@
 import html
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -37,15 +36,15 @@ class Histogram:
 
 @dataclass(frozen=True)
 class Binned:
-    """The histogram by subpatch too, in bins of N."""
+    """The histogram of one radius by subpatch as well as by shell, in bins of N. The errors of P_N need it."""
 
-    starts: Array  # (shell, bin): the lowest N of each
+    starts: Array  # (shell, bin): the lowest N of each bin
     volumes: Array  # (shell, subpatch, bin). Those of N = 0 are not kept.
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How often each value of one whole number occurred. That number stands in the place of N."""
+    """The histograms of one whole number that is read off each cell, and that stands in the place of N."""
 
     histogram: Histogram
     binned: Binned
@@ -93,13 +92,13 @@ class Cpdf:
     histogram: Histogram
     tuples: Sums  # of (N)_k, or of k! e_k(w) with galaxy weights
     expected: Sums  # of N̄^k; k = 0 is the volume
-    completeness: Array | None = None  # (shell, grade): the mean. Result format 1 lacks this and the next.
-    binned: Binned | None = None  # with galaxy weights, `weighed` has it instead
-    weighed: Weighed | None = None  # since result format 3
+    completeness: Array | None = None  # (shell, grade): the cells' mean. None in result format 1.
+    binned: Binned | None = None  # None in result format 1, and with galaxy weights, where `weighed` has it
+    weighed: Weighed | None = None  # with galaxy weights, since result format 3
 
     @property
     def placement(self) -> str:
-        """Or both of them, the nearer first."""
+        """The placements in words, the nearest first, such as "lattice and galaxies"."""
         return " and ".join(dict.fromkeys(self.placements))
 
     @property
@@ -112,11 +111,12 @@ class Cpdf:
 
     @property
     def distances(self) -> Array:
+        """The middle of each shell, in h⁻¹Mpc."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
     def volumes(self) -> Array:
-        """Each shell's part of V̂."""
+        """Each shell's part of V̂, the volume open to cell centres, in (h⁻¹Mpc)³."""
         return self.expected.total[:, 0]
 
     @property
@@ -129,11 +129,11 @@ class Cpdf:
         return int(self.tuples.by_subpatch.shape[2]) - 1
 
     def with_reading(self, reading: Reading) -> "Cpdf":
-        """With that in the place of the plain counts."""
+        """A copy whose histograms are those of `reading`, in the place of the plain counts."""
         return replace(self, histogram=reading.histogram, binned=reading.binned)
 
     def probabilities(self) -> Array:
-        """(shell, N). A shell without cells is NaN.
+        """P_N(r) as an array (shell, N). A shell without cells is NaN.
 
         Cells thrown around galaxies are never empty, so P_0 is what the others leave. Where their noise would leave
         less than nothing, they are scaled to add up to 1.
@@ -147,7 +147,40 @@ class Cpdf:
 
 @dataclass(frozen=True, repr=False)
 class Counts:
-    """What `measure` returns and a result file holds: all that moments, errors and plots need."""
+    """The counts in cells of one catalog, as `measure` returns them and a result file holds them.
+
+    They contain all that the moments, the distributions, their errors and the figures need, so the catalog itself is
+    not needed again. Printing them shows the rows used, the survey, and the cells and usable volume of each radius.
+
+    Attributes
+    ----------
+    radii : numpy.ndarray
+        The radii of the cells in h⁻¹Mpc, ascending.
+    seed : int
+        The seed that placed the cells, whether it was given or drawn.
+    survey : Survey or PeriodicBox
+        The region that was measured, with the density that was used, even if that was taken from the catalog.
+
+    Methods
+    -------
+    distribution
+        The count distribution P_N(r) of one radius, in shells of distance.
+
+    See Also
+    --------
+    measure : Makes the counts.
+    moments, distribution, density_pdf : Turn them into statistics with errors.
+    write_counts, read_counts : Save and load them.
+
+    Examples
+    --------
+    >>> catalog = cm.Catalog(positions=np.random.default_rng(0).random((1000, 3)) * 100)
+    >>> counts = cm.measure(catalog, cm.PeriodicBox(100), [10, 5], cells=20_000, seed=1)
+    >>> counts.radii.tolist(), counts.seed
+    ([5.0, 10.0], 1)
+    >>> round(counts.survey.expected_galaxies())
+    1000
+    """
 
     survey: Region
     account: Account
@@ -181,19 +214,56 @@ class Counts:
 
     @property
     def has_own_density(self) -> bool:
-        """Whether its mean density is the catalog's own, and so does not scatter against it."""
+        """Whether the mean density is the catalog's own, so that the catalog does not scatter about it."""
         return self.density_source != "given" or self.has_fixed_number
 
     @property
     def density_in_words(self) -> str:
-        return DENSITY_SOURCES[self.density_source] + ", for a fixed number of points" * self.has_fixed_number
+        words = DENSITY_SOURCES[self.density_source]
+        return f"{words}, for a fixed number of points" if self.has_fixed_number else words
 
     def at(self, radius: float) -> Cpdf:
+        """The count distribution of one measured radius, which may be rounded as tables print it."""
         return self.cpdfs[index_of_radius(self.radii, radius)]
 
     def distribution(self, radius: float) -> tuple[Array, Array]:
-        """The edges of the distance shells, and P_N(r) as an array (shell, N). A shell without cells is NaN."""
-        return self.at(radius).edges, self.at(radius).probabilities()
+        """The count distribution P_N(r) of one radius, in shells of distance.
+
+        These are the plain counts of galaxies, at the density of each shell and without any galaxy weights.
+
+        Parameters
+        ----------
+        radius : float or astropy.units.Quantity
+            One of the measured radii, in h⁻¹Mpc. It may be off by 0.5%, so a rounded value will do.
+
+        Returns
+        -------
+        edges : numpy.ndarray
+            The edges of the shells that hold the cells' centres, in h⁻¹Mpc, with shape (shells + 1,). A periodic box
+            has one shell, with both edges at 0.
+        probabilities : numpy.ndarray
+            The chance of N galaxies in a cell, with shape (shells, highest N + 1). Each row adds up to 1, but that of
+            a shell without cells is NaN.
+
+        Raises
+        ------
+        InputError
+            If the radius was not measured.
+
+        Examples
+        --------
+        The mean count is the density times the cell's volume, here 0.001 × 4189.
+
+        >>> catalog = cm.Catalog(positions=np.random.default_rng(0).random((1000, 3)) * 100)
+        >>> counts = cm.measure(catalog, cm.PeriodicBox(100), 10, cells=20_000, placement="lattice", seed=1)
+        >>> edges, probabilities = counts.distribution(10)
+        >>> edges.tolist()
+        [0.0, 0.0]
+        >>> print(f"{probabilities[0] @ np.arange(probabilities.shape[1]):.1f}")
+        4.2
+        """
+        cpdf = self.at(radius)
+        return cpdf.edges, cpdf.probabilities()
 
     def __repr__(self) -> str:
         lines = [f"catalog: {self.account}", repr(self.survey), f"seed: {self.seed}"]
@@ -211,14 +281,14 @@ class Counts:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-def checked_counts(counts: Any) -> Counts:
+def checked_counts(counts: object) -> Counts:
     if not isinstance(counts, Counts):
         raise InputError(f"counts is a {type(counts).__name__}; give the result of measure or read_counts")
     return counts
 
 
 def index_of_radius(radii: Array, radius: float) -> int:
-    """`radius` may be rounded, as tables print it."""
+    """The index of `radius` among the measured `radii`. It may be rounded, as tables print it."""
     radius = float(as_lengths(radius, "the radius"))
     nearest = int(np.abs(radii - radius).argmin())
     if not np.isclose(radii[nearest], radius, rtol=5e-3, atol=0):

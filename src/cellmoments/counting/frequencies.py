@@ -22,6 +22,8 @@ _MIXER = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibona
 
 
 class Entries(NamedTuple):
+    """For each key, the number of cells and the volume that they stand for. A key may come more than once."""
+
     keys: Array  # class << 32 | N, where class is (reading × shells + shell) × GRADES + grade
     cells: Array
     volumes: Array
@@ -29,38 +31,41 @@ class Entries(NamedTuple):
 
 @dataclass
 class Frequencies:
-    """How often each count occurred in each shell."""
+    """How often each count occurred in each class. Entries with equal keys are merged once many have piled up."""
 
     entries: list[Entries] = field(default_factory=list)
-    loose: int = 0
+    loose: int = 0  # keys added since the last merge
 
     def add(self, entries: Entries) -> None:
         self.entries.append(entries)
         self.loose += len(entries.keys)
         if self.loose > max(_LOOSE_ENTRIES, len(self.entries[0].keys)):
-            self.entries, self.loose = [_merged(self.entries)], 0
+            self.entries = [_merged(self.entries)]
+            self.loose = 0
 
     def histograms(self, shape: Shape) -> list[Histogram]:
-        """By reading."""
+        """One histogram for each reading."""
         keys, cells, volume = _merged(self.entries)
         readings, classes = np.divmod(keys >> COUNT_BITS, shape.classes)
-        columns = *np.divmod(classes, GRADES), keys & COUNT_MASK, cells, volume
+        shells, grades = np.divmod(classes, GRADES)
+        columns = shells, grades, keys & COUNT_MASK, cells, volume
         return [Histogram(*(column[readings == each] for column in columns)) for each in range(shape.readings)]
 
 
 def histogram_entries(classes: Array, counts: Array, volumes: Array) -> Entries:
+    """The merged entries of cells with these classes and counts, which stand for these volumes."""
     return _merged([Entries(classes << COUNT_BITS | counts, np.ones(len(counts), np.int64), volumes)])
 
 
 def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
-    """Volume that stands for no cell, for the value 0 of every reading."""
+    """Entries that add these volumes, but no cells, to the value 0 of every reading."""
     sums = np.tile(np.bincount(classes, volumes, shape.classes), shape.readings)
     found = np.flatnonzero(sums)
     return Entries(found << COUNT_BITS, np.zeros(len(found), np.int64), sums[found])
 
 
 def _merged(entries: list[Entries]) -> Entries:
-    """In the order of their keys, each of which comes once."""
+    """All the entries as one, sorted by key, with equal keys added up."""
     nothing = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     distinct = _summed(Entries(*(np.concatenate(column) for column in zip(nothing, *entries))))
     order = np.argsort(distinct.keys)
@@ -69,10 +74,11 @@ def _merged(entries: list[Entries]) -> Entries:
 
 @kernel
 def _summed(entries: Entries) -> Entries:
-    """Through a hash table, since most keys come many times."""
+    """Adds up the entries with equal keys. It uses a hash table, since most keys come many times."""
     size = len(entries.keys)
     found = Entries(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
-    slots, used = np.full(256, -1), 0
+    slots = np.full(256, -1)
+    used = 0
     for i, key in enumerate(entries.keys):
         if 4 * used > len(slots):
             slots = np.full(4 * len(slots), -1)
@@ -80,7 +86,8 @@ def _summed(entries: Entries) -> Entries:
                 slots[_slot_for(found.keys[earlier], slots, found.keys)] = earlier
         slot = _slot_for(key, slots, found.keys)
         if slots[slot] < 0:
-            slots[slot], found.keys[used], found.cells[used], found.volumes[used] = used, key, 0, 0.0
+            slots[slot] = used
+            found.keys[used], found.cells[used], found.volumes[used] = key, 0, 0.0
             used += 1
         found.cells[uint64(slots[slot])] += entries.cells[i]
         found.volumes[uint64(slots[slot])] += entries.volumes[i]
@@ -89,6 +96,7 @@ def _summed(entries: Entries) -> Entries:
 
 @inner
 def _slot_for(key: int, slots: Array, keys: Array) -> np.uint64:
+    """The hash table's slot that holds `key`, or else the free one where it belongs."""
     last = uint64(len(slots) - 1)
     slot = (uint64(key ^ key >> 29) * _MIXER >> uint64(32)) & last
     while slots[slot] >= 0 and keys[uint64(slots[slot])] != key:

@@ -18,11 +18,11 @@ from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_w
 from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.sample import Sample
 
-_DRAW_STREAM = 0  # a key that no radius has
+_DRAW_STREAM = 0  # the key of the even sample's random stream, which no radius has
 
 
 class Galaxies:
-    """In `patches` that are each cut into `split` subpatches.
+    """A sample with its patches and its indices. There are `patches` patches, each cut into `split` subpatches.
 
     With galaxy weights the `seed` draws the even sample, and a `cap` replaces the one that the weights would set.
     """
@@ -48,17 +48,17 @@ class Galaxies:
 
     @property
     def signed_weights(self) -> Array:
-        """As the sweep's points carry them."""
+        """The weights in their unit, negative for the galaxies of the even sample. Empty without weights."""
         return NO_WEIGHTS if self.swept_weights is None else self.swept_weights.signed
 
     def shape(self, shells: int) -> Shape:
-        """Of the sums of one radius."""
+        """The dimensions of the sums of a radius with this many shells."""
         if self.weights is None:
             return Shape(shells, self.patches.subpatches, 1 + limits.MAX_ORDER, readings=1)
         return Shape(shells, self.patches.subpatches, 1 + limits.MAX_WEIGHTED_ORDER, WEIGHTED_READINGS)
 
     def tree(self) -> Tree:
-        """Its weights are in their unit."""
+        """The KD-tree of all galaxies, with their weights in `Weights.unit`."""
         with self._building:
             if self._tree is None:
                 weights = None if self.weights is None else np.abs(self.signed_weights)
@@ -66,21 +66,21 @@ class Galaxies:
             return self._tree
 
     def even_tree(self) -> Tree:
-        """Of the even sample of a catalog with galaxy weights."""
+        """The KD-tree of the even sample of a catalog with galaxy weights."""
         with self._building:
             if self._even_tree is None:
                 self._even_tree = build_tree(self.sample.positions[self.signed_weights < 0], self.region.period)
             return self._even_tree
 
     def strips(self, sides: Array) -> BoxPoints:
-        """Of a box."""
+        """The galaxies sorted for the sweep. `sides` are those of the periodic box that they fill."""
         with self._building:
             if self._strips is None:
                 self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
 
     def blank_counts(self, seed: int, settings: Settings, census: Census | None) -> Counts:
-        """All of a result but its cells."""
+        """A result that has everything but the count distributions of its radii."""
         weights = self.sample.weights
         return Counts(
             survey=self.region,

@@ -11,7 +11,7 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.jit import kernel
 
-TARGET_ORDERS = 4
+TARGET_ORDERS = 4  # a precision holds for the moments up to this order
 
 _CORRELATION_RADIUS, _SLOPE = 7.0, 1.8  # ξ̄ = (ℓ / 7)^-1.8, as for ordinary galaxies
 _SHOT_NOISE_COUNT = 0.15  # N̄ (1 + ξ̄) below which discreteness outweighs the edge error
@@ -19,6 +19,7 @@ _DISTANCE_BINS = 256
 
 
 def likely_xi_bar(radius: float) -> float:
+    """The ξ̄ of ordinary galaxies in cells of this radius, as a guess before counting."""
     return float((radius / _CORRELATION_RADIUS) ** -_SLOPE)
 
 
@@ -27,12 +28,14 @@ def _clumping(radius: float) -> float:
 
 
 def likely_weights(mean_counts: Array, radius: float, k: int) -> tuple[Array, Array]:
+    """Two radial weights for order k at these mean counts: the uniform one, and a guess at the optimal one."""
     return np.ones(len(mean_counts)), (1 + _SHOT_NOISE_COUNT / (mean_counts * _clumping(radius))) ** -k
 
 
 def shell_density(mean_counts: Array, volumes: Array, radius: float) -> Array:
-    """Cells per volume in each shell: in proportion to the scatter of a cell's term, with a uniform floor."""
-    clumping, density = _clumping(radius), np.zeros(len(volumes))
+    """The relative density of cells in each shell: in proportion to the scatter of a cell's term, plus a floor."""
+    clumping = _clumping(radius)
+    density = np.zeros(len(volumes))
     for k in range(1, TARGET_ORDERS + 1):
         terms = (comb(k, j) ** 2 * factorial(j) * (mean_counts * clumping) ** -j for j in range(1, k + 1))
         scatter = np.sqrt(sum(terms) + k**2 * (1 - 1 / clumping))
@@ -43,7 +46,8 @@ def shell_density(mean_counts: Array, volumes: Array, radius: float) -> Array:
 
 def distance_bins(distances: Array, far: float) -> tuple[Array, Array]:
     """The bin of each galaxy, and the bins' distances. A box has `far` = 0."""
-    bins = np.minimum(distances * (_DISTANCE_BINS / far if far else 0.0), _DISTANCE_BINS - 1).astype(np.uint8)
+    bins_per_length = _DISTANCE_BINS / far if far else 0.0
+    bins = np.minimum(distances * bins_per_length, _DISTANCE_BINS - 1).astype(np.uint8)
     return bins, (np.arange(_DISTANCE_BINS) + 0.5) * far / _DISTANCE_BINS
 
 
@@ -64,6 +68,7 @@ def running_importance(neighbours: Array, bins: Array, mean_counts: Array, radiu
 
 @kernel
 def _tuples_by_bin(neighbours: Array, bins: Array) -> Array:
+    """The sum over each distance bin's galaxies of their ordered (k - 1)-tuples of neighbours, as (bin, k - 1)."""
     tuples = np.zeros((_DISTANCE_BINS, TARGET_ORDERS))
     for i in range(len(bins)):
         term = 1.0
@@ -75,6 +80,7 @@ def _tuples_by_bin(neighbours: Array, bins: Array) -> Array:
 
 @kernel
 def _running(neighbours: Array, bins: Array, worth: Array) -> Array:
+    """0 and the cumulative sum of each galaxy's tuples of neighbours times their `worth` (bin, k - 1)."""
     running = np.zeros(len(bins) + 1)
     for i in range(len(bins)):
         term, importance = 1.0, 0.0

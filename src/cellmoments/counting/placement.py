@@ -1,8 +1,4 @@
-"""Where cells are thrown. Every placement cuts its space into strata and puts two independent cells in each.
-
-`throw(first, count, rng)` returns the centres for a run of strata, which is compact in space, and the volume
-that each cell stands for.
-"""
+"""Where cells are thrown. Every placement cuts its space into strata and puts two independent cells in each."""
 
 from typing import Protocol
 
@@ -19,14 +15,19 @@ _CURVE_BITS = 16  # on each axis of the space-filling curve through a box
 class Placement(Protocol):
     strata: int
 
-    def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]: ...
+    def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The centres (2 count, 3) in `count` strata from `first` on, and the volume that each cell stands for.
+
+        Such a run of strata is compact in space.
+        """
 
 
 class ShellStrata:
-    """Uniform within each shell. Shells get cells in proportion to `density` times their volume, and none at 0."""
+    """Cells that are uniform within each shell. A shell gets them in proportion to `density` times its volume."""
 
     def __init__(self, cover: Cover, edges: Array, density: Array, cells: float) -> None:
-        self._cover, self._edges = cover, edges
+        self._cover = cover
+        self._edges = edges
         self._volumes = cover.solid_angle * np.diff(edges**3) / 3
         wanted = np.maximum(cells / 2 * density * self._volumes / (density @ self._volumes), _MIN_STRATA_PER_SHELL)
         layers = np.diff(edges) / np.cbrt(self._volumes / wanted)  # so that strata are roughly cubes
@@ -37,9 +38,9 @@ class ShellStrata:
 
     def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         layout = self._starts, self._layers, self._edges, self._volumes
-        fractions, distances, volumes = _in_shells(first, rng.random((2 * count, 2)), *layout)
+        fractions, cubes, volumes = _in_shells(first, rng.random((2 * count, 2)), *layout)
         centres = self._cover.directions(fractions)
-        centres *= np.cbrt(distances)[:, None]
+        centres *= np.cbrt(cubes)[:, None]
         return centres, volumes
 
 
@@ -65,10 +66,11 @@ def _in_shells(
 
 
 class BoxStrata:
-    """Equal stretches of a space-filling curve through a periodic box."""
+    """Uniform cells in a periodic box. The strata are equal stretches of a space-filling curve."""
 
     def __init__(self, sides: Array, cells: float) -> None:
-        self._sides, self.strata = sides, max(1, round(cells / 2))
+        self._sides = sides
+        self.strata = max(1, round(cells / 2))
 
     def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         centres = _in_box(first, self.strata, rng.random((2 * count, 4)), self._sides)
@@ -77,6 +79,7 @@ class BoxStrata:
 
 @inner
 def _every_third_bit(value: int) -> int:
+    """Packs bits 0, 3, 6, ... together, which gives one coordinate of a place on a Morton curve."""
     value &= 0x1249249249249249
     value = (value | value >> 2) & 0x10C30C30C30C30C3
     value = (value | value >> 4) & 0x100F00F00F00F00F
@@ -86,7 +89,8 @@ def _every_third_bit(value: int) -> int:
 
 @kernel
 def _in_box(first: int, strata: int, draws: Array, sides: Array) -> Array:
-    centres, steps = np.empty((len(draws), 3)), 1 << 3 * _CURVE_BITS
+    centres = np.empty((len(draws), 3))
+    steps = 1 << 3 * _CURVE_BITS
     for i in range(len(draws)):
         place = min(int((first + i // 2 + draws[i, 3]) / strata * steps), steps - 1)
         for a in range(3):
@@ -95,14 +99,16 @@ def _in_box(first: int, strata: int, draws: Array, sides: Array) -> Array:
 
 
 class AroundGalaxies:
-    """Uniform in the ball around a galaxy, which is drawn by its importance.
+    """Cells that are uniform in the ball around a galaxy, which is drawn by its importance.
 
-    A point in N such balls is reached from N galaxies, so the volumes returned are still to be divided by
-    each cell's count. That gives every P_N with N >= 1 without bias. `running` is the cumulative importance.
+    A point in N such balls is reached from N galaxies, so the volumes returned are still to be divided by each cell's
+    count. That gives every P_N with N >= 1 without bias. `running` is the cumulative importance.
     """
 
     def __init__(self, galaxies: Array, running: Array, radius: float, cells: float) -> None:
-        self._galaxies, self._running, self._radius = galaxies, running, radius
+        self._galaxies = galaxies
+        self._running = running
+        self._radius = radius
         self.strata = max(1, round(cells / 2))
 
     def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -115,23 +121,31 @@ class AroundGalaxies:
 def _in_balls(
     first: int, count: int, strata: int, running: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
-    """Each cell's galaxy, its direction from that, the share of the ball that is nearer, and its share of a ball."""
-    hosts, directions = np.empty(2 * count, np.uint32), np.empty((2 * count, 3))
+    """Draws two cells in each of `count` strata of the cumulative importance.
+
+    Returns each cell's host galaxy, its direction from the host, the share of the host's ball that is nearer than it,
+    and the share of a ball's volume that it stands for.
+    """
+    hosts = np.empty(2 * count, np.uint32)
+    directions = np.empty((2 * count, 3))
     enclosed, shares = np.empty(2 * count), np.empty(2 * count)
-    width, last = running[-1] / strata, len(running) - 2
+    width = running[-1] / strata
+    last = len(running) - 2
     lowest = min(np.searchsorted(running, first * width, "right") - 1, last)
     for s in range(count):
         while lowest < last and running[lowest + 1] <= (first + s) * width:
             lowest += 1
         for i in (2 * s, 2 * s + 1):
-            target, host = (first + s + rng.random()) * width, lowest
+            target = (first + s + rng.random()) * width
+            host = lowest
             while host < last and running[host + 1] <= target:
                 host += 1
             importance = running[host + 1] - running[host]
-            hosts[i], shares[i] = host, width / (2 * importance)
+            hosts[i] = host
+            shares[i] = width / (2 * importance)
             # A galaxy that spans several strata gets its ball cut into as many concentric layers.
             enclosed[i] = (target - running[host]) / importance
-            u = v = square = 1.0
+            u = v = square = 1.0  # a random direction, by Marsaglia's method
             while square >= 1:
                 u, v = 2 * rng.random() - 1, 2 * rng.random() - 1
                 square = u * u + v * v
@@ -142,6 +156,7 @@ def _in_balls(
 
 @kernel
 def _beside(galaxies: Array, hosts: Array, directions: Array, distances: Array) -> Array:
+    """The points at these directions and distances from the `hosts`, which index `galaxies` (3, n)."""
     centres = np.empty_like(directions)
     for i in range(len(hosts)):
         for a in range(3):

@@ -16,9 +16,10 @@ _NO_FACTORS = np.empty((0, 0))
 
 
 class Shape(NamedTuple):
-    """Of a table of sums. A shell has a column for each subpatch, and then one for each noise bin.
+    """The dimensions of the sums of one radius.
 
-    After its orders, the tuples' table has the volume in each bin of each reading that is binned.
+    A table has a place for each shell and column. The columns are the subpatches, and then the noise bins. A place
+    holds a sum for each order and, in the table of tuples, then the volume in each bin of each reading that is binned.
     """
 
     shells: int
@@ -28,6 +29,7 @@ class Shape(NamedTuple):
 
     @property
     def classes(self) -> int:
+        """The classes of cells in the histogram of one reading: one for each shell and grade of completeness."""
         return self.shells * GRADES
 
     @property
@@ -40,38 +42,44 @@ class Shape(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The part of a table that some cells have reached."""
+    """The rows of a table at the places that some cells have reached."""
 
     places: Array  # shell × columns + column
     sums: Array  # (place, k)
 
 
 class Table(NamedTuple):
-    """Sums for only the places reached, since one unit of work reaches few of them."""
+    """A table of sums with rows for only the places reached, since one unit of work reaches few of them."""
 
     sums: Array  # (row, k)
-    row_of: Array  # by place, or -1
+    row_of: Array  # by place: its row, or -1 if it has none
     used: Array  # one number: the rows in use
     subpatches: int
     orders: int
 
 
 class Products:
+    """A table that sums (N)_k or N̄^k over cells. If `binned`, it also has room for the binned histograms."""
+
     def __init__(self, shape: Shape, *, binned: bool = False) -> None:
         places = shape.shells * shape.columns
-        sums = np.empty((places, shape.orders + shape.bins * binned))
+        sums = np.empty((places, shape.orders + shape.bins if binned else shape.orders))
         self.table = Table(sums, np.full(places, -1, np.int32), np.zeros(1, np.int32), shape.subpatches, shape.orders)
 
     def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:
+        """Adds each cell's volume to the bin of its value of one reading. `starts` are that reading's, (shell, bin)."""
         _add_to_bins(self.table, cells.shells, cells.subpatches, volumes, reading, values, starts)
 
     def add(self, cells: Cells, volumes: Array, base: Array, step: float, factors: Array | None = None) -> None:
-        """Adds each cell's volume × base (base - step) ... to k terms, times factors[:, k] if given."""
-        terms = volumes, base, step, _NO_FACTORS if factors is None else factors
-        _add_products(self.table, cells.shells, cells.subpatches, cells.serials, *terms)
+        """Adds each cell's volume × base (base - step) (base - 2 step) ..., with k factors, to the sums of order k.
+
+        A step of 1 gives falling factorials and 0 gives powers. `factors` (cell, k) multiply the terms.
+        """
+        factors = _NO_FACTORS if factors is None else factors
+        _add_products(self.table, cells.shells, cells.subpatches, cells.serials, volumes, base, step, factors)
 
     def rows(self, places: Array | None = None) -> Rows:
-        """Those reached, or those of `places`."""
+        """A copy of the rows at `places`, by default at all that were reached. One not reached is zero."""
         places = np.flatnonzero(self.table.row_of >= 0) if places is None else places
         rows = Rows(places, np.empty((len(places), self.table.sums.shape[1])))
         _copy_rows(self.table, rows)
@@ -80,7 +88,7 @@ class Products:
 
 @inner
 def row_at(table: Table, place: int) -> int:
-    """A place that has no row yet gets one of zeros."""
+    """The index of a place's row in the table. A place that has no row yet gets one of zeros."""
     if table.row_of[uint64(place)] < 0:
         table.row_of[uint64(place)] = table.used[0]
         for k in range(table.sums.shape[1]):
@@ -92,7 +100,8 @@ def row_at(table: Table, place: int) -> int:
 @lean_kernel
 def _copy_rows(table: Table, rows: Rows) -> None:
     for i, place in enumerate(rows.places):
-        row, target = table.row_of[place], rows.sums[i]
+        row = table.row_of[place]
+        target = rows.sums[i]
         for k in range(uint64(len(target))):
             target[k] = table.sums[uint64(row), k] if row >= 0 else 0.0
 
@@ -120,12 +129,15 @@ def _add_products(
     step: float,
     factors: Array,
 ) -> None:
+    """The kernel of `Products.add`. The two cells of a stratum go into its noise bin with opposite signs."""
     sums = table.sums
     for i in range(len(shells)):
         start = shells[i] * (table.subpatches + NOISE_BINS)
         block_row = uint64(row_at(table, start + subpatches[i]))
         noise_row = uint64(row_at(table, start + table.subpatches + (serials[i] >> 1) % NOISE_BINS))
-        product, factor, sign = volumes[i], base[i], 1.0 - 2 * (serials[i] & 1)
+        product = volumes[i]
+        factor = base[i]
+        sign = 1.0 - 2 * (serials[i] & 1)
         for k in range(uint64(table.orders)):
             term = product * factors[i, k] if len(factors) else product
             sums[block_row, k] += term

@@ -1,4 +1,4 @@
-"""Cells added up: by shell and subpatch for the moments, and by shell and count for P_N(r)."""
+"""What a unit of work hands back, however its cells were placed, and the total of all units."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,13 @@ from cellmoments.counting.products import Rows, Shape
 
 
 class Tally(NamedTuple):
-    """What one unit of work hands back."""
+    """The sums of the cells of one unit of work."""
 
     tuples: Rows
     expected: Rows
     entries: list[Entries]
     classes: Rows  # by class: the volume, and its integral of the completeness
-    thrown: int
+    thrown: int  # the cells placed, admitted or not, which the progress counts
 
 
 class Total:
@@ -49,17 +49,17 @@ class Total:
         return both
 
     def sums(self, patches: int) -> list[Sums]:
-        """Of the tuples, and of their expected number."""
+        """The integrals of the tuples (N)_k, and those of their expected number N̄^k."""
         shells, subpatches, orders, _ = self._shape
         tables = (table[:, :orders].copy().reshape(shells, -1, orders) for table in (self._tuples, self._expected))
         return [Sums(table[:, :subpatches], table[:, subpatches:], patches) for table in tables]
 
     def histograms(self) -> list[Histogram]:
-        """By reading."""
+        """One histogram for each reading."""
         return self.frequencies.histograms(self._shape)
 
     def binned(self, reading: int, starts: Array) -> Binned:
-        """`starts` are those of all readings."""
+        """The binned histogram of one reading. `starts` are those of all readings, (reading × shell, bin)."""
         shells, subpatches, orders, _ = self._shape
         bins = slice(orders + reading * BINS, orders + (reading + 1) * BINS)
         volumes = self._tuples.reshape(shells, self._shape.columns, -1)[:, :subpatches, bins].astype(np.float32)
@@ -67,13 +67,13 @@ class Total:
         return Binned(starts[reading * shells : (reading + 1) * shells], volumes)
 
     def completeness(self) -> Array:
-        """(shell, grade). A class whose volume no cell has measured gets that of its grade."""
+        """The cells' mean completeness, (shell, grade). A class without volume gets the middle of its grade."""
         volumes, integrals = self._classes.T.reshape(2, -1, GRADES)
         return np.where(volumes > 0, ratio(integrals, volumes), np.arange(GRADES) / FULL_GRADE)
 
 
 def class_rows(sums: Array) -> Rows:
-    """Those of a table (class, 2) that are not empty."""
+    """The rows of a table (class, 2) whose first column, the volume, is not zero."""
     places = np.flatnonzero(sums[:, 0])
     return Rows(places, sums[places])
 
@@ -81,6 +81,7 @@ def class_rows(sums: Array) -> Rows:
 @lean_kernel
 def _add_rows(sums: Array, rows: Rows) -> None:
     for i, place in enumerate(rows.places):
-        target, source = sums[place], rows.sums[i]
+        target = sums[place]
+        source = rows.sums[i]
         for k in range(uint64(len(source))):
             target[k] += source[k]

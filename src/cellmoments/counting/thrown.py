@@ -19,10 +19,11 @@ from cellmoments.counting.tally import Tally, class_rows
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.tree.spheres import count_cells
 
-_FIRST_CELLS = 1 << 16
-_GROWTH = 2, 32  # least and most, from one attempt to the next
+_FIRST_CELLS = 1 << 16  # of a first attempt at a precision
+_GROWTH = 2, 32  # least and most factor on the cells, from one attempt to the next
 _STRATA_AT_ONCE = 8192  # a thread's arrays then stay in the second-level cache
-_UNITS, _MOST_PIECES = 128, 8  # with more units than this, each gets more pieces, since handing back sums takes time
+_UNITS = 128  # rather than have more units than this, each gets longer, since handing back sums takes time
+_MOST_PIECES = 8  # in one unit, each of _STRATA_AT_ONCE strata
 _CELLS_PER_PROBE = 4  # cells around galaxies need uncounted uniform ones, which measure the shells' volumes
 _MIN_PROBES = 1 << 15
 _SORTED_CELLS = 8  # for each galaxy: from here on the galaxies' own order keeps the cells of a tile together
@@ -30,7 +31,7 @@ _SCOUTING, _COUNTING, _PROBING = range(3)  # keys of the random streams
 
 
 class _Sums:
-    """Of one unit of work."""
+    """The running sums of one unit of work."""
 
     def __init__(self, shape: Shape) -> None:
         self.tuples = Products(shape, binned=True)
@@ -40,26 +41,25 @@ class _Sums:
 
 
 class _Contents(NamedTuple):
-    """Of some cells."""
+    """What was found in each of some cells."""
 
     counts: Array
     products: Array  # (cell, k): e_k of the weights in their unit. Empty without weights.
-    even_counts: Array
+    even_counts: Array  # of the even sample; without weights, the plain counts
 
 
 def _unit_length(strata: int) -> int:
+    """The strata in each unit of work, for a throw with this many in all."""
     return _STRATA_AT_ONCE * int(np.clip(strata // (_UNITS * _STRATA_AT_ONCE), 1, _MOST_PIECES))
 
 
 def _classes_of(cells: Cells, powers: Array | None) -> Array:
-    """`powers` are those of each cell's completeness."""
+    """Each cell's class in the histogram. `powers` (cell, k) are those of its completeness, or None without a mask."""
     return cells.shells * np.int64(GRADES) + (FULL_GRADE if powers is None else grades_of(powers[:, 1]))
 
 
 class UniformZone(Zone):
-    """A stratified grid."""
-
-    placement = "uniform"
+    """A zone of random cells on a stratified grid, uniform within each shell."""
 
     def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CellSpace) -> None:
         super().__init__(run, shells)
@@ -89,10 +89,11 @@ class UniformZone(Zone):
         return units, sum(2 * placement.strata for placement in throws.values())
 
     def _throws(self) -> dict[int, Placement]:
-        """By random stream."""
+        """The placements of one attempt, by the key of their random stream."""
         return {_COUNTING: self._uniform(self._cells)}
 
     def _uniform(self, cells: float) -> Placement:
+        """A uniform placement, enlarged so that about this many of its cells are admitted."""
         return self._space.strata(self.shells, cells / self._space.admitted_share(self.shells))
 
     def _unit(self, attempt: int, placement: Placement, stream: int, strata: range) -> Tally:
@@ -120,15 +121,19 @@ class UniformZone(Zone):
         if self._galaxies.weights is None:
             counts, no_products = count(self._tree)
             return _Contents(counts, no_products, counts)
-        return _Contents(*count(self._tree, weighted=True), count(self._galaxies.even_tree())[0])
+        counts, products = count(self._tree, weighted=True)
+        even_counts, _ = count(self._galaxies.even_tree())
+        return _Contents(counts, products, even_counts)
 
     def _add_expected(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, powers: Array | None) -> None:
         sums.expected.add(cells, volumes, self._space.expected_count(cells.distances), 0.0, powers)
-        for column, terms in enumerate((volumes, volumes if powers is None else volumes * powers[:, 1])):
-            sums.classes[:, column] += np.bincount(classes, terms, len(sums.classes))
+        weighted_volumes = volumes if powers is None else volumes * powers[:, 1]
+        sums.classes[:, 0] += np.bincount(classes, volumes, len(sums.classes))
+        sums.classes[:, 1] += np.bincount(classes, weighted_volumes, len(sums.classes))
 
     def _add_counts(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, contents: _Contents) -> None:
-        shape, levels = self.run.shape, self._space.levels
+        shape = self.run.shape
+        levels = self._space.levels
         if levels is None:
             sums.tuples.add(cells, volumes, contents.counts.astype(np.float64), 1.0)
             readings = [contents.counts]
@@ -144,9 +149,8 @@ class UniformZone(Zone):
 
 
 class GalaxiesZone(UniformZone):
-    """Cells around galaxies, and uncounted uniform ones."""
+    """A zone of cells around galaxies, with uncounted uniform cells (probes) that measure the volumes."""
 
-    placement = "galaxies"
     finds_every_tuple = True
 
     def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CellSpace) -> None:
@@ -161,10 +165,11 @@ class GalaxiesZone(UniformZone):
             self._admitted = space.scouted_share(self._around, shells, run.rng(_SCOUTING)) or 1.0
 
     def _throws(self) -> dict[int, Placement]:
-        probes = {
-            _PROBING: self._uniform(max(self._cells / _CELLS_PER_PROBE / np.sqrt(self._space.probe_cost), _MIN_PROBES))
-        }
-        return probes if self._around is None else {_COUNTING: self._around(self._cells / self._admitted)} | probes
+        wanted = self._cells / _CELLS_PER_PROBE / np.sqrt(self._space.probe_cost)
+        probes = self._uniform(max(wanted, _MIN_PROBES))
+        if self._around is None:
+            return {_PROBING: probes}
+        return {_COUNTING: self._around(self._cells / self._admitted), _PROBING: probes}
 
     def _add(self, sums: _Sums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
         """The uncounted cells give each class its volume, and what the counted ones do not fill of it is empty."""
@@ -181,8 +186,11 @@ class GalaxiesZone(UniformZone):
         sums.frequencies.add(uncounted_entries(self.run.shape, classes, -volumes))
 
     def _importance(self, hosts: Array, distances: Array) -> Array:
-        radius, workers = self.run.radius, self.run.workers
-        reach = min(2 * radius, self._tree.period.min() / 2 or np.inf)
+        """0 and the cumulative importance of the `hosts` (3, n), from their numbers of neighbours within 2ℓ."""
+        radius = self.run.radius
+        workers = self.run.workers
+        half_side = self._tree.period.min() / 2  # 0 if space does not wrap around
+        reach = min(2 * radius, half_side) if half_side else 2 * radius
         starts = range(0, len(distances), 2 * _STRATA_AT_ONCE)
 
         def neighbours(unit: int) -> Array:

@@ -12,19 +12,21 @@ from cellmoments.base.arrays import Array
 
 _MOST_CAPPED = 0.01  # of the galaxies
 _CLASS_SHIFT = 18  # the bits of a float32 above these sort weights into 32 classes an octave
-_TELLING_WEIGHTS = 1024  # so many show most steps to be wrong
-_WHOLE = 1e-6  # by which a multiple may be off, after float32's rounding
-_FINEST_STEP = 1 / 32  # of the mean
+_TELLING_WEIGHTS = 1024  # a trial step is tested on this many first, which rules out most
+_WHOLE = 1e-6  # the share by which a multiple may be off, after float32's rounding
+_FINEST_STEP = 1 / 32  # of the mean weight
 
 
 @dataclass(frozen=True)
 class Weights:
-    values: Array  # the mean weight in each of many narrow classes,
-    shares: Array  # and the share of the galaxies in it
-    step: float  # that every weight is a multiple of, or 0
-    cap: float
-    capped_galaxies: float  # the share that lies above the cap,
-    capped_weight: float  # and the share of all weight that the cap takes from them
+    """The distribution of a catalog's galaxy weights, and the cap with which its even sample is drawn."""
+
+    values: Array  # the mean weight in each of many narrow classes
+    shares: Array  # the share of the galaxies in each class
+    step: float  # a number that every weight is a multiple of, or 0
+    cap: float  # a galaxy of this weight or more is always in the even sample
+    capped_galaxies: float  # the share of the galaxies that lies above the cap
+    capped_weight: float  # the share of all weight that the cap takes from them
 
     @property
     def mean(self) -> float:
@@ -32,7 +34,10 @@ class Weights:
 
     @property
     def unit(self) -> float:
-        """One to two means. It is a power of two times any step, so that sums of weights in this unit are exact."""
+        """The unit in which weights are summed, between one and two mean weights.
+
+        It is a power of two times the common step, if there is one, so that sums of weights in this unit are exact.
+        """
         step = self.step or 1.0
         return float(step * 2 ** np.ceil(np.log2(self.mean / step) - _WHOLE))
 
@@ -47,7 +52,7 @@ class Weights:
 
 
 def describe_weights(weights: Array, cap: float | None = None) -> Weights:
-    """Without a `cap`, it is the lowest that leaves 99% of the galaxies uncapped."""
+    """Summarises the weights. The default `cap` is the lowest that leaves 99% of the galaxies uncapped."""
     total = weights.sum()
     classes = (weights * (len(weights) / total)).astype(np.float32).view(np.int32) >> _CLASS_SHIFT
     members, sums = np.bincount(classes), np.bincount(classes, weights)
@@ -65,13 +70,15 @@ def describe_weights(weights: Array, cap: float | None = None) -> Weights:
 
 
 def _lowest_cap(weights: Array, classes: Array, members: Array) -> float:
-    """Only the weights of the class that holds it need to be sorted."""
+    """The weight that at most 1% of the galaxies exceed. Only the class that holds it needs to be sorted."""
     rank = len(weights) - 1 - int(_MOST_CAPPED * len(weights))
     own_class = np.searchsorted(np.cumsum(members), rank, "right")
     return float(np.sort(weights[classes == own_class])[rank - members[:own_class].sum()])
 
 
 def _common_step(weights: Array, mean: float) -> float:
+    """The lowest weight, or else 1, if all weights are multiples of it and it is not too fine. Otherwise 0."""
+
     def are_multiples(some: Array, step: float) -> bool:
         return bool(np.allclose(some, step * np.rint(some / step), rtol=_WHOLE, atol=0))
 

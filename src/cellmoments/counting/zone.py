@@ -27,44 +27,45 @@ class Run:
     workers: Workers
 
     def rng(self, *key: int) -> np.random.Generator:
+        """The random stream with this key. It depends on the seed and the radius, and not on the other radii."""
         radius_bits = int(np.float64(self.radius).view(np.uint64))
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(radius_bits, *key)))
 
 
 class Zone(ABC):
-    """It is given a number of cells, or is tightened until it meets a precision. Every rank makes the same calls.
+    """The shells of one radius that share a placement, with the cells that are counted in them.
 
+    A zone is given a number of cells, or is tightened until it meets a precision. Every MPI rank makes the same calls.
     A `cap` limits the cells, or the lines of a lattice, whose cells cost next to nothing.
     """
 
-    placement: str
-    finds_every_tuple = False  # so that a moment of zero is real, and not for want of cells
+    finds_every_tuple = False  # if so, a moment of zero is real, and not for want of cells
 
     def __init__(self, run: Run, shells: Array) -> None:
         self.run = run
-        self.shells = shells  # whether each is in the zone
+        self.shells = shells  # whether each shell is in the zone
 
     @abstractmethod
     def use_cells(self, cells: float) -> None:
-        """About this many, once those outside the survey are left out."""
+        """Sets the zone to about this many cells, once those outside the survey are left out."""
 
     @abstractmethod
     def start(self, precision: float, cap: int) -> None:
-        """A first try."""
+        """Sets the zone to the cells of a first attempt at the precision."""
 
     @abstractmethod
     def tighten(self, factors: Array, aim: float, cap: int) -> bool:
-        """Aims at the error `aim`, which is `factors` times smaller. False if the cap has been reached already.
+        """Sets the zone to more cells, for the relative error `aim`. Returns False if the cap allows no more.
 
-        The factors are (weight, k - 1), for the weights of `likely_weights`.
+        `factors` are the last attempt's errors over `aim`, as (weight, k - 1), for the weights of `likely_weights`.
         """
 
     @abstractmethod
     def units(self, attempt: int) -> tuple[list[Unit], int]:
-        """The work, and the cells that it places. Each `attempt` has its own random streams."""
+        """The units of work, and the number of cells that they place. Each `attempt` has its own random streams."""
 
     def count(self, attempt: int, progress: Reporter, label: str) -> Total:
-        """Complete on the root only."""
+        """Runs the units of one attempt and adds them up. Only the root rank gets the total; the others get zeros."""
         units, cells = self.units(attempt)
         progress.begin(label, cells)
         total = Total(self.run.shape)
@@ -75,7 +76,10 @@ class Zone(ABC):
 
 
 def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:
-    """Units of about `at_least` items or more. Each lists the first items of the pieces that it works through."""
+    """Divides `count` items into units of work of about `at_least` items or more.
+
+    A unit works through up to `at_once` items at a time. Its range lists the first item of each such step.
+    """
     length = max(at_least, -(-count // MAX_UNITS), 1)
     step = min(at_once, length)
     length = step * -(-length // step)

@@ -1,1 +1,5 @@
-"""What a user starts, with its progress and resuming: `measure`, `ensemble` and `environment`."""
+"""What a user starts, with its progress and resuming.
+
+`measure` counts a catalog in cells, `ensemble` does the same for many mocks, and `environment` counts around each
+galaxy. Each has a folder. Start at `measure.measurement`.
+"""

@@ -26,10 +26,10 @@ from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.box import sweep_box
 from cellmoments.survey.patches import Patches
 
-_STRETCH = 1.3
-_CONVERGENCE = 0.85
-_ROUGH_RADIUS = 14.0  # h⁻¹Mpc
-_CLOSEST_FIRST = 0.55  # radii
+_STRETCH = 1.3  # see `spacing.spacing_for_cells`
+_CONVERGENCE = 0.85  # close lines are needed as the error to minus this power
+_ROUGH_RADIUS = 14.0  # h⁻¹Mpc: the scale in the guess of `_likely_spacing`
+_CLOSEST_FIRST = 0.55  # radii: that guess puts lines no closer
 _FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom
 _SLOPES = 0.36, 0.46  # of the planes: no simple fraction lies between
 _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of a side
@@ -38,7 +38,7 @@ _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as
 
 
 class Combs:
-    """About `lines` lines. They are numbered plane by plane, and the two combs take turns."""
+    """The places of about `lines` lines in a box. They are numbered plane by plane, and the two combs take turns."""
 
     def __init__(self, sides: Array, lines: float, rng: np.random.Generator) -> None:
         self._teeth = max(min(round(np.sqrt(lines * sides[1] / sides[0]) / 2), int(lines / 2 / _FEWEST_PLANES)), 1)
@@ -51,7 +51,7 @@ class Combs:
         self._offsets = rng.random((self._planes, 2))
 
     def place(self, first: int, last: int) -> tuple[Array, Array, Array]:
-        """Of these lines: (x, y) in fractions of the sides, the plane, and the comb."""
+        """For the lines from `first` to before `last`: (x, y) in fractions of the sides, the plane, and the comb."""
         planes, in_plane = np.divmod(np.arange(first, last), 2 * self._teeth)
         combs = in_plane & 1
         y = ((in_plane >> 1) + self._offsets[planes, combs]) / self._teeth
@@ -61,7 +61,7 @@ class Combs:
 
 
 class BoxLattice(Zone):
-    placement = "lattice"
+    """A zone of lines along z through a periodic box. Each line is cut into layers that follow the subpatches."""
 
     def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: BoxCells) -> None:
         super().__init__(run, shells)
@@ -83,7 +83,8 @@ class BoxLattice(Zone):
 
     def start(self, precision: float, cap: int) -> None:
         self.use_cells(spacing.FIRST_CELLS)
-        radius, volume = self.run.radius, self._space.region.volume
+        radius = self.run.radius
+        volume = self._space.region.volume
         quick = min(self._lines, self._area / spacing.first_spacing(len(self._points.x), radius) ** 2)
         likely = self._area / _likely_spacing(radius, volume, precision) ** 2
         self._use_lines(min(max(quick, likely), cap))
@@ -125,6 +126,7 @@ class BoxLattice(Zone):
         steps = len(layout.within) - 1
         sweep = partial(sweep_box, self._points, self.run.radius, steps)
         tally = self._tally(layout, self._space.region.volume / (combs.lines * steps))
+        is_open, completeness = without_mask(self.run.shape.orders)
         for first in part:
             places, planes, comb = combs.place(first, min(first + part.step, part.stop))
             squares = (places * _COLUMNS_ACROSS).astype(int)
@@ -134,7 +136,8 @@ class BoxLattice(Zone):
                 signs=1.0 - 2 * comb,
                 areas=np.full(len(places), self._area / combs.lines),
                 first_cells=np.zeros(len(places), np.int64),
-                **without_mask(self.run.shape.orders),
+                is_open=is_open,
+                completeness=completeness,
             )
             tally.add_expected(lines)
             for batch in batches(sweep, places, rng.random(len(places)), steps, self._weights):
@@ -149,11 +152,12 @@ class BoxLattice(Zone):
 
 
 def _likely_spacing(radius: float, volume: float, precision: float) -> float:
-    """What ordinary galaxies take for F_4. With very many points it pays to be right at the first try."""
-    at_one_radius = (
-        np.sqrt(ball_volume(radius) / volume) * (_ROUGH_RADIUS / radius) ** 1.35
-    )  # the error, for that spacing
-    return float(radius * max((0.75 * precision / at_one_radius) ** (_CONVERGENCE / 2), _CLOSEST_FIRST))
+    """The distance between lines at which ordinary galaxies reach the precision for F_4.
+
+    With very many points it pays to be right at the first try.
+    """
+    error_one_radius_apart = np.sqrt(ball_volume(radius) / volume) * (_ROUGH_RADIUS / radius) ** 1.35
+    return float(radius * max((0.75 * precision / error_one_radius_apart) ** (_CONVERGENCE / 2), _CLOSEST_FIRST))
 
 
 @lru_cache(maxsize=8)

@@ -20,16 +20,16 @@ from cellmoments.counting.tally import Tally
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.vectors import doubles, simd
 
-_HEADROOM = 1.5  # of the table over the highest count so far
+_HEADROOM = 1.5  # the width of the table of frequencies, over the highest count so far
 
 
 class EvenLineTally(LineTally):
-    """For whole lines in one shell, without a mask. Counts that are too high for a table are added run by run."""
+    """The sums of whole lines in one shell, without a mask. Counts too high for a table are added run by run."""
 
     def __init__(self, shape: Shape, layout: Layout, cell_volume: float) -> None:
         super().__init__(shape, layout, None)
         self._cell_volume = cell_volume
-        self._frequencies = np.zeros((shape.subpatches + NOISE_BINS, 0), np.int64)  # by count
+        self._frequencies = np.zeros((shape.subpatches + NOISE_BINS, 0), np.int64)  # (column, count)
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
         highest = batch.highest_count
@@ -52,16 +52,19 @@ class EvenLineTally(LineTally):
 
 @lean_kernel
 def _note_runs(frequencies: Array, layout: Layout, lines: Lines, runs: Runs, first: int, last: int) -> None:
+    """Adds each run's cells to the frequency of its count in its subpatch and, with its line's sign, its noise bin."""
     for line in range(first, last):
         subpatches = layout.subpatches[uint64(lines.columns[line])]
         in_noise_bin = frequencies[uint64(len(frequencies) - NOISE_BINS + lines.noise_bins[line])]
-        sign, run = int(lines.signs[line]), uint64(runs.offsets[line - first])
-        cell, count = 0, runs.counts[run]
+        sign = int(lines.signs[line])
+        run = uint64(runs.offsets[line - first])
+        cell = 0
+        count = runs.counts[run]
         end, next_count = runs.starts[run + uint64(1)], runs.counts[run + uint64(1)]
         for piece in range(len(subpatches)):
             in_subpatch = frequencies[uint64(subpatches[piece])]
             stop = (piece + 1) * layout.cells_per_piece
-            while end < stop:  # the next run is read before this one is written: see `mark`
+            while end < stop:  # the next run is read before this one is written: see `kernels.sweep.runs.mark`
                 run += uint64(1)
                 ahead = runs.starts[run + uint64(1)], runs.counts[run + uint64(1)]
                 in_subpatch[uint64(count)] += end - cell
@@ -77,7 +80,7 @@ def _note_runs(frequencies: Array, layout: Layout, lines: Lines, runs: Runs, fir
 def _add_frequencies(
     table: Table, cells: Array, frequencies: Array, cell_volume: float, bin_starts: Array, factorials: Array
 ) -> None:
-    """To the table, and to the `cells` with each count. Empty cells are passed over."""
+    """Turns the frequencies into sums in the table, and into the `cells` with each count. Skips empty cells."""
     for place, own in enumerate(frequencies):
         total = doubles.zeros_16()
         row = -1

@@ -28,10 +28,12 @@ from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles
 
-_DOUBLINGS = 32  # of the unit, which no catalog's summed weights reach
+_DOUBLINGS = 32  # of the weights' unit that the table spans: no catalog's summed weights reach so far
 
 
 class _Frequencies(NamedTuple):
+    """The number of cells with each value of each reading."""
+
     cells: Array  # (reading, value)
     bins: Array  # (reading, value): the column of `binned`
     binned: Array  # (subpatch, reading × bin): the cells
@@ -40,7 +42,7 @@ class _Frequencies(NamedTuple):
 
 
 class EvenWeighedLineTally(LineTally):
-    """For whole lines in one shell, without a mask. Counts that are too high for the table go through the cache."""
+    """The sums of whole lines in one shell, without a mask. Counts too high for the table go through the cache."""
 
     def __init__(self, shape: Shape, layout: Layout, levels: Levels, cell_volume: float) -> None:
         super().__init__(shape, layout, levels)
@@ -55,8 +57,9 @@ class EvenWeighedLineTally(LineTally):
         )
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
-        if batch.highest_count < self._frequencies.cells.shape[1]:
-            _note_runs(self._frequencies, self._tuples.table, self._layout, lines, *batch)
+        runs, weighing, first, last = batch
+        if weighing is not None and batch.highest_count < self._frequencies.cells.shape[1]:
+            _note_runs(self._frequencies, self._tuples.table, self._layout, lines, runs, weighing, first, last)
         else:
             super().add_runs(lines, batch)
 
@@ -80,11 +83,15 @@ def _note_runs(
     first: int,
     last: int,
 ) -> None:
+    """Adds the runs' products of weights to the table, and their readings to the frequencies."""
     for line in range(first, last):
         subpatches = layout.subpatches[uint64(lines.columns[line])]
-        run, cell, of_line = runs.offsets[line - first], 0, doubles.zeros_8()
+        run = runs.offsets[line - first]
+        cell = 0
+        of_line = doubles.zeros_8()
         for piece in range(len(subpatches)):
-            binned, of_piece = frequencies.binned[uint64(subpatches[piece])], doubles.zeros_8()
+            binned = frequencies.binned[uint64(subpatches[piece])]
+            of_piece = doubles.zeros_8()
             stop = (piece + 1) * layout.cells_per_piece
             while cell < stop:
                 following = runs.starts[uint64(run + 1)]
@@ -117,6 +124,7 @@ def _note_readings(
 
 @lean_kernel
 def _add_binned(table: Table, frequencies: _Frequencies) -> None:
+    """Adds the binned cells of each subpatch to the table, as volumes."""
     for subpatch, cells in enumerate(frequencies.binned):
         if table.row_of[subpatch] >= 0:
             for column in range(BINNED_READINGS * BINS):

@@ -12,7 +12,7 @@ from cellmoments.base.arrays import Array
 
 
 class Layout(NamedTuple):
-    """What the lines of a slab have in common."""
+    """What all the lines of a box, or of one slab of a survey, have in common."""
 
     cells_per_piece: int
     within: Array  # by cell, and for the end: the volume before it, for a line that stands for unit area
@@ -24,15 +24,17 @@ class Layout(NamedTuple):
 
 
 class Lines(NamedTuple):
-    columns: Array
+    """What differs from line to line. The first axis of each array is the line."""
+
+    columns: Array  # the index into `Layout.subpatches`
     noise_bins: Array
-    signs: Array  # of the half of its stratum that each line is in
-    areas: Array  # that each stands for: a solid angle on the sky
+    signs: Array  # +1 or -1, by the half of its stratum that the line is in
+    areas: Array  # the area that the line stands for; on the sky, a solid angle
     first_cells: Array  # before these, a line's cells cross the survey's edge
     is_open: Array  # (line, piece): whether the mask admits it. Empty without a mask.
     completeness: Array  # (line, node, k): the powers of a cell's completeness. Without a mask one line serves all.
 
 
-def without_mask(orders: int) -> dict[str, Array]:
-    """The fields of `Lines` that describe a mask, for a region that has none."""
-    return {"is_open": np.empty((0, 0), bool), "completeness": np.ones((1, 1, orders))}
+def without_mask(orders: int) -> tuple[Array, Array]:
+    """The `is_open` and `completeness` of `Lines` in a region that has no mask."""
+    return np.empty((0, 0), bool), np.ones((1, 1, orders))

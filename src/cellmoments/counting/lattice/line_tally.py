@@ -1,4 +1,4 @@
-"""Swept lines added up, as `tally` adds up single cells."""
+"""Adds up the runs of swept lines into the same `Tally` that single cells give."""
 
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles, simd
 
 _TABLED_COUNTS = 1024
+# (N, k - 1): (N)_k for k = 1 to 16.
 FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(_TABLED_COUNTS)[:, None] - np.arange(16.0), 0), axis=1)
 
 
@@ -42,9 +43,9 @@ class _Sums(NamedTuple):
 class _Stretch(NamedTuple):
     """The cells of one piece of a line, from its first occupied one on."""
 
-    run: np.uint64  # that holds the first
+    run: np.uint64  # the run that holds the first cell
     cell: int
-    stop: int
+    stop: int  # the cell after the last
     area: float
     own_class: int
     row: int  # of the table, for its subpatch
@@ -56,8 +57,11 @@ class LineTally:
     """The sums of one unit of work. `levels` are given with galaxy weights."""
 
     def __init__(self, shape: Shape, layout: Layout, levels: Levels | None) -> None:
-        self._shape, self._layout, self._levels = shape, layout, levels
-        self._tuples, self._expected = Products(shape, binned=True), Products(shape)
+        self._shape = shape
+        self._layout = layout
+        self._levels = levels
+        self._tuples = Products(shape, binned=True)
+        self._expected = Products(shape)
         self._entries: list[Entries] = []
         self._cache = empty_cache(shape.readings)
         self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
@@ -65,6 +69,7 @@ class LineTally:
         self._gathered: Gathered | None = None
 
     def add_expected(self, lines: Lines) -> None:
+        """Adds what does not depend on the galaxies: the volume of the admitted cells, and its integrals of N̄^k."""
         if self._gathered is None:
             groups = len(self._layout.subpatches) + NOISE_BINS
             self._gathered = Gathered(np.zeros((groups, *lines.completeness.shape[1:])), np.zeros(groups, np.int64))
@@ -72,6 +77,7 @@ class LineTally:
         add_admitted(self._admitted, self._layout, lines)
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
+        """Adds the tuples and the readings of the occupied cells in one batch of `lines`."""
         count = batch.last - batch.first
         room = self._shape.readings * (batch.runs.offsets[count] + count * len(self._layout.shells))
         evicted = Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
@@ -83,7 +89,9 @@ class LineTally:
             self._entries.append(Entries(*(column[:kept].copy() for column in evicted)))
 
     def finished(self, thrown: int) -> Tally:
-        add_gathered(self._expected.table, self._layout, self._gathered, self._terms)
+        """Closes the sums of a unit of work that placed `thrown` cells."""
+        if self._gathered is not None:
+            add_gathered(self._expected.table, self._layout, self._gathered, self._terms)
         self._entries.append(entries_of(self._cache))
         expected = self._expected.rows()
         tuples = self._tuples.rows(expected.places)
@@ -94,7 +102,7 @@ class LineTally:
         return Tally(tuples, expected, [*self._entries, self._empty_cells()], class_rows(self._admitted.sums), thrown)
 
     def _empty_cells(self) -> Entries:
-        """They were passed over, and are what the others leave."""
+        """The entries of the value 0. Such cells are passed over, so they are what the others leave of each class."""
         cells = np.tile(self._admitted.cells, self._shape.readings)
         volumes = np.tile(self._admitted.sums[:, 0], self._shape.readings)
         for entries in self._entries:
@@ -105,6 +113,7 @@ class LineTally:
 
 @lean_kernel
 def _take_away(cells: Array, volumes: Array, entries: Entries) -> None:
+    """Subtracts the entries' cells and volumes from those of their classes."""
     for i, key in enumerate(entries.keys):
         cells[uint64(key >> COUNT_BITS)] -= entries.cells[i]
         volumes[uint64(key >> COUNT_BITS)] -= entries.volumes[i]
@@ -115,11 +124,13 @@ def _add_runs(
     sums: _Sums, layout: Layout, lines: Lines, runs: Runs, weighing: Weighing | None, first: int, last: int
 ) -> int:
     """Adds the tuples to the table, and the readings to the cache. Returns how many entries that evicted."""
-    table, steps = sums.table, len(layout.within) - 1
+    table = sums.table
+    steps = len(layout.within) - 1
     pieces_per_cell = 1 / layout.cells_per_piece
     kept = 0
     for line in range(first, last):
-        run, cell = uint64(runs.offsets[line - first]), int(lines.first_cells[line])
+        run = uint64(runs.offsets[line - first])
+        cell = int(lines.first_cells[line])
         while cell < steps:
             while runs.starts[run + uint64(1)] <= cell:
                 run += uint64(1)
@@ -148,11 +159,18 @@ def _add_runs(
 
 @inner
 def _add_counted(sums: _Sums, layout: Layout, runs: Runs, stretch: _Stretch, kept: int) -> tuple[np.uint64, int]:
-    """Returns the stretch's last run, and the number of evicted entries."""
-    run, cell, cache, total = stretch.run, stretch.cell, sums.cache, doubles.zeros_16()
+    """Adds the runs of a stretch without galaxy weights. Returns its last run, and the number of evicted entries.
+
+    It is kept apart from `_add_weighed` for speed.
+    """
+    run = stretch.run
+    cell = stretch.cell
+    cache = sums.cache
+    total = doubles.zeros_16()
     binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
-    count, before = int(runs.counts[run]), layout.within[uint64(cell)]
-    while True:  # the next run is read before this one is written: see `mark`
+    count = int(runs.counts[run])
+    before = layout.within[uint64(cell)]
+    while True:  # the next run is read before this one is written: see `kernels.sweep.runs.mark`
         following, next_count = int(runs.starts[run + uint64(1)]), int(runs.counts[run + uint64(1)])
         end = min(following, stretch.stop)
         after = layout.within[uint64(end)]
@@ -179,8 +197,11 @@ def _add_counted(sums: _Sums, layout: Layout, runs: Runs, stretch: _Stretch, kep
 def _add_weighed(
     sums: _Sums, layout: Layout, runs: Runs, weighing: Weighing, stretch: _Stretch, kept: int
 ) -> tuple[np.uint64, int]:
-    """The same with galaxy weights."""
-    run, cell, cache, total = stretch.run, stretch.cell, sums.cache, doubles.zeros_8()
+    """Adds the runs of a stretch with galaxy weights. Returns its last run, and the number of evicted entries."""
+    run = stretch.run
+    cell = stretch.cell
+    cache = sums.cache
+    total = doubles.zeros_8()
     binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
     before = layout.within[uint64(cell)]
     while True:
@@ -208,6 +229,7 @@ def _add_weighed(
 
 @inner
 def _falling_factorials(count: int, scratch: Array) -> doubles.Doubles:
+    """(N)_1 to (N)_16 of a count that is too high for the table."""
     product = 1.0
     for k in range(simd.LANES):
         product *= count - k

@@ -7,7 +7,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.kernels.sweep.runs import Marks, Runs, work_space
 from cellmoments.kernels.sweep.weighing import RUNS_AT_ONCE, SweptWeights, Weighing, weighing_space
 
-# Of places and phases: see `sweep_box` and `sweep_sky`.
+# `sweep_box` or `sweep_sky`, bound to its points, radius and steps. It returns the number of lines that it swept.
 Sweep = Callable[[Array, Array, Runs, Marks, Weighing | None], int]
 
 
@@ -27,7 +27,10 @@ class Batch(NamedTuple):
 def batches(
     sweep: Sweep, places: Array, phases: Array, steps: int, weights: SweptWeights | None = None
 ) -> Iterator[Batch]:
-    """Sweeps some lines at a time. `weights` are those of the sweep's points, if they are to be used."""
+    """Sweeps the lines at `places`, each of `steps` cells. A batch is overwritten by the next one.
+
+    `weights` are those of the sweep's points, if they are to be used.
+    """
     runs, marks = work_space(len(phases), steps) if weights is None else work_space(len(phases), steps, RUNS_AT_ONCE)
     weighing = None if weights is None else weighing_space(runs, marks, weights.band)
     first = 0

@@ -22,19 +22,20 @@ from cellmoments.survey.sky import rotated
 
 PILOT_LINES = 4  # in a tile
 
-_PLACES = np.array([[0.25, 0.25, 0.75, 0.75], [0.25, 0.75, 0.25, 0.75]])
-_WIDENING = 1.6  # alike in all slabs, or their parts could not be compared
+_PLACES = np.array([[0.25, 0.25, 0.75, 0.75], [0.25, 0.75, 0.25, 0.75]])  # (coordinate, line), within a tile
+_WIDENING = 1.6  # of the pilot's cells: alike in all slabs, or their parts could not be compared
 _TILES_AT_ONCE = 4096
 
 
 class Pilot(NamedTuple):
-    """Integrals of a cell's term in each moment. The moments are those of `_worth`, in a row."""
+    """Integrals of a cell's term in each moment, and of its square. A moment is one (weight, order) of `_worth`."""
 
     terms: Array  # (moment,) over the slab
     squares: Array  # (moment, tile)
 
 
 def pilot(space: SkyCells, slab: Slab, order: int, tiles: Array, workers: Workers) -> Pilot:
+    """Sweeps the pilot lines of one slab, in the NESTED pixels `tiles` of this order. Every rank gets the result."""
     radius = _WIDENING * max(space.radius, np.sqrt(pixels.pixel_area(order)) * slab.distance / 4)
     cells_per_piece = slab.cells_per_piece(radius / 2)
     within = slab.volumes_within(cells_per_piece) * pixels.pixel_area(order) / PILOT_LINES
@@ -58,11 +59,12 @@ def pilot(space: SkyCells, slab: Slab, order: int, tiles: Array, workers: Worker
 
 
 def joined(pilots: list[Pilot]) -> Pilot:
+    """One pilot for the tiles of all these, in their order."""
     return Pilot(np.sum([each.terms for each in pilots], axis=0), np.hstack([each.squares for each in pilots]))
 
 
 def _worth(space: SkyCells) -> Array:
-    """(shell, weight, k - 1): what a k-tuple adds to the moment with each likely weight."""
+    """What a k-tuple adds to the moment with each likely weight, as (shell, weight, k - 1)."""
     counts = space.mean_galaxies
     by_order = [np.array(likely_weights(counts, space.radius, k)) / counts**k for k in range(1, TARGET_ORDERS + 1)]
     return np.ascontiguousarray(np.transpose(by_order))
@@ -80,7 +82,10 @@ def _add_terms(
     first: int,
     last: int,
 ) -> None:
-    """With galaxy weights the terms lack a factor for each order, which drops out of their shares."""
+    """Adds the integrals of the runs' terms to `terms`, and those of their squares to each tile's `squares`.
+
+    With galaxy weights the terms lack a factor for each order, which drops out of their shares.
+    """
     for line in range(first, last):
         tile = uint64(line // PILOT_LINES)
         for run in range(uint64(runs.offsets[line - first]), uint64(runs.offsets[line - first + 1] - 1)):
@@ -88,7 +93,8 @@ def _add_terms(
             if runs.counts[run] == 0 or start == stop:
                 continue
             piece = np.uint32((start + stop) >> uint64(1)) // np.uint32(per_piece)
-            volume, tuples = within[stop] - within[start], 1.0
+            volume = within[stop] - within[start]
+            tuples = 1.0
             for k in range(TARGET_ORDERS):
                 tuples = tuples * (runs.counts[run] - k) if weighing is None else weighing.products[run, k]
                 for weight in range(2):

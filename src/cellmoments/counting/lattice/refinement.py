@@ -26,13 +26,14 @@ _ERROR_SCALES = np.array([0.5, 0.8, 1.1, 1.4])
 
 
 def tile_order(space: SkyCells, slab: Slab) -> int:
+    """The HEALPix order whose pixels are about as wide as a cell at the slab's distance."""
     wanted = np.log2(np.sqrt(pixels.pixel_area(0)) * slab.distance / (_TILE_SIDE * space.radius))
     most = np.log2(_MOST_TILES * pixels.pixel_area(0) / space.region.footprint.cover.solid_angle) / 2
     return int(np.clip(min(round(wanted), most), 0, pixels.DEEPEST - 1))
 
 
 def least_lines(space: SkyCells, slabs: list[Slab]) -> float:
-    """Of the pilot, and of one stratum in each tile."""
+    """The fewest lines that refining takes: those of the pilot, and of one stratum in each tile."""
     tiles = sum(space.region.footprint.cover.count_at(tile_order(space, slab)) for slab in slabs)
     return tiles * (PILOT_LINES + LINES_PER_STRATUM)
 
@@ -55,12 +56,12 @@ class Refinement:
         widths = np.repeat(areas * [slab.distance**2 for slab in slabs] / space.radius**2, sizes)  # squared, in radii
         self._variances = found.squares * ratio(1.0, found.terms[:, None] ** 2)
         self._variances += _VOLUME_NOISE * even_squares
-        self._variances *= widths**2  # now those with one stratum in each tile, in proportion
+        self._variances *= widths**2  # in proportion to the variances with one stratum in each tile
         self._costs = np.repeat([spacing.LINE_COST + spacing.CHORD_COST * slab.chords for slab in slabs], sizes)
         self._strata = np.repeat(areas / [tiles.stratum_area for tiles in even], sizes)
 
     def tightened(self, factors: Array, aim: float, cap: int) -> list[Tiles]:
-        """For the error `aim`, which is `factors` times smaller than the last attempt's, with at most `cap` lines."""
+        """Each slab's tiles for the error `aim`, which is `factors` times below the last, within `cap` lines."""
         if self._strata.min() >= 1:
             steps = np.clip(np.nan_to_num(factors, posinf=_STEP[1]), *_STEP).ravel()
             aims = np.einsum("ij,j->i", self._variances, 1 / self._strata**2) / steps ** (2 * CONVERGENCE)
@@ -77,7 +78,7 @@ class Refinement:
 
 
 def _strata_for(wanted: float, variances: Array, costs: Array) -> Array:
-    """The cheapest for a wanted variance. They go as the cube root of variance over cost, but are at least 1."""
+    """The cheapest strata by tile for a wanted variance. They go as ∛(variance / cost); the caller raises them to 1."""
     worth = np.cbrt(variances / costs)
     at_unit_scale = variances / worth**2
     scale = np.sqrt(at_unit_scale.sum() / wanted)

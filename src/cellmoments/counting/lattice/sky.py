@@ -18,14 +18,14 @@ from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.survey.sky import rotated
 
-_STRETCH = 1.05
+_STRETCH = 1.05  # see `spacing.spacing_for_cells`
 _FEWEST_LINES = 1024  # of a first try
 _PROGRESS = 1.05  # less growth than this is the cap's doing
-_REFINING_GAIN = 1.5  # it is refined once even lines would be this many times the least that refining takes
+_REFINING_GAIN = 1.5  # the lattice is refined once even lines would be this many times the least that refining takes
 
 
 class SkyLattice(Zone):
-    placement = "lattice"
+    """A zone of sight lines, slab by slab. They are even on the sky until refining them takes fewer."""
 
     def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: SkyCells) -> None:
         super().__init__(run, shells)
@@ -39,7 +39,7 @@ class SkyLattice(Zone):
         self._volumes = np.array([space.shell_volumes[each].sum() for each in ranges])
         self._cell_shares = np.array([cells[each].sum() for each in ranges]) / cells[shells].sum()
         self._distances = np.array([slab.distance for slab in self._slabs])
-        self._spacings = np.zeros(len(ranges))  # of even lines
+        self._spacings = np.zeros(len(ranges))  # by slab: the distance between even lines, in h⁻¹Mpc
         self._refinement: Refinement | None = None
         self._tiles: list[Tiles] = []
         self._cells_per_piece: list[int] = []
@@ -53,6 +53,7 @@ class SkyLattice(Zone):
             self._tiles.append(even_tiles(self._cover, lines / self._cover.solid_angle))
 
     def _thrown(self, cells: float) -> Array:
+        """The cells to place in each slab, so that about this many are admitted in all."""
         return cells / self._space.admitted_share(self.shells) * self._cell_shares
 
     def start(self, precision: float, cap: int) -> None:
@@ -72,9 +73,12 @@ class SkyLattice(Zone):
             self._refinement = Refinement(self._space, self._slabs, before, self.run.workers)
             before = []
         self._use_tiles(self._refinement.tightened(factors, aim, cap))
-        return _lines(self._tiles) > _PROGRESS * _lines(before) or _lines(self._tiles) < cap / _PROGRESS**2
+        has_grown = _lines(self._tiles) > _PROGRESS * _lines(before)
+        is_below_cap = _lines(self._tiles) < cap / _PROGRESS**2
+        return has_grown or is_below_cap
 
     def _even_lines(self) -> float:
+        """The number of lines in all slabs at the present even spacings."""
         return float(self._cover.solid_angle * np.sum((self._distances / self._spacings) ** 2))
 
     def _use_even_lines(self, lines: float) -> None:
@@ -87,6 +91,7 @@ class SkyLattice(Zone):
         self._cells_per_piece = [slab.cells_per_piece(step) for slab, step in zip(self._slabs, steps)]
 
     def _tile_spacings(self) -> Array:
+        """The mean distance between neighbouring lines in each slab, in h⁻¹Mpc."""
         return self._distances * [tiles.spacing for tiles in self._tiles]
 
     def units(self, attempt: int) -> tuple[list[Unit], int]:

@@ -15,19 +15,22 @@ from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
 from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
-_DEPTH_RATIO = 1.5  # of a slab's far end to its near end, unless it would be thinner than
-_THINNEST = 4  # radii, or than
-_LEAST_SHARE = 1 / 16  # of the survey's depth
+_DEPTH_RATIO = 1.5  # of a slab's far end to its near end, unless it would then be too thin
+_THINNEST = 4  # radii: a slab's least depth
+_LEAST_SHARE = 1 / 16  # of the survey's far distance: a slab's least depth, if the shells start within half of it
 _NODE_RATIO = 1.25  # of the distances of two looks at a mask, between which it is interpolated
-_PIECE_RATIO = 0.1  # in a mask: a piece's length over its distance,
-_MOST_PIECES = 64  # as long as a slab needs no more than these
+_PIECE_RATIO = 0.1  # in a mask: a piece's length over its distance
+_MOST_PIECES = 64  # in a slab: its shells are not cut up beyond this many
 _WIDEST_SINE = 0.99
 
 
 def slab_shells(space: SkyCells, shells: Array) -> list[range]:
-    """From the far end inwards, where any remainder holds little volume."""
-    edges, slabs = space.edges, []
-    thinnest = max(_THINNEST * space.radius, _LEAST_SHARE * space.region.far * (edges[0] < edges[-1] / 2))
+    """Groups the marked shells into slabs, from the far end inwards, so that any remainder holds little volume."""
+    edges = space.edges
+    slabs = []
+    thinnest = _THINNEST * space.radius
+    if edges[0] < edges[-1] / 2:
+        thinnest = max(thinnest, _LEAST_SHARE * space.region.far)
     most_shells = int(THICKEST_SLAB * space.radius / (edges[1] - edges[0]))
     for first, last in stretches(shells):
         while last > first:
@@ -42,6 +45,8 @@ def slab_shells(space: SkyCells, shells: Array) -> list[range]:
 
 
 class Slab:
+    """The shells of one slab, with the galaxies that its cells can hold sorted for the sweep."""
+
     def __init__(self, space: SkyCells, shells: range, galaxies: Galaxies) -> None:
         self._space = space
         self._footprint = space.region.footprint
@@ -67,7 +72,7 @@ class Slab:
         self._node_sines, self._nodes = self._mask_nodes()
 
     def _mask_nodes(self) -> tuple[Array, Array]:
-        """The cell's angular size at each look at the mask, and each piece's place among these."""
+        """The cells' ℓ / r at each node where a line looks at the mask, and each piece's place among the nodes."""
         if not self._footprint.is_patchy:
             return np.empty(0), np.zeros(self.pieces)
         ends = np.linspace(self.near, self.far, self.pieces + 1)
@@ -80,7 +85,7 @@ class Slab:
         return spacing.cells_per_piece(self.far - self.near, step, self.pieces)
 
     def volumes_within(self, cells_per_piece: int) -> Array:
-        """See `Layout`. A cell stands for the volume of its step."""
+        """The volume per steradian before each cell of a line, and before its end. A cell stands for its step."""
         return (np.linspace(self.near, self.far, cells_per_piece * self.pieces + 1) ** 3 - self.near**3) / 3
 
     def layout(self, cells_per_piece: int, orders: int) -> Layout:
@@ -97,25 +102,30 @@ class Slab:
         )
 
     def sweep(self, radius: float, steps: int) -> Sweep:
-        """For directions on the footprint's own axes."""
+        """The sweep of this slab's galaxies. It takes directions on the footprint's own axes."""
         return partial(sweep_sky, self._points, radius, steps)
 
     def admit(
         self, layout: Layout, first_stratum: int, directions: Array, areas: Array, rng: np.random.Generator
     ) -> tuple[Lines, Array, Array]:
-        """Of whole strata's lines, those with a cell in the survey, their directions, and their cells' phases."""
+        """Keeps the lines that have a cell in the survey. Returns them, their directions and their cells' phases.
+
+        `directions` and `areas` are those of whole strata, from `first_stratum` on.
+        """
         draws = rng.random(len(directions) // 2)
         phases = np.stack([draws, 1 - draws], axis=1).ravel()
-        steps, orders = len(layout.within) - 1, layout.mean_powers.shape[2]
+        steps = len(layout.within) - 1
+        orders = layout.mean_powers.shape[2]
         first_cells = self._first_cells(directions, phases, steps)
         kept = np.flatnonzero(first_cells < steps)
-        mask = without_mask(orders)
+        is_open, completeness = without_mask(orders)
         if self._footprint.is_patchy:
             is_open = self._open_pieces(directions.take(kept, axis=0))
             has_cells = is_open.any(axis=1)
             kept = kept[has_cells]
             powers = self._footprint.cell_completeness(*self._at_nodes(directions.take(kept, axis=0)), orders, rng)
-            mask = {"is_open": is_open[has_cells], "completeness": powers.reshape(-1, len(self._node_sines), orders)}
+            is_open = is_open[has_cells]
+            completeness = powers.reshape(-1, len(self._node_sines), orders)
         if len(kept) < len(directions):
             directions = directions.take(kept, axis=0)
             areas, first_cells, phases = areas[kept], first_cells[kept], phases[kept]
@@ -125,11 +135,13 @@ class Slab:
             signs=1.0 - (kept & 2),
             areas=areas,
             first_cells=first_cells,
-            **mask,
+            is_open=is_open,
+            completeness=completeness,
         )
         return lines, directions, phases
 
     def _first_cells(self, directions: Array, phases: Array, steps: int) -> Array:
+        """The first cell of each line that is far enough away to fit in the footprint, or `steps` if none is."""
         radius = self._space.radius
         enough = radius / max(self.near, 1e-100)
         sines = self._footprint.widest_cell(directions, self._space.region.max_masked, enough)
@@ -142,9 +154,11 @@ class Slab:
         return first_cells
 
     def _at_nodes(self, directions: Array) -> tuple[Array, Array]:
+        """The direction and the ℓ / r of a cell at every node of every line, line by line."""
         return directions.repeat(len(self._node_sines), axis=0), np.tile(self._node_sines, len(directions))
 
     def _open_pieces(self, directions: Array) -> Array:
+        """Whether the cells of each (line, piece) are masked by no more than the survey allows."""
         max_masked = self._space.region.max_masked
         if not max_masked:  # every hole is then an edge
             return np.ones((len(directions), self.pieces), bool)

@@ -6,10 +6,10 @@ from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.counting.cells import CellSpace
 from cellmoments.kernels.sweep.runs import MAX_STEPS
 
-FIRST_CELLS = 1 << 18  # of a first try,
-_FIRST_CHORDS = 3e7  # or fewer, so that it has no more chords than these
-_FIRST_SPACINGS = 0.5, 0.9  # radii: its lines are no closer than the first, and are not spread beyond the second
-GROWTH = 1.5, 64  # of the lines, least and most, from one attempt to the next
+FIRST_CELLS = 1 << 18  # of a first try at a precision
+_FIRST_CHORDS = 3e7  # a first try has fewer cells if it would have more chords than these
+_FIRST_SPACINGS = 0.5, 0.9  # radii: the range of the least distance between the lines of a first try
+GROWTH = 1.5, 64  # least and most factor on the lines, from one attempt to the next
 LINES_AT_ONCE = 16384
 STREAM = 3  # the key of the lattice's random streams
 
@@ -17,40 +17,44 @@ STREAM = 3  # the key of the lattice's random streams
 LINE_COST = 400.0
 CHORD_COST = 4.0
 STEP_COST = 0.5
-UNIT_COST = 2.4e7  # far above a unit's overhead
+UNIT_COST = 2.4e7  # of one unit of work, far above its overhead
 
 _SEPARATE_LINES = 1.5  # radii: lines that are farther apart share few galaxies, and average as random cells do
-_PARTS_IN_ALL = 1024  # of the table of N̄^k,
-_PARTS_PER_PIECE = 16  # at least
+_PARTS_IN_ALL = 1024  # in the table of N̄^k, over all shells and pieces
+_PARTS_PER_PIECE = 16  # the fewest in that table
 
 
 def spacing_for_cells(volume_per_cell: float, radius: float, stretch: float) -> float:
-    """Of the lines. They cost more than the cells along them, and so are farther apart by a factor of about `stretch`.
+    """The distance between lines, in h⁻¹Mpc, for a fixed number of cells.
 
-    That is as far as keeps the cumulative P_N of clustered galaxies as precise as from equally many random cells.
+    Lines cost more than the cells along them, so they are about `stretch` times as far apart as evenly spread cells
+    would be. That is as far as keeps the cumulative P_N of clustered galaxies as precise as from equally many random
+    cells.
     """
     even = np.cbrt(volume_per_cell)
     return float(even * max(stretch * (radius / even) ** 0.15, 1))
 
 
 def first_spacing(galaxies: float, radius: float) -> float:
-    """The closest that the lines of a first try come."""
+    """The least distance between the lines of a first try, in h⁻¹Mpc, for this many galaxies."""
     return float(radius * np.clip(np.sqrt(np.pi * galaxies / _FIRST_CHORDS), *_FIRST_SPACINGS))
 
 
 def step_for_precision(spacing: float, radius: float) -> float:
-    """Along a line. It then adds about a tenth to the variance."""
+    """The distance between cells along lines that are `spacing` apart. It adds about a tenth to the variance."""
     return min(spacing, radius) / 2
 
 
 def cells_per_piece(length: float, step: float, pieces: int) -> int:
+    """The cells in each piece of a line of this length, about `step` apart and no more than the sweep can hold."""
     return int(np.clip(round(length / pieces / step), 1, MAX_STEPS // pieces))
 
 
 def growth(factor: float, radii_apart: float, convergence: float) -> float:
-    """Of the number of lines, for an error that is `factor` times smaller.
+    """The factor on the number of lines that makes the error `factor` times smaller.
 
-    Close lines are needed as the error to the power -`convergence`.
+    While lines are far apart their number goes as the error to the power -2, and after that to the power
+    -`convergence`.
     """
     while_separate = min(max(radii_apart / _SEPARATE_LINES, 1), factor)
     rest = factor / while_separate if np.isfinite(factor) else factor
@@ -58,7 +62,7 @@ def growth(factor: float, radii_apart: float, convergence: float) -> float:
 
 
 def mean_powers(space: CellSpace, distances: Array, within: Array, pieces: int, orders: int) -> Array:
-    """See `Layout`. The cells' steps end at `distances`, and have the volumes `within` before them."""
+    """The table `Layout.mean_powers`. The cells' steps end at `distances`, with the volumes `within` before them."""
     parts = max(_PARTS_PER_PIECE, _PARTS_IN_ALL // (space.shells * pieces)) if np.ptp(distances) else 1
     places = np.linspace(0, len(within) - 1, pieces * parts + 1)
     ends, volumes = (np.interp(places, np.arange(len(within)), values) for values in (distances, within))

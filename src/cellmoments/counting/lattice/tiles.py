@@ -15,7 +15,7 @@ LINES_PER_STRATUM = 4
 CONVERGENCE = 1.07  # close lines are needed as the error to minus this power
 
 _STRATA_PER_TILE = 4  # at least, where all tiles are alike
-_MOST_WASTE = 64  # the tiles' area over the cover's
+_MOST_WASTE = 64  # the most that the tiles' area may be, over the cover's
 
 
 class Tiles:
@@ -31,7 +31,7 @@ class Tiles:
 
     @property
     def stratum_area(self) -> float:
-        """On average."""
+        """The mean solid angle of a stratum."""
         return float(self.tile_area * len(self.indices) / self.strata)
 
     @property
@@ -47,6 +47,7 @@ class Tiles:
 
 
 def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
+    """Tiles over the cover that all have about this density of lines."""
     per_steradian = lines_per_steradian / LINES_PER_STRATUM
     order = int(np.clip(np.log2(pixels.pixel_area(0) * per_steradian / _STRATA_PER_TILE) / 2, 0, cover.order))
     while cover.count_at(order) * pixels.pixel_area(order) > _MOST_WASTE * cover.solid_angle:
@@ -67,7 +68,8 @@ def _in_tiles(starts: Array, first: int, draws: Array) -> tuple[Array, Array, Ar
     for s in range(len(draws)):
         while first + s >= starts[tile + 1]:
             tile += 1
-        stratum, strata = first + s - starts[tile], starts[tile + 1] - starts[tile]
+        stratum = first + s - starts[tile]
+        strata = starts[tile + 1] - starts[tile]
         bands = int(np.sqrt(strata) + 0.5)
         band = ((stratum + 1) * bands - 1) // strata
         before = band * strata // bands

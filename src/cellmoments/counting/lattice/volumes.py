@@ -15,22 +15,24 @@ from cellmoments.kernels.vectors import doubles
 
 
 class Gathered(NamedTuple):
-    """The lines that are admitted whole, by column and then by noise bin."""
+    """Sums over the lines that are admitted whole. The groups are the columns, and then the noise bins."""
 
-    completeness: Array  # (group, node, k), times their areas
-    lines: Array
+    completeness: Array  # (group, node, k): the powers of the completeness, times the lines' areas
+    lines: Array  # the number in each group
 
 
 class Admitted(NamedTuple):
-    """By class of the histogram."""
+    """The admitted cells in each class of the histogram, occupied or not."""
 
     cells: Array
-    sums: Array  # the volume, and its integral of the completeness
+    sums: Array  # (class, 2): the volume, and its integral of the completeness
 
 
 @lean_kernel
 def add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
-    has_mask, size = len(lines.is_open) > 0, layout.cells_per_piece
+    """Adds the admitted cells of these lines to their classes."""
+    has_mask = len(lines.is_open) > 0
+    size = layout.cells_per_piece
     whole_lines, whole_area = 0, 0.0  # without a mask these are all alike
     for line in range(len(lines.areas)):
         if not has_mask and lines.first_cells[line] == 0:
@@ -40,15 +42,8 @@ def add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
         for piece in range(lines.first_cells[line] // size, len(layout.shells)):
             if not has_mask or lines.is_open[line, piece]:
                 completeness = completeness_at(layout, lines, line, piece) if has_mask else 1.0
-                _admit(
-                    admitted,
-                    layout,
-                    piece,
-                    max(lines.first_cells[line], piece * size),
-                    completeness,
-                    1,
-                    lines.areas[line],
-                )
+                first_cell = max(lines.first_cells[line], piece * size)
+                _admit(admitted, layout, piece, first_cell, completeness, 1, lines.areas[line])
     for piece in range(len(layout.shells) if whole_lines else 0):
         _admit(admitted, layout, piece, piece * size, 1.0, whole_lines, whole_area)
 
@@ -57,6 +52,7 @@ def add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
 def _admit(
     admitted: Admitted, layout: Layout, piece: int, first_cell: int, completeness: float, lines: int, area: float
 ) -> None:
+    """Adds one piece, from `first_cell` on, of a number of `lines` that together stand for `area`."""
     own_class = uint64(layout.shells[piece] * GRADES + grade_of(completeness))
     stop = (piece + 1) * layout.cells_per_piece
     volume = area * (layout.within[stop] - layout.within[first_cell])
@@ -67,12 +63,14 @@ def _admit(
 
 @lean_kernel
 def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered, terms: Array) -> None:
-    """Adds N̄^k to the table, or gathers the line for `add_gathered` if it is admitted whole."""
+    """Adds each line's integrals of N̄^k to the table. A line that is admitted whole is left for `add_gathered`."""
     has_mask = len(lines.is_open) > 0
     columns, pieces = layout.subpatches.shape
     for line in range(len(lines.areas)):
         powers = lines.completeness[line if has_mask else 0]
-        column, noise_bin, area = int(lines.columns[line]), lines.noise_bins[line], lines.areas[line]
+        column = int(lines.columns[line])
+        noise_bin = lines.noise_bins[line]
+        area = lines.areas[line]
         is_whole = lines.first_cells[line] == 0
         for piece in range(pieces if has_mask else 0):
             is_whole &= lines.is_open[line, piece]
@@ -94,7 +92,8 @@ def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered,
 def _gather(gathered: Gathered, group: int, powers: Array, factor: float) -> None:
     gathered.lines[uint64(group)] += 1
     for node in range(len(powers)):
-        sums, own = gathered.completeness[uint64(group), node], powers[node]
+        sums = gathered.completeness[uint64(group), node]
+        own = powers[node]
         sums[0] += factor * own[0]
         for k in range(1, len(own), 8):  # there are 8 or 16 orders above 0
             doubles.add_to(sums, k, doubles.load_8(own, k), factor)
@@ -102,6 +101,7 @@ def _gather(gathered: Gathered, group: int, powers: Array, factor: float) -> Non
 
 @lean_kernel
 def add_gathered(table: Table, layout: Layout, gathered: Gathered, terms: Array) -> None:
+    """Adds the integrals of N̄^k of the gathered lines to the table, once for each group and piece."""
     columns, pieces = layout.subpatches.shape
     for group in range(len(gathered.lines)):
         for piece in range(pieces if gathered.lines[group] else 0):
@@ -118,7 +118,8 @@ def _expected_in_piece(layout: Layout, piece: int, first_cell: int, completeness
     """Sets `terms` to the integrals of N̄^k from `first_cell` to the piece's end."""
     volume = layout.within[(piece + 1) * layout.cells_per_piece] - layout.within[first_cell]
     place = (first_cell / layout.cells_per_piece - piece) * (layout.mean_powers.shape[1] - 1)
-    part, node = int(place), int(layout.nodes[piece])
+    part = int(place)
+    node = int(layout.nodes[piece])
     next_node = min(node + 1, len(completeness) - 1)
     for k in range(len(terms)):
         mean = layout.mean_powers[piece, part, k]

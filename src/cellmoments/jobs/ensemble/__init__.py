@@ -1,1 +1,5 @@
-"""Ensembles of mocks that are measured as a catalog was."""
+"""Ensembles of mocks that are measured as a catalog was.
+
+`making` has the public call. The mocks come from `sources`, by default after `tuning` to the catalog. `gathering` keeps
+their statistics, and `truth` pools them into the values that they scatter about.
+"""

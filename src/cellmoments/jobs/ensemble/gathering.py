@@ -21,13 +21,14 @@ class Summed:
 
     statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
     pools: list[Pool]  # by radius
-    # The same. They are empty for a mock without a distribution.
+    # The next two are by radius, and empty for a mock without a distribution.
     histograms: list[CellClasses] = field(default_factory=list)
     ratio_tails: list[Array] = field(default_factory=list)
     weight_scatter: float = 0.0
 
 
 def summed(estimates: list[Estimate]) -> Summed:
+    """One mock's statistics and pools, from its estimates for every radius and order."""
     kmax = estimates[-1].k
     return Summed(
         {quantity: as_arrays(estimates, quantity) for quantity in QUANTITIES},
@@ -36,6 +37,7 @@ def summed(estimates: list[Estimate]) -> Summed:
 
 
 def with_distributions(kept: Summed, mock: Counts) -> Summed:
+    """Adds a mock's coarse histograms and the tails of its density PDF, if it has a distribution."""
     if not has_distribution(mock):
         return kept
     even = even_sample(mock)
@@ -47,7 +49,7 @@ def with_distributions(kept: Summed, mock: Counts) -> Summed:
 
 
 class Gathering:
-    """The mocks so far."""
+    """The mocks that have been added so far. Of their pools only the sum is kept."""
 
     def __init__(self) -> None:
         self._statistics: list[dict[str, tuple[Array, Array]]] = []
@@ -58,19 +60,24 @@ class Gathering:
 
     def add(self, mock: Summed) -> None:
         self._statistics.append(mock.statistics)
-        self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)] or mock.pools
+        if self._pools:
+            self._pools = [total + pool for total, pool in zip(self._pools, mock.pools)]
+        else:
+            self._pools = mock.pools
         self._histograms.append(mock.histograms)
         self._ratio_tails.append(mock.ratio_tails)
         self.weight_scatters.append(mock.weight_scatter)
 
     def histograms(self) -> tuple[list[CellClasses], ...]:
-        """By radius and then by mock, or none if a mock lacks them."""
+        """The coarse histograms by radius and then by mock. Empty if any mock lacks them."""
         return tuple(map(list, zip(*self._histograms)))
 
     def ratio_tails(self) -> RatioTails | None:
+        """The tails of the mocks' PDFs of count over expected count, or None if any mock lacks them."""
         return RatioTails(KEPT_RATIOS, np.array(self._ratio_tails)) if all(self._ratio_tails) else None
 
     def outcomes(self, density_source: str) -> dict[str, Outcomes]:
+        """For each quantity, the mocks' values and errors, and the truth from their pooled sums."""
         truths = [pool.truths(density_source) for pool in self._pools]
         outcomes = {}
         for quantity in QUANTITIES:

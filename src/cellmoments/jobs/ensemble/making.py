@@ -1,8 +1,8 @@
 """The public call that makes an ensemble."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_integer, checked_seed
 from cellmoments.base.choices import DEFAULT_MOCKS
 from cellmoments.base.messages import InputError
-from cellmoments.base.mpi import failing_together
+from cellmoments.base.mpi import Communicator, failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cpdf import Counts
+from cellmoments.io.files import PathLike
 from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
 from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for
 from cellmoments.jobs.ensemble.tuning import tuned_process
@@ -32,7 +33,7 @@ def ensemble(
     counts: Counts,
     mocks: int | None = None,
     *,
-    results: Any = None,
+    results: Iterable[Counts | PathLike] | None = None,
     process: HaloProcess | None = None,
     seed: int | None = None,
     kmax: int = 4,
@@ -40,15 +41,72 @@ def ensemble(
     model: ClusteringModel | None = None,
     form: str = "ss",
     threads: int | None = None,
-    comm: Any = None,
+    comm: Communicator | None = None,
     progress: bool = False,
 ) -> Ensemble:
-    """Mocks that are measured and summed as `counts` are. Give the result to `moments` for intervals.
+    """Measure and sum many mocks as a catalog was, for intervals on its statistics.
 
-    By default there are 200 halo `mocks`, tuned to the catalog's ξ̄ unless a `process` is given. `results` takes
-    your own mocks instead: a list of counts, or of the paths of result files. `kmax`, `weighting`, `model` and
-    `form` are those that `moments` will get. Without a `seed` one is drawn and recorded. The result is the same
-    for any `threads`, and with an mpi4py `comm`, on which every rank calls with the same input.
+    By default the mocks are halo mocks in the catalog's survey, tuned to its ξ̄. Give the result to `moments`,
+    `distribution` or `density_pdf`. It is the same for any number of threads and MPI ranks.
+
+    Parameters
+    ----------
+    counts : Counts
+        The catalog's counts. The mocks get their survey, radii and settings.
+    mocks : int, optional
+        The number of halo mocks: at least 40, and by default 200.
+    results : iterable of Counts, str or os.PathLike, optional
+        Your own mocks instead, as counts or as the paths of result files: at least 40, each measured with the
+        catalog's options. `mocks`, `process` and `seed` must then be left out.
+    process : HaloProcess, optional
+        The halo model of the mocks. Giving it turns the tuning off.
+    seed : int, optional
+        The seed of the halo mocks. Without it one is drawn, and recorded in the result.
+    kmax : int, default 4
+        The highest order, which is raised to 2 if it is 1. `moments` must get the same, or a lower one.
+    weighting : {"optimal", "approximate", "uniform"} or callable, default "optimal"
+        The radial weight ω(r), as `moments` will get it.
+    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
+        The clustering model behind the weights, as `moments` will get it. It does not shape the mocks.
+    form : {"ss", "bes"}, default "ss"
+        The form of the correlations between distant cells, as `moments` will get it.
+    threads : int, optional
+        The number of threads. By default all available cores are used.
+    comm : mpi4py.MPI.Comm, optional
+        The MPI ranks that share the mocks. Every rank calls with the same input, and gets the result.
+    progress : bool, default False
+        Whether to show the progress of a long run on standard error.
+
+    Returns
+    -------
+    Ensemble
+        The moments, cumulants and distributions of every mock, and the true moments of all of them pooled.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than 40 mocks, or one of `results` does not suit the catalog or is given twice.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If `results` have other distances or other galaxy weights than the catalog.
+
+    See Also
+    --------
+    moments : Turns the ensemble into intervals.
+    write_ensemble : Saves it.
+
+    Examples
+    --------
+    This is about the smallest ensemble there can be. For a real one, ``cm.ensemble(counts, seed=1)`` will do.
+
+    >>> box = cm.PeriodicBox(100, density=0.002)
+    >>> process = cm.HaloProcess(mesh_spacing=12)
+    >>> counts = cm.measure(cm.mock(box, process, seed=1), box, 10, cells=1000, placement="uniform", seed=1)
+    >>> mocks = cm.ensemble(counts, 40, process=process, seed=1, kmax=2, threads=1)
+    >>> mocks.mocks, mocks.radii.tolist()
+    (40, [10.0])
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root, "mocks") as bar:
         with failing_together(workers.comm):
@@ -60,12 +118,17 @@ def ensemble(
             summation = Summation(counts, recipe, workers)
             values, errors = as_arrays(summation.estimates(counts)[0], "cumulant")
         seed = workers.from_root(lambda: own_seed)
-        if given is None and process is None:
-            tuning = counts.radii, values[:, 1], errors[:, 1], mesh_spacing_for(counts.survey), seed
-            process = workers.from_root(partial(tuned_process, *tuning))
-        with failing_together(workers.comm):
-            source: Any = given if process is None else HaloResults(counts, process, number, seed)
-        bar.begin("measuring mocks" if given is None else "summing results", number)
+        source: GivenResults | HaloResults
+        if given is None:
+            if process is None:
+                tuning = counts.radii, values[:, 1], errors[:, 1], mesh_spacing_for(counts.survey), seed
+                process = workers.from_root(partial(tuned_process, *tuning))
+            with failing_together(workers.comm):
+                source = HaloResults(counts, process, number, seed)
+            bar.begin("measuring mocks", number)
+        else:
+            source = given
+            bar.begin("summing results", number)
         gathered = Gathering()
         doubts: set[str] = set()
 
@@ -99,7 +162,7 @@ def ensemble(
     )
 
 
-def _checked_number_of_mocks(mocks: Any, given: GivenResults | None, process: Any, seed: Any) -> int:
+def _checked_number_of_mocks(mocks: object, given: GivenResults | None, process: object, seed: object) -> int:
     if not isinstance(process, HaloProcess | None):
         raise InputError(f"process is {process!r}; give a HaloProcess, or measure other mocks and give them as results")
     if given is None:
@@ -116,6 +179,7 @@ def _checked_number_of_mocks(mocks: Any, given: GivenResults | None, process: An
 
 
 def _refuse_repeats(values: Array, given: GivenResults) -> None:
+    """Refuses two of the user's results whose moments, `values` (mock, radius, k), are exactly equal."""
     first_with: dict[bytes, int] = {}
     for number, row in enumerate(values):
         earlier = first_with.setdefault(row.tobytes(), number)

@@ -3,7 +3,6 @@
 import os
 import threading
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.cpdf import Counts
+from cellmoments.io.files import PathLike
 from cellmoments.io.saved.results import read_counts
 from cellmoments.jobs.measure.measurement import measure_like
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
@@ -25,16 +25,19 @@ _MOST_NODES = 1 << 24  # of the mesh: a larger survey gets a coarser one, so tha
 
 
 class HaloResults:
-    """Halo mocks in the survey of `counts`, measured as they were."""
+    """Halo mocks in the survey of `counts`. Indexing draws a mock, and measures it as the catalog was measured."""
 
     def __init__(self, counts: Counts, process: HaloProcess, mocks: int, seed: int) -> None:
-        self._counts, self._count, self._seed = counts, mocks, seed
+        self._counts = counts
+        self._count = mocks
+        self._seed = seed
         self._region = counts.survey.for_mocks()
         self.origin = f"{process}; seed {seed}"
         galaxies = self._region.scaled(1 / counts.mean_weight)
         self._mocks = HaloMocks(galaxies, process)
         size = self._mocks.memory + BYTES_PER_GALAXY * galaxies.expected_galaxies()
         require_memory(size, "a mock of this survey", "use a larger machine")
+        # No more mocks are made at once than fit in half of the memory.
         self._room = threading.Semaphore(max(int(machine_memory() / 2 / size), 1))
 
     def __len__(self) -> int:
@@ -53,7 +56,10 @@ class HaloResults:
             return measure_like(sample, self._counts, int(rng.integers(2**63)))
 
     def _weights(self, count: int, rng: np.random.Generator) -> Array | None:
-        """Drawn from the catalog's. Before format 3 a result kept their mean and variance, which do for the moments."""
+        """Galaxy weights for a mock, drawn from the catalog's distribution, or None if it has none.
+
+        A result before format 3 kept only their mean and variance, which do for the moments.
+        """
         if (weights := self._counts.weights) is not None:
             return rng.choice(weights.values, count, p=weights.shares)
         mean = self._counts.mean_weight
@@ -66,10 +72,12 @@ class HaloResults:
 class GivenResults:
     """The user's mocks, each as counts or as the path of a result file. A file is read when its turn comes."""
 
-    def __init__(self, counts: Counts, results: Any, kmax: int) -> None:
+    def __init__(self, counts: Counts, results: Iterable[Counts | PathLike], kmax: int) -> None:
         if isinstance(results, str | os.PathLike) or not isinstance(results, Iterable):
             raise InputError("results is not a list; give one result, or the path of one, for each mock")
-        self._counts, self._results, self._kmax = counts, list(results), kmax
+        self._counts = counts
+        self._results = list(results)
+        self._kmax = kmax
         self.origin = "the user's own results"
         self._reading = threading.Lock()  # the readers change the process's warning filters
 
@@ -83,7 +91,8 @@ class GivenResults:
                 result = read_counts(result)
         if not isinstance(result, Counts):
             raise InputError(f"{self.name(number)} is a {type(result).__name__}; give counts, or a result file's path")
-        if difference := mismatch(self._counts, result) or self._other_settings(result):
+        difference = mismatch(self._counts, result) or self._other_settings(result)
+        if difference:
             raise InputError(
                 f"{self.name(number)} does not suit the catalog: its counts {difference}; "
                 "measure every mock with the catalog's options"
@@ -95,6 +104,7 @@ class GivenResults:
         return printable(result) if isinstance(result, str | os.PathLike) else f"result {number + 1}"
 
     def _other_settings(self, result: Counts) -> str | None:
+        """How a mock's shells or orders fail to suit the catalog, in words that follow "its counts", or None."""
         ours, theirs = self._counts.cpdfs[0], result.cpdfs[0]
         if len(ours.edges) != len(theirs.edges):
             return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
@@ -102,4 +112,5 @@ class GivenResults:
 
 
 def mesh_spacing_for(region: Region) -> float:
+    """The spacing of the mocks' mesh in h⁻¹Mpc: the default, or coarser for a large region."""
     return max(MESH_SPACING, spacing_for(stage_of(region).sides, _MOST_NODES))

@@ -26,8 +26,9 @@ class Pool:
         return Pool(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values())))
 
     def truths(self, density_source: str) -> dict[str, Array]:
-        """The moments and the cumulants for k = 1, 2, ..."""
-        volumes, expected = self.expected[:, :1], self.expected
+        """The pooled moments and cumulants for k = 1, 2, ..., by quantity. A cumulant that is undefined is NaN."""
+        volumes = self.expected[:, :1]
+        expected = self.expected
         if density_source != "given":
             expected = self.unevenness * ratio(self.tuples[:, 1:2], volumes) ** np.arange(expected.shape[1])
         local = ratio(self.tuples, expected)
@@ -41,8 +42,9 @@ class Pool:
 
 
 def pool_of(estimates: list[Estimate]) -> Pool:
-    """Of one mock, from the estimates of one radius."""
-    estimator, orders = estimates[0].estimator, np.arange(len(estimates) + 1)
+    """The pool of a single mock, from its estimates of every order at one radius."""
+    estimator = estimates[0].estimator
+    orders = np.arange(len(estimates) + 1)
     cpdf = estimator.cpdf
     expected = cpdf.expected.total[:, orders]
     weights = [np.zeros(len(expected)), *(estimator.on_all_shells(each.solution.weights) for each in estimates)]

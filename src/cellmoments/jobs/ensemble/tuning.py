@@ -22,21 +22,24 @@ from cellmoments.survey.sky import points_in_ball
 
 _LARGEST_RADIUS = 32.0  # h⁻¹Mpc: ξ̄ on larger scales is too noisy to tune to, if there is any other
 _MOST_RADII = 5
-_SIDE, _RADII_ACROSS = 400.0, 12  # h⁻¹Mpc, and at least this many radii: the trial box
-_MOST_NODES = 128  # along its side
-_GALAXIES, _CELLS = 150_000, 50_000
+_SIDE = 400.0  # h⁻¹Mpc: the least side of the trial box
+_RADII_ACROSS = 12  # the fewest cell radii along that side
+_MOST_NODES = 128  # of the mesh, along the trial box's side
+_GALAXIES = 150_000  # in a trial
+_CELLS = 50_000  # in a trial, for each radius
 _HIGHEST_SIGMA8 = 0.9  # a higher amplitude is reached by bias, since real samples have no richer clusters
 _ORBITS = 0.25  # added to the velocity bias: a halo's own size spreads its satellites as this speed would
 _LOWEST = np.log([0.2, 0.005, _ORBITS])  # a place holds the logarithms of the three numbers
 _HIGHEST = np.log([3.5, 0.6, 1.5 + _ORBITS])
-_PROBING_STEP, _LONGEST_STEP = -0.35, 1.0
+_PROBING_STEP = -0.35  # along each axis of a place, for the first slopes
+_LONGEST_STEP = 1.0  # along any axis, in one step of the search
 _STEPS = 6
 _FLOOR = 0.01  # added to ξ̄, whose logarithm is matched
-_GOOD_ENOUGH = 0.1  # in that logarithm
+_GOOD_ENOUGH = 0.1  # the misfit in ln ξ̄ that is tolerated beside the errors
 
 
 def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: float, seed: int) -> HaloProcess:
-    """For a catalog with this ξ̄ and its errors. The same arguments give the same process."""
+    """The halo process that best matches this ξ̄ within its errors. The same arguments give the same process."""
     default = HaloProcess(mesh_spacing=mesh_spacing)
     usable = np.flatnonzero(np.isfinite(xi_bar))
     if not len(usable):
@@ -48,11 +51,12 @@ def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: floa
     start = np.log([default.sigma8, default.satellite_fraction, default.velocity_bias + _ORBITS])
 
     def misfit(place: Array) -> Array:
-        """The last entries hold the parameters near their defaults where the catalog says little."""
+        """The misfit of ln ξ̄ at each radius, then three terms that hold the parameters near their defaults."""
         found = np.maximum(_xi_bar(_process(default, place), radii[usable], seed), 0) + _FLOOR
         return np.r_[np.log(found / target) / tolerances, place - start]
 
-    place, residual = start, misfit(start)
+    place = start
+    residual = misfit(start)
     slopes = np.transpose([misfit(start + _PROBING_STEP * axis) - residual for axis in np.eye(3)]) / _PROBING_STEP
     tried = [(residual @ residual, tuple(place))]
     for _ in range(_STEPS):
@@ -69,14 +73,16 @@ def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: floa
 
 
 def _process(default: HaloProcess, place: Array) -> HaloProcess:
+    """The process at a `place`: the logarithms of the amplitude, the satellite fraction and the speed."""
     amplitude, satellites, speed = (float(f"{value:.3g}") for value in np.exp(place))
     sigma8 = min(amplitude, _HIGHEST_SIGMA8)
-    bias, velocity_bias = round(amplitude / sigma8, 2), round(speed - _ORBITS, 2)
+    bias = round(amplitude / sigma8, 2)
+    velocity_bias = round(speed - _ORBITS, 2)
     return replace(default, sigma8=sigma8, bias=bias, satellite_fraction=satellites, velocity_bias=velocity_bias)
 
 
 def _xi_bar(process: HaloProcess, radii: Array, seed: int) -> Array:
-    """In one box. A cell around a random galaxy holds N̄ (1 + ξ̄) others on average."""
+    """The process's ξ̄ at each radius, in one trial box. A cell that holds a random galaxy has N̄ (1 + ξ̄) others."""
     side = max(_SIDE * np.sqrt(max(process.mesh_spacing / MESH_SPACING, 1)), _RADII_ACROSS * radii.max())
     box = PeriodicBox(side, density=_GALAXIES / side**3)
     process = replace(process, mesh_spacing=min(max(process.mesh_spacing, side / _MOST_NODES), 100))

@@ -1,9 +1,8 @@
 """The public call that counts around each galaxy."""
 
-from typing import Any
-
 import numpy as np
 from astropy.table import Table
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
@@ -22,27 +21,77 @@ from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.sample import Sample, checked_catalog, select
 
 _CELLS_AT_ONCE = 2048
-_BYTES_PER_VALUE = 80  # for each row and radius
+_BYTES_PER_VALUE = 80  # of the table, for each row and radius
 
 
 def environment(
     catalog: Catalog,
     survey: Region,
-    radii: Any,
+    radii: ArrayLike,
     *,
-    half_length: Any = None,
+    half_length: ArrayLike | None = None,
     at: Catalog | None = None,
     line_of_sight: str | None = None,
     drop_repeats: bool = False,
     threads: int | None = None,
 ) -> Table:
-    """A table with one row for each row of the catalog's input, in its order, or for each of the places `at`.
+    """Count the neighbours of each galaxy, or the galaxies around given places, in spheres or cylinders.
 
-    For each radius R it has `count_R`, `expected_R`, `overdensity_R` and `masked_R`, and with galaxy weights
-    `weighted_count_R`. A galaxy does not count itself. Rows that were left out are masked, and `status` says why.
-    With `half_length`, one number or one for each radius, the cells are cylinders along the line of sight. In a box
-    that is "x", "y" or "z": by default the axis of the catalog's redshift space, or else z. The columns that
-    `read_catalog` was told to `keep` come last.
+    The counts are exact, and a galaxy does not count itself. No cell is refused for crossing an edge or a mask, so
+    cut on the masked share yourself.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The galaxies that are counted. Those outside the survey are left out.
+    survey : Survey or PeriodicBox
+        The region that the catalog samples, which gives the expected counts.
+    radii : float or array_like
+        The radii of the cells, in h⁻¹Mpc or as a quantity. They keep their order, and none may come twice.
+    half_length : float or array_like, optional
+        Makes the cells cylinders that reach this far along the line of sight in both directions, in h⁻¹Mpc or as a
+        quantity. Give one number, or one for each radius.
+    at : Catalog, optional
+        Places to count around instead of the galaxies, such as group centres. Every galaxy then counts. A place
+        outside the survey still gets the counts in the part of its cell that is inside.
+    line_of_sight : {"x", "y", "z"}, optional
+        The axis of cylinders in a box: by default that of the catalog's redshift space, or else z. On the sky it
+        must be left out, since the axis runs from the observer through each centre.
+    drop_repeats : bool, default False
+        Whether to leave out the rows of the catalog that repeat another's position. Otherwise they are counted.
+    threads : int, optional
+        The number of threads. By default all available cores are used.
+
+    Returns
+    -------
+    astropy.table.Table
+        One row for each row of the catalog's input, or of that of `at`, in the same order. The cells of a row
+        that was left out are masked. The columns are these, with R standing for each radius:
+
+        - ``row``: the place in the input, from 0.
+        - ``status``: "used", or why the row was left out.
+        - ``ra``, ``dec`` and ``z`` or ``distance``; or ``x``, ``y`` and ``z``: the centre.
+        - ``count_R``: the galaxies in the cell.
+        - ``expected_R``: n(r) times the completeness, integrated over the part of the cell inside the survey.
+        - ``overdensity_R``: the count, or the weighted count, over the expected one, less 1.
+        - ``masked_R``: the share of the cell's volume that is masked or outside the survey.
+        - ``weighted_count_R``: with galaxy weights, the sum of those in the cell.
+        - Last, the columns that `read_catalog` was told to keep. One whose name is taken gets ``input_`` in front.
+
+    See Also
+    --------
+    count_in_spheres, count_in_cylinders : The bare counts, for arrays.
+
+    Examples
+    --------
+    On a cubic grid of spacing 10, every point has six neighbours within a radius of 12.
+
+    >>> grid = np.indices((5, 5, 5)).reshape(3, -1).T * 10.0 + 5
+    >>> table = cm.environment(cm.Catalog(positions=grid), cm.PeriodicBox(50), 12)
+    >>> table.colnames
+    ['row', 'status', 'x', 'y', 'z', 'count_12', 'expected_12', 'overdensity_12', 'masked_12']
+    >>> print(table["count_12"][0], f"{table['expected_12'][0]:.2f}")
+    6 7.24
     """
     radii, cylinders = _checked_cells(
         radii, half_length, line_of_sight, checked_catalog(catalog), checked_region(survey)
@@ -56,8 +105,9 @@ def environment(
     with Workers(threads) as workers:
         counts, sums = _counted(sample, places.centres, radii, cylinders, workers)
         if at is None:
-            counts -= 1
-            sums = sums if sample.weights is None else np.where(counts > 0, sums - sample.weights[:, None], 0)
+            counts -= 1  # a galaxy does not count itself
+            if sample.weights is not None:
+                sums = np.where(counts > 0, sums - sample.weights[:, None], 0)
         for i, radius in enumerate(radii):
             shape = Shape(float(radius), 0.0 if cylinders is None else float(cylinders.half_lengths[i]))
             exposure = _exposure(sample.region, places.centres, shape, workers)
@@ -67,15 +117,20 @@ def environment(
     for name, column in places.catalog.origin.kept.items():
         is_taken = name.lower() in map(str.lower, table.colnames)
         table[f"input_{name}" if is_taken else name] = column
-    shapes = "spheres" if cylinders is None else f"cylinders of half-length {cylinders.half_lengths.tolist()}"
-    table.meta["notes"].append(f"cells: {shapes}" + (f", along {cylinders.line_of_sight}" if cylinders else ""))
+    table.meta["notes"].append(f"cells: {_cells_in_words(cylinders)}")
     return table
 
 
+def _cells_in_words(cylinders: Cylinders | None) -> str:
+    if cylinders is None:
+        return "spheres"
+    return f"cylinders of half-length {cylinders.half_lengths.tolist()}, along {cylinders.line_of_sight}"
+
+
 def _checked_cells(
-    radii: Any, half_length: Any, line_of_sight: str | None, catalog: Catalog, region: Region
+    radii: ArrayLike, half_length: ArrayLike | None, line_of_sight: str | None, catalog: Catalog, region: Region
 ) -> tuple[Array, Cylinders | None]:
-    """The radii keep their order, so that half-lengths can be given to match."""
+    """The radii, and the cylinders or None for spheres. The radii keep their order, to match the half-lengths."""
     given = np.atleast_1d(as_lengths(radii, "a radius"))
     if len(checked_radii(given)) != given.size or given.ndim > 1:
         raise InputError("a radius is given twice, and its columns would share their names; give each once")
@@ -95,8 +150,9 @@ def _checked_cells(
 def _counted(
     sample: Sample, centres: Array, radii: Array, cylinders: Cylinders | None, workers: Workers
 ) -> tuple[Array, Array]:
-    """(centre, radius): the counts, and the sums of the galaxies' weights if they have any."""
-    points, period = sample.positions, sample.region.period
+    """The counts as (centre, radius), and likewise the sums of the galaxies' weights, which are empty without any."""
+    points = sample.positions
+    period = sample.region.period
     if cylinders is not None:
         return weigh_cylinders(points, sample.weights, centres, cylinders, period, workers)
     if sample.weights is not None:
@@ -105,6 +161,8 @@ def _counted(
 
 
 def _exposure(region: Region, centres: Array, shape: Shape, workers: Workers) -> Exposure:
+    """The expected count and the masked share of a cell at each centre, worked out on threads."""
+
     def of_some(first: int) -> Exposure:
         return exposure_of(region, centres[first : first + _CELLS_AT_ONCE], shape, np.random.default_rng(first))
 

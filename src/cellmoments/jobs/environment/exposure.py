@@ -22,41 +22,51 @@ _EQUAL_SPREAD = np.sqrt(5 / 4)  # a sphere this many times as wide as a cylinder
 
 
 class Shape(NamedTuple):
+    """A cell: a sphere, or a cylinder along the line of sight. Lengths are in h⁻¹Mpc."""
+
     radius: float
     half_length: float  # 0 for a sphere
 
     @property
     def volume(self) -> float:
-        return float(2 * np.pi * self.radius**2 * self.half_length or ball_volume(self.radius))
+        if not self.half_length:
+            return float(ball_volume(self.radius))
+        return float(2 * np.pi * self.radius**2 * self.half_length)
 
     def points(self) -> Array:
-        """(3, point): east, north and along the line of sight from its centre."""
+        """Points that fill the cell evenly, as (3, point): east, north and along the line of sight from its centre."""
         if not self.half_length:
             return self.radius * pattern(_POINTS, 0.5)
         steps = np.arange(_POINTS)
-        spreads, azimuths = self.radius * np.sqrt((steps + 0.5) / _POINTS), steps * np.pi * (3 - np.sqrt(5))
+        spreads = self.radius * np.sqrt((steps + 0.5) / _POINTS)
+        azimuths = steps * np.pi * (3 - np.sqrt(5))
         along = self.half_length * (2 * ((steps * np.sqrt(2) + 0.5) % 1) - 1)
         return np.array([spreads * np.cos(azimuths), spreads * np.sin(azimuths), along])
 
 
 class Exposure(NamedTuple):
+    """Each cell's expected count, and the share of its volume that is masked or outside the survey."""
+
     expected: Array
-    masked: Array  # the share of the volume
+    masked: Array
 
 
 @singledispatch
 def exposure_of(region: Region, centres: Array, shape: Shape, rng: np.random.Generator) -> Exposure:
+    """The exposure of cells at `centres` (n, 3). This default is for a region of uniform density with no edge."""
     return Exposure(region.density(np.zeros(len(centres))) * shape.volume, np.zeros(len(centres)))
 
 
 @exposure_of.register
 def _(survey: Survey, centres: Array, shape: Shape, rng: np.random.Generator) -> Exposure:
-    footprint, profile = survey.footprint, survey.profile
+    footprint = survey.footprint
+    profile = survey.profile
     distances, directions = lengths(centres), survey.projected(centres)
     galaxies, inside = _over_depth(distances, shape, profile.grid, profile.values)
     nearest = distances - shape.half_length  # at which the cell has its full width
     sines = np.where(nearest > shape.radius, ratio(shape.radius, nearest), np.inf)
-    completeness, openness = footprint.completeness(directions), np.ones(len(centres))
+    completeness = footprint.completeness(directions)
+    openness = np.ones(len(centres))
     uneven = np.flatnonzero((footprint.evenness(directions) < sines) & (galaxies > 0))
     if len(uneven):
         lines, depths = _points_in_cells(directions[uneven], distances[uneven], shape.points(), rng.random(len(uneven)))
@@ -98,7 +108,10 @@ def _over_depth(distances: Array, shape: Shape, grid: Array, densities: Array) -
 
 @inner
 def _area_within(r: float, distance: float, shape: Shape) -> float:
-    """Of the sphere of radius r about the observer. It goes as the range of cosines from the cell's axis."""
+    """The area of the sphere of radius r about the observer that lies within a cell at this distance.
+
+    It goes as the range of the cosine of the angle from the cell's axis.
+    """
     if not shape.half_length:
         lowest = (r * r + distance**2 - shape.radius**2) / (2 * r * distance)
         return 2 * np.pi * r * r * (1 - min(max(lowest, -1.0), 1.0))
@@ -109,7 +122,10 @@ def _area_within(r: float, distance: float, shape: Shape) -> float:
 
 @kernel
 def _points_in_cells(directions: Array, distances: Array, points: Array, turns: Array) -> tuple[Array, Array]:
-    """The directions (cell × point, 3) and distances (cell, point). Each cell turns the points by its own angle."""
+    """The directions (cell × point, 3) and distances (cell, point) of the `points` in every cell.
+
+    Each cell rotates the points about its line of sight by its own fraction of a turn.
+    """
     count = points.shape[1]
     lines, depths = np.empty((len(distances) * count, 3)), np.empty((len(distances), count))
     for i in range(len(distances)):
@@ -121,7 +137,8 @@ def _points_in_cells(directions: Array, distances: Array, points: Array, turns: 
             east, north = cosine * points[0, n] - sine * points[1, n], sine * points[0, n] + cosine * points[1, n]
             out = distances[i] + points[2, n]
             depths[i, n] = np.sqrt(out * out + east * east + north * north)
-            line, shrink = lines[i * count + n], 1 / depths[i, n]
+            line = lines[i * count + n]
+            shrink = 1 / depths[i, n]
             line[0] = (out * x + east * east_x - north * z * east_y) * shrink
             line[1] = (out * y + east * east_y + north * z * east_x) * shrink
             line[2] = (out * z + north * flat) * shrink

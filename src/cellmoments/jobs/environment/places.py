@@ -17,15 +17,16 @@ _SAME = 1e-3  # the share by which two codes' numbers for one snapshot may diffe
 
 
 class Places(NamedTuple):
-    """Where cells are put."""
+    """The centres of the cells, and the rows of the input that they belong to."""
 
     catalog: Catalog
     centres: Array
-    rows: Array  # of the input, that they belong to
-    ledger: Ledger  # which says what became of every row
+    rows: Array  # for each centre, its row in the input
+    ledger: Ledger  # what became of every row
 
 
 def require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> None:
+    """Refuses places whose file gives another box or scale factor than the catalog's."""
     box = at.origin.box
     facts = {
         "the box": (None if box is None else box.sides, region.period),
@@ -36,17 +37,19 @@ def require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> No
 
 
 def own_places(catalog: Catalog, sample: Sample) -> Places:
+    """The places of the catalog's own galaxies that are in the sample."""
     ledger = sample.ledger or catalog.ledger
     return Places(catalog, sample.positions, np.flatnonzero(ledger.all_fates() == 0), ledger)
 
 
 def given_places(at: Catalog, region: Region) -> Places:
-    """One outside the survey still gets the part of its cell that is inside."""
+    """The places of `at`. One outside the survey still gets a cell, unless it has no positive distance."""
     placed = region.place(at)
-    has_cell = (
-        np.ones(len(at), bool) if placed.depths is None else (placed.depths > 0) & (lengths(placed.positions) > 0)
-    )
-    ledger, is_used = at.ledger, np.ones(len(at), bool)
+    has_cell = np.ones(len(at), bool)
+    if placed.depths is not None:
+        has_cell = (placed.depths > 0) & (lengths(placed.positions) > 0)
+    ledger = at.ledger
+    is_used = np.ones(len(at), bool)
     for reason, passed in placed.cuts.items():
         ledger = ledger.without(~passed[is_used], reason)
         is_used &= passed

@@ -1,1 +1,5 @@
-"""`measure`: from a catalog to its count distributions."""
+"""From a catalog to its count distributions.
+
+`measurement` has the public call. It goes through the `radii`, each of which takes attempts until it meets its
+`precision`. `resuming` keeps the finished ones on disk.
+"""

@@ -1,9 +1,9 @@
 """From a catalog to its count distributions, with as many cells as a precision takes."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
@@ -11,7 +11,7 @@ from cellmoments.base.checks import checked_choice, checked_integer, checked_num
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, listed, warn
-from cellmoments.base.mpi import failing_together
+from cellmoments.base.mpi import Communicator, failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.provenance import Provenance
 from cellmoments.base.workers import Workers
@@ -33,14 +33,14 @@ from cellmoments.survey.sample import Sample, select
 def measure(
     catalog: Catalog,
     survey: Region,
-    radii: Any,
+    radii: ArrayLike,
     *,
     cells: int | None = None,
     precision: float | None = None,
     placement: str = "auto",
     seed: int | None = None,
     threads: int | None = None,
-    comm: Any = None,
+    comm: Communicator | None = None,
     patches: int = 32,
     shells: int = 64,
     drop_repeats: bool = False,
@@ -48,21 +48,84 @@ def measure(
     resume: PathLike | None = None,
     fixed_number: bool | None = None,
 ) -> Counts:
-    """Count the catalog in spheres of each radius (h⁻¹Mpc), and build the count distribution P_N(r).
+    """Count a catalog in spheres of each radius, and build the count distribution P_N(r).
 
-    By default cells are added until the relative sampling error for k <= 4 is below `precision` (0.005). `cells`
-    alone fixes their number for each radius. With `precision` it caps the cells, or the lines of a lattice, by
-    default at 50 million. `placement` is "lattice", "uniform", "galaxies" or "auto". Without a `seed` one is drawn
-    and recorded. The result is the same for any `threads`, and with an mpi4py `comm`, on which every rank calls with
-    the same input. `patches` are for the jackknife and `shells` resolve the distance. `resume` names a folder that
-    keeps each finished radius: the same call then goes on from there. Delete the folder once the result is saved.
+    By default cells are added until the relative sampling error of the moments with k ≤ 4 is below `precision`.
+    The result is the same for any number of threads and MPI ranks, and that of one radius does not depend on the
+    other radii.
 
-    `fixed_number` says that a box's number of points is fixed by design, so that the errors lack its scatter. By
-    default that holds for a snapshot's dark matter, after `highest_ranked`, and for a given density that is its own.
+    Parameters
+    ----------
+    catalog : Catalog
+        The galaxies. Those outside the survey are left out, and the result says how many.
+    survey : Survey or PeriodicBox
+        The region that the catalog samples. If it has no density, that is taken from the catalog.
+    radii : float or array_like
+        The radii of the cells, in h⁻¹Mpc or as a quantity. They are sorted, and repeats are dropped.
+    cells : int, optional
+        Alone, it fixes the number of cells for each radius, roughly; there are fewer where cells barely fit. With
+        `precision` it caps the cells, or the lines of a lattice. The default cap is 50 million.
+    precision : float, optional
+        The relative sampling error to reach. It is 0.005 if `cells` is not given either.
+    placement : {"auto", "lattice", "uniform", "galaxies"}, default "auto"
+        Where the cells are centred: evenly along lines, on a stratified random grid, or around galaxies. All give
+        the same P_N(r) without bias, and "auto" chooses for each radius and shell.
+    seed : int, optional
+        The seed that places the cells. Without it one is drawn, and recorded in the result.
+    threads : int, optional
+        The number of threads. By default all available cores are used.
+    comm : mpi4py.MPI.Comm, optional
+        The MPI ranks that share the work. Every rank calls with the same input, and gets the result.
+    patches : int, default 32
+        The number of patches of sky, or of sub-boxes, for the jackknife.
+    shells : int, default 64
+        The number of shells that resolve the distance. A periodic box always has one.
+    drop_repeats : bool, default False
+        Whether to leave out the rows that repeat another's position. Otherwise they are counted.
+    progress : bool, default False
+        Whether to show the seed, and the progress of a long run, on standard error.
+    resume : str or os.PathLike, optional
+        A folder that keeps each finished radius, so that the same call goes on from there after a kill. Delete the
+        folder once the result is saved.
+    fixed_number : bool, optional
+        Whether a box's number of points is fixed by design, so that the errors lack its scatter. By default that
+        holds for a snapshot's dark matter, after `highest_ranked`, and for a given density that is the catalog's own.
+
+    Returns
+    -------
+    Counts
+        P_N(r) for each radius, with the sums that the moments and their errors need.
+
+    Raises
+    ------
+    InputError
+        If no galaxy lies in the survey, a cell fits nowhere in it, or the run differs from the one kept in `resume`.
+
+    Warns
+    -----
+    CellMomentsWarning
+        If a radius misses the precision within the cap, if a lattice was asked for that cannot count exactly, or if
+        the catalog does not seem to suit the survey.
+
+    See Also
+    --------
+    moments, distribution, density_pdf : Turn the counts into statistics with errors.
+    write_counts : Saves them.
+
+    Examples
+    --------
+    For unclustered points, the chance of an empty cell is exp(−N̄). Here N̄ = 0.52, which gives 0.59.
+
+    >>> catalog = cm.Catalog(positions=np.random.default_rng(0).random((8000, 3)) * 200)
+    >>> counts = cm.measure(catalog, cm.PeriodicBox(200), [5, 10], precision=0.05, seed=1)
+    >>> edges, probabilities = counts.distribution(5)
+    >>> print(f"{probabilities[0, 0]:.2f}")
+    0.59
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
         with failing_together(workers.comm):
-            radii, own_seed = checked_radii(radii), checked_seed(seed)
+            radii = checked_radii(radii)
+            own_seed = checked_seed(seed)
             settings = _checked_settings(cells, precision, placement, patches, shells, len(radii))
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
@@ -89,12 +152,15 @@ def measure(
 
 
 def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bool:
+    """Whether the number of points is fixed by design: as the user `said`, or else as the catalog suggests."""
     if not sample.region.can_fix_number:
         if said:
             raise InputError("`fixed_number` is for a periodic box; on the sky, take the density from the catalog")
         return False
+    if said is not None:
+        return bool(said)
     is_own_density = sample.density_source == "given" and abs(sample.region.expected_galaxies() - len(catalog)) < 0.01
-    return catalog.origin.has_fixed_number or is_own_density if said is None else bool(said)
+    return catalog.origin.has_fixed_number or is_own_density
 
 
 def _warn_if_missed(results: list[Measured], settings: Settings) -> None:
@@ -116,10 +182,10 @@ def _warn_if_not_swept(results: list[Measured], settings: Settings) -> None:
 
 
 def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
-    """On one thread, with the settings and placements of `original`.
+    """Measures a mock on one thread, with the radii, settings and placements of `original`.
 
-    What an older result format did not record is left out here too, so that the errors are found in the same way.
-    A mock's number of galaxies is never fixed.
+    What an older result format did not record is left out here too, so that the errors are found in the same way. A
+    mock's number of galaxies is never fixed.
     """
     patches = original.settings["patches"]
     with Workers(1) as workers, Progress(False) as silent:
@@ -137,6 +203,7 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
 def _checked_settings(
     cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int
 ) -> Settings:
+    """The options as a result records them. Refuses them if a result of this many `radii` would not fit in memory."""
     settings: Settings = {
         "cells": DEFAULT_CELL_CAP if cells is None else checked_integer(cells, "cells", 100, limits.MAX_CELLS),
         "placement": checked_choice(placement, "placement", PLACEMENTS),
@@ -152,7 +219,7 @@ def _checked_settings(
     return settings
 
 
-def _require_same_input(comm: Any, sample: Sample, radii: Array, settings: Settings) -> None:
+def _require_same_input(comm: Communicator | None, sample: Sample, radii: Array, settings: Settings) -> None:
     if comm is None:
         return
     summary = sample.account.used, float(sample.positions.sum()), radii.tolist(), settings

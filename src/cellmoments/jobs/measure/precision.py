@@ -21,7 +21,7 @@ from cellmoments.statistics.moments.loop import iterate
 from cellmoments.survey.region import no_room
 
 _MARGIN = 0.75  # aim this far below the target, so that a lucky low error is seldom what ends the search
-_CLEAR_GAIN = 2.0  # by which cells around galaxies must be more precise, since even cells give voids better
+_CLEAR_GAIN = 2.0  # the factor by which cells around galaxies must be more precise, since even cells give voids better
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,10 @@ class Measured:
 def measure_radius(
     setup: Setup, blank: Counts, radius: float, progress: Reporter, label: str, placements: Sequence[str] = ()
 ) -> Measured:
-    """`blank` is the result but for its cells. `placements`, by shell, are chosen if they are not given."""
+    """Counts the cells of one radius. A fixed number that proves noisy is tried in other placements too.
+
+    `blank` is the result without its cells. `placements`, by shell, are chosen if they are not given.
+    """
     engine = engine_for(setup, radius)
     counted = partial(_counted, engine, blank, progress, label)
     if placements:
@@ -56,15 +59,20 @@ def _counted(
     placements: Sequence[str],
     is_on_trial: bool,
 ) -> Measured:
-    """A zone's next attempt starts afresh: the cells that decided how many more to throw would bias the result."""
+    """Counts with these placements, and tightens the zones until the precision or the cap is reached.
+
+    A zone's next attempt starts afresh: the cells that decided how many more to throw would bias the result.
+    `is_on_trial` asks for the error even without a precision.
+    """
     zones = engine.zones(placements)
     target = engine.settings.get("precision")
+    needs_errors = is_on_trial or target is not None
     totals: dict[Zone, Total] = {}
     pending = zones
     for attempt in count():
         totals |= {zone: zone.count(attempt, progress, label) for zone in pending}
         join = partial(engine.cpdf, placements, list(totals.values()))
-        cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, is_on_trial or target is not None))
+        cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, needs_errors))
         worst = float(np.linalg.norm(errors, axis=0).max())
         if target is None or worst <= target:
             break
@@ -78,6 +86,7 @@ def _counted(
 
 
 def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], needs_errors: bool) -> tuple[Cpdf, Array]:
+    """The count distribution that `join` makes, and its sampling errors by zone, or zeros if they are not needed."""
     cpdf = join()
     if not cpdf.volumes.any():
         raise no_room(cpdf.radius, "no cell fell inside the survey")
@@ -85,14 +94,19 @@ def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], needs_errors:
 
 
 def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
-    """(zone, weight, k - 1): its part in the relative error, with the uniform weight and one near the optimal."""
+    """Each zone's part in the relative sampling error of each moment, as (zone, weight, k - 1).
+
+    The weights are the uniform one and one near the optimal.
+    """
     estimator = Estimator(cpdf)
     shells = estimator.shells(blank)
     errors = []
     for k in range(1, TARGET_ORDERS + 1):
         uniform = np.ones(len(estimator.shares))
-        for weights in (uniform, iterate(estimator, shells, k, "approximate").weights if len(uniform) > 1 else uniform):
-            moment, noise = estimator.moment(k, weights), estimator.noise_by_shell(k, weights)
+        near_optimal = iterate(estimator, shells, k, "approximate").weights if len(uniform) > 1 else uniform
+        for weights in (uniform, near_optimal):
+            moment = estimator.moment(k, weights)
+            noise = estimator.noise_by_shell(k, weights)
             if moment > 0:
                 parts = [noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones]
                 errors.append(np.linalg.norm(parts, axis=1) / moment)

@@ -14,11 +14,14 @@ from cellmoments.counting.engine import Setup
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii
 
-_GALAXIES_AT_ONCE = 4_000_000  # each radius sorts its own copy of a survey's, so a large catalog gets one at a time
+_GALAXIES_AT_ONCE = 4_000_000  # over all overlapping radii, each of which sorts its own copy of a survey's galaxies
 
 
 def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
-    """The largest is begun first. MPI ranks keep in step, and a run that may be killed loses one radius at most."""
+    """Measures all radii, the largest first, and returns them in the order of `radii`.
+
+    They go one at a time under MPI, so that the ranks keep in step, and with `kept`, so that a kill loses only one.
+    """
     at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // blank.account.used)
     if kept or setup.workers.comm is not None or at_once < 2:
         return _in_turn(setup, blank, radii, kept, bar)
@@ -30,6 +33,7 @@ def _label(radii: Array, number: int) -> str:
 
 
 def _in_turn(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
+    """Measures one radius after another, but for those that `kept` holds already."""
     numbers = range(len(radii))
     results = setup.workers.from_root(lambda: [kept.finished(number) if kept else None for number in numbers])
     if done := sum(each is not None for each in results):
@@ -43,7 +47,10 @@ def _in_turn(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, 
 
 
 def _overlapping(setup: Setup, blank: Counts, radii: Array, at_once: int, bar: Progress) -> list[Measured]:
-    """Each has a thread that hands its units to the workers. The progress is that of the largest unfinished one."""
+    """Measures `at_once` radii at a time, each from a thread that hands its units to the workers.
+
+    The progress shown is that of the largest unfinished radius.
+    """
     pool = ThreadPoolExecutor(at_once)
     begun: list[tuple[Lane, Future[Measured]]] = []
     results: list[Measured] = []

@@ -24,13 +24,16 @@ _ROWS_AT_ONCE = 1 << 18
 
 
 class KeptRadii:
-    """`folder` has one file that says what the run is, and one for each finished radius."""
+    """A folder with one file that says what the run is, and one for each finished radius."""
 
     def __init__(self, folder: PathLike) -> None:
         self._folder = Path(folder)
 
     def begin(self, sample: Sample, radii: Array, settings: Settings, seed: int, is_seed_given: bool) -> int:
-        """Returns the run's seed, which is the first attempt's unless one is given."""
+        """Starts a run in the folder, or checks that this run is the one kept there.
+
+        Returns the seed to use: that of the kept run, if there is one.
+        """
         run = {
             "the version of cellmoments": __version__,
             "the format": _PART.version,
@@ -70,6 +73,7 @@ class KeptRadii:
             raise InputError(f"{printable(self._folder)} has lost its {_HEAD}; delete the folder to start afresh")
 
     def finished(self, number: int) -> Measured | None:
+        """The kept result of the radius with this index, or None if it is still to be measured."""
         if not self._path(number).exists():
             return None
         with _PART.reading(self._path(number)) as (root, _):
@@ -81,7 +85,7 @@ class KeptRadii:
             put(root, error=measured.error)
 
     def discard(self) -> None:
-        """Files that are not the run's own stay, and with them the folder."""
+        """Deletes the run's files, and the folder too unless it holds others."""
         with suppress(OSError):
             for path in [*self._folder.glob("radius-*.h5"), *self._folder.glob(".*.h5*"), self._folder / _HEAD]:
                 path.unlink()
@@ -92,7 +96,7 @@ class KeptRadii:
 
 
 def _processor() -> list[str]:
-    """What numpy's rounding of sines and powers depends on."""
+    """numpy's version and vector extensions, on which its rounding of sines and powers depends."""
     return [np.__version__, *np.show_config("dicts")["SIMD Extensions"].get("found", [])]
 
 
