@@ -41,7 +41,9 @@ class Galaxies:
             is_drawn = self.weights.drawn(sample.weights, rng)
             self.swept_weights = swept_weights(sample.weights / self.weights.unit, is_drawn)
         self._workers = workers
-        self._building = threading.Lock()  # several radii may ask at once
+        self._building = threading.Lock()  # several radii may ask for a tree at once
+        # The sort waits for the workers, which may be asking for a tree, so it must not hold the trees' lock.
+        self._sorting = threading.Lock()
         self._tree: Tree | None = None
         self._even_tree: Tree | None = None
         self._strips: BoxPoints | None = None
@@ -74,7 +76,7 @@ class Galaxies:
 
     def strips(self, sides: Array) -> BoxPoints:
         """The galaxies sorted for the sweep. `sides` are those of the periodic box that they fill."""
-        with self._building:
+        with self._sorting:
             if self._strips is None:
                 self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
