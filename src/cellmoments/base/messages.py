@@ -5,7 +5,11 @@ A message names Python's arguments, in backticks. The command line puts its own 
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class InputError(ValueError):
@@ -41,7 +45,24 @@ class CellMomentsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(printable(message), CellMomentsWarning, stacklevel=3)
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(printable(message), CellMomentsWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the messages of `warn` in a list, from this thread and the work that it hands to `Workers`.
+
+    Unlike `warnings.catch_warnings`, it leaves other threads alone.
+    """
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 def printable(text: str | os.PathLike[str]) -> str:

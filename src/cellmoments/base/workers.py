@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Self, TypeVar
 
 from cellmoments.base import limits
@@ -48,13 +49,13 @@ class Workers:
             raise CancelledError
 
     def start(self, task: Callable[[], T]) -> Future[T]:
-        return self._pool.submit(task)
+        return self._pool.submit(copy_context().run, task)
 
     def local_map(self, task: Callable[[int], T], units: range) -> Iterator[T]:
         """task(unit) for each unit, in order, on this process's threads."""
         pending: deque[Future[T]] = deque()
         for unit in units:
-            pending.append(self._pool.submit(task, unit))
+            pending.append(self._pool.submit(copy_context().run, task, unit))
             if len(pending) > _UNITS_AHEAD * self.threads:
                 yield pending.popleft().result()
         while pending:

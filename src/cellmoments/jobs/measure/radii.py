@@ -5,6 +5,7 @@ units of the next radii fill those gaps. No radius depends on another, so the re
 """
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 
 from cellmoments.base.arrays import Array
@@ -57,7 +58,8 @@ def _overlapping(setup: Setup, blank: Counts, radii: Array, at_once: int, bar: P
     try:
         for number in reversed(range(len(radii))):
             lane = Lane(bar)
-            begun.append((lane, pool.submit(measure_radius, setup, blank, radii[number], lane, _label(radii, number))))
+            task = partial(measure_radius, setup, blank, radii[number], lane, _label(radii, number))
+            begun.append((lane, pool.submit(copy_context().run, task)))
         for lane, future in begun:
             lane.show()
             results.append(future.result())
