@@ -10,7 +10,7 @@ from cellmoments.base.version import __version__
 
 if TYPE_CHECKING:
     from cellmoments.base.messages import CellMomentsWarning, InputError
-    from cellmoments.counting.cpdf import Counts
+    from cellmoments.counting.counts import Counts
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
     from cellmoments.io.nz import read_nz
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "base.messages": ("CellMomentsWarning", "InputError"),
-    "counting.cpdf": ("Counts",),
+    "counting.counts": ("Counts",),
     "theory.design.forecast": ("forecast", "forecast_weights"),
     "theory.design.layout": ("design_layout",),
     "theory.design.sampling": ("design_sampling",),

@@ -6,7 +6,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, gauss_nodes, ratio
 from cellmoments.counting.bins import FULL_GRADE, GRADES
-from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
 
 _EXACT_COUNTS = 64  # a coarse histogram keeps the counts up to this one exactly
 _STEPS_PER_SIGMA = 4  # of the higher counts, in each √N

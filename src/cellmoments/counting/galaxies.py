@@ -8,7 +8,7 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.counting.products import Shape
 from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.settings import Settings

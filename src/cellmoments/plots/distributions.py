@@ -9,7 +9,8 @@ from matplotlib.typing import ColorType
 from scipy import stats
 
 from cellmoments.base.arrays import Array
-from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.plots.bars import Scatter, bars_in_words, draw_curve, draw_points, scatter_in, width_in_words
 from cellmoments.plots.style import RADIUS, numbers, order_colour, panels, radius_label, ramp
 from cellmoments.statistics.distributions.pn_result import Distribution

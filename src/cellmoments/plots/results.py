@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
 from cellmoments.plots.moments import errors_figure, moments_figure, shells_figure, weights_figure
 from cellmoments.plots.pdf import pdf_figure

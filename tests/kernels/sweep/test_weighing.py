@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from cellmoments.base.workers import Workers
-from cellmoments.counting.lattice.lines import batches
+from cellmoments.counting.lattice.batches import batches
 from cellmoments.kernels.sweep import box, sky
 from cellmoments.kernels.sweep.box_points import sort_box_points
 from cellmoments.kernels.sweep.sky_points import sort_sky_points

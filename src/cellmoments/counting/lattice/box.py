@@ -16,11 +16,11 @@ from cellmoments.counting.cells import BoxCells
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.even_lines import EvenLineTally
 from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
 from cellmoments.counting.lattice.layout import Layout, Lines, without_mask
 from cellmoments.counting.lattice.line_tally import LineTally
-from cellmoments.counting.lattice.lines import batches
 from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.box import sweep_box

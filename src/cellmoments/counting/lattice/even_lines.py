@@ -12,9 +12,9 @@ from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
+from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.lattice.line_tally import FALLING_FACTORIALS, LineTally, add_orders
-from cellmoments.counting.lattice.lines import Batch
 from cellmoments.counting.products import Shape, Table, row_at
 from cellmoments.counting.tally import Tally
 from cellmoments.kernels.sweep.runs import Runs

@@ -11,10 +11,10 @@ from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
+from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.cache import Cache, empty_cache, entries_of, slot_for
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.lines import Batch
 from cellmoments.counting.lattice.volumes import Admitted, Gathered, add_admitted, add_expected, add_gathered
 from cellmoments.counting.products import Products, Shape, Table, row_at
 from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of

@@ -13,7 +13,7 @@ from cellmoments.base.jit import lean_kernel
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cells import SkyCells
 from cellmoments.counting.importance import TARGET_ORDERS, likely_weights
-from cellmoments.counting.lattice.lines import batches
+from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.slab import Slab
 from cellmoments.kernels import pixels
 from cellmoments.kernels.sweep.runs import Runs

@@ -8,9 +8,9 @@ from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import SkyCells
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.layout import Layout
 from cellmoments.counting.lattice.line_tally import LineTally
-from cellmoments.counting.lattice.lines import batches
 from cellmoments.counting.lattice.refinement import Refinement, least_lines
 from cellmoments.counting.lattice.slab import Slab, slab_shells
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles, even_tiles

@@ -9,8 +9,8 @@ from cellmoments.counting.cells import SkyCells, stretches
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.batches import Sweep
 from cellmoments.counting.lattice.layout import Layout, Lines, without_mask
-from cellmoments.counting.lattice.lines import Sweep
 from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
 from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
 from cellmoments.kernels.sweep.sky_points import sort_sky_points

@@ -9,7 +9,8 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile, Provenance
 from cellmoments.counting.bins import FULL_GRADE
 from cellmoments.counting.census import Census
-from cellmoments.counting.cpdf import Binned, Counts, Cpdf, Histogram, Reading, Sums, Weighed
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Binned, Cpdf, Histogram, Reading, Sums, Weighed
 from cellmoments.counting.readings import Levels
 from cellmoments.counting.weights import Weights
 from cellmoments.io.files import PathLike

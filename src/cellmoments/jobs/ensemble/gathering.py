@@ -6,7 +6,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.jobs.ensemble.truth import Pool, pool_of
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
 from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios

@@ -14,7 +14,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import Communicator, failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
 from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for

@@ -9,7 +9,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.results import read_counts
 from cellmoments.jobs.measure.measurement import measure_like

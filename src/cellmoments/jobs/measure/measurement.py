@@ -15,7 +15,8 @@ from cellmoments.base.mpi import Communicator, failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.provenance import Provenance
 from cellmoments.base.workers import Workers
-from cellmoments.counting.cpdf import NOISE_BINS, Counts
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.engine import Setup
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.regions import census_for, engine_for

@@ -10,7 +10,8 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
 from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.counting.engine import Engine, Setup
 from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.counting.regions import engine_for

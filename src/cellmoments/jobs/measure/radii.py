@@ -10,7 +10,7 @@ from functools import partial
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Lane, Progress
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.counting.engine import Setup
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cellmoments.base.messages import InputError, warn
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 
 _MUCH_CAPPED = 0.05  # a cap that takes a larger share of all weight is warned of
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.distributions.thinned_cells import highest_density, thinned_cells
 from cellmoments.statistics.distributions.thinning import chances_of_at_least
 from cellmoments.statistics.errors.ensemble import Ensemble

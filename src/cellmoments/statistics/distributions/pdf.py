@@ -11,7 +11,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_integer
 from cellmoments.base.choices import DEFAULT_PDF_EDGES, EVEN_PDF_BINS_END
 from cellmoments.base.messages import InputError
-from cellmoments.counting.cpdf import Counts, checked_counts
+from cellmoments.counting.counts import Counts, checked_counts
 from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
 from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, ratio_tails_of_mocks

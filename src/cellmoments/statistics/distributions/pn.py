@@ -6,7 +6,8 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_integer
 from cellmoments.counting.bins import bin_starts
-from cellmoments.counting.cpdf import Counts, Cpdf, checked_counts
+from cellmoments.counting.counts import Counts, checked_counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
 from cellmoments.statistics.distributions.knots import rows_of

@@ -7,7 +7,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.classes import CellClasses, cell_classes
-from cellmoments.counting.cpdf import Binned, Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Binned, Cpdf
 from cellmoments.counting.readings import Levels
 from cellmoments.counting.weights import Weights
 from cellmoments.statistics.distributions.even import even_sample

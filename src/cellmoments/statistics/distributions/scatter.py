@@ -8,7 +8,7 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import listed, warn
 from cellmoments.counting.classes import unevenness
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations
 from cellmoments.statistics.errors.spread import Spread

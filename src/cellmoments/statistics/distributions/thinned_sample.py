@@ -5,7 +5,7 @@ import numpy as np
 from cellmoments.base.checks import checked_length
 from cellmoments.base.messages import InputError, listed
 from cellmoments.counting.classes import CellClasses, cell_classes
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.distributions.even import even_sample, notes_on_the_draw
 from cellmoments.statistics.distributions.thinned_cells import (
     ThinnedCells,

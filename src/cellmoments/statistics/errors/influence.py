@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.statistics.errors.cubes import Cubes, applied, product
 from cellmoments.statistics.errors.losses import Restoring, Window, restoring_factors
 from cellmoments.statistics.errors.mean_density import net_density_influence

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, warn
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 

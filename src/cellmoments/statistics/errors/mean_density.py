@@ -9,7 +9,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.census import Census, share_of_ball_below
-from cellmoments.counting.cpdf import Counts, index_of_radius
+from cellmoments.counting.counts import Counts, index_of_radius
 from cellmoments.survey.nz_fit import CATALOG_INTERVALS, spline_basis
 
 _NODES_PER_LAYER = 4

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from cellmoments.base.messages import listed
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.moments.estimates import Estimate
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations
 from cellmoments.statistics.errors.spread import Spread

@@ -7,7 +7,8 @@ thick shells and uneven completeness add no bias.
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.counting.cpdf import Counts, Cpdf
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.theory.budget import Shells
 
 

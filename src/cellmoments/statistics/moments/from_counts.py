@@ -3,7 +3,7 @@
 from cellmoments.base.messages import warn
 from cellmoments.base.tables import result_table
 from cellmoments.base.workers import Workers
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.moments.cautions import remarks_about, warnings_about
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe

@@ -9,7 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.messages import listed
-from cellmoments.counting.cpdf import Counts, checked_counts
+from cellmoments.counting.counts import Counts, checked_counts
 from cellmoments.theory.models import ClusteringModel, checked_model
 
 Weighting = str | Callable[[Array], Array]

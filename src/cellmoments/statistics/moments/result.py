@@ -8,7 +8,7 @@ from astropy.table import Column, Table
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
-from cellmoments.counting.cpdf import index_of_radius
+from cellmoments.counting.counts import index_of_radius
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.errors.spread import covariance_of

@@ -8,7 +8,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats
 from cellmoments.base.messages import InputError
 from cellmoments.base.workers import Workers
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.moments import loop
 from cellmoments.statistics.moments.estimates import Estimate, estimates_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellmoments.base.messages import InputError, listed
-from cellmoments.counting.cpdf import Counts
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS, QUANTITIES
 from cellmoments.statistics.errors.matching import require_suitable
