@@ -1,12 +1,16 @@
-"""Results as astropy tables."""
+"""Results as plain columns, and as astropy tables. astropy is slow to import, and waits until it is needed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Column, MaskedColumn, Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.units import astropy_unit
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 Row = dict[str, float | str]  # one row of a result, by column
 
@@ -15,21 +19,73 @@ _LENGTH_POWERS |= {"reference_density": -3, "density": -3}
 _MAY_BE_OPEN = ("high",)  # the end of a bin
 
 
-def result_table(rows: Iterable[Mapping[str, object]], notes: Iterable[str] = (), **meta: object) -> Table:
-    """A table of rows that all have the same columns. See `table_of_columns`."""
-    rows = list(rows)
-    return table_of_columns({name: np.array([row[name] for row in rows]) for name in rows[0]}, notes, **meta)
+@dataclass(frozen=True)
+class Columns:
+    """Named arrays of one length. A number that could not be computed is not finite."""
+
+    arrays: Mapping[str, Array]
+    notes: Sequence[str] = ()  # they say how the numbers were made
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[Mapping[str, object]], notes: Iterable[str] = ()) -> "Columns":
+        """The columns of rows that all have the same names."""
+        rows = list(rows)
+        return cls({name: np.array([row[name] for row in rows]) for name in rows[0]}, list(notes))
+
+    @classmethod
+    def of_table(cls, table: "Table") -> "Columns":
+        """The columns and the notes of a table that `to_table` made."""
+        arrays = {name: np.asarray(np.ma.filled(table[name])) for name in table.colnames}
+        return cls(arrays, table.meta.get("notes", ()))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Mapping[str, Array]], notes: Iterable[str] = ()) -> "Columns":
+        """The rows of each part in turn. All the parts have the same names."""
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, list(notes))
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays.values())))
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    def only(self, names: Iterable[str]) -> "Columns":
+        return replace(self, arrays={name: self.arrays[name] for name in names})
+
+    def rows(self, which: Array | slice) -> "Columns":
+        return replace(self, arrays={name: values[which] for name, values in self.arrays.items()})
+
+    def with_notes(self, *notes: str) -> "Columns":
+        """A copy with more notes after its own."""
+        return replace(self, notes=[*self.notes, *notes])
+
+    def missing(self, name: str) -> Array:
+        """Which values of a column could not be computed."""
+        values = self.arrays[name]
+        if values.dtype.kind != "f":
+            return np.zeros(len(values), bool)
+        return np.isnan(values) if name in _MAY_BE_OPEN else ~np.isfinite(values)
+
+    def format_of(self, name: str) -> str:
+        """The format in which people read a column. It is empty for whole numbers and for text."""
+        if self.arrays[name].dtype.kind != "f":
+            return ""
+        return ".3g" if name.endswith(("error", "bias")) else ".5g"
+
+    def to_table(self, **meta: object) -> "Table":
+        """A copy as an astropy table with units, in which the missing values are masked."""
+        from astropy.table import Column, MaskedColumn, Table
+
+        table = Table(meta={"notes": list(self.notes), **meta})
+        for name, values in self.arrays.items():
+            missing = self.missing(name)
+            table[name] = MaskedColumn(values, mask=missing, fill_value=np.nan) if missing.any() else Column(values)
+            table[name].format = self.format_of(name) or None
+            if name in _LENGTH_POWERS:
+                table[name].unit = astropy_unit(_LENGTH_POWERS[name])
+        return table
 
 
-def table_of_columns(columns: Mapping[str, Array], notes: Iterable[str] = (), **meta: object) -> Table:
-    """A number that could not be computed is masked. `notes` say how the numbers were made."""
-    table = Table(meta={"notes": list(notes), **meta})
-    for name, values in columns.items():
-        is_missing = np.isnan if name in _MAY_BE_OPEN else lambda values: ~np.isfinite(values)
-        missing = is_missing(values) if values.dtype.kind == "f" else False
-        table[name] = MaskedColumn(values, mask=missing, fill_value=np.nan) if np.any(missing) else Column(values)
-        if values.dtype.kind == "f":
-            table[name].format = ".3g" if name.endswith(("error", "bias")) else ".5g"
-        if name in _LENGTH_POWERS:
-            table[name].unit = astropy_unit(_LENGTH_POWERS[name])
-    return table
+def result_table(rows: Iterable[Mapping[str, object]], notes: Iterable[str] = (), **meta: object) -> "Table":
+    """The astropy table of rows that all have the same columns."""
+    return Columns.of_rows(rows, notes).to_table(**meta)

@@ -1,9 +1,5 @@
 """Result tables on standard output, and result files."""
 
-import csv
-import json
-import math
-import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +13,8 @@ from cellmoments.base.messages import InputError, printable
 if TYPE_CHECKING:
     from astropy.table import Table
     from numpy.typing import ArrayLike
+
+    from cellmoments.base.tables import Columns
 
 Result = TypeVar("Result", contravariant=True)
 
@@ -32,25 +30,23 @@ def say(text: object, *, err: bool = False) -> None:
     click.echo("\n".join(map(printable, str(text).split("\n"))), err=err)
 
 
-def print_table(table: "Table", style: str, shown: Sequence[str] | None = None) -> None:
+def print_table(table: "Table | Columns", style: str, shown: Sequence[str] | None = None) -> None:
     """Print a result in the `style` "table", "csv" or "json". The first has only the columns `shown`, if given.
 
-    CSV and JSON have every column at full precision. A number without a value is blank in CSV and null in JSON, as is
-    infinity in JSON. The table's notes go above a plain table, and to standard error otherwise.
+    The notes go above a plain table, and to standard error otherwise.
     """
-    for note in table.meta.get("notes", ()):
+    from cellmoments.base.table_text import aligned_text, csv_text, json_text
+    from cellmoments.base.tables import Columns
+
+    columns = table if isinstance(table, Columns) else Columns.of_table(table)
+    for note in columns.notes:
         say(f"# {note}", err=style != "table")
-    rows = list(zip(*(table[name].tolist() for name in table.colnames)))
-    if style == "csv":
-        csv.writer(sys.stdout, lineterminator="\n").writerows([table.colnames, *rows])
-    elif style == "json":
-        records = (
-            {name: None if value == math.inf else value for name, value in zip(table.colnames, row)} for row in rows
-        )
-        click.echo("[\n" + ",\n".join(map(json.dumps, records)) + "\n]")
+    if style == "table":
+        pieces = aligned_text(columns.only(shown or columns.arrays))
     else:
-        columns = table[tuple(shown or table.colnames)]
-        click.echo("\n".join(columns.pformat(max_lines=-1, max_width=-1, show_unit=False)))
+        pieces = csv_text(columns) if style == "csv" else json_text(columns)
+    for piece in pieces:
+        click.echo(piece, nl=False)
 
 
 def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> None:

@@ -51,11 +51,12 @@ def distribution(context: click.Context, /, **_: object) -> None:
     if settings.covariance:
         _save_covariances(result, settings.covariance, settings.overwrite)
     if settings.full or settings.format != "table":
-        print_table(result.to_table(), settings.format)
-    elif isinstance(result, cm.DensityPdf):
-        print_table(result.summary(), "table")
-    else:
-        _print_short_distribution(result)
+        print_table(result.columns, settings.format)
+        return
+    for number, table in enumerate(result.short_tables()):
+        if number:
+            say("")
+        print_table(table, "table")
 
 
 def _save_covariances(result: "cm.Distribution | cm.DensityPdf", path: str, overwrite: bool) -> None:
@@ -72,20 +73,9 @@ def _save_covariances(result: "cm.Distribution | cm.DensityPdf", path: str, over
     size = 8 * len(result) ** 2 * len(quantities) * len(methods)
     if size > _LARGE_FILE:
         warn(f"the covariances of {len(result):,} rows take {size / 1e9:.1f} GB; give {remedy} for smaller ones")
-    arrays: dict[str, ArrayLike] = {name: result[name] for name in keys}
+    arrays: dict[str, ArrayLike] = {name: result.columns[name] for name in keys}
     for method in methods:
         arrays |= {f"{method}_{name}": result.covariance(name, method) for name in quantities}
     if result.mocks:
         arrays["mocks"] = result.mocks
     save_arrays(arrays, path, overwrite)
-
-
-def _print_short_distribution(result: "cm.Distribution") -> None:
-    """Print a selection of the rows and columns, and then the void probability at each radius."""
-    rows, voids = result.summary()
-    if len(rows) < len(result):
-        rows.meta["notes"] = [*rows.meta["notes"], f"{len(rows):,} of {len(result):,} rows; --full shows them all"]
-    voids.meta["notes"] = ["the void probability P_0, and its reduced form -ln P_0 / mean_count"]
-    print_table(rows, "table")
-    say("")
-    print_table(voids, "table")

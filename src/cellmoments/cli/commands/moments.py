@@ -41,7 +41,7 @@ def moments(context: click.Context, /, **_: object) -> None:
 
     RESULT is the file that the measure command wrote.
     """
-    from cellmoments.statistics.moments.summary import summary_table
+    from cellmoments.statistics.moments.summary import summary_of
 
     settings = settings_of(context)
     if settings.covariance:
@@ -49,14 +49,14 @@ def moments(context: click.Context, /, **_: object) -> None:
     result = moments_from(cm.read_counts(settings.result), settings)
     if settings.covariance:
         _save_covariances(result, settings.covariance, settings.overwrite)
-    table = result.to_table()
     if settings.by_shell:
-        print_table(result.by_shell(), settings.format)
+        print_table(result.columns_by_shell(), settings.format)
     elif settings.full or settings.parts or settings.format != "table":
-        table.meta["notes"] += table.meta["remarks"]
-        print_table(table, settings.format, _PART_COLUMNS if settings.parts else None)
+        print_table(
+            result.columns.with_notes(*result.remarks), settings.format, _PART_COLUMNS if settings.parts else None
+        )
     else:
-        print_table(summary_table(table), settings.format)
+        print_table(summary_of(result.columns), settings.format)
 
 
 def moments_from(counts: "cm.Counts", settings: Settings) -> "cm.Moments":
@@ -69,7 +69,7 @@ def moments_from(counts: "cm.Counts", settings: Settings) -> "cm.Moments":
 
 def _save_covariances(result: "cm.Moments", path: str, overwrite: bool) -> None:
     """Save the covariances between rows. The jackknife's have the bare names "moment" and "cumulant"."""
-    arrays: dict[str, ArrayLike] = {name: result[name] for name in ("radius", "k")}
+    arrays: dict[str, ArrayLike] = {name: result.columns[name] for name in ("radius", "k")}
     for quantity in ("moment", "cumulant"):
         arrays[quantity] = result.covariance(quantity, "jackknife")
         arrays[f"catalog_{quantity}"] = result.covariance(quantity, "catalog")

@@ -4,7 +4,6 @@ import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
@@ -14,6 +13,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.counting.counts import Counts, checked_counts
 from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
+from cellmoments.statistics.distributions.knots import OnKnots
 from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, ratio_tails_of_mocks
 from cellmoments.statistics.distributions.pdf_result import DensityPdf, PdfOfRadius
 from cellmoments.statistics.distributions.ratio_scatter import own_variances, ratio_spreads
@@ -150,10 +150,10 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
     return radii
 
 
-def _differences(knot_of_edge: Array) -> sparse.csr_array:
+def _differences(knot_of_edge: Array) -> OnKnots:
     """The matrix (bin, knot) that turns the chances of reaching the knots, from the second on, into those of the bins.
 
     A bin's chance is that of reaching its low edge, less that of reaching the next.
     """
-    at_edges = sparse.eye_array(knot_of_edge[-1] + 2, format="csr")[np.r_[knot_of_edge, knot_of_edge[-1] + 1]]
-    return (at_edges[:-1] - at_edges[1:])[:, 1:-1]
+    steps = np.diff(knot_of_edge, append=knot_of_edge[-1] + 1)  # 0 for a bin that holds no whole count
+    return OnKnots.of_bins(knot_of_edge, steps, -steps, int(knot_of_edge[-1]))

@@ -1,14 +1,17 @@
 """The PDF of count over expected count, as the user gets it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
+from cellmoments.base.tables import Columns
 from cellmoments.statistics.distributions.rows import RowsByRadius, RowScatter, joint_covariance
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 QUANTITIES = ("probability", "pdf")
 
@@ -97,15 +100,15 @@ class DensityPdf(RowsByRadius):
         self._radii = radii
         self._edges = edges
 
-    def _shown(self) -> Sequence[Table]:
-        return [self.summary()]
-
-    def summary(self) -> Table:
-        """The short table that people read: all the rows, with the main columns."""
+    def short_tables(self) -> list[Columns]:
         names = ["radius", "low", "high", "probability", "probability_error", "pdf", "pdf_error"]
         if self.mocks:
             names += ["pdf_low_68", "pdf_high_68"]
-        return self._table[names]
+        return [self.columns.only(names)]
+
+    def summary(self) -> "Table":
+        """The short table that people read: all the rows, with the main columns."""
+        return self.short_tables()[0].to_table()
 
     def covariance(self, quantity: str = "probability", method: str = "catalog") -> Array:
         """Give the covariance between all rows, that is over every radius and bin.

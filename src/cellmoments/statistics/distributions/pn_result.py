@@ -1,22 +1,30 @@
 """The count distribution of a sample, as the user gets it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
+from cellmoments.base.tables import Columns
 from cellmoments.statistics.distributions.knots import Rows
 from cellmoments.statistics.distributions.rows import RowsByRadius, RowScatter, joint_covariance
 from cellmoments.statistics.errors.spread import Spread, covariance_of
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 QUANTITIES = ("probability", "at_least")
 
 _SHOWN_BETWEEN = 1e-4, 1 - 1e-4  # the short table shows the knots whose chance of at least N lies between these
 _ALWAYS_SHOWN = 8  # the short table shows every N up to this
+_SHORT_NAMES = {
+    "void_probability_error": "its_error",
+    "reduced_void_probability": "reduced",
+    "reduced_void_probability_error": "reduced_error",
+}
 
 
 @dataclass(frozen=True)
@@ -136,10 +144,7 @@ class Distribution(RowsByRadius):
         super().__init__([each.columns() for each in radii], notes, density, radii[0].of_mocks)
         self._radii = radii
 
-    def _shown(self) -> Sequence[Table]:
-        return self.summary()
-
-    def voids(self) -> Table:
+    def voids(self) -> "Table":
         """Give the void probability P_0, and its reduced form -ln P_0 / N̄.
 
         Returns
@@ -149,20 +154,25 @@ class Distribution(RowsByRadius):
             ``reduced_void_probability``, the last two also with ``_error`` behind. ``density`` is the sample's, in
             (h/Mpc)³, and ``volume`` that of the cell centres that are used, in (Mpc/h)³.
         """
-        return self._table[self._table["N"] == 0][("radius", *self._radii[0].voids())]
+        return self._void_columns().to_table()
 
-    def summary(self) -> tuple[Table, Table]:
-        """The short tables that people read: some of the rows, and the voids."""
+    def _void_columns(self) -> Columns:
+        return self.columns.only(["radius", *self._radii[0].voids()]).rows(self.columns["N"] == 0)
+
+    def short_tables(self) -> list[Columns]:
         names = ["radius", "N", "probability", "probability_error", "at_least", "at_least_error"]
         if self.mocks:
             names += ["at_least_low_68", "at_least_high_68"]
-        rows = self._table[np.concatenate([each.shown_rows() for each in self._radii])][names]
-        voids = self.voids()
-        voids.remove_column("density")
-        voids.rename_columns(
-            ["void_probability_error", "reduced_void_probability_error"], ["its_error", "reduced_error"]
-        )
-        voids.rename_column("reduced_void_probability", "reduced")
+        rows = self.columns.only(names).rows(np.concatenate([each.shown_rows() for each in self._radii]))
+        if len(rows) < len(self):
+            rows = rows.with_notes(f"{len(rows):,} of {len(self):,} rows; --full shows them all")
+        voids = self._void_columns().arrays
+        shortened = {_SHORT_NAMES.get(name, name): values for name, values in voids.items() if name != "density"}
+        return [rows, Columns(shortened, ["the void probability P_0, and its reduced form -ln P_0 / mean_count"])]
+
+    def summary(self) -> tuple["Table", "Table"]:
+        """The short tables that people read: some of the rows, and the voids."""
+        rows, voids = (replace(table, notes=self.columns.notes).to_table() for table in self.short_tables())
         return rows, voids
 
     def covariance(self, quantity: str = "at_least", method: str = "catalog") -> Array:

@@ -4,19 +4,23 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Column, Table
-from scipy import sparse
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
-from cellmoments.base.tables import table_of_columns
-from cellmoments.statistics.distributions.knots import variances_of
+from cellmoments.base.table_text import aligned_text
+from cellmoments.base.tables import Columns
+from cellmoments.statistics.distributions.knots import OnKnots
 from cellmoments.statistics.errors.intervals import LEVELS
 from cellmoments.statistics.errors.spread import Spread, covariance_of
+
+if TYPE_CHECKING:
+    from astropy.table import Column, Table
 
 _ROWS_AT_ONCE = 4096
 
@@ -25,7 +29,7 @@ _ROWS_AT_ONCE = 4096
 class RowScatter:
     """The scatter of one column of chances at one radius. Each row is linear in the values at the knots."""
 
-    on_knots: sparse.csr_array  # (row, knot): each row's response
+    on_knots: OnKnots
     own_variance: Array  # (row,): the variance from the cells' noise that the knots do not show
     spreads: Sequence[Spread] | None  # one for each knot, or None if the catalog cannot show its scatter
     of_mocks: Array | None  # (mock, knot): each mock's deviation from the mocks' mean
@@ -34,7 +38,7 @@ class RowScatter:
         """Each row's standard deviation from the catalog itself, or NaN if the catalog cannot show it."""
         if self.spreads is None:
             return np.full(len(self.own_variance), np.nan)
-        return np.sqrt(variances_of(self.on_knots, covariance_of(self.spreads)) + self.own_variance)
+        return np.sqrt(self.on_knots.variances(covariance_of(self.spreads)) + self.own_variance)
 
     def intervals(self, values: Array) -> dict[str, Array]:
         """The mocks' scatter in each row, and the intervals that it gives these values. Empty without mocks."""
@@ -43,7 +47,7 @@ class RowScatter:
         parts: dict[str, list[Array]] = {}
         for first in range(0, len(values), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            of_mocks = self.on_knots[rows] @ self.of_mocks.T
+            of_mocks = self.on_knots.times(self.of_mocks.T, rows)
             columns = {"ensemble_error": of_mocks.std(axis=1, ddof=1)}
             for percent, level in LEVELS.items():
                 above, below = np.quantile(of_mocks, [(1 + level) / 2, (1 - level) / 2], axis=1, method="weibull")
@@ -61,16 +65,16 @@ def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) 
     """
     rows = sum(len(each.own_variance) for each in by_radius)
     require_memory(24 * rows**2, f"the covariance of {rows:,} rows", remedy)
-    on_knots = sparse.block_diag([each.on_knots for each in by_radius], "csr")
+    on_knots = OnKnots.joined([each.on_knots for each in by_radius])
     if checked_choice(method, "method", ("catalog", "ensemble")) == "ensemble":
         if by_radius[0].of_mocks is None:
             raise InputError("this distribution has no ensemble; give it `ensemble`")
-        deviations = on_knots @ np.hstack([np.asarray(each.of_mocks) for each in by_radius]).T
+        deviations = on_knots.times(np.hstack([np.asarray(each.of_mocks) for each in by_radius]).T)
         return deviations @ deviations.T / (deviations.shape[1] - 1)
     spreads: list[Spread | None] = []
     for each in by_radius:
-        spreads += [None] * each.on_knots.shape[1] if each.spreads is None else each.spreads
-    matrix = on_knots @ (on_knots @ np.nan_to_num(covariance_of(spreads))).T
+        spreads += [None] * each.on_knots.knots if each.spreads is None else each.spreads
+    matrix = on_knots.times(on_knots.times(np.nan_to_num(covariance_of(spreads))).T)
     matrix += np.diag(np.concatenate([each.own_variance for each in by_radius]))
     is_unknown = np.concatenate([np.full(len(each.own_variance), each.spreads is None) for each in by_radius])
     matrix[is_unknown] = matrix[:, is_unknown] = np.nan
@@ -88,25 +92,28 @@ class RowsByRadius(ABC):
     ) -> None:
         self._density = density
         self._mocks = 0 if of_mocks is None else len(of_mocks)
-        self._table = table_of_columns(
-            {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}, notes
-        )
+        self.columns = Columns.stacked(columns, notes)
 
-    def __getitem__(self, column: str) -> Column:
+    @cached_property
+    def _table(self) -> "Table":
+        return self.columns.to_table()
+
+    def __getitem__(self, column: str) -> "Column":
         return self._table[column]
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self.columns)
 
     def __repr__(self) -> str:
-        tables = (table.pformat(max_lines=-1, max_width=-1, show_unit=False) for table in self._shown())
-        return "\n\n".join("\n".join(lines) for lines in (self._table.meta["notes"], *tables))
+        tables = ("".join(aligned_text(table)).removesuffix("\n") for table in self.short_tables())
+        return "\n\n".join(["\n".join(self.columns.notes), *tables])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     @abstractmethod
-    def _shown(self) -> Sequence[Table]: ...
+    def short_tables(self) -> list[Columns]:
+        """The tables that people read, with the main rows and columns."""
 
     @property
     def density(self) -> float | None:
@@ -118,7 +125,7 @@ class RowsByRadius(ABC):
         """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
         return self._mocks
 
-    def to_table(self) -> Table:
+    def to_table(self) -> "Table":
         """Give every column as an astropy table.
 
         Returns

@@ -1,15 +1,14 @@
 """The moments in ranges of distance, which show whether the selection function is right."""
 
 import numpy as np
-from astropy.table import Table
 
-from cellmoments.base.tables import result_table
+from cellmoments.base.tables import Columns
 from cellmoments.statistics.moments.estimates import Estimate
 from cellmoments.statistics.moments.estimator import jackknife_deviations
 
 
-def by_distance(estimates: list[Estimate], bins: int) -> Table:
-    """The table of `Moments.by_shell`: each moment in up to `bins` ranges of distance.
+def by_distance(estimates: list[Estimate], bins: int) -> Columns:
+    """The columns of `Moments.by_shell`: each moment in up to `bins` ranges of distance.
 
     Its `error` is the scatter that the whole survey's clustering gives a range, in the paper's model. A range's own
     counts cannot give it: a narrow one is too small to show its scatter, and one that lacks clusters would get both a
@@ -39,4 +38,4 @@ def by_distance(estimates: list[Estimate], bins: int) -> Table:
                     "error": np.hypot(np.sqrt(max(variance, 0)) * solution.mean**k, sampling_error),
                 }
             )
-    return result_table(rows)
+    return Columns.of_rows(rows)

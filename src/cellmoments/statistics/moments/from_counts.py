@@ -1,7 +1,7 @@
 """The public call from counts to moments."""
 
 from cellmoments.base.messages import warn
-from cellmoments.base.tables import result_table
+from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble
@@ -109,5 +109,4 @@ def moments(
         cautions += ensemble_warnings(ensemble, rows, estimates)
     for caution in cautions:
         warn(caution)
-    mocks = 0 if ensemble is None else ensemble.mocks
-    return Moments(estimates, result_table(rows, notes, remarks=remarks, warnings=cautions, mocks=mocks), ensemble)
+    return Moments(estimates, Columns.of_rows(rows, notes), remarks, cautions, ensemble)

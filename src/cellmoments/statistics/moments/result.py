@@ -1,20 +1,26 @@
 """The moments of a survey, as the user gets them."""
 
 import html
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Column, Table
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
+from cellmoments.base.table_text import aligned_text
+from cellmoments.base.tables import Columns
 from cellmoments.counting.counts import index_of_radius
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.by_distance import by_distance
 from cellmoments.statistics.moments.estimates import Estimate
-from cellmoments.statistics.moments.summary import summary_table
+from cellmoments.statistics.moments.summary import summary_of
+
+if TYPE_CHECKING:
+    from astropy.table import Column, Table
 
 COVARIANCES = ("jackknife", "catalog", "ensemble")
 
@@ -78,40 +84,52 @@ class Moments:
     True
     """
 
-    def __init__(self, estimates: list[Estimate], table: Table, ensemble: Ensemble | None) -> None:
+    def __init__(
+        self,
+        estimates: list[Estimate],
+        columns: Columns,
+        remarks: list[str],
+        warnings: list[str],
+        ensemble: Ensemble | None,
+    ) -> None:
+        self.columns = columns
+        self.remarks = remarks
+        self._warnings = warnings
         self._estimates = estimates
-        self._table = table
         self._ensemble = ensemble
         self._kmax = estimates[-1].k
         self._estimators = [estimate.estimator for estimate in estimates[:: self._kmax]]
 
-    def __getitem__(self, column: str) -> Column:
+    @cached_property
+    def _table(self) -> "Table":
+        return self.columns.to_table(remarks=self.remarks, warnings=self._warnings, mocks=self.mocks)
+
+    def __getitem__(self, column: str) -> "Column":
         return self._table[column]
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self.columns)
 
     def __repr__(self) -> str:
-        rows = summary_table(self._table).pformat(max_lines=-1, max_width=-1, show_unit=False)
-        return "\n".join(self._table.meta["notes"] + rows)
+        rows = "".join(aligned_text(summary_of(self.columns))).splitlines()
+        return "\n".join([*self.columns.notes, *rows])
 
     def _repr_html_(self) -> str:
-        rows = summary_table(self._table).pformat(
-            max_lines=-1, max_width=-1, show_unit=False, html=True, tableid="moments"
-        )
-        return "\n".join([f"<p>{'<br>'.join(map(html.escape, self._table.meta['notes']))}</p>", *rows])
+        table = summary_of(self.columns).to_table()
+        rows = table.pformat(max_lines=-1, max_width=-1, show_unit=False, html=True, tableid="moments")
+        return "\n".join([f"<p>{'<br>'.join(map(html.escape, self.columns.notes))}</p>", *rows])
 
     @property
     def mocks(self) -> int:
         """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
-        return int(self._table.meta["mocks"])
+        return 0 if self._ensemble is None else self._ensemble.mocks
 
     @property
     def ensemble(self) -> Ensemble | None:
         """The ensemble that was given to `moments`, or None."""
         return self._ensemble
 
-    def to_table(self) -> Table:
+    def to_table(self) -> "Table":
         """Give every column as an astropy table.
 
         Returns
@@ -176,7 +194,7 @@ class Moments:
             raise InputError("these moments have no ensemble; give one to moments")
         return self._ensemble.outcomes[quantity].covariance(self._kmax)
 
-    def by_shell(self, bins: int = 16) -> Table:
+    def by_shell(self, bins: int = 16) -> "Table":
         """Give ⟨ρ^k⟩ in ranges of distance.
 
         A trend with distance points to a wrong selection function.
@@ -193,4 +211,8 @@ class Moments:
             ``volume`` of cell centres in (Mpc/h)³. Its ``moment`` has a ``sampling_error``, a ``jackknife_error``,
             and an ``error``: the scatter that the paper's model gives that range, clustering included.
         """
-        return by_distance(self._estimates, checked_integer(bins, "bins", 1, 10**6))
+        return self.columns_by_shell(checked_integer(bins, "bins", 1, 10**6)).to_table()
+
+    def columns_by_shell(self, bins: int = 16) -> Columns:
+        """The columns of `by_shell`, without astropy."""
+        return by_distance(self._estimates, bins)

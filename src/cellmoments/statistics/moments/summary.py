@@ -1,41 +1,43 @@
 """The short table that people read: each statistic by name, with its one error or its intervals."""
 
 import numpy as np
-from astropy.table import Column, Table
 
+from cellmoments.base.arrays import Array
+from cellmoments.base.tables import Columns
 from cellmoments.statistics.errors.intervals import LEVELS
 
 
-def summary_table(table: Table) -> Table:
+def summary_of(columns: Columns) -> Columns:
     """The columns of the full table of moments that are shown by default. With mocks, intervals replace errors."""
-    has_intervals = table.meta["mocks"] > 0
-    summary = table["radius", "k", "moment"]
+    has_intervals = "low_68" in columns.arrays
+    summary = {name: columns[name] for name in ("radius", "k", "moment")}
     if has_intervals:
-        summary["68% of moment"] = _ranges(table["low_68"], table["high_68"])
+        summary["68% of moment"] = _ranges(columns["low_68"], columns["high_68"])
     else:
-        summary["error"] = table["error"]
-    summary["statistic"] = [_statistic_name(k) for k in table["k"]]
-    summary["cumulant"] = table["cumulant"]
+        summary["error"] = columns["error"]
+    summary["statistic"] = np.array([_statistic_name(k) for k in columns["k"]])
+    summary["cumulant"] = columns["cumulant"]
     if has_intervals:
         for level in LEVELS:
-            summary[f"{level}% interval"] = _ranges(table[f"cumulant_low_{level}"], table[f"cumulant_high_{level}"])
-        summary["cumulant_bias"] = table["cumulant_bias"]
+            ends = columns[f"cumulant_low_{level}"], columns[f"cumulant_high_{level}"]
+            summary[f"{level}% interval"] = _ranges(*ends)
+        summary["cumulant_bias"] = columns["cumulant_bias"]
     else:
-        summary["cumulant_error"] = table["cumulant_error"]
-    return summary
+        summary["cumulant_error"] = columns["cumulant_error"]
+    return Columns(summary, columns.notes)
 
 
 def _statistic_name(k: int) -> str:
     return {1: "--", 2: "xi-bar"}.get(k, f"S_{k}")
 
 
-def _ranges(lows: Column, highs: Column) -> list[str]:
+def _ranges(lows: Array, highs: Array) -> Array:
     """Each interval as the text "low to high", with enough digits to tell the ends apart, or "--" if it is missing."""
     texts = []
-    for low, high in zip(np.ma.filled(lows, np.nan), np.ma.filled(highs, np.nan)):
-        if high > low:
+    for low, high in zip(lows, highs):
+        if -np.inf < low < high < np.inf:
             digits = int(np.clip(np.log10(max(-low, high) / (high - low)) + 3, 3, 9))
             texts.append(f"{low:#.{digits}g} to {high:#.{digits}g}".replace(". ", " ").rstrip("."))
         else:
             texts.append("--")
-    return texts
+    return np.array(texts)
