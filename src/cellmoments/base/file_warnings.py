@@ -8,6 +8,12 @@ from cellmoments.base.messages import listed, warn
 
 _NUMBER = r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?%?"
 _NUMBERS = re.compile(rf"{_NUMBER}(?:[ ,()]+{_NUMBER}\)?)*")  # one, or a list of any length
+_PLACES = re.compile(r"\bat radius [^:]*:")  # the radii and orders at which a message applies
+
+
+def kind_of(message: str) -> str:
+    """The message without its numbers and places, which is the same for every file that draws it."""
+    return _NUMBERS.sub("#", _PLACES.sub("#", message))
 
 
 class FileWarnings:
@@ -22,8 +28,8 @@ class FileWarnings:
     def add(self, name: str, messages: Iterable[str]) -> None:
         """Take the warnings of the file `name`."""
         for message in messages:
-            kind = _NUMBERS.sub("#", message.replace(f"{name}: ", "").replace(name, Path(name).name))
-            kind = kind.replace(_NUMBERS.sub("#", Path(name).name), "#")
+            kind = kind_of(message.replace(f"{name}: ", "").replace(name, Path(name).name))
+            kind = kind.replace(kind_of(Path(name).name), "#")
             if kind not in self._files:
                 warn(message if name in message else f"{name}: {message}")
             files = self._files.setdefault(kind, [])
