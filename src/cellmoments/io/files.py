@@ -6,9 +6,10 @@ import gzip
 import lzma
 import os
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
@@ -31,6 +32,34 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+class _WithoutAstropyWarnings:
+    """Silences astropy's remarks on standards that we do not rely on, for as long as any thread reads a file.
+
+    The filters belong to the process, so the first reader sets them and the last puts them back.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._readers = 0
+        self._filters = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._readers:
+                self._filters.enter_context(warnings.catch_warnings())
+                warnings.filterwarnings("ignore", module="astropy")
+            self._readers += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._readers -= 1
+            if not self._readers:
+                self._filters.close()
+
+
+_WITHOUT_ASTROPY_WARNINGS = _WithoutAstropyWarnings()
+
+
 def first_bytes(path: Path, count: int = 65536) -> bytes:
     with path.open("rb") as stream:
         return stream.read(count)
@@ -51,8 +80,7 @@ def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
         if not head:
             raise InputError("the file is empty; copy or export it again")
         unpack = next((opener for magic, opener in _UNPACKERS.items() if head.startswith(magic)), None)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="astropy")  # about standards that we do not rely on
+        with _WITHOUT_ASTROPY_WARNINGS:
             if unpack is None:
                 yield local
                 return

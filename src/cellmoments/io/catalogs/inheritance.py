@@ -4,13 +4,12 @@ What is taken over is shown, and what cannot apply is warned of.
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from cellmoments.base.choices import OPTIONS_OF
-from cellmoments.base.messages import InputError, listed, warn
+from cellmoments.base.messages import InputError, collected_warnings, listed, warn
 from cellmoments.io.catalogs.request import NO_CUT, NO_WEIGHT, Request, names_in
 from cellmoments.io.catalogs.simulations import velocity_names
 from cellmoments.io.expressions.expression import Expression
@@ -27,14 +26,13 @@ def in_terms_of(role: str) -> Iterator[None]:
     def reworded(message: object) -> str:
         return re.sub(f"`({'|'.join(OPTIONS_OF[role])})(?=[`=])", rf"`{role}_\1", str(message))
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collected_warnings() as caught:
         try:
             yield
         except InputError as error:
             raise type(error)(reworded(error)) from None
     for each in caught:
-        warnings.warn(reworded(each.message), each.category, stacklevel=1)
+        warn(reworded(each))
 
 
 def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
