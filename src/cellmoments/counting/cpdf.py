@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume, ratio
+from cellmoments.counting.bins import FULL_GRADE, GRADES
+from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.readings import Levels
 
 NOISE_BINS = 64  # the degrees of freedom of a sampling error, which is therefore itself good to 9%
@@ -86,6 +88,25 @@ class Cpdf:
     completeness: Array | None = None  # (shell, grade): the cells' mean. None in result format 1.
     binned: Binned | None = None  # None in result format 1, and with galaxy weights, where `weighed` has it
     weighed: Weighed | None = None  # with galaxy weights, since result format 3
+    table: CellTable | None = None  # of a box's lattice, if all the rest was made from one
+
+    @classmethod
+    def of_table(cls, radius: float, table: CellTable, patches: int) -> "Cpdf":
+        """The count distribution of a box's lattice, which has one shell and complete cells."""
+        cells = table.by_subpatch.sum(axis=0, dtype=np.int64)
+        counts = np.flatnonzero(cells)
+        histogram = Histogram(0 * counts, 0 * counts + FULL_GRADE, counts, cells[counts], cells[counts] * table.volume)
+        return cls(
+            radius=radius,
+            placements=("lattice",),
+            edges=np.zeros(2),
+            histogram=histogram,
+            tuples=Sums(table.tuples(table.by_subpatch), table.tuples(table.noise), patches),
+            expected=Sums(table.expected(table.by_subpatch), table.expected(table.noise), patches),
+            completeness=np.arange(GRADES)[None] / FULL_GRADE,
+            binned=Binned(table.starts[None], table.binned()),
+            table=table,
+        )
 
     @property
     def placement(self) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting import choice
+from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.cpdf import Cpdf, Reading, Weighed
+from cellmoments.counting.cpdf import NOISE_BINS, Cpdf, Reading, Weighed
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
 from cellmoments.counting.settings import Settings
@@ -108,8 +109,12 @@ class Engine(ABC, Generic[Space]):
             if "precision" in self.settings:
                 zone.start(self.settings["precision"], self.settings["cells"])
             else:
-                zone.use_cells(self.settings["cells"] * share)
+                zone.use_cells(self._cells_for(placements) * share)
         return zones
+
+    def _cells_for(self, placements: Sequence[str]) -> float:
+        """The fixed number of cells that all the zones of these placements share."""
+        return self.settings["cells"]
 
     def _zone(self, placement: str, run: Run, shells: Array) -> Zone:
         if placement == "lattice":
@@ -123,6 +128,11 @@ class Engine(ABC, Generic[Space]):
         space = self.space
         total = sum(totals[1:], totals[0])
         tuples, expected = total.sums(self.galaxies.patches.count)
+        if total.cells is not None and total.cells.any():
+            by_subpatch, noise = np.split(total.cells, [-NOISE_BINS])
+            volume, galaxies = expected.total[0, :2]
+            table = CellTable(by_subpatch, noise, volume / by_subpatch.sum(), galaxies / volume, space.bin_starts[0])
+            return Cpdf.of_table(space.radius, table, self.galaxies.patches.count)
         histograms = total.histograms()
         weighed = None
         if space.levels is not None:

@@ -1,5 +1,6 @@
 """What counting does differently in each kind of region: its engine, and whether it takes a census."""
 
+from collections.abc import Sequence
 from functools import singledispatch
 
 import numpy as np
@@ -19,14 +20,25 @@ from cellmoments.survey.survey import Survey
 
 _BOX_LINES = 0.05  # over the precision: the lines in an area ℓ² that F_4 of a clustered box takes
 _NOISY_IN_A_FULL_BOX = 0.25  # its lattice is so quick that more cells lower the error sooner than a tree does
+_LEAST_FILLED = 0.03  # of a lattice's cells: fewer around galaxies would save next to no time
 _SKY_LINES = 8.0  # in an area ℓ², with the pilot and the first try: the rest go where they are needed
 _SLAB_DEPTH = 0.4  # a slab's likely depth, over its distance
 
 
 class _BoxEngine(Engine[BoxCells]):
     def tolerated_error(self) -> float:
-        are_many = choice.are_many(self.settings["cells"], self.galaxies.sample.account.used)
-        return _NOISY_IN_A_FULL_BOX if are_many else NOISY
+        return _NOISY_IN_A_FULL_BOX if self._has_many_cells else NOISY
+
+    @property
+    def _has_many_cells(self) -> bool:
+        return choice.are_many(self.settings["cells"], self.galaxies.sample.account.used)
+
+    def _cells_for(self, placements: Sequence[str]) -> float:
+        """Cells around galaxies are never empty. In the place of a large lattice they match only its filled cells."""
+        cells = self.settings["cells"]
+        if not self._has_many_cells or list(placements) == self.placements():
+            return cells
+        return cells * float(np.clip(self.space.mean_galaxies[0], _LEAST_FILLED, 1))
 
     def _lattice(self, run: Run, shells: Array) -> Zone:
         return BoxLattice(run, shells, self.galaxies, self.space)

@@ -8,6 +8,7 @@ from numpy import uint64
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
+from cellmoments.counting.cell_table import added
 from cellmoments.counting.cpdf import Binned, Histogram, Sums
 from cellmoments.counting.frequencies import Entries, Frequencies
 from cellmoments.counting.products import Rows, Shape
@@ -21,6 +22,7 @@ class Tally(NamedTuple):
     entries: list[Entries]
     classes: Rows  # by class: the volume, and its integral of the completeness
     thrown: int  # the cells placed, admitted or not, which the progress counts
+    cells: Array | None = None  # (column, N), if all the cells are alike and their counts low: see `CellTable`
 
 
 class Total:
@@ -32,11 +34,13 @@ class Total:
         self._expected = np.zeros((shape.shells * shape.columns, shape.orders))
         self._classes = np.zeros((shape.classes, 2))
         self.frequencies = Frequencies()
+        self.cells: Array | None = np.zeros((shape.columns, 1), np.int64)  # None unless every tally has them
 
     def add(self, tally: Tally) -> None:
         _add_rows(self._tuples, tally.tuples)
         _add_rows(self._expected, tally.expected)
         _add_rows(self._classes, tally.classes)
+        self.cells = added(self.cells, tally.cells)
         for entries in tally.entries:
             self.frequencies.add(entries)
 
@@ -46,6 +50,7 @@ class Total:
         both._expected = self._expected + other._expected
         both._classes = self._classes + other._classes
         both.frequencies.entries = self.frequencies.entries + other.frequencies.entries
+        both.cells = added(self.cells, other.cells)
         return both
 
     def sums(self, patches: int) -> list[Sums]:

@@ -1,5 +1,6 @@
 import errno
 import os
+from dataclasses import replace
 
 import h5py
 import healpy
@@ -61,6 +62,9 @@ def test_a_weighted_result_and_its_ensemble_keep_their_distributions():
 
 
 def as_format_1(path):
+    counts = cm.read_counts(path)
+    untabled = tuple(replace(cpdf, table=None) for cpdf in counts.cpdfs)
+    cm.write_counts(replace(counts, cpdfs=untabled), path, overwrite=True)
     with h5py.File(path, "r+") as root:
         root.attrs["format_version"] = 1
         for name in ("density_source", "mean_weight", "cell_shape", "tracers"):

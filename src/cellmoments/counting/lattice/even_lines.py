@@ -10,6 +10,7 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
+from cellmoments.counting.cell_table import MOST_COUNTS
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
 from cellmoments.counting.lattice.batches import Batch
@@ -30,9 +31,11 @@ class EvenLineTally(LineTally):
         super().__init__(shape, layout, None)
         self._cell_volume = cell_volume
         self._frequencies = np.zeros((shape.subpatches + NOISE_BINS, 0), np.int64)  # (column, count)
+        self._highest_count = 0
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
         highest = batch.highest_count
+        self._highest_count = max(self._highest_count, highest)
         if highest >= len(FALLING_FACTORIALS):
             super().add_runs(lines, batch)
             return
@@ -47,7 +50,10 @@ class EvenLineTally(LineTally):
         _add_frequencies(self._tuples.table, cells, self._frequencies, self._cell_volume, starts, FALLING_FACTORIALS)
         found = np.flatnonzero(cells)
         self._entries.append(Entries(FULL_GRADE << COUNT_BITS | found, cells[found], cells[found] * self._cell_volume))
-        return super().finished(thrown)
+        tally = super().finished(thrown)
+        if self._highest_count >= MOST_COUNTS:
+            return tally
+        return tally._replace(cells=self._frequencies[:, : self._highest_count + 1])
 
 
 @lean_kernel

@@ -7,14 +7,12 @@ import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile, Provenance
-from cellmoments.counting.bins import FULL_GRADE
 from cellmoments.counting.census import Census
 from cellmoments.counting.counts import Counts
-from cellmoments.counting.cpdf import Binned, Cpdf, Histogram, Reading, Sums, Weighed
-from cellmoments.counting.readings import Levels
 from cellmoments.counting.weights import Weights
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved import format_1
+from cellmoments.io.saved.cpdf import read_cpdfs, write_cpdfs
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
 from cellmoments.survey.sample import Account
@@ -64,7 +62,7 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
     if not isinstance(counts, Counts):
         raise InputError(f"counts is a {type(counts).__name__}; give the result of measure, and then the path")
     with RESULT.writing(path, overwrite) as root:
-        put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings), radii=counts.radii)
+        put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings))
         put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
         put(root, **{name: getattr(counts, name) for name in _SINCE_FORMAT_2}, weight_dilution=counts.weight_dilution)
         put(root, wrapped=counts.account.wrapped, command=counts.provenance.command)
@@ -75,30 +73,7 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
             put(root.create_group("census"), **vars(counts.census))
         if counts.weights is not None:
             put(root.create_group("weights"), **vars(counts.weights))
-        for i, cpdf in enumerate(counts.cpdfs):
-            write_cpdf(root.create_group(f"cpdf/{i}"), cpdf)
-
-
-def write_cpdf(group: h5py.Group, cpdf: Cpdf) -> None:
-    """Write the histograms and sums of one radius into `group`."""
-    put(group, radius=cpdf.radius, placement=cpdf.placement, edges=cpdf.edges)
-    put(group, placements=np.array(cpdf.placements, dtype=bytes))
-    put(group.create_group("histogram"), **vars(cpdf.histogram))
-    if cpdf.completeness is not None:
-        put(group, completeness=cpdf.completeness)
-    if cpdf.binned is not None:
-        put(group.create_group("binned"), **vars(cpdf.binned))
-    if cpdf.weighed is not None:
-        _write_weighed(group.create_group("weighed"), cpdf.weighed)
-    for name, sums in (("tuples", cpdf.tuples), ("expected", cpdf.expected)):
-        put(group.create_group(name), by_patch=sums.by_patch, by_subpatch=sums.by_subpatch, noise=sums.noise)
-
-
-def _write_weighed(group: h5py.Group, weighed: Weighed) -> None:
-    put(group, **weighed.levels._asdict())
-    for name, reading in (("even", weighed.even), ("summed", weighed.summed)):
-        put(group.create_group(f"{name}/histogram"), **vars(reading.histogram))
-        put(group.create_group(f"{name}/binned"), **vars(reading.binned))
+        write_cpdfs(root, counts.cpdfs)
 
 
 def read_counts(path: PathLike) -> Counts:
@@ -145,7 +120,7 @@ def read_counts(path: PathLike) -> Counts:
         survey = read_region(root["survey"])
         wrapped = 0 if version == 1 else get(root, "wrapped")[0]
         account = Account(rows, json.loads(left_out), wrapped)
-        cpdfs = tuple(read_cpdf(root[f"cpdf/{i}"], version) for i in range(len(root["radii"])))
+        cpdfs = read_cpdfs(root)
         if version == 1:
             added = format_1.inferred_fields(survey, account, cpdfs[0], dilution)
             format_1.warn_of_cells_in_holes(survey, cpdfs)
@@ -170,36 +145,3 @@ def read_counts(path: PathLike) -> Counts:
 def _read_provenance(root: h5py.Group) -> Provenance:
     command, inputs = get(root, "command", "inputs")
     return Provenance(command, tuple(InputFile(**each) for each in json.loads(inputs.tobytes())))
-
-
-def read_cpdf(group: h5py.Group, version: int = RESULT.version) -> Cpdf:
-    """The histograms and sums of one radius, from a group that was written in result format `version`."""
-
-    def sums(name: str) -> Sums:
-        finest, noise = get(group[name], "by_patch" if version == 1 else "by_subpatch", "noise")
-        return Sums(finest, noise, patches=group[name]["by_patch"].shape[1])
-
-    radius, placement, edges = get(group, "radius", "placement", "edges")
-    placements = (placement,) * (len(edges) - 1)
-    if "placements" in group:
-        placements = tuple(name.decode() for name in group["placements"][...])
-    shell, count, cells, volume = get(group["histogram"], "shell", "count", "cells", "volume")
-    grade = group["histogram/grade"][...] if "grade" in group["histogram"] else np.full(len(shell), FULL_GRADE)
-    return Cpdf(
-        radius=radius,
-        placements=placements,
-        edges=edges,
-        histogram=Histogram(shell, grade, count, cells, volume),
-        tuples=sums("tuples"),
-        expected=sums("expected"),
-        completeness=group["completeness"][...] if "completeness" in group else None,
-        binned=get_record(group["binned"], Binned) if "binned" in group else None,
-        weighed=_read_weighed(group["weighed"]) if "weighed" in group else None,
-    )
-
-
-def _read_weighed(group: h5py.Group) -> Weighed:
-    def reading(name: str) -> Reading:
-        return Reading(get_record(group[name]["histogram"], Histogram), get_record(group[name]["binned"], Binned))
-
-    return Weighed(reading("even"), reading("summed"), Levels(*get(group, *Levels._fields)))

@@ -12,8 +12,8 @@ from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.version import __version__
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
+from cellmoments.io.saved.cpdf import read_cpdfs, write_cpdfs
 from cellmoments.io.saved.format import Format, get, put
-from cellmoments.io.saved.results import read_cpdf, write_cpdf
 from cellmoments.io.saved.survey import region_digest
 from cellmoments.jobs.measure.precision import Measured
 from cellmoments.survey.sample import Sample
@@ -77,11 +77,11 @@ class KeptRadii:
         if not self._path(number).exists():
             return None
         with _PART.reading(self._path(number)) as (root, _):
-            return Measured(read_cpdf(root), get(root, "error")[0])
+            return Measured(read_cpdfs(root)[0], get(root, "error")[0])
 
     def keep(self, number: int, measured: Measured) -> None:
         with _PART.writing(self._path(number), overwrite=True) as root:
-            write_cpdf(root, measured.cpdf)
+            write_cpdfs(root, [measured.cpdf])
             put(root, error=measured.error)
 
     def discard(self) -> None:

@@ -1,0 +1,52 @@
+"""The cells of a box's lattice, by subpatch and count. All of that radius's sums follow from this small table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellmoments.base import limits
+from cellmoments.base.arrays import Array
+
+MOST_COUNTS = 200  # a wider table takes more room in a file than the sums do
+
+_ORDERS = np.arange(limits.MAX_ORDER + 1)
+_FACTORS = np.maximum(np.arange(MOST_COUNTS)[:, None] - _ORDERS[:-1], 0.0)
+_TUPLES = np.cumprod(np.c_[np.ones(MOST_COUNTS), _FACTORS], axis=1)  # (N, k): the falling factorial (N)_k
+
+
+@dataclass(frozen=True)
+class CellTable:
+    """Whole numbers of cells that all stand for one volume and expect one count."""
+
+    by_subpatch: Array  # (subpatch, N): the cells that hold N galaxies
+    noise: Array  # (noise bin, N): those of one half of the strata, less those of the other
+    volume: float  # that a cell stands for, in (Mpc/h)³
+    mean_count: float
+    starts: Array  # the lowest N of each bin of `Binned`
+
+    def tuples(self, cells: Array) -> Array:
+        """The integrals of (N)_k over `by_subpatch` or `noise`, as (1, row, k)."""
+        return np.einsum("rn,nk->rk", cells * self.volume, _TUPLES[: cells.shape[1]])[None]
+
+    def expected(self, cells: Array) -> Array:
+        """The integrals of N̄^k over `by_subpatch` or `noise`, as (1, row, k)."""
+        return np.outer(cells.sum(axis=1) * self.volume, self.mean_count**_ORDERS)[None]
+
+    def binned(self) -> Array:
+        """The volumes (1, subpatch, bin) in the bins of N. That of N = 0 is left at 0."""
+        counts = self.by_subpatch.shape[1]
+        filled = self.starts[self.starts < counts]
+        volumes = np.zeros((1, len(self.by_subpatch), len(self.starts)), np.float32)
+        volumes[0, :, : len(filled)] = np.add.reduceat(self.by_subpatch, filled, axis=1, dtype=np.int64) * self.volume
+        volumes[..., 0] = 0
+        return volumes
+
+
+def added(first: Array | None, second: Array | None) -> Array | None:
+    """The sum of two tables of cells that may differ in their highest count. It is unknown if either is."""
+    if first is None or second is None:
+        return None
+    wide, narrow = (first, second) if first.shape[1] >= second.shape[1] else (second, first)
+    both = wide.copy()
+    both[:, : narrow.shape[1]] += narrow
+    return both
