@@ -1,10 +1,16 @@
 """Plain reference implementations, and shorthand for the tests."""
 
 import csv
+import importlib.util
 import io
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import cellmoments as cm
 from cellmoments.statistics.moments.estimator import Estimator
@@ -12,6 +18,13 @@ from cellmoments.survey.sky import unit_vectors
 
 ROOT = Path(__file__).parents[1]
 FORMATS = ROOT / "tests" / "formats"
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+COMMAND = [sys.executable, "-m", "cellmoments"]
+needs_mpi = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="MPI is not installed")
+
+
+def on_ranks(ranks, *command):
+    return subprocess.run([MPIEXEC, "-n", str(ranks), *command], capture_output=True, text=True, timeout=240)
 
 
 def separations(points, centres, box=None):

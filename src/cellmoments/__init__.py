@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cellmoments.jobs.ensemble.making import ensemble
     from cellmoments.jobs.environment.environment import environment
     from cellmoments.jobs.measure.measurement import measure
+    from cellmoments.jobs.suite.each import measure_each
     from cellmoments.kernels.tree.cylinders import count_in_cylinders
     from cellmoments.kernels.tree.spheres import count_in_spheres
     from cellmoments.mocks.catalogs import mock
@@ -55,6 +56,7 @@ _HOMES = {
     "jobs.ensemble.making": ("ensemble",),
     "statistics.errors.ensemble": ("Ensemble",),
     "jobs.measure.measurement": ("measure",),
+    "jobs.suite.each": ("measure_each",),
     "statistics.moments.result": ("Moments",),
     "statistics.moments.from_counts": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
@@ -123,6 +125,7 @@ __all__ = [
     "forecast_weights",
     "highest_ranked",
     "measure",
+    "measure_each",
     "mock",
     "moments",
     "preset",

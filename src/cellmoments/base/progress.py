@@ -3,7 +3,8 @@
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Protocol, Self
 
 from tqdm import tqdm
@@ -42,6 +43,12 @@ class Progress:
             with suppress(OSError):
                 tqdm.write(line, file=sys.stderr)
                 sys.stderr.flush()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Take the bar off the terminal while others write to it."""
+        with nullcontext() if self._bar is None else tqdm.external_write_mode(file=sys.stderr):
+            yield
 
     def begin(self, label: str, steps: int, done: int = 0) -> None:
         self._label = label

@@ -8,7 +8,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
+from functools import partial
 from typing import Self, TypeVar
 
 from cellmoments.base import limits
@@ -20,6 +21,8 @@ T = TypeVar("T")
 
 _UNITS_AHEAD = 4  # per thread: enough to ride out a slow unit, few enough to keep memory flat
 _UNITS_PER_EXCHANGE = 8  # per thread and rank, between two MPI exchanges
+# Set in a unit of work, so that the workers which that unit starts stop with those that run it.
+_OUTER: "ContextVar[Workers | None]" = ContextVar("outer workers", default=None)
 
 
 class Workers:
@@ -32,6 +35,7 @@ class Workers:
         self.is_root = is_root(self.comm)
         self._pool = ThreadPoolExecutor(self.threads)
         self._stopping = threading.Event()
+        self._outer = _OUTER.get()
 
     def __enter__(self) -> Self:
         return self
@@ -47,15 +51,20 @@ class Workers:
         """For a long unit to call between its steps, so that an interrupt need not wait for it."""
         if self._stopping.is_set():
             raise CancelledError
+        if self._outer is not None:
+            self._outer.stop_if_asked()
 
     def start(self, task: Callable[[], T]) -> Future[T]:
-        return self._pool.submit(copy_context().run, task)
+        self.stop_if_asked()
+        context = copy_context()
+        context.run(_OUTER.set, self)
+        return self._pool.submit(context.run, task)
 
     def local_map(self, task: Callable[[int], T], units: range) -> Iterator[T]:
         """task(unit) for each unit, in order, on this process's threads."""
         pending: deque[Future[T]] = deque()
         for unit in units:
-            pending.append(self._pool.submit(copy_context().run, task, unit))
+            pending.append(self.start(partial(task, unit)))
             if len(pending) > _UNITS_AHEAD * self.threads:
                 yield pending.popleft().result()
         while pending:

@@ -13,6 +13,7 @@ FOOTPRINTS = ("sky_box", "full_sky", "cone", "mask", "randoms", "box")
 # A flag from one of these groups displaces the file's choice from the same group.
 _ALTERNATIVES = (
     FOOTPRINTS,
+    ("catalog", "list"),
     ("z_range", "distance_range"),
     ("nz", "schechter", "volume_limited"),
     ("z", "cz", "distance"),
@@ -23,7 +24,7 @@ _ALTERNATIVES = (
     ("at_z", "at_cz", "at_distance"),
 )
 # In a survey file these options are paths, relative to that file.
-_FILES = ("catalog", "mask", "randoms", "veto", "nz", "centres", "at")
+_FILES = ("catalog", "list", "mask", "randoms", "veto", "nz", "centres", "at")
 
 
 class Settings(SimpleNamespace):

@@ -24,12 +24,25 @@ _NO_FOOTPRINT = "the footprint is not given; add --sky-box, --full-sky, --cone, 
 Range = tuple[float, float]
 
 
-def catalog_and_survey(settings: Settings) -> tuple[cm.Catalog, Region]:
-    """The catalog and its region, cut by --subsample and --rank. A box in the file's header is put in `settings`."""
+def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tuple[cm.Catalog, Region]:
+    """The catalog and its region, cut by --subsample and --rank. A box in the file's header is put in `settings`.
+
+    `shared` is the survey of `shared_survey`, which then need not be made again.
+    """
     catalog = _checked_catalog(settings)
     if header := catalog.origin.box:
         settings.box = _box_sides(catalog, header, settings)
-    return _with_survey(catalog, settings)
+    return _with_survey(catalog, settings, shared)
+
+
+def shared_survey(settings: Settings) -> Region | None:
+    """The survey on the sky that all catalogs of a suite sample, or None for boxes, which depend on each header."""
+    _check_flags(settings)
+    if settings.box:
+        _periodic_box(settings)  # which refuses the options that cannot apply
+    if settings.box or not settings.given("preset", *FOOTPRINTS):
+        return None
+    return survey_from(settings)
 
 
 def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region | None]:
@@ -47,15 +60,19 @@ def _checked_catalog(settings: Settings) -> cm.Catalog:
     """Read the catalog, which may take long, once the mistakes that show without it are ruled out."""
     if not settings.catalog:
         raise InputError("no catalog is given; name its file")
+    _check_flags(settings)
+    return catalogs.catalog_from(settings)
+
+
+def _check_flags(settings: Settings) -> None:
     if settings.given("preset", *FOOTPRINTS):
         _check_footprint_flags(settings)
     if len(settings.given("rank", "rank_density")) == 1:
         raise InputError("--rank and --rank-density go together; give both, or neither")
-    return catalogs.catalog_from(settings)
 
 
-def _with_survey(catalog: cm.Catalog, settings: Settings) -> tuple[cm.Catalog, Region]:
-    survey = survey_from(settings, catalog)
+def _with_survey(catalog: cm.Catalog, settings: Settings, shared: Region | None = None) -> tuple[cm.Catalog, Region]:
+    survey = shared or survey_from(settings, catalog)
     if settings.subsample is not None:
         catalog, survey = cm.volume_limited_subsample(
             catalog, survey, settings.subsample, mag_limit=settings.mag_limit, k_correction=settings.k_correction

@@ -1,4 +1,3 @@
-import importlib.util
 import multiprocessing
 import os
 import re
@@ -14,24 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import uniform_moments
+from helpers import COMMAND, MPIEXEC, needs_mpi, on_ranks, uniform_moments
 
 import cellmoments as cm
 from cellmoments.jobs.measure import radii as all_radii
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-COMMAND = [sys.executable, "-m", "cellmoments"]
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 1,20 --seed 1"
-
-needs_mpi = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="MPI is not installed")
 
 
 def measured(catalog, survey):
     return uniform_moments(cm.measure(catalog, survey, [1, 4, 12], cells=100_000, seed=1))
-
-
-def on_ranks(ranks, *command):
-    return subprocess.run([MPIEXEC, "-n", str(ranks), *command], capture_output=True, text=True, timeout=240)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

@@ -42,6 +42,26 @@ def pieces_of(paths: list[PathLike], request: Request) -> Pieces | None:
     return None
 
 
+def whole_output(path: Path) -> list[Path]:
+    """All the files of the output that `path` is a piece of, or else that file alone.
+
+    Only a file that is numbered as pieces are is opened.
+    """
+    if not (_PIECE.fullmatch(path.name) or _PIECE.fullmatch(path.resolve().name)):
+        return [path]
+    try:
+        pieces = _of_snapshot(path) if first_bytes(path, 8).startswith(HDF5_MAGIC) else _of_halo_list(path, [path])
+    except (InputError, OSError):  # reading the catalog will report it
+        return [path]
+    return pieces or [path]
+
+
+def without_piece_number(name: str) -> str:
+    """The name of a first piece as that of its whole output: snap.hdf5 for snap.0.hdf5."""
+    match = _PIECE.fullmatch(name)
+    return match["stem"][:-1] + match["ending"] if match else name
+
+
 def _of_snapshot(path: Path) -> list[Path]:
     """All the files of an HDF5 file's snapshot, named as snap.0.hdf5 is. Empty unless its header counts several."""
     with reading(path) as local:

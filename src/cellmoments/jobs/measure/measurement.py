@@ -127,7 +127,7 @@ def measure(
         with failing_together(workers.comm):
             radii = checked_radii(radii)
             own_seed = checked_seed(seed)
-            settings = _checked_settings(cells, precision, placement, patches, shells, len(radii))
+            settings = checked_settings(cells, precision, placement, patches, shells, len(radii))
             for radius in radii:
                 checked_region(survey).shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
@@ -201,7 +201,7 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     return replace(blank, cpdfs=tuple(each.cpdf for each in results))
 
 
-def _checked_settings(
+def checked_settings(
     cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int
 ) -> Settings:
     """The options as a result records them. Refuses them if a result of this many `radii` would not fit in memory."""

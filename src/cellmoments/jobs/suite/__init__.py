@@ -1,0 +1,4 @@
+"""`measure_each`: many catalogs, each to a result of its own in one folder.
+
+`folder` decides what is still to do and under which names, and `running` does it.
+"""

@@ -1,0 +1,156 @@
+"""The public call that measures many catalogs."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from cellmoments.base.checks import checked_radii
+from cellmoments.base.messages import InputError
+from cellmoments.base.mpi import Communicator
+from cellmoments.io.catalogs.reading import read_catalog
+from cellmoments.io.files import PathLike
+from cellmoments.jobs.suite.running import Method, Options, run_suite
+from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.region import Region, checked_region
+
+
+def measure_each(
+    files: Iterable[PathLike],
+    survey: Region | None,
+    radii: ArrayLike,
+    out: PathLike,
+    *,
+    read: Callable[[Path], Catalog] | None = None,
+    cells: int | None = None,
+    precision: float | None = None,
+    placement: str = "auto",
+    seed: int | None = None,
+    threads: int | None = None,
+    comm: Communicator | None = None,
+    patches: int = 32,
+    shells: int = 64,
+    drop_repeats: bool = False,
+    progress: bool = False,
+    resume: bool = False,
+    fixed_number: bool | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Measure each of many catalogs, and save their results in one folder.
+
+    Each result equals that of `measure` with the same arguments and seed. Threads and MPI ranks take whole catalogs,
+    as many at once as fit in half the memory, and share the tables of the survey's mask.
+
+    Called again, it skips the catalogs that have their result. It refuses a folder that holds results of other
+    settings. A catalog that cannot be measured draws a warning, and the others go on.
+
+    Parameters
+    ----------
+    files : iterable of str or path-like
+        A file for each catalog. The pieces of a snapshot make one catalog, however many of them are listed.
+    survey : Survey, PeriodicBox or None
+        The region that every catalog samples. With None, each is in the box that its header gives.
+    radii : float or array_like
+        The radii of the cells, in h⁻¹Mpc or as a quantity.
+    out : str or path-like
+        The folder for the results, which is made if need be.
+    read : callable, optional
+        A function from a path to a `Catalog`, by default `read_catalog`. Give that its options with
+        ``functools.partial``, or write a reader for a format of your own. Several threads call it at once. A change in
+        its source or its partial arguments counts as one of the settings, but a change in a variable that it uses does
+        not.
+    cells, precision, placement : optional
+        As for `measure`.
+    seed : int, optional
+        The seed that places the cells of every catalog. By default it is that of the folder, or one is drawn.
+    threads : int, optional
+        The number of threads. By default all available cores are used.
+    comm : mpi4py.MPI.Comm, optional
+        The MPI ranks that share the catalogs. Every rank makes the same call.
+    patches, shells, drop_repeats : optional
+        As for `measure`.
+    progress : bool, default False
+        Whether to show the seed, and the progress of a long run, on standard error.
+    resume : bool, default False
+        Whether each finished radius is kept too, for catalogs that take long.
+    fixed_number : bool, optional
+        As for `measure`.
+    overwrite : bool, default False
+        Whether to delete the results of these catalogs first, and measure them all.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The result file of each catalog, in their order.
+
+    Raises
+    ------
+    InputError
+        At the start, if the folder holds results of other settings. At the end, if a catalog could not be measured.
+
+    Warns
+    -----
+    CellMomentsWarning
+        As `measure` does. A warning that several catalogs share is given once.
+
+    See Also
+    --------
+    measure : Measures one catalog.
+
+    Examples
+    --------
+    >>> box = cm.PeriodicBox(100, density=0.002)
+    >>> for seed in (1, 2):
+    ...     cm.mock(box, seed=seed).to_table().write(f"mock_{seed}.fits")
+    >>> results = cm.measure_each(["mock_1.fits", "mock_2.fits"], box, [5, 10], "results", cells=10_000, seed=1)
+    >>> [path.name for path in results]
+    ['mock_1.h5', 'mock_2.h5']
+    """
+    if isinstance(files, str | os.PathLike):
+        raise InputError("the catalogs are given as one name; give a list of their files")
+    if read is not None and not callable(read):
+        raise InputError(f"read is a {type(read).__name__}; give a function from a path to a Catalog")
+    reader = read or read_catalog
+    shared = None if survey is None else checked_region(survey)
+
+    def load(path: Path) -> tuple[Catalog, Region]:
+        catalog = reader(path)
+        if not isinstance(catalog, Catalog):
+            raise InputError(f"the reader gave a {type(catalog).__name__}; let it return a Catalog")
+        if shared is not None:
+            return catalog, shared
+        if catalog.box is None:
+            raise InputError("its header gives no box; give a survey or a PeriodicBox")
+        return catalog, PeriodicBox(catalog.box)
+
+    options = Options(
+        cells=cells,
+        precision=precision,
+        placement=placement,
+        patches=patches,
+        shells=shells,
+        drop_repeats=drop_repeats,
+        fixed_number=fixed_number,
+    )
+    method = Method(load, checked_radii(radii), options, shared, {"the reader": _in_words(reader)}, resume)
+    report = run_suite(
+        files, out, method, seed=seed, threads=threads, comm=comm, overwrite=overwrite, progress=progress
+    )
+    report.raise_if_failed()
+    return report.results
+
+
+def _in_words(read: Callable[[Path], Catalog]) -> str:
+    """The name of a reader, with its partial arguments and a checksum of its source where that can be had."""
+    if isinstance(read, partial):
+        return f"{_in_words(read.func)} with {[*read.args, *sorted(read.keywords.items())]}"
+    name = getattr(read, "__qualname__", type(read).__name__)
+    try:
+        return f"{name} ({hashlib.sha256(inspect.getsource(read).encode()).hexdigest()[:8]})"
+    except (OSError, TypeError):
+        return name
