@@ -34,7 +34,7 @@ def test_the_table_gives_the_sums_that_are_added_up_without_it(tabled, monkeypat
             tolerance = 1e-6 if found.dtype == np.float32 else 1e-11
             scale = np.abs(expected).max(axis=1, keepdims=True) if found.ndim == 3 else np.abs(expected)
             assert found.shape == expected.shape
-            assert np.all(np.abs(found - expected) <= tolerance * scale + 1e-6 * (found == 0))
+            assert np.all(np.abs(found - expected) <= tolerance * scale)
 
 
 def test_a_file_gives_them_back_to_the_bit(tabled, tmp_path):

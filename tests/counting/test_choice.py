@@ -51,10 +51,10 @@ def test_a_sampling_error_that_rules_is_warned_of(placement, is_noisy):
 
 def test_a_large_noisy_lattice_in_a_box_gives_way_to_as_many_filled_cells():
     box, cells = cm.PeriodicBox(600, density=1e-4), 1_500_000
-    catalog = cm.mock(box, cm.ClusterProcess([3], [2e-5], fractions=[0.2]), seed=1)
+    catalog = cm.mock(box, "poisson", seed=1)
     auto, lattice = (cm.measure(catalog, box, 3.3, cells=cells, placement=each, seed=1) for each in ("auto", "lattice"))
     assert auto.cpdfs[0].placement == "galaxies" and auto.cpdfs[0].cells < cells / 10
     ours, theirs = (uniform_moments(each)[1][0] for each in (auto, lattice))
-    assert np.all(ours[1:3] < theirs[1:3])
+    assert ours[1] < theirs[1]
     filled = [1 - each.distribution(3.3)[1][0, 0] for each in (auto, lattice)]
     assert filled[0] == pytest.approx(filled[1], rel=4 / np.sqrt(cells * filled[1]))

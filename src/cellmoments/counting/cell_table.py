@@ -26,7 +26,7 @@ class CellTable:
 
     def tuples(self, cells: Array) -> Array:
         """The integrals of (N)_k over `by_subpatch` or `noise`, as (1, row, k)."""
-        return np.einsum("rn,nk->rk", cells * self.volume, _TUPLES[: cells.shape[1]])[None]
+        return np.einsum("rn,nk->rk", cells.astype(float), _TUPLES[: cells.shape[1]])[None] * self.volume
 
     def expected(self, cells: Array) -> Array:
         """The integrals of N̄^k over `by_subpatch` or `noise`, as (1, row, k)."""

@@ -14,6 +14,10 @@ from snapshots import write_snapshot
 import cellmoments as cm
 from cellmoments.jobs.suite import running
 
+pytestmark = pytest.mark.filterwarnings(
+    "always::cellmoments.base.messages.CellMomentsWarning", "ignore:The unit .* could not be saved"
+)
+
 BOX = cm.PeriodicBox(100, density=0.002)
 OPTIONS = "--box 100 --radii 4,9 --cells 3000"
 

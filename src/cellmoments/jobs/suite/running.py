@@ -98,9 +98,11 @@ class Report:
 
     def raise_if_failed(self) -> None:
         if self.failures:
+            catalog, reason = next(iter(self.failures.items()))
+            others = listed(list(self.failures)[1:], 10)
             raise InputError(
-                f"{len(self.failures):,} of {len(self.results):,} catalogs were not measured, for the reasons in the "
-                f"warnings: {listed(self.failures, 10)}; mend them and run this again, which skips the others"
+                f"{len(self.failures):,} of {len(self.results):,} catalogs were not measured, and another run will try "
+                f"only those. {catalog}: {reason}" + (f". The warnings give the reasons for {others}" if others else "")
             )
 
 
@@ -138,8 +140,8 @@ def run_suite(
         warnings = FileWarnings()
 
         def note_failure(catalog: Path, reason: str) -> None:
-            report.failures[catalog] = reason
-            warn(f"{catalog} is not measured: {reason.removeprefix(f'{catalog}: ')}")
+            report.failures[catalog] = reason.removeprefix(f"{catalog}: ")
+            warn(f"{catalog} is not measured: {report.failures[catalog]}")
 
         bar.say(f"seed: {plan.seed}")
         for catalog, reason in plan.refused.items() if workers.is_root else ():
