@@ -103,7 +103,7 @@ class Engine(ABC, Generic[Space]):
         space = self.space
         run = Run(space.radius, self.galaxies.shape(space.shells), self.seed, self.workers)
         zones = [self._zone(name, run, np.array(placements) == name) for name in sorted(set(placements))]
-        cells = space.cell_density() * space.shell_volumes
+        cells = space.cell_density() * space.shell_volumes if len(zones) > 1 else np.ones(space.shells)
         shares = np.array([max(cells[zone.shells].sum() / cells.sum(), _LEAST_SHARE) for zone in zones])
         for zone, share in zip(zones, shares / shares.sum()):
             if "precision" in self.settings:

@@ -36,7 +36,7 @@ class _BoxEngine(Engine[BoxCells]):
     def _cells_for(self, placements: Sequence[str]) -> float:
         """Cells around galaxies are never empty. In the place of a large lattice they match only its filled cells."""
         cells = self.settings["cells"]
-        if not self._has_many_cells or list(placements) == self.placements():
+        if placements[0] != "galaxies" or not self._has_many_cells or list(placements) == self.placements():
             return cells
         return cells * float(np.clip(self.space.mean_galaxies[0], _LEAST_FILLED, 1))
 

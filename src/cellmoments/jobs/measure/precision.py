@@ -100,17 +100,18 @@ def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
     The weights are the uniform one and one near the optimal.
     """
     estimator = Estimator(cpdf)
-    shells = estimator.shells(blank)
-    errors = []
-    for k in range(1, TARGET_ORDERS + 1):
-        uniform = np.ones(len(estimator.shares))
-        near_optimal = iterate(estimator, shells, k, "approximate").weights if len(uniform) > 1 else uniform
-        for weights in (uniform, near_optimal):
-            moment = estimator.moment(k, weights)
-            noise = estimator.noise_by_shell(k, weights)
-            if moment > 0:
-                parts = [noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones]
-                errors.append(np.linalg.norm(parts, axis=1) / moment)
-            else:
-                errors.append(np.array([0.0 if zone.finds_every_tuple else np.inf for zone in zones]))
-    return np.reshape(errors, (TARGET_ORDERS, -1, len(zones))).T
+    uniform = np.ones(len(estimator.shares))
+
+    def errors_with(k: int, weights: Array) -> Array:
+        moment = estimator.moment(k, weights)
+        if moment <= 0:
+            return np.array([0.0 if zone.finds_every_tuple else np.inf for zone in zones])
+        noise = estimator.noise_by_shell(k, weights)
+        return np.linalg.norm([noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones], axis=1) / moment
+
+    orders = range(1, TARGET_ORDERS + 1)
+    plain = weighted = [errors_with(k, uniform) for k in orders]
+    if len(uniform) > 1:
+        shells = estimator.shells(blank)
+        weighted = [errors_with(k, iterate(estimator, shells, k, "approximate").weights) for k in orders]
+    return np.moveaxis([plain, weighted], -1, 0)
