@@ -17,6 +17,7 @@ PHRASES = {
     "`dec` and `frame`": "--lat and --frame",
     "`selection` or randoms": "--nz, --schechter, --volume-limited or --randoms",
     "`selection`": "--nz, --schechter or --density",
+    "`measure_each`": "measure --each",
     "`survey_figure`": "cellmoments info --plot",
 }
 ENSEMBLE_CALL = "`moments(counts, ensemble=ensemble(counts, mocks=200))`"

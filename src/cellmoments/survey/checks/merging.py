@@ -42,7 +42,7 @@ def check_files_cluster_together(positions: Array, files: Array) -> None:
     if within - between > _SIGNIFICANT * noise and between < _APART * within:
         warn(
             "the files fill the same volume but do not cluster together, as if each were a realisation of its own; "
-            "as one catalog they dilute the clustering, so measure each alone"
+            "as one catalog they dilute the clustering, so measure each alone, as `measure_each` does"
         )
 
 
