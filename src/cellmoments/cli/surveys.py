@@ -39,7 +39,7 @@ def shared_survey(settings: Settings) -> Region | None:
     """The survey on the sky that all catalogs of a suite sample, or None for boxes, which depend on each header."""
     _check_flags(settings)
     if settings.box:
-        _periodic_box(settings)  # which refuses the options that cannot apply
+        _periodic_box(settings).check_radius(max(settings.radii))  # mistakes that would fail every catalog
     if settings.box or not settings.given("preset", *FOOTPRINTS):
         return None
     return survey_from(settings)

@@ -36,6 +36,10 @@ def test_files_of_every_released_format_open(path):
     assert np.array_equal(np.ma.getmaskarray(result["cumulant_error"]), np.ma.getmaskarray(result["cumulant"]))
 
 
+def test_one_of_those_files_holds_a_table_of_cells():
+    assert [cpdf.table is not None for cpdf in cm.read_counts(FORMATS / "v3-box.h5").cpdfs] == [True, False]
+
+
 def test_an_ensemble_of_every_released_format_opens():
     counts, expected = cm.read_counts(FORMATS / "v2-box.h5"), csv_columns((FORMATS / "ensemble-v1.csv").read_text())
     ensemble = cm.read_ensemble(FORMATS / "ensemble-v1.h5")

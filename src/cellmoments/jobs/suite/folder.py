@@ -17,6 +17,7 @@ from cellmoments.io.saved.results import RESULT, read_counts
 from cellmoments.jobs.suite.catalogs import CatalogFiles, result_names
 
 _RECORD = ".cellmoments-suite.json"
+_LONGEST_SHOWN = 80  # characters of a setting in a message
 _ANOTHER = "choose another folder, or give `overwrite=True` and all of its catalogs to measure them again"
 
 
@@ -137,12 +138,18 @@ def _require_no_mixture(folder: Path, earlier: _Record, record: _Record, replace
         raise InputError(f"{printable(folder)} holds results of unknown settings ({listed(unknown, 3)}); {_ANOTHER}")
     before, now = (each.settings | {"`seed`": str(each.seed)} for each in (earlier, record))
     changes = [
-        f"{name} is {now.get(name, 'not given')} and was {before.get(name, 'not given')}"
+        f"{name} is {_shown(now.get(name))} and was {_shown(before.get(name))}"
         for name in now | before
         if now.get(name) != before.get(name)
     ]
     if changes and any(path.name in earlier.catalogs for path in remaining):
         raise InputError(f"{printable(folder)} holds results of other settings ({listed(changes, 3)}); {_ANOTHER}")
+
+
+def _shown(setting: str | None) -> str:
+    if setting is None:
+        return "not given"
+    return setting if len(setting) <= _LONGEST_SHOWN else f"{setting[:_LONGEST_SHOWN]}..."
 
 
 def _is_result(path: Path) -> bool:
