@@ -4,7 +4,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import cellmoments as cm
+from cellmoments.base import compiling
 from cellmoments.cli.main import main
+
+compiling.said.set()  # what a test reads on standard error must not depend on the state of the kernel cache
 
 # The first call of a kernel compiles it, so no example has a deadline.
 settings.register_profile(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from astropy.cosmology import LambdaCDM, Planck18
+from astropy.cosmology import FlatLambdaCDM, LambdaCDM, Planck18
 from helpers import random_directions
 from scipy.integrate import quad
 
@@ -14,6 +14,14 @@ def test_flat_distances_against_quadrature():
         exact = 2997.92458 * quad(lambda x: (0.25 * (1 + x) ** 3 + 0.75) ** -0.5, 0, z)[0]
         assert distances.comoving(z) == pytest.approx(exact, rel=1e-7)
         assert distances.redshift(exact) == pytest.approx(z, rel=1e-7)
+
+
+@pytest.mark.parametrize("omega_m", [0.01, 0.3, 1])
+def test_flat_distances_against_astropy(omega_m):
+    ours = cm.Survey(cm.FullSky(), z_range=(0, 1), omega_m=omega_m).distances
+    theirs = cm.Survey(cm.FullSky(), z_range=(0, 1), cosmology=FlatLambdaCDM(100, omega_m, Tcmb0=0)).distances
+    np.testing.assert_allclose(ours.comoving_grid, theirs.comoving_grid, rtol=1e-11)
+    np.testing.assert_allclose(ours.luminosity_grid, theirs.luminosity_grid, rtol=1e-11)
 
 
 def test_any_astropy_cosmology():

@@ -1,7 +1,6 @@
 """Functions on an even grid, which need no search."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
@@ -21,5 +20,7 @@ def interpolated(places: Array, grid: Array, values: Array) -> Array:
 
 def upper_envelope(grid: Array, values: Array, reach: float) -> Array:
     """Values that, interpolated, bound the function within `reach` of each place."""
+    from scipy.ndimage import maximum_filter1d
+
     steps = min(int(reach / (grid[1] - grid[0])), len(grid)) + 2
     return maximum_filter1d(values, 2 * steps + 1, mode="nearest")

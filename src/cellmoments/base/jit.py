@@ -17,7 +17,10 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from cellmoments.base import compiling
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -42,6 +45,20 @@ class _MendingCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+class _CompileListener(event.Listener):
+    """Passes on that one of this package's functions is being compiled, which one loaded from the cache is not."""
+
+    def on_start(self, started: event.Event) -> None:
+        if str(started.data["dispatcher"].py_func.__module__).startswith("cellmoments."):
+            compiling.note_start()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
+
+
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a function that Python calls. It runs without the GIL, and is cached on disk."""
     return _compiled(function)
@@ -55,11 +72,15 @@ def lean_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
 def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a function that only kernels call. It is inlined there, and cannot allocate."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    # numba would compile it again for each constant that it is called with, and for each variable that starts as one.
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
+    return compiled
 
 
 def _compiled(function: Callable[Arguments, Result], **options: object) -> Callable[Arguments, Result]:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     source = Path(function.__code__.co_filename)
     try:
         checksum = _checksum_with_imports(source)

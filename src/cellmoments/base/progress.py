@@ -4,10 +4,12 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import Protocol, Self
 
 from tqdm import tqdm
+
+from cellmoments.base import compiling
 
 _QUIET_SECONDS = 2.0
 _LOG_GROWTH = 3.0  # each line of a log comes when the run is this many times as old as at the last,
@@ -27,13 +29,17 @@ class Progress:
         self._started = time.monotonic()
         self._due = self._started + _QUIET_SECONDS if enabled else float("inf")
         self._bar: tqdm | None = None
+        self._notices = ExitStack()
         self.begin("", 0)
 
     def __enter__(self) -> Self:
+        if self._enabled:
+            self._notices.enter_context(compiling.announced())
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._due = float("inf")  # a thread that is still winding down stays silent
+        self._notices.close()
         if self._bar is not None:
             self._bar.close()
 

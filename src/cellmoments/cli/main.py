@@ -15,7 +15,7 @@ import click
 
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.version import __version__
-from cellmoments.cli import ranks
+from cellmoments.cli import process, ranks
 from cellmoments.cli.commands.demo import demo
 from cellmoments.cli.commands.design import design
 from cellmoments.cli.commands.distribution import distribution
@@ -88,6 +88,8 @@ def _stopping_at_sigterm() -> Iterator[None]:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line on `arguments`, by default the process's own. Each warning is shown once."""
+    if arguments is None:
+        process.prepare(command="".join(sys.argv[1:2]))
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, *details: object, **more: object) -> None:

@@ -6,7 +6,6 @@ import cellmoments as cm
 from cellmoments.base.messages import InputError
 from cellmoments.cli.number_lists import Numbers
 from cellmoments.cli.settings import Settings
-from cellmoments.io.model_tables import read_model_table
 from cellmoments.theory.hierarchy import PAPER_Q
 from cellmoments.theory.models import ClusteringModel
 
@@ -47,12 +46,14 @@ def _model_from(settings: Settings, default: str | None) -> ClusteringModel | No
         numbers = Numbers(2).convert(argument, None, None) if argument else ()
         return (cm.CDM if kind == "cdm" else cm.PowerLaw)(*numbers, q=q)
     if kind in ("xi", "pk") and argument:
+        from cellmoments.io.model_tables import read_model_table
+
         table = read_model_table(argument, kind, settings.hubble)
         return (cm.CorrelationTable if kind == "xi" else cm.PowerTable)(*table, q=q)
     raise InputError(f"the model {settings.model!r} is unknown; give cdm, power-law, xi:FILE or pk:FILE")
 
 
-def haloes_from(settings: Settings) -> cm.HaloProcess | None:
+def haloes_from(settings: Settings) -> "cm.HaloProcess | None":
     """The halo process, or None if no option sets any of its parameters."""
     if not settings.given(*HALO_OPTIONS):
         return None

@@ -6,7 +6,10 @@ from types import SimpleNamespace
 import click
 from click.core import ParameterSource
 
+from cellmoments.base import compiling
 from cellmoments.base.messages import InputError, printable
+from cellmoments.base.mpi import is_root
+from cellmoments.cli import ranks
 
 FOOTPRINTS = ("sky_box", "full_sky", "cone", "mask", "randoms", "box")
 
@@ -44,7 +47,15 @@ def _is_set(value: object) -> bool:
 
 
 def settings_of(context: click.Context) -> Settings:
-    """The running command's settings. Flags override the survey file.
+    """The running command's settings. From here on the command says if it compiles, unless it is to be quiet."""
+    settings = _merged_settings(context)
+    if is_root(ranks.running()) and not settings.given("quiet"):
+        context.with_resource(compiling.announced())
+    return settings
+
+
+def _merged_settings(context: click.Context) -> Settings:
+    """The flags, and the survey file's values for the options that no flag overrides.
 
     One file serves all commands: each takes the keys that it has options for.
     """

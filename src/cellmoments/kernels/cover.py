@@ -50,7 +50,7 @@ class Cover:
 
         Uniform fractions give uniform directions, and close fractions mostly give close ones.
         """
-        return directions_along(self.pixels, range_bits(self.order), fractions)
+        return directions_along(self.pixels, range_bits(self.order), np.ascontiguousarray(fractions))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """One random direction in each of `count` parts of equal area."""

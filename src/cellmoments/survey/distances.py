@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.base.checks import checked_number
 from cellmoments.base.choices import DEFAULT_OMEGA_M
 from cellmoments.base.limits import MAX_REDSHIFT
 from cellmoments.base.messages import InputError
+from cellmoments.base.splines import CubicSpline
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW
@@ -38,22 +38,22 @@ class Distances:
 
     def comoving(self, redshift: ArrayLike) -> Array:
         """The comoving distance at each redshift."""
-        return np.asarray(self._splines[0](redshift))
+        return self._splines[0](redshift)
 
     def redshift(self, distance: ArrayLike) -> Array:
         """The redshift at each comoving distance."""
-        return np.asarray(self._splines[1](distance))
+        return self._splines[1](distance)
 
     def luminosity(self, distance: ArrayLike) -> Array:
         """The luminosity distance at each comoving distance."""
-        return np.asarray(self._splines[2](distance))
+        return self._splines[2](distance)
 
     def curvature_error(self, distance: float) -> float:
         """How far transverse lengths at `distance` are from the Euclidean ones, as a fraction."""
         return float(abs(self.luminosity(distance) / (1 + self.redshift(distance)) / distance - 1))
 
 
-def distances_of(cosmology: "FLRW | Distances", description: str | None = None) -> Distances:
+def distances_of(cosmology: "FLRW | Distances") -> Distances:
     """Tabulate an astropy cosmology. `Distances` are handed back as they are."""
     if isinstance(cosmology, Distances):
         return cosmology
@@ -65,15 +65,18 @@ def distances_of(cosmology: "FLRW | Distances", description: str | None = None) 
     )
     if not np.all(np.diff(comoving) > 0):
         raise InputError(f"distance does not grow with redshift in {cosmology}; check its parameters")
-    return Distances(_GRID, comoving, luminosity, description or str(cosmology))
+    return Distances(_GRID, comoving, luminosity, str(cosmology))
 
 
 @lru_cache(maxsize=16)
 def flat_distances(omega_m: float) -> Distances:
-    """The distances in flat ΛCDM without radiation."""
-    from astropy.cosmology import FlatLambdaCDM
-
-    return distances_of(FlatLambdaCDM(H0=100, Om0=omega_m, Tcmb0=0), f"flat, Omega_m = {omega_m:g}")
+    """The distances in flat ΛCDM without radiation. They equal astropy's, which is slow to import."""
+    nodes, weights = gauss_nodes(4)
+    steps = np.diff(_GRID)
+    redshifts = _GRID[:-1, None] + steps[:, None] * nodes
+    hubble_rates = 100 * np.sqrt(omega_m * (1 + redshifts) ** 3 + 1 - omega_m)  # h km/s/Mpc
+    comoving = np.r_[0.0, np.cumsum(steps * (SPEED_OF_LIGHT / hubble_rates * weights).sum(axis=1))]
+    return Distances(_GRID, comoving, (1 + _GRID) * comoving, f"flat, Omega_m = {omega_m:g}")
 
 
 def survey_distances(omega_m: float | None, cosmology: "FLRW | Distances | None" = None) -> Distances:

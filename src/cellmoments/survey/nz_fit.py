@@ -1,10 +1,10 @@
 """A smooth n(r) fitted to counts: a cubic spline in log n, by Poisson likelihood."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
+from cellmoments.base.splines import spline_basis
 
 CATALOG_INTERVALS = (2,)  # five parameters follow a selection function and leave the clustering alone
 CATALOG_PARAMETERS = CATALOG_INTERVALS[0] + 3
@@ -29,21 +29,11 @@ def fitted_density(
     volumes = solid_angle * np.diff(edges**3) / 3
     worth = 1.0 if weights is None else weights.sum() / (weights**2).sum()  # weighted counts as Poisson ones
     fits = [_fit(counts * worth, volumes * worth, count) for count in intervals]
-    spline = min(fits, key=lambda fit: fit[0])[1]
-    return edges, np.exp(spline(np.linspace(0, 1, _BINS + 1)))
+    return edges, np.exp(min(fits, key=lambda fit: fit[0])[1])
 
 
-def spline_basis(places: Array, intervals: int) -> Array:
-    """(place, parameter): the change of log n with each parameter, at places from 0 to 1 along the span."""
-    return BSpline.design_matrix(places, _knots(intervals), 3).toarray()
-
-
-def _knots(intervals: int) -> Array:
-    return np.arange(-3, intervals + 4) / intervals
-
-
-def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, BSpline]:
-    """The spline of log n that fits the bins' counts, by Newton's method. Half of Akaike's criterion comes first."""
+def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, Array]:
+    """Fit a spline to the bins' counts by Newton's method: half of Akaike's criterion, and log n at the bins' edges."""
     basis = spline_basis((np.arange(_BINS) + 0.5) / _BINS, intervals)
     bends = np.diff(np.eye(intervals + 3), 2, axis=0)
     penalty = _STIFFNESS * bends.T @ bends
@@ -56,4 +46,4 @@ def _fit(counts: Array, volumes: Array, intervals: int) -> tuple[float, BSpline]
         if np.abs(step).max() < 1e-9:
             break
     cost = expected.sum() - counts @ (basis @ coefficients) + len(coefficients)
-    return float(cost), BSpline(_knots(intervals), coefficients, 3)
+    return float(cost), spline_basis(np.linspace(0, 1, _BINS + 1), intervals) @ coefficients

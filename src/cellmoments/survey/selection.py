@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_length, checked_number
@@ -114,6 +113,8 @@ def distance_modulus(
 
 def upper_gamma(a: float, x: Array) -> Array:
     """The unregularised upper incomplete gamma function, also for a <= 0."""
+    from scipy import special
+
     if abs(a) < 1e-9:
         return special.exp1(x)
     if a > 0:

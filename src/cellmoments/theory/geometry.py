@@ -7,13 +7,13 @@ which makes the noise smooth in angle: it then cancels in ξ̄(L) as the positiv
 """
 
 import numpy as np
-from scipy.stats import qmc
 
 from cellmoments.base.arrays import Array, gauss_nodes, ratio
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
 from cellmoments.kernels import pixels
 from cellmoments.survey.survey import Survey
+from cellmoments.theory.quadrature import sobol_points
 
 _RAYS = 1 << 15
 _RAYS_AT_ONCE = 1 << 11
@@ -32,7 +32,7 @@ class Geometry:
         self._footprint = survey.footprint
         cover = survey.footprint.cover
         self.mean_completeness = self._footprint.solid_angles[1] / self._footprint.solid_angles[0]
-        draws = qmc.Sobol(3, bits=52, seed=seed).random(_RAYS)
+        draws = sobol_points(_RAYS, seed)
         draws = draws[np.argsort(draws[:, 0])]
         origins = cover.directions(draws[:, 0])
         middle = origins.mean(axis=0)
@@ -46,9 +46,11 @@ class Geometry:
             self._top = min(1.05 * self._footprint.edge_sine(origins).max(), 1.0)
         self._origins = self._levels(origins)
 
+        drops = 2 * np.sin(self.angles / 2) ** 2
+
         def follow(first: int) -> Array:
             rows = slice(first, first + _RAYS_AT_ONCE)
-            ends = _along_rays(origins[rows], draws[rows, 1], draws[rows, 2], self.angles)
+            ends = _along_rays(origins[rows], draws[rows, 1], draws[rows, 2], drops)
             return self._levels(ends).reshape(len(self.angles) - 1, -1)
 
         self._ends = np.hstack(list(workers.local_map(follow, range(0, _RAYS, _RAYS_AT_ONCE))))
@@ -102,8 +104,9 @@ class Geometry:
         """P(μ|u,v) as (u, v, step of `angles`), for ascending distances. It integrates to 1 over μ."""
         needed = self._needed(radius, distances).round()
         first_fit = np.searchsorted(-needed, -np.arange(_LEVELS + 2))  # by level: the nearest distance that fits
-        fitting = np.cumsum(np.bincount(first_fit[self._origins], minlength=len(distances) + 1))[:-1]
-        pairs = _pairs_that_fit(self._origins, self._ends, first_fit, len(distances))
+        rows = first_fit[self._origins]
+        fitting = np.cumsum(np.bincount(rows, minlength=len(distances) + 1))[:-1]
+        pairs = _pairs_that_fit(rows, self._ends, first_fit, len(distances))
         scale = 2 * np.pi / self._per_ray * ratio(1.0, np.outer(fitting, fitting))
         return (pairs + pairs.transpose(1, 0, 2)) / 2 * scale[:, :, None]
 
@@ -117,19 +120,18 @@ def _ladder(first: float, last: float) -> Array:
 
 
 @kernel
-def _along_rays(origins: Array, turns: Array, places: Array, angles: Array) -> Array:
-    """The direction that each ray reaches within each step of `angles`, as (step × ray, 3).
+def _along_rays(origins: Array, turns: Array, places: Array, drops: Array) -> Array:
+    """The direction that each ray reaches within each step between the `drops` 1 - μ, as (step × ray, 3).
 
     A ray's heading is `turns` of a full circle, and it stops the fraction `places` of the way through each step in μ.
     """
-    ends = np.empty(((len(angles) - 1) * len(origins), 3))
-    drops = 2 * np.sin(angles / 2) ** 2  # 1 - μ
+    ends = np.empty(((len(drops) - 1) * len(origins), 3))
     for i in range(len(origins)):
         x, y, z = origins[i, 0], origins[i, 1], origins[i, 2]
         flat = np.sqrt(x * x + y * y)
         east, north = np.cos(2 * np.pi * turns[i]) / flat, np.sin(2 * np.pi * turns[i]) / flat
         heading = (-y * east - x * z * north, x * east - y * z * north, flat * flat * north)
-        for step in range(len(angles) - 1):
+        for step in range(len(drops) - 1):
             drop = drops[step] + places[i] * (drops[step + 1] - drops[step])
             sine = np.sqrt(max(drop * (2 - drop), 0.0))
             for a in range(3):
@@ -138,17 +140,17 @@ def _along_rays(origins: Array, turns: Array, places: Array, angles: Array) -> A
 
 
 @kernel
-def _pairs_that_fit(origins: Array, ends: Array, first_fit: Array, count: int) -> Array:
+def _pairs_that_fit(rows: Array, ends: Array, first_fit: Array, count: int) -> Array:
     """The number of rays whose origin holds a cell at distance u and whose end holds one at v, as (u, v, step).
 
-    `origins` and `ends` are levels, and `first_fit` is the index of the nearest distance that fits at each level.
+    `ends` are levels. `first_fit` is the index of the nearest distance that fits at each level, and `rows` is that
+    index at each ray's origin.
     """
     pairs = np.empty((count, count, len(ends)))
     table = np.empty((count + 1, count + 1), np.int32)
-    rows = first_fit[origins]
     for step in range(len(ends)):
         table[:] = 0
-        for ray in range(len(origins)):
+        for ray in range(len(rows)):
             table[np.uint64(rows[ray]), np.uint64(first_fit[ends[step, ray]])] += 1
         for u in range(count):
             along = 0

@@ -6,13 +6,13 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_simpson, simpson
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_number
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.theory.hierarchy import PAPER_Q, hierarchical_cumulants
+from cellmoments.theory.quadrature import simpson_steps
 from cellmoments.theory.spectrum import LOG_STEP, SEPARATIONS, WAVENUMBERS, correlation_from_power, linear_power
 
 
@@ -38,8 +38,8 @@ class ClusteringModel(ABC):
         """∫ ξ s ds from 1 h⁻¹Mpc or so to each of SEPARATIONS; only its differences are used."""
         steps = self.table * SEPARATIONS**2
         middle = len(steps) // 2  # summing outwards from here loses no digits to either end
-        inwards = -cumulative_simpson(steps[middle::-1], dx=LOG_STEP)[::-1]
-        return np.r_[inwards, cumulative_simpson(steps[middle:], dx=LOG_STEP, initial=0)]
+        inwards = -simpson_steps(steps[middle::-1], LOG_STEP).cumsum()[::-1]
+        return np.r_[inwards, 0.0, simpson_steps(steps[middle:], LOG_STEP).cumsum()]
 
     def xi(self, separation: ArrayLike) -> Array:
         """Give the correlation function ξ(r).
@@ -72,7 +72,7 @@ class ClusteringModel(ABC):
             ξ̄ at that radius.
         """
         half = np.minimum(SEPARATIONS / (2 * as_lengths(radius, "the radius")), 1)
-        return float(simpson(24 * half**3 * (1 - 1.5 * half + 0.5 * half**3) * self.table, dx=LOG_STEP))
+        return float(simpson_steps(24 * half**3 * (1 - 1.5 * half + 0.5 * half**3) * self.table, LOG_STEP).sum())
 
     def cumulants(self, radius: float, order: int) -> Array:
         """κ_0 to κ_order of the density in a cell."""

@@ -1,10 +1,9 @@
 """The linear CDM spectrum, and the logarithmic grid on which a spectrum is transformed into ξ(r)."""
 
 import numpy as np
-from scipy import fft
-from scipy.integrate import simpson
 
 from cellmoments.base.arrays import Array
+from cellmoments.theory.quadrature import simpson_steps
 
 # Every model is tabulated on these separations, in h⁻¹Mpc. The wide range keeps the transform's wrap-around negligible.
 SEPARATIONS = np.geomspace(1e-8, 1e8, 16384)
@@ -20,7 +19,7 @@ def linear_power(wavenumber: Array, shape: float, sigma8: float) -> Array:
         damping = (1 + 3.89 * x + (16.1 * x) ** 2 + (5.46 * x) ** 3 + (6.71 * x) ** 4) ** -0.25
         return k**4 * (np.log1p(2.34 * x) / (2.34 * x) * damping) ** 2
 
-    unscaled_variance = simpson(unscaled(WAVENUMBERS) * top_hat(8 * WAVENUMBERS) ** 2, dx=LOG_STEP)
+    unscaled_variance = simpson_steps(unscaled(WAVENUMBERS) * top_hat(8 * WAVENUMBERS) ** 2, LOG_STEP).sum()
     return unscaled(wavenumber) * (sigma8**2 / unscaled_variance)
 
 
@@ -35,6 +34,8 @@ def correlation_from_power(power: Array) -> Array:
 
     It is held constant below 10⁻⁵ h⁻¹Mpc, and is zero above 10⁵.
     """
+    from scipy import fft
+
     k = WAVENUMBERS
     taper = np.exp(-((k / 1e6) ** 2) - (1e-7 / k) ** 2)
     xi = fft.fht(np.sqrt(np.pi / 2) * power * taper * k**-1.5, LOG_STEP, 0.5) * SEPARATIONS**-1.5

@@ -16,6 +16,7 @@ import pytest
 from helpers import COMMAND, MPIEXEC, needs_mpi, on_ranks, uniform_moments
 
 import cellmoments as cm
+from cellmoments.base.compiling import NOTICE
 from cellmoments.jobs.measure import radii as all_radii
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 1,20 --seed 1"
@@ -91,7 +92,10 @@ def test_sigterm_during_a_write_leaves_no_file(tmp_path):
     code = "import os, cellmoments.cli.main as cli; os.fsync = lambda _: os.kill(os.getpid(), 15); cli.main()"
     words = "mock --box 50 --density 0.001 --process poisson --out mock.fits"
     done = subprocess.run([sys.executable, "-c", code, *words.split()], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr.strip()) == (143, "terminated; no file was left half-written")
+    assert (done.returncode, done.stderr.replace(NOTICE, "").strip()) == (
+        143,
+        "terminated; no file was left half-written",
+    )
     assert not list(tmp_path.iterdir())
 
 
@@ -103,8 +107,9 @@ def test_an_interrupt_ends_a_long_run_and_leaves_no_file(run, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     )
     try:
-        assert process.stderr.readline() == b"seed: 1\n"
-        assert re.fullmatch(rb"radius 20 \(1 of 2\): \d+% of [\d,]+ cells; [ -~]+\n", process.stderr.readline())
+        lines = (line for line in iter(process.stderr.readline, b"") if NOTICE.encode() not in line)
+        assert next(lines) == b"seed: 1\n"
+        assert re.fullmatch(rb"radius 20 \(1 of 2\): \d+% of [\d,]+ cells; [ -~]+\n", next(lines))
         time.sleep(0.2)
         process.send_signal(signal.SIGINT)
         message = process.communicate(timeout=60)[1]

@@ -106,17 +106,10 @@ class LineTally:
         cells = np.tile(self._admitted.cells, self._shape.readings)
         volumes = np.tile(self._admitted.sums[:, 0], self._shape.readings)
         for entries in self._entries:
-            _take_away(cells, volumes, entries)
+            np.subtract.at(cells, entries.keys >> COUNT_BITS, entries.cells)
+            np.subtract.at(volumes, entries.keys >> COUNT_BITS, entries.volumes)
         classes = np.flatnonzero(cells)
         return Entries(classes << COUNT_BITS, cells[classes], volumes[classes])
-
-
-@lean_kernel
-def _take_away(cells: Array, volumes: Array, entries: Entries) -> None:
-    """Subtracts the entries' cells and volumes from those of their classes."""
-    for i, key in enumerate(entries.keys):
-        cells[uint64(key >> COUNT_BITS)] -= entries.cells[i]
-        volumes[uint64(key >> COUNT_BITS)] -= entries.volumes[i]
 
 
 @lean_kernel

@@ -42,7 +42,8 @@ class Tiles:
 
     def place(self, first: int, last: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The directions of the lines of these strata, and the solid angle that each stands for."""
-        tiles, columns, rows, shares = _in_tiles(self._starts, first, rng.random((last - first, 2, 2)))
+        tile = int(np.searchsorted(self._starts, first, "right")) - 1
+        tiles, columns, rows, shares = _in_tiles(self._starts, tile, first, rng.random((last - first, 2, 2)))
         return pixels.directions_within(self.order, self.indices[tiles], columns, rows), shares * self.tile_area
 
 
@@ -57,14 +58,14 @@ def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
 
 
 @kernel
-def _in_tiles(starts: Array, first: int, draws: Array) -> tuple[Array, Array, Array, Array]:
+def _in_tiles(starts: Array, tile: int, first: int, draws: Array) -> tuple[Array, Array, Array, Array]:
     """Each line's tile, its two coordinates from 0 to 1 there, and its share of the tile.
 
-    A tile's strata stand in bands, which are as wide as they are many, so that all have equal areas.
+    The stratum `first` lies in `tile`. A tile's strata stand in bands, which are as wide as they are many, so that all
+    have equal areas.
     """
     lines = LINES_PER_STRATUM * len(draws)
     tiles, columns, rows, shares = np.empty(lines, np.int64), np.empty(lines), np.empty(lines), np.empty(lines)
-    tile = np.searchsorted(starts, first, "right") - 1
     for s in range(len(draws)):
         while first + s >= starts[tile + 1]:
             tile += 1

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
@@ -11,6 +12,7 @@ from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.products import Table, row_at
+from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.vectors import doubles
 
 
@@ -68,7 +70,7 @@ def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered,
     columns, pieces = layout.subpatches.shape
     for line in range(len(lines.areas)):
         powers = lines.completeness[line if has_mask else 0]
-        column = int(lines.columns[line])
+        column = np.int64(lines.columns[line])
         noise_bin = lines.noise_bins[line]
         area = lines.areas[line]
         is_whole = lines.first_cells[line] == 0
@@ -89,7 +91,7 @@ def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered,
 
 
 @inner
-def _gather(gathered: Gathered, group: int, powers: Array, factor: float) -> None:
+def _gather(gathered: Gathered, group: Integer, powers: Array, factor: float) -> None:
     gathered.lines[uint64(group)] += 1
     for node in range(len(powers)):
         sums = gathered.completeness[uint64(group), node]

@@ -71,7 +71,8 @@ def grouped(labels: Array, groups: int) -> tuple[Array, Array]:
     starts = np.zeros(groups + 2, np.int64)
     for label in labels:
         starts[uint64(label + 2)] += 1
-    starts = np.cumsum(starts)
+    for group in range(1, len(starts)):
+        starts[group] += starts[group - 1]
     order = np.empty(len(labels), np.int32)
     for i, label in enumerate(labels):
         order[uint64(starts[uint64(label + 1)])] = i

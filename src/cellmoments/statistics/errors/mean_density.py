@@ -8,9 +8,10 @@ where the radial weight is not one that the fit can follow.
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.splines import spline_basis
 from cellmoments.counting.census import Census, share_of_ball_below
 from cellmoments.counting.counts import Counts, index_of_radius
-from cellmoments.survey.nz_fit import CATALOG_INTERVALS, spline_basis
+from cellmoments.survey.nz_fit import CATALOG_INTERVALS
 
 _NODES_PER_LAYER = 4
 

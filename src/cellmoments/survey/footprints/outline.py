@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
@@ -76,6 +75,8 @@ class Holes:
     """Finds how far a direction is from the nearest masked part, by the masked points of an outline."""
 
     def __init__(self, outline: Outline, is_open: Callable[[Array], Array]) -> None:
+        from scipy.spatial import cKDTree
+
         self._tree = cKDTree(outline.directions[~is_open(outline.directions)], balanced_tree=False)
         self._gap = outline.gap
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array, gauss_nodes
 from cellmoments.base.checks import checked_angle
@@ -90,8 +89,9 @@ def _box_edge_sine(directions: Array, start: float, width: float, south: float, 
     """`edge_sine` for a box that runs `width` eastwards from the RA `start`, between two declinations; in radians."""
     c0, s0, c1, s1 = np.cos(start), np.sin(start), np.cos(start + width), np.sin(start + width)
     cs, ss, cn, sn = np.cos(south), np.sin(south), np.cos(north), np.sin(north)
-    sines = np.full(len(directions), np.inf)
+    sines = np.empty(len(directions))
     for i in range(len(directions)):
+        sines[i] = np.inf
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         flat = np.sqrt(x * x + y * y)
         if south > -np.pi / 2:
@@ -318,6 +318,8 @@ class Fields(Footprint):
     """Separate circular fields of one angular radius. A cell lies wholly inside one of them."""
 
     def __init__(self, ra: ArrayLike, dec: ArrayLike, radius: float) -> None:
+        from scipy.spatial import cKDTree
+
         self.ra, self.dec = np.atleast_1d(in_degrees(ra, "the fields' RA"), in_degrees(dec, "the fields' Dec"))
         self.radius = checked_angle(radius, "the field radius", 1e-3, 89)
         usable = self.ra.shape == self.dec.shape and self.ra.ndim == 1 and len(self.ra)
