@@ -5,6 +5,7 @@ into float32, whose rounding is then relative to the cell's radius.
 """
 
 import numpy as np
+from numba import int64
 from numpy import float32, uint64
 
 from cellmoments.base.arrays import Array
@@ -65,7 +66,7 @@ def sweep_sky(
             pending = 0
             is_whole = True
             while span < marks.span_ends[uint64(i)]:
-                start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
+                start, stop = int64(marks.spans[uint64(span), 0]), int64(marks.spans[uint64(span), 1])
                 span += 1
                 while start < stop:
                     count = min(stop - start, CHORDS_AT_ONCE)
