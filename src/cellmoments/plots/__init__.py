@@ -1,5 +1,7 @@
 """Figures of a measurement, and of a catalog against its survey.
 
-Start at `results.figures` and `sky.survey_figure`. `moments`, `distributions` and `pdf` draw the figures of a
-measurement, with the error bars of `bars`. `style` holds what all figures share, and saves them.
+Start at `results.figures` and `sky.survey_figure`. `gathering` works out the `contents` of a measurement's figures,
+without matplotlib. `drawing` makes each figure from them alone, through `moments`, `distributions` and `pdf`, with the
+error bars of `bars`. `style` holds what all figures share. `pictures` saves figures for the commands, quickly, by way
+of `layout` and `ticks`, under the names of `files`.
 """

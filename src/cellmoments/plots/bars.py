@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.tables import Columns
 from cellmoments.plots.style import numbers
 
 _DEEPEST_BAND = 10.0  # the factor by which a band on a logarithmic axis may reach below its curve
@@ -35,7 +35,7 @@ class Scatter(NamedTuple):
         return Scatter(offset + factor * self.values, offset + factor * self.bars, band)
 
 
-def scatter_in(rows: Table, quantity: str, prefix: str | None = None) -> Scatter:
+def scatter_in(rows: Columns, quantity: str, prefix: str | None = None) -> Scatter:
     """The column `quantity`, with its intervals if the table has any and else with its errors.
 
     `prefix` starts the names of those columns. By default it is the quantity's own name and an underscore.
@@ -43,7 +43,7 @@ def scatter_in(rows: Table, quantity: str, prefix: str | None = None) -> Scatter
     if prefix is None:
         prefix = f"{quantity}_"
     values = numbers(rows[quantity])
-    if f"{prefix}low_68" not in rows.colnames:
+    if f"{prefix}low_68" not in rows.arrays:
         return Scatter(values, values + np.outer([-1, 1], numbers(rows[f"{prefix}error"])), None)
     bars, band = (np.array([numbers(rows[f"{prefix}{end}_{level}"]) for end in ("low", "high")]) for level in (68, 95))
     return Scatter(values, bars, band)

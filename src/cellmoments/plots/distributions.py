@@ -1,48 +1,46 @@
 """Figures of the count distribution: P_N, the nearest-neighbour CDFs and the void probability."""
 
+import math
+
 import numpy as np
-from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
-from scipy import stats
 
 from cellmoments.base.arrays import Array
-from cellmoments.counting.counts import Counts
-from cellmoments.counting.cpdf import Cpdf
+from cellmoments.base.tables import Columns
 from cellmoments.plots.bars import Scatter, bars_in_words, draw_curve, draw_points, scatter_in, width_in_words
+from cellmoments.plots.contents import PlainCounts, Sample
 from cellmoments.plots.style import RADIUS, numbers, order_colour, panels, radius_label, ramp
-from cellmoments.statistics.distributions.pn_result import Distribution
 
 _BINS = 50  # across a distribution
 _TAIL = 1e-7  # the chance below and above the counts that are drawn
 _NEIGHBOURS = (1, 2, 4, 8)  # the k of the k-th neighbours that are drawn
-_DISTANCE_RANGES = 4  # in the panel of plain counts by distance
+_TAIL_SIGMAS = 5.33  # a Gaussian has the chance _TAIL beyond this many standard deviations
 
 
-def distribution_figure(counts: Counts, radii: Array, sample: Distribution | None) -> Figure:
+def distribution_figure(sample: Sample | None, plain_counts: PlainCounts | None, radii: Array) -> Figure:
     """P_N at these radii, its scaled form, and where the region has depth the plain counts by distance.
 
     `sample` is None for a result with galaxy weights from before format 3. Only its plain counts are then drawn.
     """
-    has_distance_panel = counts.survey.has_depth or sample is None
-    figure, axes = panels((2 if sample else 0) + has_distance_panel, columns=3)
+    figure, axes = panels((2 if sample else 0) + (1 if plain_counts else 0), columns=3)
     if sample:
         _draw_sample(axes[0], axes[1], sample, radii)
-        figure.suptitle(f"dotted: unclustered points; bands: {width_in_words(sample.mocks)}", fontsize=10)
+        figure.suptitle(f"dotted: unclustered points; bands: {width_in_words(sample.counts.mocks)}", fontsize=10)
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside left center", fontsize=8)
-    if has_distance_panel:
-        _draw_by_distance(axes[-1], counts.at(radii[len(radii) // 2]))
+    if plain_counts:
+        _draw_by_distance(axes[-1], plain_counts)
     return figure
 
 
-def _draw_sample(plain: Axes, scaled: Axes, sample: Distribution, radii: Array) -> None:
+def _draw_sample(plain: Axes, scaled: Axes, sample: Sample, radii: Array) -> None:
     """Draw P_N against N on `plain`, and N̄ P_N against N / N̄ on `scaled` for the radii with N̄ ≥ 1."""
-    table = sample.to_table()
+    table = sample.counts.columns
     lowest_chances = []
     for radius, colour in zip(radii, ramp(len(radii))):
-        rows = table[table["radius"] == radius]
+        rows = table.rows(table["radius"] == radius)
         middles, scatter = _binned_rows(rows)
         mean = rows["mean_count"][0]
         lowest_chances.append(np.nanmin(scatter.values))
@@ -60,7 +58,7 @@ def _draw_sample(plain: Axes, scaled: Axes, sample: Distribution, radii: Array) 
     _plain_ticks(scaled)
 
 
-def _binned_rows(rows: Table) -> tuple[Array, Scatter]:
+def _binned_rows(rows: Columns) -> tuple[Array, Scatter]:
     """The middles of bins in N, and the mean P_N in each with its bars, from the rows of one radius.
 
     The chances within a bin rise and fall together, so its bars are the mean of theirs.
@@ -78,27 +76,29 @@ def _draw_unclustered(axis: Axes, places: Array, values: Array, colour: ColorTyp
     axis.plot(places, values, color=colour, linestyle=":", linewidth=1)
 
 
+def _poisson_chances(counts: Array, mean: Array | float) -> Array:
+    """The P_N of unclustered points, for arrays of N and of the mean count that broadcast."""
+    log_factorials = np.vectorize(math.lgamma)(counts + 1)
+    return np.exp(counts * np.log(np.maximum(mean, 1e-300)) - mean - log_factorials)
+
+
 def _draw_poisson_counts(axis: Axes, mean: float, lowest: float, colour: ColorType) -> None:
     """Draw the P_N of unclustered points with this `mean` count, down to the chance `lowest`."""
-    low, high = stats.poisson.interval(1 - _TAIL, mean)
+    middle = mean + (_TAIL_SIGMAS**2 - 1) / 6  # the skewness shifts both ends by this much
+    low = max(middle - _TAIL_SIGMAS * math.sqrt(mean), 0) if mean > _TAIL_SIGMAS**2 / 2 else 0
+    high = middle + _TAIL_SIGMAS * math.sqrt(mean)
     counts = np.unique(np.linspace(low, high, 4 * _BINS).round())
-    chances = stats.poisson.pmf(counts, mean)
+    chances = _poisson_chances(counts, mean)
     is_shown = chances >= lowest
     _draw_unclustered(axis, counts[is_shown], chances[is_shown], colour)
 
 
-def _draw_by_distance(axis: Axes, cpdf: Cpdf) -> None:
+def _draw_by_distance(axis: Axes, plain_counts: PlainCounts) -> None:
     """Draw P_N of the plain counts, neither thinned nor weighted, for a few ranges of distance."""
-    histogram = cpdf.histogram
-    used = np.flatnonzero(cpdf.volumes)
-    groups = np.array_split(used, min(_DISTANCE_RANGES, len(used)))
-    for group, colour in zip(groups, ramp(len(groups))):
-        inside = np.isin(histogram.shell, group) & (histogram.count > 0)
-        chances = histogram.volume[inside] / cpdf.volumes[group].sum()
-        binned = _binned(np.r_[0, histogram.count[inside]], np.r_[max(1 - chances.sum(), 0), chances])
-        label = f"r = {cpdf.edges[group[0]]:.0f} to {cpdf.edges[group[-1] + 1]:.0f}" if cpdf.edges[-1] else "the box"
-        axis.plot(*binned, color=colour, marker=".", markersize=3, label=label)
-    _label_counts(axis, f"plain counts by distance, for {radius_label(cpdf.radius)}")
+    for each, colour in zip(plain_counts.ranges, ramp(len(plain_counts.ranges))):
+        label = f"r = {each.near:.0f} to {each.far:.0f}" if each.far else "the box"
+        axis.plot(*_binned(each.counts, each.chances), color=colour, marker=".", markersize=3, label=label)
+    _label_counts(axis, f"plain counts by distance, for {radius_label(plain_counts.radius)}")
     axis.legend(fontsize=7)
 
 
@@ -147,28 +147,28 @@ def _plain_ticks(axis: Axes) -> None:
     axis.set_xticks([], minor=True)
 
 
-def _sample_in_words(sample: Distribution) -> str:
-    density = rf"$n$ = {sample['density'][0]:.3g} $h^3$Mpc$^{{-3}}$"
-    return f"all galaxies, {density}" if sample.density is None else f"thinned to {density}"
+def _sample_in_words(sample: Sample) -> str:
+    density = rf"$n$ = {sample.counts.columns['density'][0]:.3g} $h^3$Mpc$^{{-3}}$"
+    return f"thinned to {density}" if sample.is_thinned else f"all galaxies, {density}"
 
 
-def _heading(sample: Distribution) -> str:
-    return f"{_sample_in_words(sample)}; dotted: unclustered points\n{bars_in_words(sample.mocks)}"
+def _heading(sample: Sample) -> str:
+    return f"{_sample_in_words(sample)}; dotted: unclustered points\n{bars_in_words(sample.counts.mocks)}"
 
 
-def neighbours_figure(sample: Distribution) -> Figure:
+def neighbours_figure(sample: Sample) -> Figure:
     """The CDFs of the distances to the k-th neighbours, plain and folded at one half to show both tails."""
     figure, (plain, peaked) = panels(2)
-    table = sample.to_table()
-    voids = sample.voids()
+    table = sample.counts.columns
+    voids = table.rows(table["N"] == 0)
     radii = numbers(voids["radius"])
     means = numbers(voids["mean_count"])
     fine = np.geomspace(radii[0], radii[-1], 200)
     fine_means = np.exp(np.interp(np.log(fine), np.log(radii), np.log(means + 1e-300)))
     for number, k in enumerate(_NEIGHBOURS, 1):
         colour = order_colour(number)
-        scatter = scatter_in(table[table["N"] == k], "at_least")
-        unclustered = stats.poisson.sf(k - 1, fine_means)
+        scatter = scatter_in(table.rows(table["N"] == k), "at_least")
+        unclustered = 1 - _poisson_chances(np.arange(k)[:, None], fine_means).sum(axis=0)
         draw_points(plain, radii, scatter, colour, f"k = {k}")
         _draw_unclustered(plain, fine, unclustered, colour)
         is_high = scatter.values > 0.5
@@ -182,11 +182,11 @@ def neighbours_figure(sample: Distribution) -> Figure:
     return figure
 
 
-def voids_figure(sample: Distribution) -> Figure:
+def voids_figure(sample: Sample) -> Figure:
     """The void probability P_0 against radius, and its reduced form -ln P_0 / N̄."""
     figure, (plain, reduced) = panels(2)
-    table = sample.to_table()
-    voids = table[(table["N"] == 0) & (table["probability"] > 0)]
+    table = sample.counts.columns
+    voids = table.rows((table["N"] == 0) & (table["probability"] > 0))
     radii = numbers(voids["radius"])
     draw_points(plain, radii, scatter_in(voids, "probability"), order_colour(1))
     draw_points(reduced, radii, scatter_in(voids, "reduced_void_probability"), order_colour(1))
@@ -196,7 +196,7 @@ def voids_figure(sample: Distribution) -> Figure:
         _draw_unclustered(plain, fine, np.exp(-voids["mean_count"][-1] * (fine / radii[-1]) ** 3), "grey")
         plain.set_xscale("log")
         reduced.set_xscale("log")
-    if sample.mocks:  # the reduced form has no intervals, whatever the heading says
+    if sample.counts.mocks:  # the reduced form has no intervals, whatever the heading says
         reduced.set_title(bars_in_words(0), fontsize=9)
     reduced.axhline(1, color="grey", linestyle=":", linewidth=1)
     plain.set(xlabel=RADIUS, ylabel="void probability $P_0$")

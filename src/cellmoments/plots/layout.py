@@ -6,7 +6,6 @@ Left to itself, `savefig` measures every label some twenty times, which takes fa
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox, offset_copy
@@ -16,9 +15,8 @@ from cellmoments.plots.ticks import TickRules, Ticks, draw_bare_marks, fix_ticks
 _ROUNDS = 2  # a panel's new size can change its ticks, and so the room that their labels need
 
 
-def settle(figure: Figure) -> None:
+def settle(figure: Figure, renderer: RendererBase) -> None:
     """Lay the figure out and fix its ticks and labels. It looks as before, but no longer adapts to any change."""
-    renderer = FigureCanvasAgg(figure).get_renderer()
     panels = [_Panel(axes) for axes in figure.axes]  # before any is fixed, since panels may share their ticks
     for _ in range(_ROUNDS):
         changed = [panel for panel in panels if panel.renew_ticks()]
@@ -27,7 +25,7 @@ def settle(figure: Figure) -> None:
         if changed:
             _lay_out(figure)
     for panel in panels:
-        panel.finish()
+        panel.finish(figure)
     figure.set_layout_engine(None)
 
 
@@ -92,10 +90,9 @@ class _Panel:
             axes.yaxis.label.get_position()[0] - axes.bbox.x0,
         )
 
-    def finish(self) -> None:
+    def finish(self, figure: Figure) -> None:
         """Pin the axes' labels where they were measured, and add the minor ticks."""
         axes = self._axes
-        figure = axes.figure
         down, left = (shift / figure.dpi for shift in self._label_shifts)
         axes.xaxis.set_label_coords(axes.xaxis.label.get_position()[0], 0, offset_copy(axes.transAxes, figure, y=down))
         axes.yaxis.set_label_coords(0, axes.yaxis.label.get_position()[1], offset_copy(axes.transAxes, figure, x=left))

@@ -3,18 +3,17 @@
 import itertools
 
 import numpy as np
-from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.tables import Columns
 from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
-from cellmoments.plots.style import DISTANCE, RADIUS, evenly_chosen, numbers, order_colour, panels, radius_label, ramp
+from cellmoments.plots.contents import Depth, Rows, evenly_chosen
+from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, radius_label, ramp
 from cellmoments.statistics.errors.intervals import QUANTITIES
-from cellmoments.statistics.moments.result import Moments
 
-_DISTANCE_RANGES = 12  # the points in each panel of the moments by distance
-_MOST_SHELL_RADII = 3  # the columns of that figure
+_MOST_SHELL_RADII = 3  # the columns of the figure of the moments by distance
 _MOST_SHELL_ORDERS = 4  # and its rows
 
 _ERROR_STYLES = {
@@ -28,13 +27,14 @@ _ERROR_STYLES = {
 }
 
 
-def _by_order(table: Table) -> list[tuple[int, Table]]:
+def _by_order(table: Columns) -> list[tuple[int, Columns]]:
     """Each order k with its rows of the table of moments."""
-    return [(k, table[table["k"] == k]) for k in range(1, table["k"].max() + 1)]
+    return [(k, table.rows(table["k"] == k)) for k in range(1, table["k"].max() + 1)]
 
 
-def moments_figure(table: Table) -> Figure:
+def moments_figure(moments: Rows) -> Figure:
     """⟨ρ^k⟩, ξ̄ and S_k against radius. The moments share a panel; each cumulant has its own, to show its error."""
+    table = moments.columns
     kmax = table["k"].max()
     figure, axes = panels(kmax)
     for k, rows in _by_order(table):
@@ -47,16 +47,16 @@ def moments_figure(table: Table) -> Figure:
     for axis, values in zip(axes, (table["moment"], table["cumulant"][table["k"] == 2])):
         if np.all(numbers(values) > 0):
             axis.set_yscale("log")
-    figure.suptitle(bars_in_words(table.meta["mocks"]), fontsize=10)
+    figure.suptitle(bars_in_words(moments.mocks), fontsize=10)
     return figure
 
 
-def _draw_statistic(axis: Axes, rows: Table, quantity: str, *, color: str, label: str | None = None) -> None:
+def _draw_statistic(axis: Axes, rows: Columns, quantity: str, *, color: str, label: str | None = None) -> None:
     scatter = scatter_in(rows, quantity, QUANTITIES[quantity])
     draw_points(axis, numbers(rows["radius"]), scatter, color, label)
 
 
-def errors_figure(table: Table, has_edge: bool) -> Figure:
+def errors_figure(table: Columns, has_edge: bool) -> Figure:
     """Every kind of error of ⟨ρ^k⟩, as a fraction of it, in a panel for each order.
 
     In a region without an edge, the model's edge term is that of cells which overlap, and is labelled so.
@@ -64,7 +64,7 @@ def errors_figure(table: Table, has_edge: bool) -> Figure:
     figure, axes = panels(table["k"].max())
     renamed = {} if has_edge else {"edge_error": "overlapping cells"}
     for axis, (k, rows) in zip(axes, _by_order(table)):
-        moment = np.where(rows["moment"] > 0, rows["moment"], np.nan)
+        moment = numbers(np.where(rows["moment"] > 0, rows["moment"], np.nan))
         for name, style in _ERROR_STYLES.items():
             error = numbers(rows[name]) / moment
             label = renamed.get(name) or name.removesuffix("_error").replace("_", " ")
@@ -82,15 +82,13 @@ def errors_figure(table: Table, has_edge: bool) -> Figure:
     return figure
 
 
-def shells_figure(result: Moments, radii: Array) -> Figure:
+def shells_figure(table: Columns, whole: Columns, radii: Array) -> Figure:
     """The moments by distance, in a panel for each order and radius, since their bands would hide each other."""
-    table = result.by_shell(_DISTANCE_RANGES)
-    whole = result.to_table()
     shown = evenly_chosen(radii, _MOST_SHELL_RADII + 1)[-_MOST_SHELL_RADII:]  # of many radii, not the smallest
     orders = min(int(table["k"].max()), _MOST_SHELL_ORDERS)
     figure, axes = panels(orders * len(shown), columns=len(shown), width=3.6, height=2.1, sharex=True)
     for axis, (k, radius) in zip(axes, itertools.product(range(1, orders + 1), shown.tolist())):
-        rows = table[(table["radius"] == radius) & (table["k"] == k)]
+        rows = table.rows((table["radius"] == radius) & (table["k"] == k))
         mean = whole["moment"][(whole["radius"] == radius) & (whole["k"] == k)][0]
         _draw_by_distance(axis, rows, mean, order_colour(k))
         axis.set_title(f"k = {k}, {radius_label(radius)}", fontsize=9)
@@ -104,7 +102,7 @@ def shells_figure(result: Moments, radii: Array) -> Figure:
     return figure
 
 
-def _draw_by_distance(axis: Axes, rows: Table, mean: float, colour: str) -> None:
+def _draw_by_distance(axis: Axes, rows: Columns, mean: float, colour: str) -> None:
     """Draw one moment by distance, within the 68% and 95% scatter about the whole survey's `mean`.
 
     The bands are those of a lognormal distribution, since a small volume's moment is mostly below the mean.
@@ -122,12 +120,12 @@ def _draw_by_distance(axis: Axes, rows: Table, mean: float, colour: str) -> None
     axis.set_yscale("log" if width.max() > 0.2 else "linear")
 
 
-def weights_figure(result: Moments, radii: Array) -> Figure:
+def weights_figure(depth: Depth, radii: Array) -> Figure:
     """The radial weight ω(r) of these radii, in a panel for each order."""
-    figure, axes = panels(result["k"].max())
+    figure, axes = panels(len(depth.weights))
     for k, axis in enumerate(axes, 1):
-        for radius, colour in zip(radii, ramp(len(radii))):
-            axis.plot(*result.weights(radius, k), color=colour, label=radius_label(radius))
+        for radius, curve, colour in zip(radii, depth.weights[k - 1], ramp(len(radii))):
+            axis.plot(*curve, color=colour, label=radius_label(radius))
         axis.set(yscale="log", xlabel=DISTANCE, ylabel=r"weight $\omega$", title=f"k = {k}")
         axis.set_ylim(max(axis.get_ylim()[0], 1e-3), None)
     axes[0].legend(fontsize=7, ncols=2)

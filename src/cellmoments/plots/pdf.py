@@ -4,20 +4,19 @@ from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
 from cellmoments.plots.bars import draw_points, scatter_in, width_in_words
+from cellmoments.plots.contents import Rows
 from cellmoments.plots.style import numbers, panels, radius_label, ramp
-from cellmoments.statistics.distributions.pdf_result import DensityPdf
 
 _SHOWN_RANGE = 1e-5  # bins below this share of the highest are left blank
 
 
-def pdf_figure(pdf: DensityPdf, radii: Array) -> Figure:
+def pdf_figure(pdf: Rows, radii: Array) -> Figure:
     """The PDF in a panel for each radius, since the steps of sparse counts would hide each other in one."""
-    table = pdf.to_table()
     figure, axes = panels(len(radii), columns=3, width=3.6, height=2.7)
     for axis, radius, colour in zip(axes, radii, ramp(len(radii))):
-        rows = table[table["radius"] == radius]
+        rows = pdf.columns.rows(pdf.columns["radius"] == radius)
         edges = numbers(rows["low"])
-        scatter = scatter_in(rows[:-1], "pdf")  # the last bin is open, and goes into the title
+        scatter = scatter_in(rows.rows(slice(-1)), "pdf")  # the last bin is open, and goes into the title
         values = scatter.values
         is_filled = values > _SHOWN_RANGE * values.max()
         axis.stairs(values, edges, fill=True, color=colour, alpha=0.15)

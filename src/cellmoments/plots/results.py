@@ -4,17 +4,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from cellmoments.counting.counts import Counts
-from cellmoments.plots.distributions import distribution_figure, neighbours_figure, voids_figure
-from cellmoments.plots.moments import errors_figure, moments_figure, shells_figure, weights_figure
-from cellmoments.plots.pdf import pdf_figure
-from cellmoments.plots.style import evenly_chosen, plain_log_ticks
-from cellmoments.statistics.distributions.even import has_distribution
-from cellmoments.statistics.distributions.pdf import density_pdf
-from cellmoments.statistics.distributions.pn import distribution
+from cellmoments.plots.drawing import draw
+from cellmoments.plots.gathering import contents_of
 from cellmoments.statistics.moments.result import Moments
-
-_MOST_RADII = 6  # in one figure
-_OF_SOME_RADII = {"distribution", "pdf", "weights"}  # the figures to which that limit applies
 
 
 def figures(
@@ -59,6 +51,9 @@ def figures(
     -----
     A result with galaxy weights from before format 3 lacks "neighbours", "voids" and "pdf".
 
+    If the ensemble's mocks are less dense than the default thinning, "distribution", "neighbours" and "voids" show the
+    catalog's own errors, and a warning names a `density` that the mocks reach.
+
     Examples
     --------
     >>> box = cm.PeriodicBox(100, density=0.005)
@@ -69,26 +64,5 @@ def figures(
     >>> drawn["voids"].axes[0].get_ylabel()
     'void probability $P_0$'
     """
-    table = result.to_table()
-    radii = evenly_chosen(counts.radii, _MOST_RADII)
-    mocks = result.ensemble if result.ensemble is not None and result.ensemble.histograms else None
-    is_wanted = has_distribution(counts) or density is not None or bins is not None  # if in vain, the user is told
-    sample = distribution(counts, density, ensemble=mocks) if is_wanted else None
-    made = {
-        "distribution": distribution_figure(counts, radii, sample),
-        "moments": moments_figure(table),
-        "errors": errors_figure(table, counts.survey.has_edge),
-    }
-    if sample:
-        has_pdfs = mocks is not None and (density is not None or mocks.ratio_tails is not None)
-        pdf = density_pdf(counts, bins, density=density, ensemble=mocks if has_pdfs else None)
-        made |= {"neighbours": neighbours_figure(sample), "voids": voids_figure(sample), "pdf": pdf_figure(pdf, radii)}
-    if counts.survey.has_depth:
-        made |= {"shells": shells_figure(result, radii), "weights": weights_figure(result, radii)}
-    if len(radii) < len(counts.radii):
-        for name in made.keys() & _OF_SOME_RADII:
-            made[name].supxlabel(f"{len(radii)} of the {len(counts.radii)} radii are drawn", fontsize=8)
-    for figure in made.values():
-        for panel in figure.axes:
-            plain_log_ticks(panel.xaxis, panel.yaxis)
-    return made
+    contents = contents_of(counts, result, density, bins)
+    return {name: draw(name, contents) for name in contents.names}

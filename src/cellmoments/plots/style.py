@@ -1,8 +1,5 @@
 """What all figures share. They are plain matplotlib figures, made without pyplot's global state."""
 
-from collections.abc import Mapping
-from pathlib import Path
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,8 +9,6 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
-from cellmoments.io.files import PathLike
-from cellmoments.io.safe_writing import check_writable, writing
 
 RADIUS = r"cell radius $\ell$ [$h^{-1}$Mpc]"
 DISTANCE = r"distance $r$ [$h^{-1}$Mpc]"
@@ -43,11 +38,6 @@ def plain_log_ticks(*axes: Axis) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
-def evenly_chosen(radii: Array, most: int) -> Array:
-    """Up to `most` of the radii, at even steps through the list from the first to the last."""
-    return radii[np.unique(np.linspace(0, len(radii) - 1, most).round().astype(int))]
-
-
 def radius_label(radius: float) -> str:
     return rf"$\ell$ = {radius:.3g}"
 
@@ -62,22 +52,6 @@ def ramp(count: int) -> Array:
 
 
 def numbers(column: ArrayLike) -> Array:
-    """A table's column as float64, with NaN where it is masked."""
-    return np.asarray(np.ma.filled(column, np.nan), dtype=np.float64)
-
-
-def save_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
-    """Save a figure in the format that the file's ending names, or as PNG if it has none."""
-    with writing(path, overwrite) as scratch:
-        figure.savefig(scratch, dpi=130, format=Path(path).suffix[1:].lower() or "png")
-
-
-def save_figures(figures: Mapping[str, Figure], folder: Path, overwrite: bool, ending: str = "png") -> list[Path]:
-    """Save each figure under its name, and return the paths. All the paths are checked before any is written."""
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{name}.{ending}" for name in figures]
-    for path in paths:
-        check_writable(path, overwrite)
-    for figure, path in zip(figures.values(), paths):
-        save_figure(figure, path, overwrite)
-    return paths
+    """A table's column as float64, with NaN where it is masked or infinite."""
+    values = np.asarray(np.ma.filled(column, np.nan), dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)

@@ -25,7 +25,7 @@ _DEMO_COLUMNS = ("radius", "k", "moment", "exact", "error", "sampling_error", "c
 def demo(out: Path, overwrite: bool, threads: int | None) -> None:
     """Measure a mock of the paper's SDSS-like survey, beside its exact moments."""
     from cellmoments.io.safe_writing import check_writable
-    from cellmoments.plots.style import save_figures
+    from cellmoments.plots.pictures import save_figures
 
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "demo.h5", overwrite)

@@ -89,7 +89,7 @@ def _describe_catalog(settings: Settings) -> None:
         low, middle, high = np.percentile(np.asarray(column), [0, 50, 100])
         say(f"  {name}: {low:.6g} to {high:.6g}, median {middle:.6g}")
     if settings.plot:  # first, since it helps most when the survey turns out to be wrong
-        from cellmoments.plots.style import save_figure
+        from cellmoments.plots.pictures import save_figure
 
         save_figure(cm.survey_figure(catalog, survey), settings.plot, settings.overwrite)
         say(f"saved: {settings.plot}")

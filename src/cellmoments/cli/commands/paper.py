@@ -18,7 +18,7 @@ def paper(out: Path, overwrite: bool, format: str) -> None:
     from cellmoments.io.safe_writing import check_writable
     from cellmoments.paper.figures import paper_figures
     from cellmoments.paper.numbers import paper_numbers
-    from cellmoments.plots.style import save_figures
+    from cellmoments.plots.pictures import save_figures
 
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "figure1.png", overwrite)

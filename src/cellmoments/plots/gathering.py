@@ -1,0 +1,94 @@
+"""From a measurement to the contents of its figures."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import InputError, warn
+from cellmoments.counting.counts import Counts
+from cellmoments.counting.cpdf import Cpdf
+from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCounts, Rows, Sample, evenly_chosen
+from cellmoments.statistics.distributions.even import has_distribution
+from cellmoments.statistics.distributions.of_mocks import check_ensemble
+from cellmoments.statistics.distributions.pdf import density_pdf
+from cellmoments.statistics.distributions.pn import distribution
+from cellmoments.statistics.distributions.pn_result import Distribution
+from cellmoments.statistics.distributions.thinned_cells import highest_density
+from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.moments.result import Moments
+
+_MOST_RADII = 6  # in one figure
+_COUNT_RANGES = 4  # of distance, in the panel of plain counts
+_MOMENT_RANGES = 12  # of distance, in each panel of the moments by distance
+
+
+def contents_of(counts: Counts, result: Moments, density: float | None, bins: int | ArrayLike | None) -> Contents:
+    """Work out all that the figures show. The arguments are those of `figures`."""
+    radii = evenly_chosen(counts.radii, _MOST_RADII)
+    is_wanted = has_distribution(counts) or density is not None or bins is not None  # if in vain, the user is told
+    sample = _sample(counts, result.ensemble, density, bins) if is_wanted else None
+    has_depth = counts.survey.has_depth
+    return Contents(
+        radii=radii,
+        measured_radii=len(counts.radii),
+        has_edge=counts.survey.has_edge,
+        moments=Rows(result.columns, result.mocks),
+        sample=sample,
+        plain_counts=_plain_counts(counts.at(radii[len(radii) // 2])) if has_depth or sample is None else None,
+        depth=_depth(result, radii) if has_depth else None,
+    )
+
+
+def _sample(counts: Counts, ensemble: Ensemble | None, density: float | None, bins: int | ArrayLike | None) -> Sample:
+    mocks = ensemble if ensemble is not None and ensemble.histograms else None
+    if mocks is not None and density is None:
+        found = _at_default_density(counts, mocks)
+    else:
+        found = distribution(counts, density, ensemble=mocks)
+    has_pdfs = mocks is not None and (density is not None or mocks.ratio_tails is not None)
+    pdf = density_pdf(counts, bins, density=density, ensemble=mocks if has_pdfs else None)
+    return Sample(Rows(found.columns, found.mocks), Rows(pdf.columns, pdf.mocks), found.density is not None)
+
+
+def _at_default_density(counts: Counts, mocks: Ensemble) -> Distribution:
+    """P_N with the mocks' intervals, or with the catalog's own errors and a warning if the mocks are too sparse."""
+    check_ensemble(mocks, counts)
+    try:
+        return distribution(counts, ensemble=mocks)
+    except InputError:
+        found = distribution(counts)
+        by_radius = zip(mocks.histograms, mocks.radii)
+        highest = min(highest_density(each, radius) for of_mocks, radius in by_radius for each in of_mocks)
+        if found.density is None or found.density <= highest:
+            raise
+    step = 10 ** (np.floor(np.log10(highest)) - 1)  # rounds down to two digits
+    warn(
+        f"some of the ensemble's mocks are less dense than the default thinning of {found.density:.3g} (h/Mpc)^3, so "
+        "the figures distribution, neighbours and voids show the catalog's own errors; "
+        f"for the ensemble's intervals give a `density` up to {highest // step * step:.2g}"
+    )
+    return found
+
+
+def _plain_counts(cpdf: Cpdf) -> PlainCounts:
+    histogram = cpdf.histogram
+    used = np.flatnonzero(cpdf.volumes)
+    ranges = []
+    for group in np.array_split(used, min(_COUNT_RANGES, len(used))):
+        inside = np.isin(histogram.shell, group) & (histogram.count > 0)
+        chances = histogram.volume[inside] / cpdf.volumes[group].sum()
+        ranges.append(
+            DistanceRange(
+                near=cpdf.edges[group[0]],
+                far=cpdf.edges[group[-1] + 1],
+                counts=np.r_[0, histogram.count[inside]],
+                chances=np.r_[max(1 - chances.sum(), 0), chances],
+            )
+        )
+    return PlainCounts(cpdf.radius, ranges)
+
+
+def _depth(result: Moments, radii: Array) -> Depth:
+    orders = range(1, result.columns["k"].max() + 1)
+    weights = [[result.weights(radius, k) for radius in radii] for k in orders]
+    return Depth(result.columns_by_shell(_MOMENT_RANGES), weights)
