@@ -60,7 +60,7 @@ def _influences(
             chances = cells.chances(expected)
             found[shell, :, :-1] = _thinned_blocks(binned.volumes[shell], binned.starts[shell], own, chances, knots)
             found[shell, :, -1] = _summed_counts(blocks, binned, own, int(shell)) * chances
-    values = np.tensordot(weights, found, 2)
+    values = weights.ravel() @ found.reshape(weights.size, -1)
     return weights[..., None] * (found - volumes[..., None] * values)
 
 
@@ -81,15 +81,19 @@ def _thinned_blocks(volumes: Array, starts: Array, shell: CellClasses, chances: 
 
     `volumes` (subpatch, bin) are those of one shell. Within a bin, every block is filled as the whole `shell` is.
     """
-    is_thinned = chances.min() < 1
     bins = np.searchsorted(starts, shell.count, "right") - 1
-    counts = coarse_counts(shell.count) if is_thinned else shell.count
-    keys, entry = np.unique(bins << 32 | counts, return_inverse=True)
-    within = (keys >> 32 == np.arange(BINS)[:, None]) * np.bincount(entry, shell.volume)
-    within = ratio(within, within.sum(axis=1, keepdims=True))
+    if chances.min() >= 1:
+        return volumes @ (_shares_of_bins(bins, shell.volume) @ (shell.count[:, None] >= knots))
+    keys, entry = np.unique(bins << 32 | coarse_counts(shell.count), return_inverse=True)
+    within = _shares_of_bins(keys >> 32, np.bincount(entry, shell.volume))
     levels, hats = interpolation_levels(chances, _LEVELS_APART, _MOST_LEVELS)
     found = np.zeros((len(volumes), len(knots)))
     for level, hat in zip(levels, hats.T):
         at_level = within @ chances_of_at_least(keys & 0xFFFFFFFF, np.full(len(keys), level), knots)
         found += hat[:, None] * (volumes @ at_level)
     return found
+
+
+def _shares_of_bins(bins: Array, volumes: Array) -> Array:
+    """Each entry's share of each bin's volume, as (bin, entry), for entries in these `bins` with these `volumes`."""
+    return (bins == np.arange(BINS)[:, None]) * ratio(volumes, np.bincount(bins, volumes)[bins])

@@ -70,9 +70,9 @@ def rows_of(chances: Array, variances: Array, knots: Array, max_count: int | Non
 
     The `knots` ascend from 1.
     """
-    padding = 0, max(_ALWAYS_LISTED - len(chances), 0)
-    chances = np.pad(chances, padding)
-    variances = np.pad(variances, padding)
+    padding = np.zeros(max(_ALWAYS_LISTED - len(chances), 0))
+    chances = np.append(chances, padding)
+    variances = np.append(variances, padding)
     counts = np.flatnonzero((chances > 0) | (np.arange(len(chances)) <= _LISTED_IF_ABSENT))
     counts = counts if max_count is None else counts[counts <= max_count]
     tails = np.minimum(np.cumsum(chances[::-1])[::-1], 1)
@@ -81,7 +81,7 @@ def rows_of(chances: Array, variances: Array, knots: Array, max_count: int | Non
     in_bins = np.bincount(all_bins, chances)
     bins = all_bins[counts]
     shares = ratio(chances[counts], in_bins[bins])
-    at_starts = np.r_[tails, 0][np.minimum(np.r_[0, knots], len(tails))]
+    at_starts = np.append(tails, 0)[np.minimum(np.append(0, knots), len(tails))]
     passed = np.clip(ratio(at_starts[bins] - tails[counts], in_bins[bins]), 0, 1)
     on_knots = {
         "probability": OnKnots.of_bins(bins, shares, -shares, len(knots)),

@@ -34,11 +34,15 @@ class RowScatter:
     spreads: Sequence[Spread] | None  # one for each knot, or None if the catalog cannot show its scatter
     of_mocks: Array | None  # (mock, knot): each mock's deviation from the mocks' mean
 
-    def errors(self) -> Array:
-        """Each row's standard deviation from the catalog itself, or NaN if the catalog cannot show it."""
+    def errors(self, covariance: Array | None = None) -> Array:
+        """Each row's standard deviation from the catalog itself, or NaN if the catalog cannot show it.
+
+        A caller that has the `covariance` of the knots saves working it out again.
+        """
         if self.spreads is None:
             return np.full(len(self.own_variance), np.nan)
-        return np.sqrt(self.on_knots.variances(covariance_of(self.spreads)) + self.own_variance)
+        covariance = covariance_of(self.spreads) if covariance is None else covariance
+        return np.sqrt(self.on_knots.variances(covariance) + self.own_variance)
 
     def intervals(self, values: Array) -> dict[str, Array]:
         """The mocks' scatter in each row, and the intervals that it gives these values. Empty without mocks."""

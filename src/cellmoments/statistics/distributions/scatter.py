@@ -1,7 +1,6 @@
 """What the errors of P_N and of the PDF share: the method of the moments' errors, for any statistic of the blocks."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from cellmoments.statistics.errors.spread import Spread
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.summation import clustering_of
 
+_STATISTICS_AT_ONCE = 32  # enough for all the knots of P_N, and few enough that their fields take little memory
 _UNEVEN = 1e-3  # a result of format 1 is warned of if the relative variance of its completeness is above this
 
 
@@ -32,7 +32,7 @@ class Scatter:
     @property
     def density_error(self) -> float:
         """The relative error of ⟨ρ⟩ in these cells, if the density were given."""
-        return self.fluctuations.spread_of(self.density, self.density, self.mean, None).error
+        return self.fluctuations.spreads_of(self.density[None], self.density, self.mean, None)[0].error
 
     def spreads(self, influences: Array, responses: Array | None) -> list[Spread]:
         """The spread of each statistic, from its `influences` (shell, subpatch, statistic).
@@ -40,12 +40,13 @@ class Scatter:
         `responses` say how much each falls as the logarithm of the assumed density rises, or are None if none is
         assumed.
         """
-        fields = [self.blocks.field(each) for each in np.moveaxis(influences, -1, 0)]
-        spread_of = partial(self.fluctuations.spread_of, density=self.density, mean=self.mean)
-        if responses is None:
-            return [spread_of(field, response=None) for field in fields]
-        spreads = [spread_of(field, response=response) for field, response in zip(fields, responses)]
-        if not self.blocks.counts.has_own_density:
+        spreads = []
+        for first in range(0, influences.shape[-1], _STATISTICS_AT_ONCE):
+            some = slice(first, first + _STATISTICS_AT_ONCE)
+            fields = self.blocks.fields(influences[..., some])
+            own = None if responses is None else responses[some]
+            spreads += self.fluctuations.spreads_of(fields, self.density, self.mean, own)
+        if responses is None or not self.blocks.counts.has_own_density:
             return spreads
         # The cells' noise in the density was taken out along with the density, and is put back.
         return [replace(spread, noise=response * self.noise) for spread, response in zip(spreads, responses)]

@@ -5,6 +5,7 @@ block's density, which is correlated over large distances, and a local rest. Eac
 across neighbouring blocks, and scaled for what that product misses.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -53,22 +54,23 @@ class Fluctuations:
         influences = np.array([self._blocks.influence(n, moments[n - 1], self._shell_shares) for n in range(1, k + 1)])
         density = influences[0] / moments[0]
         response = k * moments[-1]
-        moment = self.spread_of(influences[-1], density, moments[0], response)
+        (moment,) = self.spreads_of(influences[-1:], density, moments[0], np.array([response]))
         if self._blocks.counts.has_own_density:
             moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - response / moments[0] * noise[0]))
         if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
             return moment, None
-        return moment, self._spread(self._restored(self._of_cumulant(moments, influences), density))
+        (cumulant,) = self.spreads_of(self._of_cumulant(moments, influences)[None], density, moments[0], None)
+        return moment, cumulant
 
-    def spread_of(self, influence: Array, density: Array, mean: float, response: float | None) -> Spread:
-        """The spread of a statistic with this `influence` field.
+    def spreads_of(self, influences: Array, density: Array, mean: float, responses: Array | None) -> list[Spread]:
+        """The spreads of statistics with these influence fields (statistic, x, y, z).
 
-        `density` is the influence of ⟨ρ⟩ over its value `mean`. `response` is how much the statistic falls as the
-        logarithm of the density that it assumes rises, or None if it assumes none.
+        `density` is the influence of ⟨ρ⟩ over its value `mean`. `responses` are how much each statistic falls as the
+        logarithm of the density that it assumes rises, or None if they assume none.
         """
-        if response is None or self._blocks.counts.density_source == "given":
-            return self._spread(self._restored(influence, density))
-        return self._with_own_density(influence - response * density, density, mean, response)
+        if responses is None or self._blocks.counts.density_source == "given":
+            return self._spreads(self._restored(influences, density))
+        return self._with_own_density(influences - np.multiply.outer(responses, density), density, mean, responses)
 
     def _of_cumulant(self, moments: Array, influences: Array) -> Array:
         """The influence field of ξ̄ or S_k, from the moments of orders 1 to k and their `influences`.
@@ -87,44 +89,55 @@ class Fluctuations:
         influence[occupied] = reduced_cumulant_change(moments[:, None] - steps[:, occupied], influences[:, occupied])
         return influence
 
-    def _with_own_density(self, influence: Array, density: Array, mean: float, response: float) -> Spread:
-        """The spread of a statistic that assumes a density which was taken from the catalog.
+    def _with_own_density(self, influences: Array, density: Array, mean: float, responses: Array) -> list[Spread]:
+        """The spreads of statistics that assume a density which was taken from the catalog.
 
-        `influence` lacks the response to ⟨ρ⟩. That is put back for the part of ⟨ρ⟩ that the density does not absorb.
+        `influences` lack the response to ⟨ρ⟩. That is put back for the part of ⟨ρ⟩ that the density does not absorb.
         """
         counts = self._blocks.counts
         cpdf = self._blocks.cpdf
-        field = self._restored(influence, density)
+        fields = self._restored(influences, density)
         if self._cubes.is_periodic:
-            return self._spread(field)
-        tilt = np.zeros_like(field)
+            return self._spreads(fields)
+        tilt = np.zeros_like(density)
         if np.isfinite(self._tilt_factor):
             tilt = self._blocks.influence(1, mean, self._shell_shares - self._blocks.galaxy_shares) / mean
-            field += response * np.sqrt(self._tilt_factor) * tilt
+            fields += np.multiply.outer(responses * np.sqrt(self._tilt_factor), tilt)
         if counts.census is not None:
             net = net_density_influence(counts, counts.census, cpdf.radius, self._shell_shares)
             rest = self._cubes.field(self._cubes.cubes_of(counts.census.distances), net) - tilt
-            return self._spread(field + response * np.sqrt(self._restoring.local) * rest)
+            return self._spreads(fields + np.multiply.outer(responses * np.sqrt(self._restoring.local), rest))
         # Result format 1 has no census. The rim is taken as a survey of its own, which overstates its scatter.
         rim = max(1 - cpdf.volumes.sum() / counts.survey.volume, 0)
-        guess = response * np.sqrt(rim * self._restoring.density) * self._cubes.spread(density)
-        return replace(self._spread(field), rim=guess.ravel())
+        guesses = np.outer(responses * np.sqrt(rim * self._restoring.density), self._cubes.spread(density))
+        return [replace(spread, rim=guess) for spread, guess in zip(self._spreads(fields), guesses)]
 
-    def _restored(self, influence: Array, density: Array) -> Array:
-        """The influence with its two parts, the response to the density and the local rest, scaled for their losses.
+    def _restored(self, influences: Array, density: Array) -> Array:
+        """Each influence with its two parts, the response to the density and the local rest, scaled for their losses.
 
         A fixed number of points leaves the density no fluctuation to respond to.
         """
         smoothed = applied(self._cubes.kernel, density)
-        response = ratio(product(influence, smoothed), product(density, smoothed)) * density
-        of_density = 0.0 if self._blocks.counts.has_fixed_number else self._restoring.density
-        return np.sqrt(of_density) * response + np.sqrt(self._restoring.local) * (influence - response)
+        slopes = ratio(product(influences, smoothed), product(density, smoothed))
+        of_density = 0.0 if self._blocks.counts.has_fixed_number else np.sqrt(self._restoring.density)
+        of_rest = np.sqrt(self._restoring.local)
+        return of_rest * influences + np.multiply.outer((of_density - of_rest) * slopes, density)
 
-    def _spread(self, field: Array) -> Spread:
-        """The spread of a restored influence field, with the number of structures that in effect carry it."""
-        squares = ratio(field, np.abs(field).max()) ** 2
-        structures = squares.sum() ** 2 / (squares**2).sum() if squares.any() else np.inf
-        return Spread(self._blocks.cpdf.radius, self._cubes.spread(field).ravel(), structures=float(structures))
+    def _spreads(self, fields: Array) -> list[Spread]:
+        """The spread of each restored influence field, with the number of structures that in effect carry it."""
+        vectors = self._cubes.spread(fields).reshape(len(fields), -1)
+        return [
+            Spread(self._blocks.cpdf.radius, vector, structures=structures)
+            for vector, structures in zip(vectors, _structures(fields).tolist())
+        ]
+
+
+def _structures(fields: Array) -> Array:
+    """For each field, how many equal cubes would carry its variance as evenly. It is infinite for a field of zeros."""
+    sizes = np.abs(fields).reshape(len(fields), -1)
+    squares = (sizes * ratio(1.0, sizes.max(axis=1, keepdims=True))) ** 2
+    totals = squares.sum(axis=1)
+    return np.where(totals > 0, ratio(totals**2, np.sum(squares**2, axis=1)), np.inf)
 
 
 def _unseen(noise: Array, seen: Array) -> Array:
@@ -171,8 +184,15 @@ class Blocks:
         densities = cpdf.mean_counts / self.counts.weight_dilution / cpdf.cell_volume
         shares = shell_shares[:, :, None] * of_shell
         shot_noise = ratio(shares, np.sqrt(densities)[:, None])
-        return Window(*(np.array([self.field(each) for each in blocks]) for blocks in (shares, shot_noise)))
+        return Window(self.fields(shares.transpose(1, 2, 0)), self.fields(shot_noise.transpose(1, 2, 0)))
 
     def field(self, blocks: Array) -> Array:
         """The field of values (shell, subpatch) summed in the cubes."""
         return self.cubes.field(self._places, blocks)
+
+    def fields(self, blocks: Array) -> Array:
+        """The fields (statistic, x, y, z) of values (shell, subpatch, statistic) summed in the cubes."""
+        statistics = blocks.shape[-1]
+        size = math.prod(self.cubes.shape)
+        places = self._places[..., None] + size * np.arange(statistics)
+        return np.bincount(places.ravel(), blocks.ravel(), statistics * size).reshape(statistics, *self.cubes.shape)

@@ -40,23 +40,28 @@ class Spread:
 def covariance_of(spreads: Sequence[Spread | None]) -> Array:
     """The positive semi-definite covariance of these statistics. It is NaN in the row and column of a None."""
     present = [spread for spread in spreads if spread is not None]
-    radii = np.array([spread.radius for spread in present])
     total = np.diag(np.array([spread.model_variance for spread in present]))
     total += _products([spread.cosmic for spread in present])
     total += _products([spread.rim for spread in present])
     total += _products([spread.jumps for spread in present])
-    total += _products([spread.noise for spread in present]) * np.equal.outer(radii, radii)
-    exists = np.array([spread is not None for spread in spreads])
-    matrix = np.full((len(spreads), len(spreads)), np.nan)
-    matrix[np.ix_(exists, exists)] = total
-    return matrix
+    radii = np.array([spread.radius for spread in present])
+    total += _products([spread.noise for spread in present]) * (radii[:, None] == radii)
+    return _among(total, [spread is not None for spread in spreads], np.nan)
 
 
-def _products(vectors: list[Array | None]) -> Array:
+def _products(vectors: list[Array | None]) -> Array | float:
     """The matrix of the dot products of each vector with each. An absent vector counts as zero."""
-    given = np.array([vector is not None for vector in vectors], bool)
-    products = np.zeros((len(vectors), len(vectors)))
-    if given.any():
-        rows = np.array([vector for vector in vectors if vector is not None])
-        products[np.ix_(given, given)] = rows @ rows.T
-    return products
+    given = [vector for vector in vectors if vector is not None]
+    if not given:
+        return 0.0
+    rows = np.array(given)
+    return _among(rows @ rows.T, [vector is not None for vector in vectors], 0.0)
+
+
+def _among(matrix: Array, is_given: list[bool], filling: float) -> Array:
+    """The matrix in the rows and columns of a larger one for which `is_given` holds, with `filling` in the others."""
+    if all(is_given):
+        return matrix
+    larger = np.full((len(is_given), len(is_given)), filling)
+    larger[np.ix_(is_given, is_given)] = matrix
+    return larger
