@@ -112,6 +112,7 @@ def interface(counts):
             "Distribution",
             "Ensemble",
             "Moments",
+            "Suite",
             "InputError",
             "CellMomentsWarning",
         ):
@@ -138,6 +139,7 @@ def interface(counts):
             ensemble=cm.read_ensemble(ROOT / "tests/formats/ensemble-v2.h5"),
         ).to_table(),
         "environment": cm.environment(cm.Catalog(positions=[[1, 1, 1]], weight=[1]), cm.PeriodicBox(10), 2),
+        "tabulate": cm.tabulate(cm.density_pdf, counts).to_table(),
         "by_shell": result.by_shell(),
         "forecast": cm.forecast(survey, 1, subsamples=100),
         "forecast_weights": cm.forecast_weights(survey, 1),

@@ -13,7 +13,14 @@ from numpydoc.docscrape import NumpyDocString
 import cellmoments as cm
 
 NAMES = [name for name in cm.__all__ if name != "__version__"]
-RESULTS = ("Counts", "DensityPdf", "Distribution", "Ensemble", "Moments")  # made by the package, never by a user
+RESULTS = (
+    "Counts",
+    "DensityPdf",
+    "Distribution",
+    "Ensemble",
+    "Moments",
+    "Suite",
+)  # made by the package, never by a user
 
 
 def listed_in(doc, section):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from cellmoments.jobs.environment.environment import environment
     from cellmoments.jobs.measure.measurement import measure
     from cellmoments.jobs.suite.each import measure_each
+    from cellmoments.jobs.tabulate.suite import Suite
+    from cellmoments.jobs.tabulate.tabulation import tabulate
     from cellmoments.kernels.tree.cylinders import count_in_cylinders
     from cellmoments.kernels.tree.spheres import count_in_spheres
     from cellmoments.mocks.catalogs import mock
@@ -74,6 +76,8 @@ _HOMES = {
     "statistics.distributions.pdf_result": ("DensityPdf",),
     "statistics.distributions.pn_result": ("Distribution",),
     "jobs.environment.environment": ("environment",),
+    "jobs.tabulate.suite": ("Suite",),
+    "jobs.tabulate.tabulation": ("tabulate",),
     "kernels.tree.cylinders": ("count_in_cylinders",),
     "kernels.tree.spheres": ("count_in_spheres",),
     "survey.catalog": ("Catalog",),
@@ -109,6 +113,7 @@ __all__ = [
     "PowerTable",
     "Schechter",
     "SkyBox",
+    "Suite",
     "Survey",
     "VolumeLimited",
     "__version__",
@@ -135,6 +140,7 @@ __all__ = [
     "read_mask",
     "read_nz",
     "survey_figure",
+    "tabulate",
     "volume_limited_subsample",
     "write_counts",
     "write_ensemble",

@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Iterator
 
-from cellmoments.base.messages import printable
 from cellmoments.base.tables import Columns
 
 _ROWS_AT_ONCE = 4096
@@ -64,7 +63,6 @@ def _values(columns: Columns, name: str) -> list[object]:
 
 
 def _texts(columns: Columns, name: str) -> list[str]:
-    """One column as people read it. Control characters are spelt out, since it may hold the names of files."""
+    """One column as people read it."""
     style = columns.format_of(name)
-    texts = [_MISSING if value is None else format(value, style) for value in _values(columns, name)]
-    return texts if style else [text if text.isprintable() else printable(text) for text in texts]
+    return [_MISSING if value is None else format(value, style) for value in _values(columns, name)]

@@ -178,3 +178,4 @@ bins = option(
     type=Bins(),
 )
 with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the file that the ensemble command wrote.")
+vectors = option("--vectors FILE", "Save the data vectors and their errors as npz, each an array of results by rows.")

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import click
 
@@ -41,5 +42,7 @@ def _flag(argument: re.Match[str]) -> str:
 def _ensemble_command() -> str:
     """The advice that stands for ENSEMBLE_CALL, with the name of the running command's result file."""
     context = click.get_current_context(silent=True)
-    result = shlex.quote(context.params.get("result", "run.h5") if context else "run.h5")
+    given = context.params if context else {}
+    results = [given["result"]] if "result" in given else given.get("results", ())
+    result = shlex.quote(results[0] if len(results) == 1 and Path(results[0]).is_file() else "run.h5")
     return f"'cellmoments ensemble {result} --mocks 200 --out mocks.h5', and then add --ensemble mocks.h5"

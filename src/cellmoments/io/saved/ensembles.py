@@ -10,7 +10,8 @@ from cellmoments.counting.classes import CellClasses
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
-from cellmoments.statistics.errors.ensemble import Ensemble, RatioTails
+from cellmoments.statistics.distributions.kept_mocks import RatioTails
+from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
 
 ENSEMBLE = Format("cellmoments ensemble", version=2, noun="an ensemble", command="ensemble")

@@ -9,8 +9,8 @@ from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.counts import Counts
 from cellmoments.jobs.ensemble.truth import Pool, pool_of
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
+from cellmoments.statistics.distributions.kept_mocks import RatioTails
 from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
-from cellmoments.statistics.errors.ensemble import RatioTails
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 

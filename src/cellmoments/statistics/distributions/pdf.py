@@ -1,23 +1,18 @@
 """The public call from counts to the PDF of count over expected count."""
 
-import numbers
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.checks import as_floats, checked_integer
-from cellmoments.base.choices import DEFAULT_PDF_EDGES, EVEN_PDF_BINS_END
-from cellmoments.base.messages import InputError
 from cellmoments.counting.counts import Counts, checked_counts
 from cellmoments.statistics.distributions.count_scatter import count_spreads
 from cellmoments.statistics.distributions.even import require_distribution
 from cellmoments.statistics.distributions.knots import OnKnots
 from cellmoments.statistics.distributions.of_mocks import check_ensemble, knots_of_mocks, ratio_tails_of_mocks
+from cellmoments.statistics.distributions.pdf_bins import chances_in_bins, checked_edges, first_counts
 from cellmoments.statistics.distributions.pdf_result import DensityPdf, PdfOfRadius
 from cellmoments.statistics.distributions.ratio_scatter import own_variances, ratio_spreads
-from cellmoments.statistics.distributions.ratios import ON_EDGE, cell_ratios
+from cellmoments.statistics.distributions.ratios import cell_ratios
 from cellmoments.statistics.distributions.rows import RowScatter
 from cellmoments.statistics.distributions.scatter import blocks_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample, note_on_errors
@@ -78,7 +73,7 @@ def density_pdf(
     True
     """
     require_distribution(checked_counts(counts))
-    edges = _checked_edges(bins)
+    edges = checked_edges(bins)
     if ensemble is not None:
         check_ensemble(ensemble, counts)
     sample = None if density is None else ThinnedSample(counts, density)
@@ -93,25 +88,6 @@ def density_pdf(
     counted = "summed weights over their expected sum" if is_weighted else "count over expected count"
     heading = f"the PDF of {counted}; {_SHOT_NOISE}"
     return DensityPdf(radii, edges, sample.density if sample else None, [heading, *notes, *notes_on(ensemble)])
-
-
-def _checked_edges(bins: int | ArrayLike | None) -> Array:
-    """The low edges of the bins that the user asks for. They rise from 0, and the last starts the open bin."""
-    if bins is None:
-        return np.array(DEFAULT_PDF_EDGES)
-    if isinstance(bins, numbers.Real):
-        count = checked_integer(bins, "`bins`", 1, limits.MAX_PDF_BINS)
-        return EVEN_PDF_BINS_END * np.arange(count + 1) / count
-    edges = as_floats(bins, "`bins`")
-    if edges.ndim == 1 and len(edges) and edges[-1] == np.inf:
-        edges = edges[:-1]
-    is_list = edges.ndim == 1 and 0 < len(edges) <= limits.MAX_PDF_BINS + 1 and np.isfinite(edges).all()
-    if not (is_list and edges[0] >= 0 and edges[-1] > 0 and np.all(np.diff(edges) > 0)):
-        raise InputError(
-            f"`bins` are not edges of count over expected count; give up to {limits.MAX_PDF_BINS + 1:,} that rise "
-            "from 0 or more, or the number of bins"
-        )
-    return np.union1d(edges, 0.0)
 
 
 def _of_all_cells(counts: Counts, edges: Array, ensemble: Ensemble | None) -> list[PdfOfRadius]:
@@ -135,9 +111,7 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
     by_radius, clustering = blocks_of(sample.counts)
     radii = []
     for number, (blocks, classes, cells) in enumerate(zip(by_radius, sample.classes, sample.cells)):
-        chances = cells.probabilities[0]
-        starts = np.ceil(np.minimum(edges * (cells.mean_count or 0) * ON_EDGE, len(chances))).astype(np.int64)
-        knots, knot_of_edge = np.unique(starts, return_inverse=True)
+        knots, knot_of_edge = np.unique(first_counts(cells, edges), return_inverse=True)
         spreads = count_spreads(blocks, classes, cells, knots[1:], clustering)
         scatter = RowScatter(
             on_knots=_differences(knot_of_edge),
@@ -145,8 +119,7 @@ def _of_thinned_cells(sample: ThinnedSample, edges: Array, ensemble: Ensemble | 
             spreads=None if spreads is None else spreads[:-1],
             of_mocks=None if ensemble is None else knots_of_mocks(ensemble, number, sample.density, knots[1:]),
         )
-        bins = np.searchsorted(starts, np.arange(len(chances)), "right") - 1
-        radii.append(PdfOfRadius(blocks.cpdf.radius, np.bincount(bins, chances, len(edges)), scatter))
+        radii.append(PdfOfRadius(blocks.cpdf.radius, chances_in_bins(cells, edges), scatter))
     return radii
 
 

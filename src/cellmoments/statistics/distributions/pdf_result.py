@@ -8,7 +8,9 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.tables import Columns
+from cellmoments.statistics.distributions.pdf_bins import widths_of
 from cellmoments.statistics.distributions.rows import RowsByRadius, RowScatter, joint_covariance
+from cellmoments.statistics.vectors import Layout
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -26,7 +28,7 @@ class PdfOfRadius:
 
     def columns(self, edges: Array) -> dict[str, Array]:
         """This radius's part of the table. New columns go last, so that a script that counts them keeps working."""
-        widths = _widths(edges)
+        widths = widths_of(edges)
         errors = self.scatter.errors()
         intervals = self.scatter.intervals(self.probability)
         return {
@@ -40,11 +42,6 @@ class PdfOfRadius:
             **{f"probability_{name}": column for name, column in intervals.items()},
             **{f"pdf_{name}": column / widths for name, column in intervals.items()},
         }
-
-
-def _widths(edges: Array) -> Array:
-    """The widths of the bins with these low edges. That of the last, open one is NaN, and so is its `pdf`."""
-    return np.diff(edges, append=np.nan)
 
 
 class DensityPdf(RowsByRadius):
@@ -95,6 +92,8 @@ class DensityPdf(RowsByRadius):
     (5, 5)
     """
 
+    layout = Layout(("radius", "low", "high"), QUANTITIES, ("probability_error", "pdf_error"))
+
     def __init__(self, radii: list[PdfOfRadius], edges: Array, density: float | None, notes: list[str]) -> None:
         super().__init__([each.columns(edges) for each in radii], notes, density, radii[0].scatter.of_mocks)
         self._radii = radii
@@ -130,5 +129,5 @@ class DensityPdf(RowsByRadius):
         """
         checked_choice(quantity, "quantity", QUANTITIES)
         matrix = joint_covariance([each.scatter for each in self._radii], method, "give fewer `bins`")
-        widths = np.tile(_widths(self._edges), len(self._radii))
+        widths = np.tile(widths_of(self._edges), len(self._radii))
         return matrix if quantity == "probability" else matrix / np.outer(widths, widths)

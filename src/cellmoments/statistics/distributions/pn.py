@@ -81,7 +81,7 @@ def distribution(
     by_radius, clustering = blocks_of(sample.counts)
     radii = []
     for number, (blocks, classes, cells) in enumerate(zip(by_radius, sample.classes, sample.cells)):
-        knots = _knots(blocks.cpdf, cells)
+        knots = _knots(blocks.cpdf, cells, max_count)
         chances, variances = cells.probabilities
         radii.append(
             OfRadius(
@@ -96,11 +96,11 @@ def distribution(
             )
         )
     warn_of_blanks(counts, [each.radius for each in radii if not each.spreads])
-    return Distribution(radii, sample.density, sample.notes() + notes_on(ensemble))
+    return Distribution(radii, sample.density, max_count, sample.notes() + notes_on(ensemble))
 
 
-def _knots(cpdf: Cpdf, cells: ThinnedCells) -> Array:
-    """The values of N at which the scatter is found, up to the first beyond the highest count.
+def _knots(cpdf: Cpdf, cells: ThinnedCells, max_count: int | None) -> Array:
+    """The values of N at which the scatter is found, up to the first beyond the highest count or `max_count`.
 
     Without thinning they are the starts of the stored bins.
     """
@@ -108,4 +108,5 @@ def _knots(cpdf: Cpdf, cells: ThinnedCells) -> Array:
         knots = cpdf.binned.starts[cpdf.volumes.argmax(), 1:]
     else:
         knots = bin_starts(np.array([cells.mean_count or cpdf.mean_counts.max()]), cpdf.radius)[0, 1:]
-    return knots[: max(np.searchsorted(knots, len(cells.probabilities[0])) + 1, 2)]
+    knots = knots[: max(np.searchsorted(knots, len(cells.probabilities[0])) + 1, 2)]
+    return knots if max_count is None else knots[: np.searchsorted(knots, max_count, "right") + 1]

@@ -10,6 +10,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.tables import Columns
 from cellmoments.statistics.distributions.knots import Rows
+from cellmoments.statistics.distributions.pn_layout import CountLayout
 from cellmoments.statistics.distributions.rows import RowsByRadius, RowScatter, joint_covariance
 from cellmoments.statistics.errors.spread import Spread, covariance_of
 
@@ -42,8 +43,8 @@ class OfRadius:
 
     @cached_property
     def covariance(self) -> Array:
-        """The covariance (2, 2) of 1 - P_0 and the mean count. It is NaN if the catalog cannot show it."""
-        return covariance_of([self.spreads[0], self.spreads[-1]] if self.spreads else [None, None])
+        """The covariance of the chances at the knots, and last the mean count. NaN if the catalog cannot show it."""
+        return covariance_of(self.spreads or [None] * (len(self.knots) + 1))
 
     def scatter(self, quantity: str) -> RowScatter:
         """The scatter of the column "probability" or "at_least"."""
@@ -56,12 +57,12 @@ class OfRadius:
         rows = self.rows
         columns: dict[str, Array | float] = {"radius": self.radius, "N": rows.counts}
         columns |= {"probability": rows.probability, "at_least": rows.at_least}
-        columns |= {f"{name}_error": self.scatter(name).errors() for name in QUANTITIES}
+        columns |= {f"{name}_error": self.scatter(name).errors(self.covariance[:-1, :-1]) for name in QUANTITIES}
         columns |= self.voids()
         for name in QUANTITIES:
             intervals = self.scatter(name).intervals(getattr(rows, name))
             columns |= {f"{name}_{key}": column for key, column in intervals.items()}
-        return {name: np.broadcast_to(values, len(rows.counts)) for name, values in columns.items()}
+        return {name: np.full(len(rows.counts), values) for name, values in columns.items()}
 
     def voids(self) -> dict[str, float]:
         """The columns that have one value for the whole radius: the void probabilities, and the sample's facts."""
@@ -70,7 +71,8 @@ class OfRadius:
         if 0 < empty < 1:
             reduced = -np.log(empty) / self.mean_count
             slopes = np.array([1 / empty, -reduced]) / self.mean_count  # derivatives by 1 - P_0 and by the mean count
-            reduced_error = np.sqrt(np.maximum(slopes @ self.covariance @ slopes, 0))
+            ends = [0, -1]
+            reduced_error = np.sqrt(np.maximum(slopes @ self.covariance[ends][:, ends] @ slopes, 0))
         return {
             "mean_count": self.mean_count,
             "void_probability": empty,
@@ -140,9 +142,10 @@ class Distribution(RowsByRadius):
     (4, 4)
     """
 
-    def __init__(self, radii: list[OfRadius], density: float | None, notes: list[str]) -> None:
+    def __init__(self, radii: list[OfRadius], density: float | None, max_count: int | None, notes: list[str]) -> None:
         super().__init__([each.columns() for each in radii], notes, density, radii[0].of_mocks)
         self._radii = radii
+        self.layout = CountLayout(("radius", "N"), QUANTITIES, ("probability_error", "at_least_error"), max_count)
 
     def voids(self) -> "Table":
         """Give the void probability P_0, and its reduced form -ln P_0 / N̄.

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
+from cellmoments.base.checks import checked_length
 from cellmoments.counting.classes import CellClasses
 from cellmoments.statistics.distributions.thinning import thinned
 
@@ -45,6 +46,11 @@ class ThinnedCells:
             chances[chances < _NEGLIGIBLE] = 0
         length = np.flatnonzero(chances)[-1] + 1
         return chances[:length], variances[:length] / volumes.sum() ** 2
+
+
+def checked_density(density: float) -> float:
+    """The density that the user wants a sample thinned to, in (h/Mpc)³."""
+    return checked_length(density, "the density", 1e-15, 1e9, -3)
 
 
 def thinned_cells(classes: CellClasses, radius: float, density: float | None) -> ThinnedCells | None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cellmoments.base.checks import checked_length
 from cellmoments.base.messages import InputError, listed
 from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.distributions.even import even_sample, notes_on_the_draw
 from cellmoments.statistics.distributions.thinned_cells import (
     ThinnedCells,
+    checked_density,
     default_density,
     highest_density,
     thinned_cells,
@@ -30,7 +30,7 @@ class ThinnedSample:
         if density is None:
             self.density, self._why = self._default()
         else:
-            self.density = checked_length(density, "the density", 1e-15, 1e9, -3)
+            self.density = checked_density(density)
             self._why = ""
         self.cells = [self._thinned(classes, radius) for classes, radius in zip(self.classes, counts.radii)]
 

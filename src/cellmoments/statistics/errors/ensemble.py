@@ -4,19 +4,37 @@ import html
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cellmoments.base import limits
 from cellmoments.base.arrays import Array
+from cellmoments.base.checks import checked_choice, checked_integer
+from cellmoments.base.messages import InputError
 from cellmoments.counting.classes import CellClasses
+from cellmoments.statistics.distributions.kept_mocks import (
+    RatioTails,
+    count_vectors,
+    required_histograms,
+    required_tails,
+    thinned_in_bins,
+)
+from cellmoments.statistics.distributions.pdf_bins import checked_edges, widths_of
+from cellmoments.statistics.distributions.pn_layout import every_count
+from cellmoments.statistics.distributions.thinned_cells import checked_density, default_density
 from cellmoments.statistics.errors.intervals import Outcomes
 from cellmoments.survey.region import Region
 
+_EVEN_WEIGHTS = 1e-3  # weights that scatter by less than this count as equal, as they do in `Counts`
 
-@dataclass(frozen=True)
-class RatioTails:
-    """The mocks' distributions of count over expected count, as the chance of reaching each of some ratios."""
-
-    ratios: Array  # ascending from 0
-    chances: Array  # (mock, radius, ratio): the chance that a cell reaches that ratio
+# The quantities that have vectors, and the options of each.
+_OPTIONS_OF = {
+    "moment": ("kmax",),
+    "cumulant": ("kmax",),
+    "probability": ("density", "max_count"),
+    "at_least": ("density", "max_count"),
+    "pdf": ("density", "bins"),
+    "pdf_probability": ("density", "bins"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +52,11 @@ class Ensemble:
         The cell radii in h⁻¹Mpc.
     xi_bar : ndarray, shape (radii,)
         The median of the mocks' ξ̄ at each radius, or NaN where no mock has one.
+
+    Methods
+    -------
+    vectors
+        The mocks' values of a statistic, as an array (mock, row).
 
     See Also
     --------
@@ -54,6 +77,8 @@ class Ensemble:
     (40, [4.0])
     >>> np.allclose(mocks.xi_bar, 0, atol=0.01)
     True
+    >>> mocks.vectors("at_least", max_count=8).shape
+    (40, 9)
     """
 
     survey: Region
@@ -81,6 +106,72 @@ class Ensemble:
     def xi_bar(self) -> Array:
         """The median of the mocks' ξ̄ at each radius, or NaN."""
         return np.ma.median(np.ma.masked_invalid(self.outcomes["cumulant"].values[:, :, 1]), axis=0).filled(np.nan)
+
+    def vectors(
+        self,
+        quantity: str,
+        *,
+        kmax: int | None = None,
+        density: float | None = None,
+        max_count: int | None = None,
+        bins: int | ArrayLike | None = None,
+    ) -> Array:
+        """Give each mock's values of one statistic, in the rows that `tabulate` gives it with the same options.
+
+        Parameters
+        ----------
+        quantity : {"moment", "cumulant", "probability", "at_least", "pdf", "pdf_probability"}
+            A column of `moments`, `distribution` or `density_pdf`. The last is the PDF's column ``probability``.
+        kmax : int, optional
+            The highest order of the moments and cumulants. By default it is the ensemble's.
+        density : float, optional
+            The density in (h/Mpc)³ to thin the mocks to. "probability" and "at_least" need it if the mocks are uneven
+            or have galaxy weights: give the ``density`` of the catalog's `Distribution`.
+        max_count : int, optional
+            The highest N. "probability" and "at_least" need it.
+        bins : int or array_like, optional
+            The bins of the PDF, as in `density_pdf`.
+
+        Returns
+        -------
+        ndarray, shape (mocks, rows)
+            The rows run through the orders, counts or bins of each radius in turn. A value that a mock lacks is NaN.
+
+        Notes
+        -----
+        The moments are exact. The distributions come from coarse histograms, which join cells whose expected counts
+        agree to 3%, and counts above 63 in steps of √N / 4.
+        """
+        checked_choice(quantity, "quantity", tuple(_OPTIONS_OF))
+        for name, value in {"kmax": kmax, "density": density, "max_count": max_count, "bins": bins}.items():
+            if value is not None and name not in _OPTIONS_OF[quantity]:
+                raise InputError(f"`{name}` does not apply to the vectors of {quantity}; leave it out")
+        if quantity in self.outcomes:
+            orders = self.kmax if kmax is None else checked_integer(kmax, "kmax", 1, self.kmax)
+            return self.outcomes[quantity].values[..., :orders].reshape(self.mocks, -1).copy()
+        density = None if density is None else checked_density(density)
+        if quantity in ("probability", "at_least"):
+            return self._count_vectors(density, max_count)[quantity]
+        edges = checked_edges(bins)
+        if density is None:
+            chances = required_tails(self.ratio_tails).in_bins(edges)
+        else:
+            chances = thinned_in_bins(required_histograms(self.histograms), self.radii, density, edges)
+        return chances / np.tile(widths_of(edges), len(self.radii)) if quantity == "pdf" else chances
+
+    def _count_vectors(self, density: float | None, max_count: int | None) -> dict[str, Array]:
+        """The mocks' chances of just N and of at least N, for each N up to `max_count`."""
+        histograms = required_histograms(self.histograms)
+        if max_count is None:
+            raise InputError("the vectors of a count distribution need a last row; give `max_count`, such as 8")
+        is_uneven = default_density([mocks[0] for mocks in histograms], self.radii) is not None
+        if density is None and (is_uneven or (self.weight_scatter or 0) > _EVEN_WEIGHTS):
+            raise InputError(
+                "the mocks are uneven or have galaxy weights, so they must be thinned as the catalog is; "
+                "give `density`, such as that of the catalog's distribution"
+            )
+        rows = every_count(self.radii, checked_integer(max_count, "max_count", 0, limits.MAX_POINTS), 4 * self.mocks)
+        return count_vectors(histograms, self.radii, density, rows)
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name} = {value}" for name, value in self.summed_with.items())

@@ -18,6 +18,7 @@ from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.by_distance import by_distance
 from cellmoments.statistics.moments.estimates import Estimate
 from cellmoments.statistics.moments.summary import summary_of
+from cellmoments.statistics.vectors import Layout
 
 if TYPE_CHECKING:
     from astropy.table import Column, Table
@@ -83,6 +84,8 @@ class Moments:
     >>> np.allclose(np.diag(covariance), result["error"] ** 2)
     True
     """
+
+    layout = Layout(("radius", "k"), tuple(QUANTITIES), ("error", "cumulant_error"))
 
     def __init__(
         self,

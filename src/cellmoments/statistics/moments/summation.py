@@ -4,20 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats
 from cellmoments.base.messages import InputError
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.moments import loop
+from cellmoments.statistics.moments.correlations import shell_correlations
 from cellmoments.statistics.moments.estimates import Estimate, estimates_of
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.recipe import Recipe
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.correlation import positive_part
 from cellmoments.theory.models import galaxy_template
-from cellmoments.theory.shells import correlation_matrix, geometry_of
 from cellmoments.theory.terms import ErrorModel
 
 _ANCHOR_RADIUS = 8.0  # h⁻¹Mpc: ξ̄ here is nearly linear, and still well measured
@@ -28,13 +27,7 @@ class Summation:
 
     def __init__(self, counts: Counts, recipe: Recipe, workers: Workers) -> None:
         self.recipe = recipe
-        geometry = geometry_of(counts.survey, workers)
-        model = recipe.model or galaxy_template()
-
-        def correlation(i: int) -> Array:
-            return correlation_matrix(geometry, model, counts.cpdfs[i].radius, counts.cpdfs[i].edges)
-
-        self._correlations = list(workers.local_map(correlation, range(len(counts.cpdfs))))
+        self._correlations = shell_correlations(counts, recipe.model or galaxy_template(), workers)
 
     def estimates(self, counts: Counts) -> tuple[list[Estimate], str]:
         """The estimates by radius and then by order, and in words where their cosmic errors come from."""
