@@ -60,12 +60,17 @@ def check_output(path: str, overwrite: bool, inputs: Iterable[str | None]) -> No
 
 def save_arrays(arrays: Mapping[str, "ArrayLike"], path: str, overwrite: bool) -> None:
     """Save named arrays as one npz file, at exactly this `path`."""
+    import zipfile
+
     import numpy as np
 
     from cellmoments.io.safe_writing import writing
 
-    with writing(path, overwrite) as scratch, scratch.open("wb") as stream:
-        np.savez(stream, **{name: np.asarray(values) for name, values in arrays.items()})  # type: ignore[arg-type]
+    # np.savez takes the names as keywords, and so cannot save one that is called "file".
+    with writing(path, overwrite) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.save(stream, np.asarray(values), allow_pickle=False)
 
 
 def save(write: Writer[Result], result: Result, path: str, overwrite: bool) -> None:

@@ -51,6 +51,7 @@ def distribution(context: click.Context, /, **_: object) -> None:
     if settings.max_count is not None and settings.pdf:
         raise InputError("--max-count does not apply to the PDF; end its --bins lower instead")
     tables = partial(_tables, settings)
+    statistic: Statistic[cm.Distribution | cm.DensityPdf]
     if settings.pdf:
         bins = {"density": settings.density, "bins": settings.bins}
         statistic = Statistic(cm.density_pdf, bins, tables, _covariances, partial(_pdfs_of_mocks, settings))

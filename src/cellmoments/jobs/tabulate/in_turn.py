@@ -72,7 +72,7 @@ def summed_in_turn(
                 raise InputError(_NO_STATISTIC)
             return _Outcome(keep(summed), getattr(summed, "density", None), messages)
 
-    outcomes = []
+    outcomes: list[_Outcome[Kept]] = []
     file_warnings = FileWarnings()
     with Workers(threads) as workers, Progress(progress, "results") as bar:
         bar.begin("summing", len(sources))

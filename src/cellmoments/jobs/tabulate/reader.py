@@ -18,13 +18,12 @@ class Reader:
     """Reads result files for any thread. Those in a row with equal footprints get one object, and all it remembers."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()  # reading changes the process's warning filters
+        self._lock = threading.Lock()
         self._last: dict[str, Footprint] = {}  # by its survey's checksum
 
     def read(self, path: PathLike) -> Counts:
-        with self._lock:
-            counts = read_counts(path)
-            return replace(counts, survey=self._shared(counts.survey))
+        counts = read_counts(path)
+        return replace(counts, survey=self._shared(counts.survey))
 
     @singledispatchmethod
     def _shared(self, region: Region) -> Region:
@@ -34,5 +33,6 @@ class Reader:
     @_shared.register
     def _(self, survey: Survey) -> Region:
         digest = region_digest(survey.changed(selection=VolumeLimited(1.0)))  # each mock may have its own n(z)
-        self._last = {digest: self._last.get(digest, survey.footprint)}
-        return survey.changed(footprint=self._last[digest])
+        with self._lock:
+            self._last = {digest: self._last.get(digest, survey.footprint)}
+            return survey.changed(footprint=self._last[digest])

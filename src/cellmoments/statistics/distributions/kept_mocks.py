@@ -79,7 +79,7 @@ def count_vectors(histograms: Histograms, radii: Array, density: float | None, r
             f"the ensemble keeps the counts above {_LAST_EXACT} in steps, so its vectors are smoothed there; "
             f"give `max_count={_LAST_EXACT}` or less, or take the vectors from the mocks' own result files"
         )
-    joined = np.concatenate(found, axis=2)
+    joined: Array = np.concatenate(found, axis=2)
     return {"probability": joined[:, 0], "at_least": joined[:, 1]}
 
 

@@ -8,8 +8,8 @@ from cellmoments.base.arrays import Array, ratio
 from cellmoments.base.messages import listed, warn
 from cellmoments.counting.classes import unevenness
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations
+from cellmoments.statistics.errors.shared_cubes import SharedCubes
 from cellmoments.statistics.errors.spread import Spread
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.summation import clustering_of
@@ -55,7 +55,7 @@ class Scatter:
 def blocks_of(counts: Counts) -> tuple[list[Blocks], float]:
     """The blocks of each radius, and the factor that scales the CDM template to the catalog."""
     clustering, _ = clustering_of(counts, [Estimator(cpdf) for cpdf in counts.cpdfs])
-    cubes = Cubes(counts.survey, counts.subpatch_centres)
+    cubes = SharedCubes(counts.survey, counts.subpatch_centres)
     return [Blocks(counts, cpdf, cubes) for cpdf in counts.cpdfs], clustering
 
 

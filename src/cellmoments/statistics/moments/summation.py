@@ -8,7 +8,7 @@ from cellmoments.base.checks import as_floats
 from cellmoments.base.messages import InputError
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.errors.cubes import Cubes
+from cellmoments.statistics.errors.shared_cubes import SharedCubes
 from cellmoments.statistics.moments import loop
 from cellmoments.statistics.moments.correlations import shell_correlations
 from cellmoments.statistics.moments.estimates import Estimate, estimates_of
@@ -33,7 +33,7 @@ class Summation:
         """The estimates by radius and then by order, and in words where their cosmic errors come from."""
         estimators = [Estimator(cpdf) for cpdf in counts.cpdfs]
         clustering, source = clustering_of(counts, estimators)
-        cubes = Cubes(counts.survey, counts.subpatch_centres)
+        cubes = SharedCubes(counts.survey, counts.subpatch_centres)
         estimates = []
         for estimator, matrix in zip(estimators, self._correlations):
             correlation = positive_part(matrix, estimator.cpdf.volumes)
