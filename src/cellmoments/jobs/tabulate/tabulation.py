@@ -31,7 +31,7 @@ def tabulate(
         The number of threads. By default all cores are used.
     progress : bool, default False
         Whether to show progress on standard error, once the work has taken a few seconds.
-    **options
+    **options : optional
         The arguments of `statistic`, such as `kmax`, `density`, `max_count`, `bins` or `ensemble`.
 
     Returns
