@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.interpolation import interpolated, upper_envelope
@@ -108,6 +107,8 @@ class _SkyStage(Stage):
     is_whole = False
 
     def __init__(self, survey: Survey) -> None:
+        from scipy.spatial import cKDTree  # slow to import, and a box does without it
+
         self._survey = survey
         cover = survey.footprint.cover
         directions = pixels.pixel_centres(cover.order, cover.pixels)

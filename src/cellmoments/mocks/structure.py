@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special, stats
+from scipy import fft, special
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
@@ -44,7 +44,7 @@ class Mesh:
         softness = _SOFTNESS * self._sigma
         width = float(np.hypot(self._sigma, softness))
         heights = np.linspace(-6, _HIGHEST_THRESHOLD, 256)
-        biases = stats.norm.pdf(heights) / special.ndtr(-heights) / width
+        biases = np.exp(-(heights**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(-heights) / width
         height = float(np.interp(bias, biases, heights))
         return Threshold(height * width, softness, float(special.ndtr(-height)))
 

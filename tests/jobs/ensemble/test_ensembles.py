@@ -178,7 +178,8 @@ def test_tuning_finds_the_clustering_of_a_biased_sample():
         return np.array(cm.moments(counts, 2)["cumulant"][1::2])
 
     target = xi_bar(truth)
-    np.testing.assert_allclose(xi_bar(tuned_process(radii, target, 0.03 * target, 4, seed=1)), target, rtol=0.15)
+    tuned = tuned_process(radii, target, 0.03 * target, cm.HaloProcess(), seed=1)
+    np.testing.assert_allclose(xi_bar(tuned), target, rtol=0.15)
 
 
 @pytest.mark.parametrize("name", ["v1-randoms", "v1-vetoed", "v2-randoms"])

@@ -142,8 +142,9 @@ def test_ranks_give_one_process_ensemble(run):
     run("measure mock.fits --box 60 --radii 5 --cells 2000 --placement uniform --seed 1 --out run.h5")
     ensemble = "ensemble run.h5 --mocks 40 --mesh-spacing 10 --kmax 2 --seed 1 --out"
     run(ensemble, "one.h5")
-    done = on_ranks(2, *COMMAND, *ensemble.split(), "many.h5")
+    done = on_ranks(2, *COMMAND, *ensemble.split(), "many.h5", "--resume")
     assert done.stdout.count("saved") == 1, done.stderr
+    assert not Path("many.h5.resume").exists()
     one, many = (cm.read_ensemble(name).outcomes["cumulant"] for name in ("one.h5", "many.h5"))
     np.testing.assert_equal(vars(one), vars(many))
 

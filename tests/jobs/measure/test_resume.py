@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cellmoments as cm
+from cellmoments.jobs import run_folder
 from cellmoments.jobs.measure import radii as all_radii
-from cellmoments.jobs.measure import resuming
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 2,5,12 --precision 0.02 --out run.h5 --resume"
 
@@ -82,7 +82,7 @@ def test_a_weighted_run_goes_on_with_the_same_draw(catalog, survey, tmp_path, me
 def test_another_processor_is_named_as_the_cause(catalog, survey, tmp_path, monkeypatch):
     options = {"radii": 4, "cells": 1000, "resume": tmp_path / "kept"}
     cm.measure(catalog, survey, **options)
-    monkeypatch.setattr(resuming, "_processor", lambda: ["another"])
+    monkeypatch.setattr(run_folder, "_processor", lambda: ["another"])
     cm.measure(catalog, survey, **options)
     with pytest.raises(cm.InputError, match="another kind of processor"):
         cm.measure(cm.Catalog(np.nextafter(catalog.ra, 0), catalog.dec, z=catalog.z), survey, **options)

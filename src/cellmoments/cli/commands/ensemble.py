@@ -7,6 +7,7 @@ from cellmoments.base import choices
 from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import is_root
 from cellmoments.cli import options, ranks
+from cellmoments.cli.lists import list_option, paths_in
 from cellmoments.cli.options import option
 from cellmoments.cli.output import check_output, save
 from cellmoments.cli.settings import settings_of
@@ -18,9 +19,13 @@ from cellmoments.cli.settings import settings_of
 @option("--out FILE", "The HDF5 ensemble.", required=True)
 @options.overwrite
 @option("--mocks N", f"How many halo mocks to make.  [default: {choices.DEFAULT_MOCKS}]", type=int)
-@option("--results FILE...", "The result files of your own mocks, in place of halo mocks.", multiple=True)
+@option(
+    "--results FILE...", "The result files of your own mocks, or their folder, in place of halo mocks.", multiple=True
+)
+@list_option
 @options.haloes
 @options.theory_of_result
+@option("--resume", "Keep each finished mock beside --out, and go on from those of an earlier run.")
 @options.seed
 @options.no_mpi
 @options.quiet
@@ -34,14 +39,17 @@ def ensemble(context: click.Context, /, **_: object) -> None:
     The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given.
     """
     from cellmoments.cli import models
+    from cellmoments.io.saved.listing import result_files
+    from cellmoments.jobs.ensemble.resuming import KeptMocks
 
     comm = ranks.joined(context.params["no_mpi"])
     settings = settings_of(context)
     if settings.more and not settings.results:
         raise InputError("several result files are given; give the catalog's first, and the mocks' after --results")
-    results = [*settings.results, *settings.more] or None
+    results = result_files([*settings.results, *settings.more, *paths_in(settings.list)]) or None
     if is_root(comm):
-        check_output(settings.out, settings.overwrite, [settings.result, *(results or ())])
+        check_output(settings.out, settings.overwrite, [settings.result, *map(str, results or ())])
+    resume_folder = f"{settings.out}.resume" if settings.resume else None
     made = cm.ensemble(
         cm.read_counts(settings.result),
         settings.mocks,
@@ -51,6 +59,9 @@ def ensemble(context: click.Context, /, **_: object) -> None:
         **models.theory_from(settings, None),
         comm=comm,
         progress=not settings.quiet,
+        resume=resume_folder,
     )
     if is_root(comm):
         save(cm.write_ensemble, made, settings.out, settings.overwrite)
+        if resume_folder:
+            KeptMocks(resume_folder).discard()

@@ -25,6 +25,7 @@ class Summed:
     histograms: list[CellClasses] = field(default_factory=list)
     ratio_tails: list[Array] = field(default_factory=list)
     weight_scatter: float = 0.0
+    other_distances: str | None = None  # how its cosmology differs from the catalog's, in words
 
 
 def summed(estimates: list[Estimate]) -> Summed:
@@ -57,6 +58,7 @@ class Gathering:
         self._histograms: list[list[CellClasses]] = []
         self._ratio_tails: list[list[Array]] = []
         self.weight_scatters: list[float] = []
+        self.other_distances: str | None = None  # of the first mock that has another cosmology
 
     def add(self, mock: Summed) -> None:
         self._statistics.append(mock.statistics)
@@ -67,6 +69,7 @@ class Gathering:
         self._histograms.append(mock.histograms)
         self._ratio_tails.append(mock.ratio_tails)
         self.weight_scatters.append(mock.weight_scatter)
+        self.other_distances = self.other_distances or mock.other_distances
 
     def histograms(self) -> tuple[list[CellClasses], ...]:
         """The coarse histograms by radius and then by mock. Empty if any mock lacks them."""

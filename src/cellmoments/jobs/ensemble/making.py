@@ -17,6 +17,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
+from cellmoments.jobs.ensemble.resuming import KeptMocks
 from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for
 from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.halo_process import HaloProcess
@@ -33,7 +34,7 @@ def ensemble(
     counts: Counts,
     mocks: int | None = None,
     *,
-    results: Iterable[Counts | PathLike] | None = None,
+    results: Iterable[Counts | PathLike] | PathLike | None = None,
     process: HaloProcess | None = None,
     seed: int | None = None,
     kmax: int = 4,
@@ -43,6 +44,7 @@ def ensemble(
     threads: int | None = None,
     comm: Communicator | None = None,
     progress: bool = False,
+    resume: PathLike | None = None,
 ) -> Ensemble:
     """Measure and sum many mocks as a catalog was, for intervals on its statistics.
 
@@ -55,9 +57,9 @@ def ensemble(
         The catalog's counts. The mocks get their survey, radii and settings.
     mocks : int, optional
         The number of halo mocks: at least 40, and by default 200.
-    results : iterable of Counts, str or os.PathLike, optional
+    results : iterable of Counts, str or os.PathLike, or a folder, optional
         Your own mocks instead, as counts or as the paths of result files: at least 40, each measured with the
-        catalog's options. `mocks`, `process` and `seed` must then be left out.
+        catalog's options. A folder stands for its .h5 files. `mocks`, `process` and `seed` must then be left out.
     process : HaloProcess, optional
         The halo model of the mocks. Giving it turns the tuning off.
     seed : int, optional
@@ -76,6 +78,9 @@ def ensemble(
         The MPI ranks that share the mocks. Every rank calls with the same input, and gets the result.
     progress : bool, default False
         Whether to show the progress of a long run on standard error.
+    resume : str or os.PathLike, optional
+        A folder that keeps the seed, the tuning and each finished mock, so that the same call goes on from there after
+        a kill, to the same result. All MPI ranks must see it. Delete the folder once the ensemble is saved.
 
     Returns
     -------
@@ -85,7 +90,8 @@ def ensemble(
     Raises
     ------
     InputError
-        If there are fewer than 40 mocks, or one of `results` does not suit the catalog or is given twice.
+        If there are fewer than 40 mocks, if one of `results` does not suit the catalog or is given twice, or if the
+        run differs from the one kept in `resume`.
 
     Warns
     -----
@@ -117,37 +123,51 @@ def ensemble(
             own_seed = checked_seed(seed)
             summation = Summation(counts, recipe, workers)
             values, errors = as_arrays(summation.estimates(counts)[0], "cumulant")
-        seed = workers.from_root(lambda: own_seed)
+        kept = None if resume is None else KeptMocks(resume)
+        run = counts, recipe, number if given is None else None, process, own_seed, seed is not None
+        seed = workers.from_root(lambda: kept.begin(*run) if kept else own_seed)
+        if kept:
+            with failing_together(workers.comm):
+                kept.require_in_reach()
+            if done := min(workers.from_root(kept.count), number):
+                bar.say(f"resuming: {done:,} of {number:,} mocks are done")
         source: GivenResults | HaloResults
         if given is None:
             if process is None:
-                tuning = counts.radii, values[:, 1], errors[:, 1], mesh_spacing_for(counts.survey), seed
-                process = workers.from_root(partial(tuned_process, *tuning))
+                untuned = HaloProcess(mesh_spacing=mesh_spacing_for(counts.survey))
+                tune = partial(tuned_process, counts.radii, values[:, 1], errors[:, 1], untuned, seed)
+                process = workers.from_root(partial(kept.tuning, tune) if kept else tune)
             with failing_together(workers.comm):
                 source = HaloResults(counts, process, number, seed)
             bar.begin("measuring mocks", number)
         else:
             source = given
             bar.begin("summing results", number)
+
+        def summed_mock(index: int) -> Summed:
+            mock = source[index]
+            statistics = replace(
+                summed(summation.estimates(mock)[0]),
+                weight_scatter=mock.weight_scatter,
+                other_distances=other_distances(counts.survey, mock.survey),
+            )
+            return with_distributions(statistics, mock)
+
+        def kept_or_summed(index: int) -> Summed:
+            return kept.mock(source.identity(index), partial(summed_mock, index)) if kept else summed_mock(index)
+
         gathered = Gathering()
-        doubts: set[str] = set()
-
-        def summed_mock(mock: Counts) -> Summed:
-            if given is not None and (words := other_distances(counts.survey, mock.survey)):
-                doubts.add(words)
-            kept = replace(summed(summation.estimates(mock)[0]), weight_scatter=mock.weight_scatter)
-            return with_distributions(kept, mock)
-
-        for mock in workers.map_to_root(lambda i: summed_mock(source[i]), number):
+        for mock in workers.map_to_root(kept_or_summed, number):
             gathered.add(mock)
             bar.advance(1)
         outcomes = workers.from_root(lambda: gathered.outcomes(counts.density_source))
         histograms = workers.from_root(gathered.histograms)
         ratio_tails = workers.from_root(gathered.ratio_tails)
         weight_scatter = workers.from_root(lambda: float(np.median(gathered.weight_scatters)))
+        doubt = workers.from_root(lambda: gathered.other_distances)
     if given is not None:
         _refuse_repeats(outcomes["moment"].values, given)
-        warn_of_unlike_mocks(min(doubts, default=None), other_weights(counts, weight_scatter))
+        warn_of_unlike_mocks(doubt, other_weights(counts, weight_scatter))
     return Ensemble(
         survey=counts.survey,
         radii=counts.radii,

@@ -1,18 +1,24 @@
 """Where an ensemble's measured mocks come from: our halo model, or the user's own results."""
 
+import json
 import os
 import threading
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
+from cellmoments.base.provenance import input_file
 from cellmoments.counting.counts import Counts
+from cellmoments.io import files
 from cellmoments.io.files import PathLike
+from cellmoments.io.saved.listing import result_files
 from cellmoments.io.saved.results import read_counts
 from cellmoments.jobs.measure.measurement import measure_like
+from cellmoments.jobs.run_folder import digest_of
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
 from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks, spacing_for
@@ -31,6 +37,7 @@ class HaloResults:
         self._counts = counts
         self._count = mocks
         self._seed = seed
+        self._process = process
         self._region = counts.survey.for_mocks()
         self.origin = f"{process}; seed {seed}"
         galaxies = self._region.scaled(1 / counts.mean_weight)
@@ -49,11 +56,15 @@ class HaloResults:
         with self._room:
             positions = np.concatenate([np.empty((0, 3)), *self._mocks.galaxies(rng)])
             if not len(positions):
-                raise InputError("a mock of this survey has no galaxy; the catalog is too small for an ensemble")
+                raise InputError("a mock of this survey has no galaxy; it is too small or too sparse for mocks")
             weights = self._weights(len(positions), rng)
             region = self._region.settled(source, positions, weights)
             sample = Sample(positions, weights, region, Account(len(positions), {}), source)
             return measure_like(sample, self._counts, int(rng.integers(2**63)))
+
+    def identity(self, number: int) -> str:
+        """What tells this mock from any other of the same catalog, without drawing it."""
+        return f"{self._process}; seed {self._seed}; mock {number}"
 
     def _weights(self, count: int, rng: np.random.Generator) -> Array | None:
         """Galaxy weights for a mock, drawn from the catalog's distribution, or None if it has none.
@@ -70,13 +81,17 @@ class HaloResults:
 
 
 class GivenResults:
-    """The user's mocks, each as counts or as the path of a result file. A file is read when its turn comes."""
+    """The user's mocks, as counts or as the paths of result files or folders. A file is read when its turn comes."""
 
-    def __init__(self, counts: Counts, results: Iterable[Counts | PathLike], kmax: int) -> None:
+    def __init__(self, counts: Counts, results: Iterable[Counts | PathLike] | PathLike, kmax: int) -> None:
+        if isinstance(results, str | os.PathLike) and Path(results).is_dir():
+            results = [results]
         if isinstance(results, str | os.PathLike) or not isinstance(results, Iterable):
-            raise InputError("results is not a list; give one result, or the path of one, for each mock")
+            raise InputError("results is not a list or a folder; give one result, or the path of one, for each mock")
         self._counts = counts
-        self._results = list(results)
+        self._results: list[Counts | PathLike] = []
+        for each in results:
+            self._results += result_files(each) if isinstance(each, str | os.PathLike) else [each]
         self._kmax = kmax
         self.origin = "the user's own results"
         self._reading = threading.Lock()  # the readers change the process's warning filters
@@ -99,6 +114,14 @@ class GivenResults:
             )
         return result
 
+    def identity(self, number: int) -> str:
+        """A checksum of this result, which is quicker to find than the result is to sum."""
+        result = self._results[number]
+        if not isinstance(result, str | os.PathLike):
+            return counts_digest(self[number])
+        with self._reading, files.reading(result) as local:
+            return input_file("result", local).sha256
+
     def name(self, number: int) -> str:
         result = self._results[number]
         return printable(result) if isinstance(result, str | os.PathLike) else f"result {number + 1}"
@@ -109,6 +132,14 @@ class GivenResults:
         if len(ours.edges) != len(theirs.edges):
             return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
         return f"end at order {theirs.max_order}" if theirs.max_order < self._kmax else None
+
+
+def counts_digest(counts: Counts) -> str:
+    """A checksum of the settings and the sums of a result, which tells it from any other."""
+    settings = json.dumps([counts.seed, counts.density_source, counts.settings], sort_keys=True)
+    arrays = [np.frombuffer(settings.encode(), np.uint8), counts.radii]
+    arrays += [sums.by_subpatch for cpdf in counts.cpdfs for sums in (cpdf.tuples, cpdf.expected)]
+    return digest_of(arrays)
 
 
 def mesh_spacing_for(region: Region) -> float:

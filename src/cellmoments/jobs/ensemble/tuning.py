@@ -9,7 +9,6 @@ are to show.
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.kernels.periodic import wrapped
@@ -38,9 +37,10 @@ _FLOOR = 0.01  # added to ξ̄, whose logarithm is matched
 _GOOD_ENOUGH = 0.1  # the misfit in ln ξ̄ that is tolerated beside the errors
 
 
-def tuned_process(radii: Array, xi_bar: Array, errors: Array, mesh_spacing: float, seed: int) -> HaloProcess:
-    """The halo process that best matches this ξ̄ within its errors. The same arguments give the same process."""
-    default = HaloProcess(mesh_spacing=mesh_spacing)
+def tuned_process(radii: Array, xi_bar: Array, errors: Array, default: HaloProcess, seed: int) -> HaloProcess:
+    """The process `default`, adjusted to match this ξ̄ within its errors. The same arguments give the same process."""
+    from scipy import optimize  # slow to import, and needed only here
+
     usable = np.flatnonzero(np.isfinite(xi_bar))
     if not len(usable):
         return default
