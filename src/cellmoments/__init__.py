@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cellmoments.io.saved.results import read_counts, write_counts
     from cellmoments.jobs.ensemble.making import ensemble
     from cellmoments.jobs.environment.environment import environment
+    from cellmoments.jobs.forecast.forecasting import forecast
     from cellmoments.jobs.measure.measurement import measure
     from cellmoments.jobs.suite.each import measure_each
     from cellmoments.jobs.tabulate.suite import Suite
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
     from cellmoments.survey.selection import DensityTable, Schechter, VolumeLimited
     from cellmoments.survey.subsamples import highest_ranked, volume_limited_subsample
     from cellmoments.survey.survey import Survey
-    from cellmoments.theory.design.forecast import forecast, forecast_weights
+    from cellmoments.theory.design.forecast import forecast_weights
     from cellmoments.theory.design.layout import design_layout
     from cellmoments.theory.design.sampling import design_sampling
     from cellmoments.theory.models import CDM, CorrelationTable, PowerLaw, PowerTable
@@ -52,7 +53,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "base.messages": ("CellMomentsWarning", "InputError"),
     "counting.counts": ("Counts",),
-    "theory.design.forecast": ("forecast", "forecast_weights"),
+    "theory.design.forecast": ("forecast_weights",),
+    "jobs.forecast.forecasting": ("forecast",),
     "theory.design.layout": ("design_layout",),
     "theory.design.sampling": ("design_sampling",),
     "jobs.ensemble.making": ("ensemble",),

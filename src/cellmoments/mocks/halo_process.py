@@ -12,6 +12,8 @@ from cellmoments.theory.spectrum import linear_power, top_hat
 
 GROWTH_RATE = 0.52  # d ln D / d ln a today, for Ωm = 0.3
 MESH_SPACING = 4.0  # h⁻¹Mpc
+COARSEST_MESH = 100.0  # h⁻¹Mpc
+SHAPES = (0.05, 1.0)  # the range of Γ
 
 _MEAN_DENSITY = 0.3 * 2.775e11  # the mean density of matter for Ωm = 0.3, in h⁻¹M☉ per (Mpc/h)³
 _LIGHTEST, _HEAVIEST = 10**12.5, 10**15.5  # h⁻¹M☉: lighter haloes have hardly a satellite
@@ -88,12 +90,12 @@ class HaloProcess:
 
     def __post_init__(self) -> None:
         checked_number(self.sigma8, "sigma8", 0.2, 1.5)
-        checked_number(self.shape, "the shape", 0.05, 1)
+        checked_number(self.shape, "the shape", *SHAPES)
         checked_number(self.bias, "the bias", 1, 4)
         checked_number(self.satellite_fraction, "the satellite fraction", 0, 0.9)
         checked_number(self.satellite_slope, "the satellite slope", 0, 1.5)
         checked_number(self.velocity_bias, "the velocity bias", 0, 2)
-        checked_number(self.mesh_spacing, "the mesh spacing", 1, 100)
+        checked_number(self.mesh_spacing, "the mesh spacing", 1, COARSEST_MESH)
 
     def __str__(self) -> str:
         space = f"redshift space, velocity bias {self.velocity_bias:.3g}" if self.redshift_space else "real space"

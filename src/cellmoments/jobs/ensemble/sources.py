@@ -20,7 +20,7 @@ from cellmoments.io.saved.results import read_counts
 from cellmoments.jobs.measure.measurement import measure_like
 from cellmoments.jobs.run_folder import digest_of
 from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
-from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
+from cellmoments.mocks.halo_process import COARSEST_MESH, MESH_SPACING, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks, spacing_for
 from cellmoments.mocks.stage import stage_of
 from cellmoments.statistics.errors.matching import mismatch
@@ -56,7 +56,7 @@ class HaloResults:
         with self._room:
             positions = np.concatenate([np.empty((0, 3)), *self._mocks.galaxies(rng)])
             if not len(positions):
-                raise InputError("a mock of this survey has no galaxy; it is too small or too sparse for mocks")
+                raise no_galaxy()
             weights = self._weights(len(positions), rng)
             region = self._region.settled(source, positions, weights)
             sample = Sample(positions, weights, region, Account(len(positions), {}), source)
@@ -134,6 +134,10 @@ class GivenResults:
         return f"end at order {theirs.max_order}" if theirs.max_order < self._kmax else None
 
 
+def no_galaxy() -> InputError:
+    return InputError("a mock of this survey has no galaxy; mocks need a larger or a denser one")
+
+
 def counts_digest(counts: Counts) -> str:
     """A checksum of the settings and the sums of a result, which tells it from any other."""
     settings = json.dumps([counts.seed, counts.density_source, counts.settings], sort_keys=True)
@@ -144,4 +148,4 @@ def counts_digest(counts: Counts) -> str:
 
 def mesh_spacing_for(region: Region) -> float:
     """The spacing of the mocks' mesh in h⁻¹Mpc: the default, or coarser for a large region."""
-    return max(MESH_SPACING, spacing_for(stage_of(region).sides, _MOST_NODES))
+    return float(np.clip(spacing_for(stage_of(region).sides, _MOST_NODES), MESH_SPACING, COARSEST_MESH))

@@ -1,4 +1,4 @@
-"""A halo process whose ξ̄ is roughly a catalog's.
+"""A halo process whose ξ̄ is roughly a catalog's, or a model's.
 
 Three numbers are adjusted, on trials in a periodic box: the amplitude of the large-scale structure, the satellite
 fraction, and the satellites' speed, which is nil for a catalog in real space. Higher orders are left alone. A
@@ -14,12 +14,14 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.spheres import count_cells
 from cellmoments.kernels.tree.tree import build_tree
-from cellmoments.mocks.halo_process import MESH_SPACING, HaloProcess
+from cellmoments.mocks.halo_process import COARSEST_MESH, MESH_SPACING, SHAPES, HaloProcess
 from cellmoments.mocks.haloes import HaloMocks
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.sky import points_in_ball
+from cellmoments.theory.models import CDM, ClusteringModel
 
 _LARGEST_RADIUS = 32.0  # h⁻¹Mpc: ξ̄ on larger scales is too noisy to tune to, if there is any other
+_ANCHOR_RADIUS = 8.0  # h⁻¹Mpc: a model is matched here too, where ξ̄ is nearly linear
 _MOST_RADII = 5
 _SIDE = 400.0  # h⁻¹Mpc: the least side of the trial box
 _RADII_ACROSS = 12  # the fewest cell radii along that side
@@ -72,6 +74,19 @@ def tuned_process(radii: Array, xi_bar: Array, errors: Array, default: HaloProce
     return _process(default, np.array(min(tried)[1]))
 
 
+def process_like(model: ClusteringModel, radii: Array, mesh_spacing: float, seed: int) -> HaloProcess:
+    """The halo process that best matches a model's ξ̄ at these radii, and at one that fixes the amplitude.
+
+    A CDM model lends it the shape of its spectrum too, which rules the scatter of the mean density.
+    """
+    default = HaloProcess(mesh_spacing=mesh_spacing)
+    if isinstance(model, CDM):
+        default = replace(default, shape=float(np.clip(model.shape, *SHAPES)))
+    radii = np.union1d(radii, [_ANCHOR_RADIUS])
+    xi_bar = np.array([model.xi_bar(radius) for radius in radii])
+    return tuned_process(radii, xi_bar, np.zeros(len(radii)), default, seed)
+
+
 def _process(default: HaloProcess, place: Array) -> HaloProcess:
     """The process at a `place`: the logarithms of the amplitude, the satellite fraction and the speed."""
     amplitude, satellites, speed = (float(f"{value:.3g}") for value in np.exp(place))
@@ -85,7 +100,7 @@ def _xi_bar(process: HaloProcess, radii: Array, seed: int) -> Array:
     """The process's ξ̄ at each radius, in one trial box. A cell that holds a random galaxy has N̄ (1 + ξ̄) others."""
     side = max(_SIDE * np.sqrt(max(process.mesh_spacing / MESH_SPACING, 1)), _RADII_ACROSS * radii.max())
     box = PeriodicBox(side, density=_GALAXIES / side**3)
-    process = replace(process, mesh_spacing=min(max(process.mesh_spacing, side / _MOST_NODES), 100))
+    process = replace(process, mesh_spacing=min(max(process.mesh_spacing, side / _MOST_NODES), COARSEST_MESH))
     rng = np.random.default_rng(seed)
     positions = np.concatenate(list(HaloMocks(box, process).galaxies(rng)))
     tree = build_tree(positions, box.period)

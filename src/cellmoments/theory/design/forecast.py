@@ -10,11 +10,8 @@ from cellmoments.base.checks import checked_choice, checked_integer, checked_rad
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.limits import MAX_ORDER, MAX_SHELLS
 from cellmoments.base.tables import Row, result_table
-from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.survey.region import NoRoomError, Region, checked_region
-from cellmoments.survey.subsamples import volume_limited_survey
-from cellmoments.survey.survey import checked_survey
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.models import ClusteringModel, checked_model
 from cellmoments.theory.shells import PLANNING_SHELLS, geometry_of, planned_shells
@@ -52,87 +49,26 @@ class Forecaster:
         return rows
 
 
-def forecast(
-    survey: Region,
-    radii: ArrayLike,
-    kmax: int = 4,
-    *,
-    model: ClusteringModel | None = None,
-    weighting: str = "optimal",
-    form: str = "ss",
-    subsamples: ArrayLike = (),
-    threads: int | None = None,
-) -> Table:
-    """Forecast the cosmic error of the moments ⟨ρ^k⟩ in a planned survey.
+def model_errors(samples: list[Region], plan: Forecaster, workers: Workers) -> Table:
+    """The model's errors for a survey, which is the first of the `samples`, and then for its subsamples.
 
-    No catalog is needed. The errors are those of the paper's model, as ``cosmic_error`` of `moments` is, and each is
-    given as a fraction of the moment.
-
-    Parameters
-    ----------
-    survey : Survey or PeriodicBox
-        The planned survey. It needs a selection function, or for a box a density.
-    radii : float or array_like
-        The cell radii in h⁻¹Mpc. They are sorted, and repeats are dropped.
-    kmax : int, default 4
-        The highest order k, up to 16.
-    model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
-        The clustering. The default is the paper's, ``CDM()``.
-    weighting : {"optimal", "approximate", "uniform"}, default "optimal"
-        The radial weight ω(r), as in `moments`.
-    form : {"ss", "bes"}, default "ss"
-        The paper's approximation for distant cells: after Szapudi & Szalay, or after Bernardeau & Schaeffer.
-    subsamples : array_like, optional
-        Depths in h⁻¹Mpc. The volume-limited subsample of each is forecast too. This needs a survey on the sky.
-    threads : int, optional
-        The number of threads. By default all cores are used.
-
-    Returns
-    -------
-    astropy.table.Table
-        One row for each ``radius`` and order ``k``. The relative errors ``finite_volume``, ``edge`` and
-        ``discreteness`` add in squares to ``total``.
-
-        The rows of any subsamples follow those of the full survey, with masked errors where no cell fits. The columns
-        ``sample`` ("full" or "volume-limited"), ``depth`` in h⁻¹Mpc, ``galaxies`` and ``over_full`` then compare them.
-        The last is the total error over the full survey's.
-
-    See Also
-    --------
-    forecast_weights : The radial weights behind these errors.
-    design_sampling : The best fraction of the galaxies to observe.
-    design_layout : The errors of different layouts of the fields.
-
-    Examples
-    --------
-    Four times as many galaxies halve the discreteness error of the mean density:
-
-    >>> sparse = cm.forecast(cm.PeriodicBox(200, density=0.001), 8, kmax=1)
-    >>> dense = cm.forecast(cm.PeriodicBox(200, density=0.004), 8, kmax=1)
-    >>> dense.colnames
-    ['radius', 'k', 'finite_volume', 'edge', 'discreteness', 'total']
-    >>> (dense["discreteness"] / sparse["discreteness"]).round(2).tolist()
-    [0.5]
+    A radius that fits nowhere is refused in the survey, and has masked errors in a subsample.
     """
-    plan = Forecaster(radii, kmax, model, weighting, form)
-    samples = [checked_region(survey)]
+    survey = samples[0]
     notes = [plan.note, f"{survey.expected_galaxies():,.0f} galaxies in {survey.volume:.4g} (Mpc/h)^3"]
-    for depth in np.atleast_1d(as_lengths(subsamples, "the subsamples' depths")):
-        samples.append(volume_limited_survey(checked_survey(survey, "a volume-limited subsample"), depth))
-    with Workers(threads) as workers:
-        geometry = geometry_of(survey, workers)
+    geometry = geometry_of(survey, workers)
 
-        def rows_of(unit: int) -> list[dict[str, float]]:
-            sample = samples[unit // len(plan.radii)]
-            radius = plan.radii[unit % len(plan.radii)]
-            try:
-                return plan.rows(planned_shells(sample, geometry, plan.model, radius), radius)
-            except NoRoomError:
-                if sample is survey:
-                    raise
-                return plan.rows(None, radius)
+    def rows_of(unit: int) -> list[dict[str, float]]:
+        sample = samples[unit // len(plan.radii)]
+        radius = plan.radii[unit % len(plan.radii)]
+        try:
+            return plan.rows(planned_shells(sample, geometry, plan.model, radius), radius)
+        except NoRoomError:
+            if sample is survey:
+                raise
+            return plan.rows(None, radius)
 
-        rows = [row for some in workers.local_map(rows_of, range(len(samples) * len(plan.radii))) for row in some]
+    rows = [row for some in workers.local_map(rows_of, range(len(samples) * len(plan.radii))) for row in some]
     return result_table(_compared(samples, rows) if len(samples) > 1 else rows, notes)
 
 
