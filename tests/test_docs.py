@@ -142,6 +142,9 @@ def interface(counts):
         "tabulate": cm.tabulate(cm.density_pdf, counts).to_table(),
         "by_shell": result.by_shell(),
         "forecast": cm.forecast(survey, 1, subsamples=100),
+        "forecast with mocks": cm.forecast(
+            cm.PeriodicBox(20, density=0.01), 4, 1, mocks=40, process=cm.HaloProcess(mesh_spacing=10), seed=1, threads=1
+        ),
         "forecast_weights": cm.forecast_weights(survey, 1),
         "design_sampling": cm.design_sampling(survey, 1, method="asymptotic"),
         "design_layout": cm.design_layout(survey, 1, fields=1),

@@ -32,7 +32,8 @@ class RunFolder:
         return (self.path / _HEAD).exists()
 
     def parts(self) -> list[Path]:
-        return list(self.path.glob(self._pattern))
+        """The files of the finished parts. One that is still being written has a hidden name."""
+        return [path for path in self.path.glob(self._pattern) if not path.name.startswith(".")]
 
     def begin(self, facts: Mapping[str, object], rounded: Collection[str], seed: int, is_seed_given: bool) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there.

@@ -18,18 +18,25 @@ from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults
 
 BOX = cm.PeriodicBox(40, density=0.01)
 HALOES = cm.HaloProcess(mesh_spacing=10)
-KILLED_AT_MOCK_30 = """
+KILLED_AT_MOCK_6 = """
 import os, signal
 from cellmoments.cli.main import main
+from cellmoments.jobs.ensemble import making
 from cellmoments.jobs.ensemble.sources import HaloResults
+making.FEWEST_MOCKS = 10
 draw = HaloResults.__getitem__
-HaloResults.__getitem__ = lambda self, i: os.kill(os.getpid(), signal.SIGKILL) if i == 30 else draw(self, i)
+HaloResults.__getitem__ = lambda self, i: os.kill(os.getpid(), signal.SIGKILL) if i == 6 else draw(self, i)
 main()
 """
 
 
 def measured(seed):
     return cm.measure(cm.mock(BOX, seed=seed), BOX, 5, cells=200, placement="uniform", patches=4, seed=seed, threads=1)
+
+
+@pytest.fixture(autouse=True)
+def ten_mocks_are_enough(monkeypatch):
+    monkeypatch.setattr(making, "FEWEST_MOCKS", 10)
 
 
 @pytest.fixture(scope="module")
@@ -68,8 +75,8 @@ def watched(monkeypatch, source, failing=None):
 
 def test_the_command_goes_on_after_a_real_kill_and_damage(small, run, monkeypatch):
     cm.write_counts(small, "run.h5")
-    words = "ensemble run.h5 --mocks 40 --mesh-spacing 10 --kmax 2 --out"
-    command = [sys.executable, "-c", KILLED_AT_MOCK_30, *words.split(), "mocks.h5", "--resume", "--threads", "1"]
+    words = "ensemble run.h5 --mocks 10 --mesh-spacing 10 --kmax 2 --out"
+    command = [sys.executable, "-c", KILLED_AT_MOCK_6, *words.split(), "mocks.h5", "--resume", "--threads", "1"]
     assert subprocess.run(command).returncode == -9
     cut, flipped, swapped, whole, *_ = Path("mocks.h5.resume").glob("mock-*")
     os.truncate(cut, 500)
@@ -77,8 +84,8 @@ def test_the_command_goes_on_after_a_real_kill_and_damage(small, run, monkeypatc
     swapped.write_bytes(whole.read_bytes())
     Path(f"mocks.h5.resume/.0123abcd.{whole.name}").write_bytes(b"half")
     asked = watched(monkeypatch, HaloResults)
-    assert run(words, "mocks.h5 --resume --threads 3")[2].startswith("resuming: 30 of 40 mocks are done")
-    assert len(asked) == 10 + 3
+    assert run(words, "mocks.h5 --resume --threads 3")[2].startswith("resuming: 6 of 10 mocks are done")
+    assert len(asked) == 4 + 3
     assert sorted(path.name for path in Path().iterdir()) == ["mocks.h5", "run.h5"]
     run(words, "whole.h5 --threads 1 --seed", cm.read_ensemble("mocks.h5").origin.split()[-1])
     assert contents("mocks.h5") == contents("whole.h5")
@@ -97,13 +104,13 @@ def test_a_slow_mock_holds_up_no_other_and_the_tuning_is_kept(small, tmp_path, m
             raise cm.InputError("killed")
         return real(self, number)
 
-    options = {"mocks": 40, "kmax": 2, "resume": tmp_path / "kept"}
+    options = {"mocks": 10, "kmax": 2, "resume": tmp_path / "kept"}
     with monkeypatch.context() as patch, pytest.raises(cm.InputError, match="killed"):
         patch.setattr(HaloResults, "__getitem__", fetch)
         cm.ensemble(small, **options, threads=2)
     asked = watched(monkeypatch, HaloResults)
     assert "sigma8 = 0.7" in cm.ensemble(small, **options, threads=1).origin
-    assert asked == [0, *range(7, 40)]
+    assert asked == [0, *range(7, 10)]
     assert len(tunings) == 1
 
 
@@ -137,17 +144,17 @@ def test_any_change_is_refused(small, tmp_path, monkeypatch):
 def test_own_results_go_on_once_a_bad_one_is_replaced(small, run, monkeypatch):
     cm.write_counts(small, "run.h5")
     Path("suite").mkdir()
-    names = [f"suite/{i:02}.h5" for i in range(40)]
+    names = [f"suite/{i:02}.h5" for i in range(10)]
     for seed, name in enumerate(names, 1):
         cm.write_counts(measured(seed), name)
-    os.truncate(names[39], 2000)
+    os.truncate(names[9], 2000)
     words = "ensemble run.h5 --kmax 2 --threads 1 --out"
-    assert "39.h5" in run(words, "mocks.h5 --resume --results suite")[2]
-    for seed in (3, 39):
+    assert "09.h5" in run(words, "mocks.h5 --resume --results suite")[2]
+    for seed in (3, 9):
         cm.write_counts(measured(100 + seed), names[seed], overwrite=True)
     asked = watched(monkeypatch, GivenResults)
     assert run(words, "mocks.h5 --resume --results suite")[0] == 0
-    assert asked == [3, 39]
+    assert asked == [3, 9]
     Path("names.txt").write_text("\n".join(names))
     run(words, "whole.h5 --list names.txt")
     assert contents("mocks.h5") == contents("whole.h5")

@@ -56,7 +56,7 @@ class HaloResults:
         with self._room:
             positions = np.concatenate([np.empty((0, 3)), *self._mocks.galaxies(rng)])
             if not len(positions):
-                raise no_galaxy()
+                raise InputError("a mock of this survey has no galaxy; mocks need a larger or a denser one")
             weights = self._weights(len(positions), rng)
             region = self._region.settled(source, positions, weights)
             sample = Sample(positions, weights, region, Account(len(positions), {}), source)
@@ -132,10 +132,6 @@ class GivenResults:
         if len(ours.edges) != len(theirs.edges):
             return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
         return f"end at order {theirs.max_order}" if theirs.max_order < self._kmax else None
-
-
-def no_galaxy() -> InputError:
-    return InputError("a mock of this survey has no galaxy; mocks need a larger or a denser one")
 
 
 def counts_digest(counts: Counts) -> str:

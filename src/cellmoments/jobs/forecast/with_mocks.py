@@ -8,13 +8,13 @@ import numpy as np
 from astropy.table import Table
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.messages import collected_warnings, listed, warn
+from cellmoments.base.messages import InputError, collected_warnings, listed, warn
 from cellmoments.base.mpi import failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.tables import table_of_columns
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
-from cellmoments.jobs.ensemble.sources import HaloResults, mesh_spacing_for, no_galaxy
+from cellmoments.jobs.ensemble.sources import HaloResults, mesh_spacing_for
 from cellmoments.jobs.ensemble.tuning import process_like
 from cellmoments.jobs.forecast.scatter import Scatter, scatter_of
 from cellmoments.jobs.measure.measurement import measure
@@ -26,7 +26,9 @@ from cellmoments.statistics.moments.recipe import Recipe
 from cellmoments.statistics.moments.summation import Summation
 from cellmoments.survey.region import Region
 from cellmoments.theory.design.forecast import Forecaster
+from cellmoments.theory.models import ClusteringModel
 
+_FEWEST_GALAXIES = 20  # with fewer, a mock may have none
 _FIRST_CELLS = 20_000  # for each radius of the pilot mock
 _MORE_CELLS = 3  # the factor by which they are raised while the pilot is noisy
 _MOST_CELLS = 10_000_000  # from here on they are raised no more
@@ -57,23 +59,26 @@ class PlannedMocks:
         """The model's `table` for these samples, with the mocks' columns and notes. A `process` of None is tuned."""
         radii = self.plan.radii
         kmax = len(self.plan.orders)
+        fitting = np.isfinite(np.ma.filled(table["total"][::kmax], np.nan)).reshape(len(samples), len(radii))
+        fewest = min(sample.expected_galaxies() for sample, fits in zip(samples, fitting) if fits.any())
+        if fewest < _FEWEST_GALAXIES:
+            raise InputError(
+                f"the survey or a subsample holds only {fewest:.2g} galaxies, too few for mocks; "
+                "choose a larger or a denser one, or leave out `mocks`"
+            )
         is_tuned = process is None
         if process is None:
             spacing = mesh_spacing_for(samples[0])
             process = self.workers.from_root(partial(process_like, self.plan.model, radii, spacing, self.seed))
-        fitting = np.isfinite(np.ma.filled(table["total"][::kmax], np.nan)).reshape(len(samples), len(radii))
         scatters = [self._scatters(sample, fits, process) for sample, fits in zip(samples, fitting)]
-        table.add_columns(table_of_columns(_columns(scatters, kmax)).columns.values())
-        xi_bar = scatters[0].cumulant.mean[:, 1]
-        modelled = np.array([self.plan.model.xi_bar(radius) for radius in radii])
+        table.update(table_of_columns(_columns(scatters, kmax)).columns)
         noise = np.nanmax([each.noise_share[:, :kmax] for sample in scatters for each in sample], initial=0)
         notes = table.meta["notes"]
         notes.append(f"{self.number:,} mocks{', tuned to the model' if is_tuned else ''}: {process}; seed {self.seed}")
-        for radius, theirs, ours in zip(radii, xi_bar, modelled):
-            notes.append(f"radius {radius:g}: xi-bar is {theirs:.3g} in the mocks, and {ours:.3g} in the model")
+        notes += [_likeness(self.plan.model, *each) for each in zip(radii, scatters[0].cumulant.mean)]
         notes.append(f"the cells' noise, at most {noise:.0%} of a variance, is taken out of the scatter")
         if is_tuned:
-            _warn_if_unlike(radii, xi_bar, modelled)
+            _warn_if_unlike(self.plan.model, radii, scatters[0].cumulant.mean[:, 1])
         return table
 
     @property
@@ -109,8 +114,6 @@ class PlannedMocks:
         """
         region = sample.for_mocks()
         catalog = mock(region, process, seed=self.seed)
-        if not len(catalog):
-            raise no_galaxy()
         counted = partial(
             measure, catalog, region, radii, patches=_PATCHES, seed=self.seed, threads=self.workers.threads
         )
@@ -149,8 +152,18 @@ def _columns(scatters: list[_Scatters], kmax: int) -> dict[str, Array]:
     return {name: np.concatenate(values)[:, :kmax].ravel() for name, values in columns.items()}
 
 
-def _warn_if_unlike(radii: Array, xi_bar: Array, modelled: Array) -> None:
+def _likeness(model: ClusteringModel, radius: float, cumulants: Array) -> str:
+    """A note that compares the mocks' mean `cumulants`, for k = 1, 2, ..., with the model's ξ̄ and S_3."""
+    _, _, xi_bar, third = model.cumulants(radius, 3)
+    note = f"radius {radius:g}: xi-bar is {cumulants[1]:.3g} in the mocks, and {xi_bar:.3g} in the model"
+    if len(cumulants) > 2 and xi_bar > 0:
+        note += f"; S_3 is {cumulants[2]:.3g}, and {third / xi_bar**2:.3g}"
+    return note
+
+
+def _warn_if_unlike(model: ClusteringModel, radii: Array, xi_bar: Array) -> None:
     """Warns of the radii at which the tuned mocks' ξ̄ is far from the model's."""
+    modelled = np.array([model.xi_bar(radius) for radius in radii])
     factors = (np.maximum(xi_bar, 0) + _LEAST_XI_BAR) / (modelled + _LEAST_XI_BAR)
     if unlike := radii[np.abs(np.log(factors)) > np.log(_FAR_FROM_MODEL)].tolist():
         warn(
