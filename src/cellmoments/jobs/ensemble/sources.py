@@ -94,7 +94,6 @@ class GivenResults:
             self._results += result_files(each) if isinstance(each, str | os.PathLike) else [each]
         self._kmax = kmax
         self.origin = "the user's own results"
-        self._reading = threading.Lock()  # the readers change the process's warning filters
 
     def __len__(self) -> int:
         return len(self._results)
@@ -102,8 +101,7 @@ class GivenResults:
     def __getitem__(self, number: int) -> Counts:
         result = self._results[number]
         if isinstance(result, str | os.PathLike):
-            with self._reading:
-                result = read_counts(result)
+            result = read_counts(result)
         if not isinstance(result, Counts):
             raise InputError(f"{self.name(number)} is a {type(result).__name__}; give counts, or a result file's path")
         difference = mismatch(self._counts, result) or self._other_settings(result)
@@ -119,7 +117,7 @@ class GivenResults:
         result = self._results[number]
         if not isinstance(result, str | os.PathLike):
             return counts_digest(self[number])
-        with self._reading, files.reading(result) as local:
+        with files.reading(result) as local:
             return input_file("result", local).sha256
 
     def name(self, number: int) -> str:

@@ -11,7 +11,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, collected_warnings, listed, warn
 from cellmoments.base.mpi import failing_together
 from cellmoments.base.progress import Progress
-from cellmoments.base.tables import table_of_columns
+from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.jobs.ensemble.sources import HaloResults, mesh_spacing_for
@@ -71,7 +71,7 @@ class PlannedMocks:
             spacing = mesh_spacing_for(samples[0])
             process = self.workers.from_root(partial(process_like, self.plan.model, radii, spacing, self.seed))
         scatters = [self._scatters(sample, fits, process) for sample, fits in zip(samples, fitting)]
-        table.update(table_of_columns(_columns(scatters, kmax)).columns)
+        table.update(Columns(_columns(scatters, kmax)).to_table().columns)
         noise = np.nanmax([each.noise_share[:, :kmax] for sample in scatters for each in sample], initial=0)
         notes = table.meta["notes"]
         notes.append(f"{self.number:,} mocks{', tuned to the model' if is_tuned else ''}: {process}; seed {self.seed}")

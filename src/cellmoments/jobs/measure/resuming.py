@@ -6,8 +6,8 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
-from cellmoments.io.saved.format import get, put
 from cellmoments.io.saved.cpdf import read_cpdfs, write_cpdfs
+from cellmoments.io.saved.format import get, put
 from cellmoments.io.saved.survey import region_digest
 from cellmoments.jobs.measure.precision import Measured
 from cellmoments.jobs.run_folder import UNFINISHED, RunFolder, digest_of
