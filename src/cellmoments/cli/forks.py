@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import TypeVar
@@ -37,25 +37,33 @@ def forked(count: int, prepare: Callable[[], None]) -> Iterator[list[Connection]
         yield pipes
 
 
-def shared_out(tasks: Sequence[Callable[[], Result]], pipes: list[Connection]) -> list[Result]:
-    """The result of each task. They are begun in order, and they and their results must be fit to pickle."""
+def shared_out(tasks: Iterable[Callable[[], Result]], pipes: list[Connection]) -> list[Result]:
+    """The result of each task. Each is begun before the next is asked for. Tasks and results must be fit to pickle."""
+    taken: list[Callable[[], Result]] = []
     results: dict[int, Result] = {}
-    waiting = list(range(len(tasks)))
     busy: dict[Connection, int] = {}
     idle = list(pipes)
-    while busy or (waiting and idle):
+
+    def collect_one() -> None:
+        ready = wait(list(busy))
+        pipe = next(each for each in busy if each in ready)
+        number = busy.pop(pipe)
         with suppress(EOFError, OSError):  # that copy has ended, and gets no more tasks
-            if waiting and idle:
-                pipe = idle.pop()
-                pipe.send(tasks[waiting[0]])
-                busy[pipe] = waiting.pop(0)
-            else:
-                ready = wait(list(busy))
-                pipe = next(each for each in busy if each in ready)
-                number = busy.pop(pipe)
-                results[number] = pipe.recv()
-                idle.append(pipe)
-    return [results[number] if number in results else task() for number, task in enumerate(tasks)]
+            results[number] = pipe.recv()
+            idle.append(pipe)
+
+    for number, task in enumerate(tasks):
+        taken.append(task)
+        while busy and not idle:
+            collect_one()
+        if idle:
+            pipe = idle.pop()
+            with suppress(OSError):
+                pipe.send(task)
+                busy[pipe] = number
+    while busy:
+        collect_one()
+    return [results[number] if number in results else task() for number, task in enumerate(taken)]
 
 
 def _can_fork() -> bool:

@@ -24,19 +24,32 @@ _MOMENT_RANGES = 12  # of distance, in each panel of the moments by distance
 
 def contents_of(counts: Counts, result: Moments, density: float | None, bins: int | ArrayLike | None) -> Contents:
     """Work out all that the figures show. The arguments are those of `figures`."""
+    return with_distributions(contents_of_moments(counts, result), counts, result.ensemble, density, bins)
+
+
+def contents_of_moments(counts: Counts, result: Moments) -> Contents:
+    """The contents of the figures that show no distribution."""
     radii = evenly_chosen(counts.radii, _MOST_RADII)
-    is_wanted = has_distribution(counts) or density is not None or bins is not None  # if in vain, the user is told
-    sample = _sample(counts, result.ensemble, density, bins) if is_wanted else None
-    has_depth = counts.survey.has_depth
     return Contents(
         radii=radii,
         measured_radii=len(counts.radii),
         has_edge=counts.survey.has_edge,
         moments=Rows(result.columns, result.mocks),
-        sample=sample,
-        plain_counts=_plain_counts(counts.at(radii[len(radii) // 2])) if has_depth or sample is None else None,
-        depth=_depth(result, radii) if has_depth else None,
+        sample=None,
+        plain_counts=None,
+        depth=_depth(result, radii) if counts.survey.has_depth else None,
     )
+
+
+def with_distributions(
+    contents: Contents, counts: Counts, ensemble: Ensemble | None, density: float | None, bins: int | ArrayLike | None
+) -> Contents:
+    """The contents of the moments' figures, completed by those of the distributions."""
+    is_wanted = has_distribution(counts) or density is not None or bins is not None  # if in vain, the user is told
+    sample = _sample(counts, ensemble, density, bins) if is_wanted else None
+    middle = counts.at(contents.radii[len(contents.radii) // 2])
+    plain_counts = _plain_counts(middle) if counts.survey.has_depth or sample is None else None
+    return contents._replace(sample=sample, plain_counts=plain_counts)
 
 
 def _sample(counts: Counts, ensemble: Ensemble | None, density: float | None, bins: int | ArrayLike | None) -> Sample:

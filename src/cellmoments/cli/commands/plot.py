@@ -1,5 +1,6 @@
 """The `plot` command: the figures of a result file."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,13 +12,13 @@ from cellmoments.cli import options
 from cellmoments.cli.commands.moments import moments_from
 from cellmoments.cli.options import option
 from cellmoments.cli.output import say
-from cellmoments.cli.settings import settings_of
+from cellmoments.cli.settings import Settings, settings_of
 
 if TYPE_CHECKING:
     from cellmoments.plots.contents import Contents
 
 _MOST_PROCESSES = 4  # the slowest figure takes a quarter of the time of all
-_SLOWEST = "shells"  # it is begun first
+_SLOWEST = "shells"  # it is begun first, while the distributions are still being summed
 
 
 @click.command()
@@ -43,17 +44,27 @@ def plot(context: click.Context, /, **_: object) -> None:
     folder = Path(settings.out or f"{Path(settings.result).with_suffix('')}-figures")
     processes = min(threads_to_use(settings.threads), _MOST_PROCESSES)
     with forked(processes, partial(_prepare, settings.format)) as pipes:  # they load matplotlib while this one sums
-        from cellmoments.plots.gathering import contents_of
-
-        counts = cm.read_counts(settings.result)
-        contents = contents_of(counts, moments_from(counts, settings), settings.density, settings.bins)
-        paths = picture_paths(contents.names, folder, settings.format, settings.overwrite)
-        names = sorted(paths, key=lambda name: name != _SLOWEST)
-        tasks = [partial(_picture, name, contents, settings.format) for name in names]
-        pictures = dict(zip(names, shared_out(tasks, pipes)))
-    for name, path in paths.items():
+        pictures = dict(shared_out(_tasks(settings, folder), pipes))
+    for name, path in picture_paths(pictures, folder, settings.format, settings.overwrite).items():
         write_picture(pictures[name], path, settings.overwrite)
         say(f"saved: {path}")
+
+
+def _tasks(settings: Settings, folder: Path) -> Iterator[Callable[[], tuple[str, bytes]]]:
+    """Sum the result, and yield a task for each figure."""
+    from cellmoments.plots.files import picture_paths
+    from cellmoments.plots.gathering import contents_of_moments, with_distributions
+
+    counts = cm.read_counts(settings.result)
+    result = moments_from(counts, settings)
+    contents = contents_of_moments(counts, result)
+    if _SLOWEST in contents.names:
+        yield partial(_named_picture, _SLOWEST, contents, settings.format)
+    contents = with_distributions(contents, counts, result.ensemble, settings.density, settings.bins)
+    picture_paths(contents.names, folder, settings.format, settings.overwrite)  # a refusal need not wait for drawing
+    for name in contents.names:
+        if name != _SLOWEST:
+            yield partial(_named_picture, name, contents, settings.format)
 
 
 def _prepare(ending: str) -> None:
@@ -62,8 +73,8 @@ def _prepare(ending: str) -> None:
     warm_up(ending)
 
 
-def _picture(name: str, contents: "Contents", ending: str) -> bytes:
+def _named_picture(name: str, contents: "Contents", ending: str) -> tuple[str, bytes]:
     from cellmoments.plots.drawing import draw
     from cellmoments.plots.pictures import picture_of
 
-    return picture_of(draw(name, contents), ending)
+    return name, picture_of(draw(name, contents), ending)
