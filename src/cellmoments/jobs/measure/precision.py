@@ -114,4 +114,4 @@ def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
     if len(uniform) > 1:
         shells = estimator.shells(blank)
         weighted = [errors_with(k, iterate(estimator, shells, k, "approximate").weights) for k in orders]
-    return np.moveaxis([plain, weighted], -1, 0)
+    return np.moveaxis(np.array([plain, weighted]), -1, 0)
