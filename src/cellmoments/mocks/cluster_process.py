@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from cellmoments.base.arrays import Array, ball_volume, gauss_nodes
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer, checked_length
@@ -129,7 +128,9 @@ class ClusterProcess:
     def _chance_in_cell(self, apart: Array, radius: float, size: float) -> Array:
         """The chance that a galaxy lies in a cell whose centre is `apart` from that of the galaxy's cluster."""
         if self.profile == "gaussian":
-            return special.chndtr((radius / size) ** 2, 3, (apart / size) ** 2)
+            from scipy import stats  # slow to import, and needed only here
+
+            return stats.ncx2.cdf((radius / size) ** 2, 3, (apart / size) ** 2)
         both, gap = radius + size, abs(radius - size)
         lens = np.pi * (both - apart) ** 2 * (apart**2 + 2 * apart * both - 3 * gap**2) / (12 * apart)
         return np.where(apart <= gap, ball_volume(min(radius, size)), lens) / ball_volume(size)

@@ -76,7 +76,7 @@ class PlannedMocks:
         notes = table.meta["notes"]
         notes.append(f"{self.number:,} mocks{', tuned to the model' if is_tuned else ''}: {process}; seed {self.seed}")
         notes += [_likeness(self.plan.model, *each) for each in zip(radii, scatters[0].cumulant.mean)]
-        notes.append(f"the cells' noise, at most {noise:.0%} of a variance, is taken out of the scatter")
+        notes.append(f"the cells' noise, at most {max(noise, 0.01):.0%} of a variance, is taken out of the scatter")
         if is_tuned:
             _warn_if_unlike(self.plan.model, radii, scatters[0].cumulant.mean[:, 1])
         return table
