@@ -29,7 +29,7 @@ def demo(out: Path, overwrite: bool, threads: int | None) -> None:
 
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "demo.h5", overwrite)
-    say("Making the mock and counting. The first run also compiles the kernels, for about a minute.", err=True)
+    say("Making the mock and counting.", err=True)
     survey = cm.preset("sdss-1998")
     process = cm.ClusterProcess()
     catalog = cm.mock(survey, process, seed=DEMO_SEED)
