@@ -1,6 +1,6 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
-python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [start]
+python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start]
 """
 
 import importlib
@@ -16,5 +16,5 @@ if __name__ == "__main__":
     features = llvmlite.binding.get_host_cpu_features()
     widest = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "sse2")
     print(f"{llvmlite.binding.get_host_cpu_name()} ({widest}), numba {numba.__version__}, scipy {scipy.__version__}")
-    for part in sys.argv[1:] or ("jobs", "kernel", "pipeline", "scale", "ensemble_cost", "weights", "start"):
+    for part in sys.argv[1:] or ("jobs", "kernel", "pipeline", "scale", "ensemble_cost", "weights", "suite", "start"):
         importlib.import_module(part).main()

@@ -9,11 +9,11 @@ from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
 from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCounts, Rows, Sample, evenly_chosen
 from cellmoments.statistics.distributions.even import has_distribution
+from cellmoments.statistics.distributions.kept_mocks import density_of_all
 from cellmoments.statistics.distributions.of_mocks import check_ensemble
 from cellmoments.statistics.distributions.pdf import density_pdf
 from cellmoments.statistics.distributions.pn import distribution
 from cellmoments.statistics.distributions.pn_result import Distribution
-from cellmoments.statistics.distributions.thinned_cells import highest_density
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.moments.result import Moments
 
@@ -70,15 +70,13 @@ def _at_default_density(counts: Counts, mocks: Ensemble) -> Distribution:
         return distribution(counts, ensemble=mocks)
     except InputError:
         found = distribution(counts)
-        by_radius = zip(mocks.histograms, mocks.radii)
-        highest = min(highest_density(each, radius) for of_mocks, radius in by_radius for each in of_mocks)
+        highest = density_of_all(mocks.histograms, mocks.radii)
         if found.density is None or found.density <= highest:
             raise
-    step = 10 ** (np.floor(np.log10(highest)) - 1)  # rounds down to two digits
     warn(
         f"some of the ensemble's mocks are less dense than the default thinning of {found.density:.3g} (h/Mpc)^3, so "
         "the figures distribution, neighbours and voids show the catalog's own errors; "
-        f"for the ensemble's intervals give a `density` up to {highest // step * step:.2g}"
+        f"for the ensemble's intervals give a `density` up to {highest:g}"
     )
     return found
 

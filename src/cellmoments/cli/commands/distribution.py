@@ -62,7 +62,12 @@ def distribution(context: click.Context, /, **_: object) -> None:
 
 
 def _tables(settings: Settings, result: "cm.Distribution | cm.DensityPdf") -> list["Columns"]:
-    return [result.columns] if settings.full or settings.format != "table" else result.short_tables()
+    if settings.full or settings.format != "table":
+        return [result.columns]
+    rows, *others = result.short_tables()
+    if len(rows) < len(result):
+        rows = rows.with_notes(f"{len(rows):,} of {len(result):,} rows; --full shows them all")
+    return [rows, *others]
 
 
 def _counts_of_mocks(mocks: "cm.Ensemble", rows: "Columns", density: float | None) -> dict[str, "Array"]:

@@ -54,16 +54,23 @@ def required_histograms(histograms: Histograms) -> Histograms:
     return histograms
 
 
-def cells_of_mocks(mocks: Sequence[CellClasses], radius: float, density: float | None) -> Iterator[ThinnedCells]:
-    """Each mock's cells of one radius, thinned to `density` in (h/Mpc)³, or whole if that is None."""
-    for classes in mocks:
-        cells = thinned_cells(classes, radius, density)
+def cells_of_mocks(histograms: Histograms, radii: Array, number: int, density: float | None) -> Iterator[ThinnedCells]:
+    """Each mock's cells at the radius with this `number`, thinned to `density` in (h/Mpc)³, or else whole."""
+    for classes in histograms[number]:
+        cells = thinned_cells(classes, radii[number], density)
         if cells is None:
-            highest = min(highest_density(each, radius) for each in mocks)
             raise InputError(
-                f"some of the ensemble's mocks are less dense than that; give a `density` below {highest:.3g}"
+                "some of the ensemble's mocks are less dense than that; "
+                f"give a `density` up to {density_of_all(histograms, radii):g}"
             )
         yield cells
+
+
+def density_of_all(histograms: Histograms, radii: Array) -> float:
+    """The density in (h/Mpc)³ that every mock reaches at every radius, rounded down to three digits."""
+    highest = min(highest_density(each, radius) for mocks, radius in zip(histograms, radii) for each in mocks)
+    step = 10 ** (np.floor(np.log10(highest)) - 2)
+    return float(highest // step * step)
 
 
 def count_vectors(histograms: Histograms, radii: Array, density: float | None, rows: Columns) -> dict[str, Array]:
@@ -71,8 +78,9 @@ def count_vectors(histograms: Histograms, radii: Array, density: float | None, r
     by_radius = np.split(rows["N"], np.flatnonzero(rows["N"] == 0)[1:])
     found = []
     is_smoothed = False
-    for mocks, radius, counts in zip(histograms, radii, by_radius):
-        found.append([_at_counts(_smoothed(cells), counts) for cells in cells_of_mocks(mocks, radius, density)])
+    for number, (mocks, counts) in enumerate(zip(histograms, by_radius)):
+        thinned = cells_of_mocks(histograms, radii, number, density)
+        found.append([_at_counts(_smoothed(cells), counts) for cells in thinned])
         is_smoothed |= counts[-1] > _LAST_EXACT and any(each.count.max() > _LAST_EXACT for each in mocks)
     if is_smoothed:
         warn(
@@ -85,7 +93,7 @@ def count_vectors(histograms: Histograms, radii: Array, density: float | None, r
 
 def thinned_in_bins(histograms: Histograms, radii: Array, density: float, edges: Array) -> Array:
     """The chance of each bin of the PDF at each radius, as (mock, row), for mocks that are thinned to `density`."""
-    by_radius = (cells_of_mocks(mocks, radius, density) for mocks, radius in zip(histograms, radii))
+    by_radius = (cells_of_mocks(histograms, radii, number, density) for number in range(len(radii)))
     return np.hstack([[chances_in_bins(_smoothed(cells), edges) for cells in mocks] for mocks in by_radius])
 
 

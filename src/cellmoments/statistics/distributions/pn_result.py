@@ -167,8 +167,6 @@ class Distribution(RowsByRadius):
         if self.mocks:
             names += ["at_least_low_68", "at_least_high_68"]
         rows = self.columns.only(names).rows(np.concatenate([each.shown_rows() for each in self._radii]))
-        if len(rows) < len(self):
-            rows = rows.with_notes(f"{len(rows):,} of {len(self):,} rows; --full shows them all")
         voids = self._void_columns().arrays
         shortened = {_SHORT_NAMES.get(name, name): values for name, values in voids.items() if name != "density"}
         return [rows, Columns(shortened, ["the void probability P_0, and its reduced form -ln P_0 / mean_count"])]
