@@ -21,8 +21,8 @@ COMMANDS = {
 
 
 def python(folder, *words):
-    """Run Python in `folder`, which also holds its kernel cache."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")}
+    """Run Python in `folder`, which also holds its kernel cache. It keeps its bytecode, as an installed package has."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels"), "PYTHONDONTWRITEBYTECODE": ""}
     subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True, capture_output=True)
 
 

@@ -47,10 +47,15 @@ def by_scipy(file):
 
 def from_the_shell(words, folder):
     """The seconds and the peak megabytes of one command."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     start = time.perf_counter()
     with (folder / "printed.txt").open("w") as printed:
         process = subprocess.Popen(
-            [sys.executable, "-m", "cellmoments", *words.split()], cwd=folder, stdout=printed, stderr=subprocess.DEVNULL
+            [sys.executable, "-m", "cellmoments", *words.split()],
+            cwd=folder,
+            env=environment,
+            stdout=printed,
+            stderr=subprocess.DEVNULL,
         )
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -65,7 +70,7 @@ def ours(files, folder):
     cells = f"--box {SIDE} --radii {','.join(map(str, RADII))} --cells {GRID**3} --seed 1"
     commands = (
         f"measure --list list.txt --each {cells} --threads 2 --out {name}",
-        f"distribution {name} --max-count {NEIGHBOURS} --format csv --vectors {name}.npz",
+        f"distribution {name} --max-count {NEIGHBOURS} --threads 2 --format csv --vectors {name}.npz",
     )
     return np.array([from_the_shell(words, folder) for words in commands])
 

@@ -8,8 +8,7 @@ import pytest
 # It runs in a process of its own, because one with other threads, as pytest's may be, does not fork.
 _PROGRAM = """
 import multiprocessing, os, warnings
-from functools import partial
-from cellmoments.cli.forks import forked, shared_out
+from cellmoments.cli.forks import forked
 
 PARENT = os.getpid()
 
@@ -25,8 +24,8 @@ def task(fault):
 
 for faults in (["a", "b", "c"], ["dies", "warns", "a"], ["a", "fails"]):
     try:
-        with forked(2, lambda: None) as pipes:
-            print(shared_out([partial(task, fault) for fault in faults], pipes))
+        with forked(2, task) as share_out:
+            print(list(share_out(faults)))
     except ValueError as error:
         print(error)
 print(multiprocessing.active_children())

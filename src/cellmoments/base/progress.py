@@ -22,6 +22,10 @@ class Reporter(Protocol):
     def advance(self, steps: int) -> None: ...
 
 
+class _Bar(tqdm):
+    monitor_interval = 0  # without tqdm's thread, the process can still be forked
+
+
 class Progress:
     def __init__(self, enabled: bool, unit: str = "cells") -> None:
         self._enabled = enabled
@@ -78,7 +82,7 @@ class Progress:
             self._log()
 
     def _new_bar(self) -> tqdm:
-        return tqdm(
+        return _Bar(
             desc=self._label,
             total=self._total,
             initial=self._done,

@@ -62,6 +62,11 @@ class Workers:
 
     def local_map(self, task: Callable[[int], T], units: range) -> Iterator[T]:
         """task(unit) for each unit, in order, on this process's threads."""
+        if self.threads == 1 and self._outer is not None:  # the caller is a worker already, and would only wait
+            for unit in units:
+                self.stop_if_asked()
+                yield task(unit)
+            return
         pending: deque[Future[T]] = deque()
         for unit in units:
             pending.append(self.start(partial(task, unit)))

@@ -4,28 +4,33 @@ They only save time. A task at which a copy fails, warns or dies is done again b
 would have alone. They write no results, so they may be killed at any moment.
 """
 
-import gc
 import multiprocessing
 import signal
 import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import TypeVar
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
-def forked(count: int, prepare: Callable[[], None]) -> Iterator[list[Connection]]:
-    """Start `count` copies, each of which calls `prepare` at once, and yield the pipes to them for `shared_out`.
+def forked(
+    count: int, work: Callable[[Task], Result], prepare: Callable[[], None] = lambda: None
+) -> Iterator[Callable[[Iterable[Task]], Iterator[Result]]]:
+    """Start `count` copies, each of which calls `prepare` at once. Yield a function that maps `work` over tasks.
 
-    There are none if one is asked for or if forking is not safe, and fewer if the system refuses more.
+    There are no copies if one is asked for or if forking is not safe, and fewer if the system refuses more. Tasks and
+    results must be fit to pickle.
     """
     pipes: list[Connection] = []
     with ExitStack() as stack:
@@ -33,13 +38,19 @@ def forked(count: int, prepare: Callable[[], None]) -> Iterator[list[Connection]
             with suppress(OSError):
                 scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
                 for _ in range(count):
-                    _fork(stack, pipes, prepare, scratch)
-        yield pipes
+                    _fork(stack, pipes, partial(_serve, work, prepare, scratch))
+        yield partial(_shared_out, work, pipes)
 
 
-def shared_out(tasks: Iterable[Callable[[], Result]], pipes: list[Connection]) -> list[Result]:
-    """The result of each task. Each is begun before the next is asked for. Tasks and results must be fit to pickle."""
-    taken: list[Callable[[], Result]] = []
+def forked_map(work: Callable[[int], Result], tasks: range, count: int) -> Generator[Result, None, None]:
+    """The result of each task, in order, from up to `count` copies."""
+    with forked(min(count, len(tasks)), work) as share_out:
+        yield from share_out(tasks)
+
+
+def _shared_out(work: Callable[[Task], Result], pipes: list[Connection], tasks: Iterable[Task]) -> Iterator[Result]:
+    """The result of each task, in order. Each is begun before the next is asked for."""
+    taken: deque[tuple[int, Task]] = deque()
     results: dict[int, Result] = {}
     busy: dict[Connection, int] = {}
     idle = list(pipes)
@@ -52,8 +63,14 @@ def shared_out(tasks: Iterable[Callable[[], Result]], pipes: list[Connection]) -
             results[number] = pipe.recv()
             idle.append(pipe)
 
+    def finished() -> Iterator[Result]:
+        """The results up to the first task that a copy is still at. Those that no copy has done are done here."""
+        while taken and taken[0][0] not in busy.values():
+            number, task = taken.popleft()
+            yield results.pop(number) if number in results else work(task)
+
     for number, task in enumerate(tasks):
-        taken.append(task)
+        taken.append((number, task))
         while busy and not idle:
             collect_one()
         if idle:
@@ -61,9 +78,10 @@ def shared_out(tasks: Iterable[Callable[[], Result]], pipes: list[Connection]) -
             with suppress(OSError):
                 pipe.send(task)
                 busy[pipe] = number
+        yield from finished()
     while busy:
         collect_one()
-    return [results[number] if number in results else task() for number, task in enumerate(taken)]
+        yield from finished()
 
 
 def _can_fork() -> bool:
@@ -72,11 +90,11 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and is_alone and not multiprocessing.current_process().daemon
 
 
-def _fork(stack: ExitStack, pipes: list[Connection], prepare: Callable[[], None], scratch: str) -> None:
+def _fork(stack: ExitStack, pipes: list[Connection], serve: Callable[[Connection, list[Connection]], None]) -> None:
     """Start one copy, add its pipe to `pipes`, and let `stack` end it."""
     ours, theirs = multiprocessing.Pipe()
     stack.enter_context(ours)
-    copy = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, [*pipes, ours], prepare, scratch))
+    copy = multiprocessing.get_context("fork").Process(target=serve, args=(theirs, [*pipes, ours]))
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)  # the copy keeps them blocked: this process answers them
     try:
         copy.start()
@@ -88,16 +106,21 @@ def _fork(stack: ExitStack, pipes: list[Connection], prepare: Callable[[], None]
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(pipe: Connection, inherited: list[Connection], prepare: Callable[[], None], scratch: str) -> None:
+def _serve(
+    work: Callable[[Task], Result],
+    prepare: Callable[[], None],
+    scratch: str,
+    pipe: Connection,
+    inherited: list[Connection],
+) -> None:
     """Do tasks in a copy, until one fails or warns or the parent is gone."""
     for other in inherited:
         other.close()  # or the parent's death would not close the pipes
     tempfile.tempdir = scratch  # a copy is killed, and so cannot remove its temporary files
-    gc.disable()  # its life is short, and collecting takes a tenth of it
     with suppress(Exception), warnings.catch_warnings(record=True) as warned:
         prepare()
         while True:
-            result = pipe.recv()()
+            result = work(pipe.recv())
             if warned:
                 return
             pipe.send(result)

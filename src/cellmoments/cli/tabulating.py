@@ -12,6 +12,7 @@ import cellmoments as cm
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.tables import Columns
+from cellmoments.cli.forks import forked_map
 from cellmoments.cli.lists import paths_in
 from cellmoments.cli.output import check_output, print_table, save_arrays, say
 from cellmoments.cli.settings import Settings
@@ -61,7 +62,9 @@ def print_results(statistic: Statistic[Summed], settings: Settings) -> None:
         summed = with_threads(statistic.function, settings.threads)(cm.read_counts(paths[0]), **options)
         names, kept = [printable(files[0])], [keep(summed)]
     else:
-        names, kept = summed_in_turn(statistic.function, files, options, keep, settings.threads, not settings.quiet)
+        names, kept = summed_in_turn(
+            statistic.function, files, options, keep, settings.threads, not settings.quiet, forked_map
+        )
     if settings.vectors:
         save_arrays(_vectors(statistic, names, kept, ensemble), settings.vectors, settings.overwrite)
     for number, tables in enumerate(zip(*(each.printed for each in kept))):

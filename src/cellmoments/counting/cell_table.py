@@ -11,7 +11,7 @@ MOST_COUNTS = 200  # a wider table takes more room in a file than the sums do
 
 _ORDERS = np.arange(limits.MAX_ORDER + 1)
 _FACTORS = np.maximum(np.arange(MOST_COUNTS)[:, None] - _ORDERS[:-1], 0.0)
-_TUPLES = np.cumprod(np.c_[np.ones(MOST_COUNTS), _FACTORS], axis=1)  # (N, k): the falling factorial (N)_k
+_TUPLES = np.cumprod(np.c_[np.ones(MOST_COUNTS), _FACTORS], axis=1).T.copy()  # (k, N): the falling factorial (N)_k
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class CellTable:
 
     def tuples(self, cells: Array) -> Array:
         """The integrals of (N)_k over `by_subpatch` or `noise`, as (1, row, k)."""
-        return np.einsum("rn,nk->rk", cells.astype(float), _TUPLES[: cells.shape[1]])[None] * self.volume
+        return np.einsum("rn,kn->rk", cells.astype(float), _TUPLES[:, : cells.shape[1]])[None] * self.volume
 
     def expected(self, cells: Array) -> Array:
         """The integrals of N̄^k over `by_subpatch` or `noise`, as (1, row, k)."""

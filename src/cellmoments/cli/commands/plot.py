@@ -1,5 +1,6 @@
 """The `plot` command: the figures of a result file."""
 
+import gc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -37,17 +38,22 @@ def plot(context: click.Context, /, **_: object) -> None:
     RESULT is the file that the measure command wrote.
     """
     from cellmoments.base.machine import threads_to_use
-    from cellmoments.cli.forks import forked, shared_out
+    from cellmoments.cli.forks import forked
     from cellmoments.plots.files import picture_paths, write_picture
 
     settings = settings_of(context)
     folder = Path(settings.out or f"{Path(settings.result).with_suffix('')}-figures")
     processes = min(threads_to_use(settings.threads), _MOST_PROCESSES)
-    with forked(processes, partial(_prepare, settings.format)) as pipes:  # they load matplotlib while this one sums
-        pictures = dict(shared_out(_tasks(settings, folder), pipes))
+    prepare = partial(_prepare, settings.format)  # the copies load matplotlib while this process sums
+    with forked(processes, _drawn, prepare) as share_out:
+        pictures = dict(share_out(_tasks(settings, folder)))
     for name, path in picture_paths(pictures, folder, settings.format, settings.overwrite).items():
         write_picture(pictures[name], path, settings.overwrite)
         say(f"saved: {path}")
+
+
+def _drawn(task: Callable[[], tuple[str, bytes]]) -> tuple[str, bytes]:
+    return task()
 
 
 def _tasks(settings: Settings, folder: Path) -> Iterator[Callable[[], tuple[str, bytes]]]:
@@ -70,6 +76,7 @@ def _tasks(settings: Settings, folder: Path) -> Iterator[Callable[[], tuple[str,
 def _prepare(ending: str) -> None:
     from cellmoments.plots.pictures import warm_up
 
+    gc.disable()  # a copy's life is short, and collecting takes a tenth of it
     warm_up(ending)
 
 

@@ -3,7 +3,8 @@
 import inspect
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -40,6 +41,12 @@ Summed = TypeVar("Summed", bound=Tabular)
 Kept = TypeVar("Kept")
 
 
+class Mapper(Protocol):
+    """Gives `work` of each of some numbers, in order, on up to so many `cores`."""
+
+    def __call__(self, work: Callable[[int], Kept], numbers: range, cores: int, /) -> Generator[Kept, None, None]: ...
+
+
 class _Outcome(NamedTuple, Generic[Kept]):
     kept: Kept
     density: float | None  # that the sample was thinned to
@@ -53,8 +60,12 @@ def summed_in_turn(
     keep: Callable[[Summed], Kept],
     threads: int | None,
     progress: bool,
+    mapping: Mapper | None = None,
 ) -> tuple[list[str], list[Kept]]:
-    """The results' names, and what `keep` takes from the `statistic` of each."""
+    """The results' names, and what `keep` takes from the `statistic` of each.
+
+    `mapping` shares the results out. By default threads do, for a statistic that gains from them.
+    """
     _check_options(statistic, options)
     sources = _sources(results)
     names = [f"result {i + 1}" if isinstance(each, Counts) else printable(each) for i, each in enumerate(sources)]
@@ -74,10 +85,16 @@ def summed_in_turn(
 
     outcomes: list[_Outcome[Kept]] = []
     file_warnings = FileWarnings()
-    with Workers(threads) as workers, Progress(progress, "results") as bar:
+    with Workers(threads) as workers, Progress(progress, "results") as bar, ExitStack() as stack:
+        numbers = range(1, len(sources))
+        others: Iterator[_Outcome[Kept]] = map(outcome, numbers)
+        if mapping is not None:
+            others = stack.enter_context(closing(mapping(outcome, numbers, workers.threads)))
+        elif _takes_threads(statistic):
+            others = workers.local_map(outcome, numbers)
         bar.begin("summing", len(sources))
         # The first result has all the threads, since it works out the geometry that the others share.
-        for each in chain([outcome(0, threads)], workers.local_map(outcome, range(1, len(sources)))):
+        for each in chain([outcome(0, threads)], others):
             file_warnings.add(names[len(outcomes)], each.warnings)
             outcomes.append(each._replace(warnings=[]))
             bar.advance(1)
@@ -88,7 +105,12 @@ def summed_in_turn(
 
 def with_threads(statistic: Callable[..., Summed], threads: int | None) -> Callable[..., Summed]:
     """The statistic on so many threads, if it is one that can use several."""
-    return partial(statistic, threads=threads) if "threads" in inspect.signature(statistic).parameters else statistic
+    return partial(statistic, threads=threads) if _takes_threads(statistic) else statistic
+
+
+def _takes_threads(statistic: Callable[..., object]) -> bool:
+    """One that does not runs in Python, where threads only hinder each other."""
+    return "threads" in inspect.signature(statistic).parameters
 
 
 def _check_options(statistic: Callable[..., object], options: Mapping[str, object]) -> None:

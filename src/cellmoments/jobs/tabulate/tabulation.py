@@ -28,7 +28,7 @@ def tabulate(
         The result files, or the results themselves. A folder stands for its files that end in .h5 or .hdf5, in natural
         order: mock_2 comes before mock_10. Hidden files and subfolders are left out.
     threads : int, optional
-        The number of threads. By default all cores are used.
+        The number of threads, for a statistic that takes them. By default all cores are used.
     progress : bool, default False
         Whether to show progress on standard error, once the work has taken a few seconds.
     **options : optional
