@@ -20,7 +20,7 @@ from cellmoments.survey.survey import checked_survey
 from cellmoments.theory.design.forecast import Forecaster, model_errors
 from cellmoments.theory.models import ClusteringModel
 
-_FAULTS = "the model's total is up to 2.6 times the true scatter, and too low for k = 4 at small radii"
+_FAULTS = "the model's total is up to 2.7 times the true scatter, and too low for k = 4 at small radii"
 
 
 def forecast(
@@ -42,7 +42,7 @@ def forecast(
     """Forecast the cosmic error of the moments ⟨ρ^k⟩ in a planned survey.
 
     No catalog is needed. The errors are those of the paper's model, as ``cosmic_error`` of `moments` is, and each is
-    given as a fraction of the moment. That model is up to 2.6 times the true scatter, and too low for k = 4 at small
+    given as a fraction of the moment. That model is up to 2.7 times the true scatter, and too low for k = 4 at small
     radii. To plan a survey, give `mocks` and use the columns ``scatter`` and ``cumulant_scatter``.
 
     Parameters
