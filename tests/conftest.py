@@ -56,3 +56,9 @@ def run(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def coarse_outlines(monkeypatch):
+    """Fewer points along a mask's border, for tests of smooth shapes that would wait a minute for their distances."""
+    monkeypatch.setattr("cellmoments.survey.footprints.outline._POINTS", 1 << 14)

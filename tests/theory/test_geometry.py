@@ -99,7 +99,7 @@ def test_pair_density_is_normalised_and_the_same_on_any_threads():
     assert np.array_equal(density, three.pair_density(20.0, np.array([50.0, 300.0])))
 
 
-def test_a_map_of_a_cap_has_the_errors_of_the_cap():
+def test_a_map_of_a_cap_has_the_errors_of_the_cap(coarse_outlines):
     disc = healpy.query_disc(256, unit_vectors(10, 20), np.radians(15))
     mask = cm.HealpixMask(np.ones(len(disc)), ordering="ring", pixels=disc, nside=256)
     found, exact = (

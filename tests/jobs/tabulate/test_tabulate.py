@@ -249,7 +249,8 @@ def test_only_files_of_one_footprint_share_its_geometry(catalog, survey, tmp_pat
     made = []
     geometry_of = correlations.geometry_of
     monkeypatch.setattr(correlations, "geometry_of", lambda *given: made.append(1) or geometry_of(*given))
-    np.testing.assert_array_equal(cm.tabulate(cm.moments, tmp_path, kmax=2).vectors("cosmic_error")[1:], alone)
+    suite = cm.tabulate(cm.moments, tmp_path, kmax=2, threads=1)  # so that the files are read in their order
+    np.testing.assert_array_equal(suite.vectors("cosmic_error")[1:], alone)
     assert len(made) == 2
 
 

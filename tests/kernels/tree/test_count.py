@@ -138,10 +138,10 @@ def test_tiles_stay_compact_beside_an_outlier():
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt")])
 def test_exact_when_compiled_for_another_processor(cpu, features, tmp_path):
-    if features and not np._core._multiarray_umath.__cpu_features__["AVX2"]:
-        pytest.skip("this processor has no AVX2")
+    if features and not np._core._multiarray_umath.__cpu_features__["AVX512F"]:
+        pytest.skip("this processor has no AVX2, or nothing wider, so that the other tests use it")
     environment = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     chosen = "equals_brute_force or float32_rounding or distinct_tuples"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
-    assert "5 passed" in done.stdout, done.stdout
+    assert done.returncode == 0, done.stdout  # which it is not if no test is chosen

@@ -101,7 +101,7 @@ def test_a_sparse_survey_is_the_deeper_survey_that_it_stands_for():
     )
 
 
-def test_layouts():
+def test_layouts(coarse_outlines):
     centres = np.arange(16) * 2.0, np.zeros(16)
     table = cm.design_layout(CONE, [0.5, 10, 20], 2, fields=16, groups=(1, 4), centres=centres)
     compact, line, glass, groups, custom = (table[i : i + 6] for i in range(0, 30, 6))

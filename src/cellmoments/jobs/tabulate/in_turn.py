@@ -23,7 +23,9 @@ from cellmoments.statistics.vectors import Layout
 
 Results = Counts | PathLike | Iterable[Counts | PathLike]
 
-_NO_STATISTIC = "`statistic` gives no table of a result; give moments, distribution or density_pdf, without calling it"
+_NO_STATISTIC = (
+    "the statistic gives no table of a result; give moments, distribution or density_pdf, without calling it"
+)
 
 
 @runtime_checkable
