@@ -10,6 +10,7 @@ from cellmoments.base.version import __version__
 
 if TYPE_CHECKING:
     from cellmoments.base.messages import CellMomentsWarning, InputError
+    from cellmoments.counting.circles import count_in_circles
     from cellmoments.counting.counts import Counts
     from cellmoments.io.catalogs.reading import read_catalog
     from cellmoments.io.masks.reading import read_mask
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "base.messages": ("CellMomentsWarning", "InputError"),
+    "counting.circles": ("count_in_circles",),
     "counting.counts": ("Counts",),
     "theory.design.forecast": ("forecast_weights",),
     "jobs.forecast.forecasting": ("forecast",),
@@ -119,6 +121,7 @@ __all__ = [
     "Survey",
     "VolumeLimited",
     "__version__",
+    "count_in_circles",
     "count_in_cylinders",
     "count_in_spheres",
     "density_pdf",
