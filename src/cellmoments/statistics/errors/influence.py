@@ -1,4 +1,4 @@
-"""The scatter of a statistic, from how it varies within the catalog. docs/errors.md derives the method.
+"""The scatter of a statistic, from how it varies within the catalog. docs/method.md derives the method.
 
 A statistic's influence is each block's part in its fluctuation. The influence is split into the response to the
 block's density, which is correlated over large distances, and a local rest. Each is multiplied with itself
