@@ -9,9 +9,11 @@ from cellmoments.base.arrays import Array
 
 MOST_COUNTS = 200  # a wider table takes more room in a file than the sums do
 
+TABLED_COUNTS = 1024
 _ORDERS = np.arange(limits.MAX_ORDER + 1)
-_FACTORS = np.maximum(np.arange(MOST_COUNTS)[:, None] - _ORDERS[:-1], 0.0)
-_TUPLES = np.cumprod(np.c_[np.ones(MOST_COUNTS), _FACTORS], axis=1).T.copy()  # (k, N): the falling factorial (N)_k
+# (N, k - 1): (N)_k for k = 1 to 16.
+FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(TABLED_COUNTS)[:, None] - _ORDERS[:-1], 0.0), axis=1)
+_TUPLES = np.c_[np.ones(MOST_COUNTS), FALLING_FACTORIALS[:MOST_COUNTS]].T.copy()  # (k, N), from k = 0
 
 
 @dataclass(frozen=True)

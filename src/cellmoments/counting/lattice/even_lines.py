@@ -10,12 +10,12 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, bin_of
-from cellmoments.counting.cell_table import MOST_COUNTS
+from cellmoments.counting.cell_table import FALLING_FACTORIALS, MOST_COUNTS
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
 from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.line_tally import FALLING_FACTORIALS, LineTally, add_orders
+from cellmoments.counting.lattice.line_tally import LineTally, add_orders
 from cellmoments.counting.products import Shape, Table, row_at
 from cellmoments.counting.tally import Tally
 from cellmoments.kernels.sweep.runs import Runs

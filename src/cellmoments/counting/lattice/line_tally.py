@@ -9,6 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
+from cellmoments.counting.cell_table import FALLING_FACTORIALS, TABLED_COUNTS
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
 from cellmoments.counting.lattice.batches import Batch
@@ -22,10 +23,6 @@ from cellmoments.counting.tally import Tally, class_rows
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles, simd
-
-_TABLED_COUNTS = 1024
-# (N, k - 1): (N)_k for k = 1 to 16.
-FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(_TABLED_COUNTS)[:, None] - np.arange(16.0), 0), axis=1)
 
 
 class _Sums(NamedTuple):
@@ -168,7 +165,7 @@ def _add_counted(sums: _Sums, layout: Layout, runs: Runs, stretch: _Stretch, kep
         end = min(following, stretch.stop)
         after = layout.within[uint64(end)]
         volume = (after - before) * stretch.area
-        if count < _TABLED_COUNTS:
+        if count < TABLED_COUNTS:
             terms = doubles.load_16(sums.factorials, count * simd.LANES)
         else:
             terms = _falling_factorials(count, sums.scratch)
