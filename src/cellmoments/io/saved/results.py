@@ -8,7 +8,7 @@ import numpy as np
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile, Provenance
 from cellmoments.counting.census import Census
-from cellmoments.counting.counts import Counts
+from cellmoments.counting.counts import Counts, checked_counts
 from cellmoments.counting.weights import Weights
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved import format_1
@@ -59,8 +59,7 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
     cellmoments.base.messages.InputError: run.h5 exists; choose another name, or give `overwrite=True`
     >>> cm.write_counts(counts, "run.h5", overwrite=True)
     """
-    if not isinstance(counts, Counts):
-        raise InputError(f"counts is a {type(counts).__name__}; give the result of measure, and then the path")
+    checked_counts(counts)
     with RESULT.writing(path, overwrite) as root:
         put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings))
         put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
