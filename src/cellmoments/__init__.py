@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from cellmoments.statistics.errors.ensemble import Ensemble
     from cellmoments.statistics.moments.from_counts import moments
     from cellmoments.statistics.moments.result import Moments
+    from cellmoments.survey.angular import AngularSurvey
     from cellmoments.survey.box import PeriodicBox
     from cellmoments.survey.catalog import Catalog
     from cellmoments.survey.footprints.healpix import HealpixMask
@@ -91,11 +92,13 @@ _HOMES = {
     "survey.selection": ("DensityTable", "Schechter", "VolumeLimited"),
     "survey.footprints.shapes": ("EllipticCone", "FullSky", "SkyBox"),
     "survey.survey": ("Survey",),
+    "survey.angular": ("AngularSurvey",),
     "survey.box": ("PeriodicBox",),
     "theory.models": ("CDM", "CorrelationTable", "PowerLaw", "PowerTable"),
 }
 
 __all__ = [
+    "AngularSurvey",
     "CDM",
     "Catalog",
     "CellMomentsWarning",

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellmoments.base import limits
 from cellmoments.base.arrays import Array, bare_numbers
 from cellmoments.base.messages import InputError, listed
 from cellmoments.base.unit_names import spelt_unit
@@ -51,16 +50,6 @@ def checked_choice(value: object, name: str, choices: tuple[str, ...]) -> str:
     if value not in choices:
         raise InputError(f"{name} is {value!r}; choose one of {listed(choices)}")
     return str(value)
-
-
-def checked_radii(radii: ArrayLike) -> Array:
-    """Cell radii in h⁻¹Mpc, sorted and without repeats."""
-    values = np.unique(as_lengths(radii, "a radius"))
-    if not 1 <= len(values) <= limits.MAX_RADII:
-        raise InputError(f"there are {len(values):,} radii; give between 1 and {limits.MAX_RADII:,}")
-    for radius in values:
-        checked_number(radius, "a radius", limits.MIN_RADIUS, limits.MAX_RADIUS)
-    return values
 
 
 def checked_seed(seed: int | None) -> int:

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.units import astropy_unit
+from cellmoments.base.cell_shapes import SPHERE, CellShape
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 Row = dict[str, float | str]  # one row of a result, by column
 
-_LENGTH_POWERS = {"radius": 1, "largest_radius": 1, "distance": 1, "depth": 1, "volume": 3}
-_LENGTH_POWERS |= {"reference_density": -3, "density": -3}
+_LENGTHS = ("radius", "largest_radius", "distance", "depth")
+_VOLUME_POWERS = {"volume": 1, "reference_density": -1, "density": -1}
 _MAY_BE_OPEN = ("high",)  # the end of a bin
 
 
@@ -25,12 +25,15 @@ class Columns:
 
     arrays: Mapping[str, Array]
     notes: Sequence[str] = ()  # they say how the numbers were made
+    cell: CellShape = SPHERE  # which sets the units
 
     @classmethod
-    def of_rows(cls, rows: Iterable[Mapping[str, object]], notes: Iterable[str] = ()) -> "Columns":
+    def of_rows(
+        cls, rows: Iterable[Mapping[str, object]], notes: Iterable[str] = (), cell: CellShape = SPHERE
+    ) -> "Columns":
         """The columns of rows that all have the same names."""
         rows = list(rows)
-        return cls({name: np.array([row[name] for row in rows]) for name in rows[0]}, list(notes))
+        return cls({name: np.array([row[name] for row in rows]) for name in rows[0]}, list(notes), cell)
 
     @classmethod
     def of_table(cls, table: "Table") -> "Columns":
@@ -39,9 +42,11 @@ class Columns:
         return cls(arrays, table.meta.get("notes", ()))
 
     @classmethod
-    def stacked(cls, parts: Sequence[Mapping[str, Array]], notes: Iterable[str] = ()) -> "Columns":
+    def stacked(
+        cls, parts: Sequence[Mapping[str, Array]], notes: Iterable[str] = (), cell: CellShape = SPHERE
+    ) -> "Columns":
         """The rows of each part in turn. All the parts have the same names."""
-        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, list(notes))
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, list(notes), cell)
 
     def __len__(self) -> int:
         return len(next(iter(self.arrays.values())))
@@ -81,8 +86,10 @@ class Columns:
             missing = self.missing(name)
             table[name] = MaskedColumn(values, mask=missing, fill_value=np.nan) if missing.any() else Column(values)
             table[name].format = self.format_of(name) or None
-            if name in _LENGTH_POWERS:
-                table[name].unit = astropy_unit(_LENGTH_POWERS[name])
+            if name in _LENGTHS:
+                table[name].unit = self.cell.astropy_unit(1)
+            elif name in _VOLUME_POWERS:
+                table[name].unit = self.cell.astropy_unit(_VOLUME_POWERS[name] * self.cell.dimensions)
         return table
 
 

@@ -1,5 +1,6 @@
 """Values in the units that they declare, turned into degrees, km/s and powers of h⁻¹Mpc."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
@@ -41,6 +42,28 @@ def in_degrees(values: ArrayLike, name: str, assumed: str | None = None) -> Arra
     if assumed and _DEGREES[assumed] != _DEGREES[unit]:
         raise InputError(f"{name} is marked as {unit} and the angle unit given is {assumed}; leave out `angle_unit`")
     return _scaled(values, name, scale * _DEGREES[unit])
+
+
+def as_angles(values: ArrayLike, name: str) -> Array:
+    """An argument in degrees, where a length might be given by mistake."""
+    values = _as_one_quantity(values)
+    found = length_unit(plain_unit(spelt_unit(values))) if spelt_unit(values) else None
+    if found and found.length:
+        raise InputError(
+            f"{name} is a length ({printable(spelt_unit(values))}), but cells on the sky have no distance; "
+            "give an angle, or plain numbers in degrees"
+        )
+    return in_degrees(values, name)
+
+
+def per_square_degree(values: ArrayLike, name: str) -> Array:
+    """A number density on the sky, in deg⁻²."""
+    if not spelt_unit(values):
+        return bare_numbers(values, name)
+    if isinstance(values, _Quantity):
+        with suppress(ValueError):
+            return bare_numbers(values.to("deg-2"), name)
+    raise _unknown(values, name, "a number per square degree")
 
 
 def in_km_per_s(values: ArrayLike, name: str) -> Array:

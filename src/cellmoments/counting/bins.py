@@ -8,7 +8,6 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
-from cellmoments.counting.importance import likely_xi_bar
 from cellmoments.kernels.scalars import Integer
 
 GRADES = 64
@@ -25,25 +24,25 @@ def grades_of(completeness: Array) -> Array:
     return np.clip(completeness * FULL_GRADE + 0.5, 0, GRADES - 1).astype(np.int64)
 
 
-def likely_width(mean_counts: Array, radius: float) -> Array:
+def likely_width(mean_counts: Array, xi_bar: float) -> Array:
     """A guess at the standard deviation of ln N, for cells with these mean counts."""
-    return np.sqrt(np.log1p(1 / np.maximum(mean_counts, _SPARSEST) + likely_xi_bar(radius)))
+    return np.sqrt(np.log1p(1 / np.maximum(mean_counts, _SPARSEST) + xi_bar))
 
 
-def widening_edges(mean_counts: Array, radius: float, lowest: float, count: int) -> Array:
+def widening_edges(mean_counts: Array, xi_bar: float, lowest: float, count: int) -> Array:
     """`count` bin edges for each mean count, from `lowest` up. They are closest near the mean, and widen outwards."""
     mean = np.maximum(mean_counts, _SPARSEST)[:, None]
-    sigma = likely_width(mean, radius)
+    sigma = likely_width(mean, xi_bar)
     low = mean * np.exp(-_LOWER_SIGMAS * sigma)
-    high = np.minimum((mean + 1) * np.exp(_UPPER_SIGMAS * sigma), _RICHEST * (1 + mean * (1 + likely_xi_bar(radius))))
+    high = np.minimum((mean + 1) * np.exp(_UPPER_SIGMAS * sigma), _RICHEST * (1 + mean * (1 + xi_bar)))
     ends = [np.arcsinh(2 * np.log(np.maximum(end, lowest) / mean) / sigma) for end in (low, high)]
     steps = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, count)
     return mean * np.exp(sigma / 2 * np.sinh(steps))
 
 
-def bin_starts(mean_counts: Array, radius: float) -> Array:
+def bin_starts(mean_counts: Array, xi_bar: float) -> Array:
     """The lowest N of each bin, as (mean count, bin). The first bins hold one count each."""
-    wide = np.round(widening_edges(mean_counts, radius, EXACT_BINS, BINS - EXACT_BINS)).astype(np.int64)
+    wide = np.round(widening_edges(mean_counts, xi_bar, EXACT_BINS, BINS - EXACT_BINS)).astype(np.int64)
     wide[:, 0] = EXACT_BINS
     return strictly_rising(np.hstack([np.tile(np.arange(EXACT_BINS), (len(wide), 1)), wide]))
 

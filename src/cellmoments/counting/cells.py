@@ -54,6 +54,7 @@ class CellSpace(ABC):
     def __init__(self, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.radius = radius
         self.patches = patches
+        self.likely_xi_bar = self.region.likely_xi_bar(radius)
         self.edges = self.region.shell_edges(radius, shells)
         self.shells = len(self.edges) - 1
         self._mean_weight = 1.0 if weights is None else weights.mean
@@ -63,10 +64,10 @@ class CellSpace(ABC):
         self.mean_galaxies = self.expected_galaxies((self.edges[1:] + self.edges[:-1]) / 2)
         seen = self.mean_galaxies * self.region.weighted_volume / self.region.volume
         self.levels: Levels | None = None
-        self.bin_starts = bin_starts(seen, radius)  # (reading × shell, bin)
+        self.bin_starts = bin_starts(seen, self.likely_xi_bar)  # (reading × shell, bin)
         if weights is not None:
-            self.levels = levels_for(weights, seen, radius)
-            self.bin_starts = weighted_bin_starts(weights, self.levels, seen, radius)
+            self.levels = levels_for(weights, seen, self.likely_xi_bar)
+            self.bin_starts = weighted_bin_starts(weights, self.levels, seen, self.likely_xi_bar)
 
     def expected_count(self, distances: Array) -> Array:
         """N̄ at these distances, at full completeness. With galaxy weights it is the expected sum of the weights."""
@@ -78,7 +79,7 @@ class CellSpace(ABC):
 
     def cell_density(self) -> Array:
         """The relative density of cells in each shell that does the most for the sampling error."""
-        return importance.shell_density(self.mean_galaxies, self.shell_volumes, self.radius)
+        return importance.shell_density(self.mean_galaxies, self.shell_volumes, self.likely_xi_bar)
 
     def scouted_share(self, place: Callable[[float], Placement], shells: Array, rng: np.random.Generator) -> float:
         """The share of a placement's cells that is admitted, from a trial throw. It is 0 if hardly any is.

@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CIRCLE
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import in_degrees
 from cellmoments.kernels.tree.arguments import checked_sizes
 from cellmoments.kernels.tree.spheres import count_in_spheres
 from cellmoments.survey.sky import unit_vectors
-
-_ROUNDING = 4e-15  # of a chord between two unit vectors that are made from degrees
 
 
 def count_in_circles(points: ArrayLike, centres: ArrayLike, radii: ArrayLike, *, threads: int | None = None) -> Array:
@@ -53,8 +52,7 @@ def count_in_circles(points: ArrayLike, centres: ArrayLike, radii: ArrayLike, *,
     array([[1, 2],
            [1, 2]])
     """
-    angles = np.minimum(checked_sizes(in_degrees(radii, "a radius"), "radii"), 180)
-    chords = 2 * np.sin(np.radians(angles) / 2) + _ROUNDING
+    chords = CIRCLE.chord(checked_sizes(CIRCLE.lengths(radii, "a radius"), "radii"))
     return count_in_spheres(_directions(points, "points"), _directions(centres, "centres"), chords, threads=threads)
 
 

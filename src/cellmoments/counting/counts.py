@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.messages import InputError, listed
 from cellmoments.base.provenance import Provenance
-from cellmoments.base.units import as_lengths
 from cellmoments.counting.census import Census
 from cellmoments.counting.cpdf import Cpdf
 from cellmoments.counting.settings import Settings
@@ -96,7 +96,7 @@ class Counts:
 
     def at(self, radius: float) -> Cpdf:
         """The count distribution of one measured radius, which may be rounded as tables print it."""
-        return self.cpdfs[index_of_radius(self.radii, radius)]
+        return self.cpdfs[index_of_radius(self.radii, radius, self.survey.cell)]
 
     def distribution(self, radius: float) -> tuple[Array, Array]:
         """The count distribution P_N(r) of one radius, in shells of distance.
@@ -139,13 +139,14 @@ class Counts:
 
     def __repr__(self) -> str:
         lines = [f"catalog: {self.account}", repr(self.survey), f"seed: {self.seed}"]
+        cell = self.survey.cell
         for cpdf in self.cpdfs:
             usable = cpdf.volumes.sum()
             empty = np.count_nonzero(cpdf.volumes == 0)
             lines.append(
-                f"radius {cpdf.radius:g}: {cpdf.cells:,} cells ({cpdf.placement}), usable volume "
-                f"{usable:.4g} (Mpc/h)^3, {usable / self.survey.volume:.1%} of the survey"
-                + (f"; no cell in {empty} of {len(cpdf.volumes)} shells" if empty else "")
+                f"radius {cpdf.radius:g}: {cpdf.cells:,} cells ({cpdf.placement}), usable {cell.volume_name} "
+                f"{usable:.4g} {cell.volume_unit}, {usable / self.survey.volume:.1%} of the survey"
+                + (f"; no cell in {empty} of {len(cpdf.volumes)} shells" if empty and self.survey.has_depth else "")
             )
         return "\n".join(lines)
 
@@ -159,9 +160,9 @@ def checked_counts(counts: object) -> Counts:
     return counts
 
 
-def index_of_radius(radii: Array, radius: float) -> int:
+def index_of_radius(radii: Array, radius: float, cell: CellShape) -> int:
     """The index of `radius` among the measured `radii`. It may be rounded, as tables print it."""
-    radius = float(as_lengths(radius, "the radius"))
+    radius = float(cell.lengths(radius, "the radius"))
     nearest = int(np.abs(radii - radius).argmin())
     if not np.isclose(radii[nearest], radius, rtol=5e-3, atol=0):
         raise InputError(f"radius {radius:g} was not measured; choose one of {listed(radii)}")

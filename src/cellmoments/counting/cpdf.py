@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, ball_volume, ratio
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.cell_shapes import SPHERE, CellShape
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.readings import Levels
@@ -81,7 +82,7 @@ class Cpdf:
 
     radius: float
     placements: tuple[str, ...]  # by shell: "lattice", "uniform" or "galaxies"
-    edges: Array  # of the shells that cell centres are binned in, h⁻¹Mpc
+    edges: Array  # of the shells that cells are binned in: distances in h⁻¹Mpc, or for circles their completeness
     histogram: Histogram
     tuples: Sums  # of (N)_k, or of k! e_k(w) with galaxy weights
     expected: Sums  # of N̄^k; k = 0 is the volume
@@ -89,6 +90,7 @@ class Cpdf:
     binned: Binned | None = None  # None in result format 1, and with galaxy weights, where `weighed` has it
     weighed: Weighed | None = None  # with galaxy weights, since result format 3
     table: CellTable | None = None  # of a box's lattice, if all the rest was made from one
+    cell: CellShape = SPHERE
 
     @classmethod
     def of_table(cls, radius: float, table: CellTable, patches: int) -> "Cpdf":
@@ -119,16 +121,16 @@ class Cpdf:
 
     @property
     def cell_volume(self) -> float:
-        return float(ball_volume(self.radius))
+        return float(self.cell.volume(self.radius))
 
     @property
     def distances(self) -> Array:
-        """The middle of each shell, in h⁻¹Mpc."""
+        """The middle of each shell."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
     def volumes(self) -> Array:
-        """Each shell's part of V̂, the volume open to cell centres, in (h⁻¹Mpc)³."""
+        """Each shell's part of V̂, the volume open to cell centres."""
         return self.expected.total[:, 0]
 
     @property

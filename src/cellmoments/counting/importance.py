@@ -2,6 +2,7 @@
 
 The radial weight is chosen only after counting, so cells are shared between the uniform weight and a guess
 at the optimal one. The guesses here change how fast the error falls, never the result's expectation.
+`xi_bar` is the region's guess at the clustering.
 """
 
 from math import comb, factorial
@@ -13,33 +14,23 @@ from cellmoments.base.jit import kernel
 
 TARGET_ORDERS = 4  # a precision holds for the moments up to this order
 
-_CORRELATION_RADIUS, _SLOPE = 7.0, 1.8  # ξ̄ = (ℓ / 7)^-1.8, as for ordinary galaxies
 _SHOT_NOISE_COUNT = 0.15  # N̄ (1 + ξ̄) below which discreteness outweighs the edge error
 _DISTANCE_BINS = 256
 
 
-def likely_xi_bar(radius: float) -> float:
-    """The ξ̄ of ordinary galaxies in cells of this radius, as a guess before counting."""
-    return float((radius / _CORRELATION_RADIUS) ** -_SLOPE)
-
-
-def _clumping(radius: float) -> float:
-    return 1 + likely_xi_bar(radius)
-
-
-def likely_weights(mean_counts: Array, radius: float, k: int) -> tuple[Array, Array]:
+def likely_weights(mean_counts: Array, xi_bar: float, k: int) -> tuple[Array, Array]:
     """Two radial weights for order k at these mean counts: the uniform one, and a guess at the optimal one."""
-    return np.ones(len(mean_counts)), (1 + _SHOT_NOISE_COUNT / (mean_counts * _clumping(radius))) ** -k
+    return np.ones(len(mean_counts)), (1 + _SHOT_NOISE_COUNT / (mean_counts * (1 + xi_bar))) ** -k
 
 
-def shell_density(mean_counts: Array, volumes: Array, radius: float) -> Array:
+def shell_density(mean_counts: Array, volumes: Array, xi_bar: float) -> Array:
     """The relative density of cells in each shell: in proportion to the scatter of a cell's term, plus a floor."""
-    clumping = _clumping(radius)
+    clumping = 1 + xi_bar
     density = np.zeros(len(volumes))
     for k in range(1, TARGET_ORDERS + 1):
         terms = (comb(k, j) ** 2 * factorial(j) * (mean_counts * clumping) ** -j for j in range(1, k + 1))
         scatter = np.sqrt(sum(terms) + k**2 * (1 - 1 / clumping))
-        for weight in likely_weights(mean_counts, radius, k):
+        for weight in likely_weights(mean_counts, xi_bar, k):
             density += weight * scatter / ((weight * scatter) @ volumes)
     return density / (density @ volumes) + 0.5 / volumes.sum()
 
@@ -51,7 +42,7 @@ def distance_bins(distances: Array, far: float) -> tuple[Array, Array]:
     return bins, (np.arange(_DISTANCE_BINS) + 0.5) * far / _DISTANCE_BINS
 
 
-def running_importance(neighbours: Array, bins: Array, mean_counts: Array, radius: float) -> Array:
+def running_importance(neighbours: Array, bins: Array, mean_counts: Array, xi_bar: float) -> Array:
     """0 and the cumulative importance of the galaxies, from their counts within 2ℓ and N̄ in each distance bin.
 
     A galaxy's share of F_k goes as the number of (k - 1)-tuples of its neighbours over N̄^k.
@@ -59,7 +50,7 @@ def running_importance(neighbours: Array, bins: Array, mean_counts: Array, radiu
     tuples = _tuples_by_bin(neighbours, bins)
     squares = np.zeros(tuples.shape)
     for k in range(1, TARGET_ORDERS + 1):
-        for weight in likely_weights(mean_counts, radius, k):
+        for weight in likely_weights(mean_counts, xi_bar, k):
             worth = weight * (mean_counts.max() / mean_counts) ** k
             squares[:, k - 1] += ratio(worth, worth @ tuples[:, k - 1]) ** 2
     squares[:, 0] = np.maximum(squares[:, 0], (0.1 / len(bins)) ** 2)  # no galaxy is lost to rounding

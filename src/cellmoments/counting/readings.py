@@ -47,16 +47,16 @@ def level_of(units: float, bits: int) -> int:
     return int(np.float64(1 + units).view(np.int64) - _ONE) >> _FRACTION_BITS - bits
 
 
-def levels_for(weights: Weights, mean_counts: Array, radius: float) -> Levels:
+def levels_for(weights: Weights, mean_counts: Array, xi_bar: float) -> Levels:
     """Levels that are fine enough for the narrowest distribution among shells with these mean numbers of galaxies."""
-    bits = np.clip(np.ceil(np.log2(_LEVELS_PER_WIDTH / likely_width(mean_counts.max(), radius))), *_BITS)
+    bits = np.clip(np.ceil(np.log2(_LEVELS_PER_WIDTH / likely_width(mean_counts.max(), xi_bar))), *_BITS)
     further_bits = _BITS_FOR_ONE_SHELL if len(mean_counts) == 1 else 0
     return Levels(weights.unit, int(bits) + further_bits)
 
 
-def weighted_bin_starts(weights: Weights, levels: Levels, mean_counts: Array, radius: float) -> Array:
+def weighted_bin_starts(weights: Weights, levels: Levels, mean_counts: Array, xi_bar: float) -> Array:
     """The lowest value of each bin, as (reading × shell, bin). Level 0 has a bin of its own, as the count 0 has."""
-    of_even_sample = bin_starts(mean_counts * weights.mean / weights.per_drawn_galaxy, radius)
-    wide = levels.of(weights.mean * widening_edges(mean_counts, radius, _LIGHTEST_BIN, BINS - 2))
+    of_even_sample = bin_starts(mean_counts * weights.mean / weights.per_drawn_galaxy, xi_bar)
+    wide = levels.of(weights.mean * widening_edges(mean_counts, xi_bar, _LIGHTEST_BIN, BINS - 2))
     of_levels = strictly_rising(np.hstack([np.tile([0, 1], (len(wide), 1)), wide]))
     return np.vstack([of_even_sample, of_levels])

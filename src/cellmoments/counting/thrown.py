@@ -200,4 +200,5 @@ class GalaxiesZone(UniformZone):
         found = list(workers.map_to_root(neighbours, len(starts)))
         counts = workers.from_root(lambda: np.concatenate(found))
         bins, middles = importance.distance_bins(distances, self._space.region.far)
-        return importance.running_importance(counts, bins, self._space.expected_galaxies(middles), radius)
+        mean_counts = self._space.expected_galaxies(middles)
+        return importance.running_importance(counts, bins, mean_counts, self._space.likely_xi_bar)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellmoments.base.arrays import Array, ball_volume
-from cellmoments.base.checks import checked_length
+from cellmoments.base.arrays import Array
 from cellmoments.base.choices import AXES
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError, warn
@@ -12,7 +11,7 @@ from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.arguments import checked_sides
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
-from cellmoments.survey.region import Edges, Placed, Region, no_room, of_another_survey
+from cellmoments.survey.region import Placed, Region, no_room, of_another_survey
 
 _OVERHANG = 1.1  # positions may span this many sides: a little over one is the mark of redshift-space shifts
 _REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc: real simulations lie between these
@@ -69,7 +68,7 @@ class PeriodicBox(Region):
 
     def __init__(self, sides: ArrayLike, *, density: float | None = None) -> None:
         self.period = checked_sides(sides, "the box")
-        self.mean_density = None if density is None else checked_length(density, "the density", 1e-15, 1e9, -3)
+        self.mean_density = None if density is None else self.cell.checked_density(density)
 
     def describe(self) -> dict[str, str]:
         return {
@@ -88,13 +87,6 @@ class PeriodicBox(Region):
 
     def _expected_total(self) -> float:
         return float(self.density(0)) * self.volume
-
-    def _expected_in_shells(self, edges: Edges) -> Array:
-        shells = len(edges) - 1
-        return np.full(shells, self._expected_total() / shells)
-
-    def expected_count(self, distance: Array, radius: float) -> Array:
-        return self.density(distance) * ball_volume(radius)
 
     def shell_edges(self, radius: float, shells: int) -> Array:
         self.check_radius(radius)
@@ -151,12 +143,6 @@ class PeriodicBox(Region):
                     "wrapped into it; check the side and its unit (Mpc/h)"
                 )
                 return
-
-    def distances_of(self, positions: Array) -> Array:
-        return np.zeros(len(positions))
-
-    def projected(self, positions: Array) -> Array:
-        return positions
 
     def patches(self, count: int, split: int = 1) -> Patches:
         return box_patches(tuple(self.period), count, split)

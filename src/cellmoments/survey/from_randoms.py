@@ -22,24 +22,32 @@ def footprint_and_profile(
 
     The profile is a grid of distances and the unscaled n(r) there. It is None unless `fit` is set and they have depths.
     """
+    if randoms.z is None and randoms.distance is None:
+        return footprint_of(randoms, vetoes, np.ones(len(randoms), bool))[0], None
+    depths = comoving_distances(randoms, distances)
+    in_range = (depths >= span[0]) & (depths <= span[1])
+    if randoms.weight is not None:
+        in_range &= randoms.weight > 0
+    if fit and (shortfall := _shortfall(depths[in_range], span, distances)):
+        raise InputError(f"the randoms do not fill the redshift range: {shortfall}; narrow `z_range`")
+    footprint, used = footprint_of(randoms, vetoes, in_range)
+    if not fit:
+        return footprint, None
+    weights = None if randoms.weight is None else randoms.weight[used]
+    return footprint, fitted_density(depths[used], weights, span, 1.0, RANDOMS_INTERVALS)
+
+
+def footprint_of(randoms: Catalog, vetoes: tuple[Footprint, ...], in_range: Array) -> tuple[Footprint, Array]:
+    """The footprint of the randoms that are `in_range`, have a weight, and escape the vetoes; and which those are."""
     if randoms.angle_doubt:
         raise InputError(f"the randoms give no footprint: {randoms.angle_doubt}")
     directions = randoms.directions()
-    used = spared(vetoes, directions)
+    used = in_range & spared(vetoes, directions)
     if randoms.weight is not None:
         used &= randoms.weight > 0
-    depths = None
-    if randoms.z is not None or randoms.distance is not None:
-        depths = comoving_distances(randoms, distances)
-        used &= (depths >= span[0]) & (depths <= span[1])
     rows = slice(None) if used.all() else used
     weights = None if randoms.weight is None else randoms.weight[rows]
-    profile = None
-    if depths is not None and fit:
-        if shortfall := _shortfall(depths[rows], span, distances):
-            raise InputError(f"the randoms do not fill the redshift range: {shortfall}; narrow `z_range`")
-        profile = fitted_density(depths[rows], weights, span, 1.0, RANDOMS_INTERVALS)
-    return RandomsFootprint(directions[rows], weights, vetoes), profile
+    return RandomsFootprint(directions[rows], weights, vetoes), used
 
 
 def _shortfall(depths: Array, span: tuple[float, float], distances: Distances) -> str | None:

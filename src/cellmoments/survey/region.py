@@ -1,13 +1,15 @@
-"""The interface of a region: the questions that every kind of volume answers, be it a survey or a periodic box."""
+"""The interface of a region: the questions that every kind of volume answers, be it a survey, the sky or a box."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import SPHERE, CellShape
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
 from cellmoments.base.units import as_lengths
@@ -23,13 +25,15 @@ DENSITY_SOURCES = {
 }
 OUTSIDE_FOOTPRINT = "outside the footprint"
 
+_CORRELATION_RADIUS, _SLOPE = 7.0, 1.8  # ξ̄ = (ℓ / 7)^-1.8, as for ordinary galaxies
+
 
 @dataclass(frozen=True)
 class Placed:
     """All the rows of a catalog in a region's coordinates, and which of them lie in the region."""
 
     catalog: Catalog  # with angles, if the region is on the sky
-    positions: Array  # (n, 3) in h⁻¹Mpc
+    positions: Array  # (n, 3): in h⁻¹Mpc, or unit vectors for circles on the sky
     depths: Array | None  # the distance of each row, or None in a region without depth
     cuts: dict[str, Array]  # for each reason to leave rows out: true for the rows that pass
     wrapped: int = 0  # rows that had to be moved into a periodic box
@@ -39,10 +43,14 @@ class Region(ABC):
     """The volume that a catalog samples, with the mean density of its galaxies.
 
     A new kind of region sets the class variables, `period`, `near` and `far`, and implements the abstract methods.
-    Lengths are comoving h⁻¹Mpc. A region without depth, such as a box, has no observer: all of it counts as lying at
-    distance 0. A region is never changed once it is made; `settled` and `scaled` return new ones.
+    Lengths, volumes and densities are in the units of its `cell`. A region without depth, such as a box or the sky,
+    counts as lying all at distance 0.
+
+    A region is never changed once it is made; `settled` and `scaled` return new ones.
     """
 
+    cell: ClassVar[CellShape] = SPHERE
+    bytes_per_galaxy: ClassVar[int] = 120  # of memory, while a catalog is measured in it
     has_depth: ClassVar[bool]  # whether cells lie at various distances, and so are weighted by distance
     has_edge: ClassVar[bool]  # whether a cell can reach out of the region
     can_fix_number: ClassVar[bool]  # whether its number of points can be fixed by design
@@ -64,11 +72,11 @@ class Region(ABC):
     @property
     @abstractmethod
     def volume(self) -> float:
-        """The comoving volume in (h⁻¹Mpc)³."""
+        """The comoving volume in (h⁻¹Mpc)³, or for circles on the sky the area in square degrees."""
 
     @property
     def weighted_volume(self) -> float:
-        """The comoving volume in (h⁻¹Mpc)³, weighted by the completeness."""
+        """The volume, weighted by the completeness."""
         return self.volume
 
     @abstractmethod
@@ -125,13 +133,18 @@ class Region(ABC):
     def _expected_total(self) -> float:
         """The mean number of galaxies in the whole region."""
 
-    @abstractmethod
     def _expected_in_shells(self, edges: Edges) -> Array:
         """The mean number of galaxies between each two `edges`. Without depth, the shells share them equally."""
+        shells = len(edges) - 1
+        return np.full(shells, self._expected_total() / shells)
 
-    @abstractmethod
     def expected_count(self, distance: Array, radius: float) -> Array:
         """The mean count N̄ of a cell of this radius, at full completeness, for each distance of its centre."""
+        return self.density(distance) * self.cell.volume(radius)
+
+    def likely_xi_bar(self, radius: float) -> float:
+        """The ξ̄ of ordinary galaxies in cells of this radius: a guess that sets bins and effort, and no result."""
+        return float((radius / _CORRELATION_RADIUS) ** -_SLOPE)
 
     @abstractmethod
     def shell_edges(self, radius: float, shells: int) -> Array:
@@ -144,13 +157,13 @@ class Region(ABC):
     def place(self, catalog: Catalog) -> Placed:
         """Give every row of the catalog a position, and mark the rows that lie in the region. None is dropped yet."""
 
-    @abstractmethod
     def distances_of(self, positions: Array) -> Array:
         """The distance from the observer of each of the (n, 3) positions. It is 0 in a region without depth."""
+        return np.zeros(len(positions))
 
-    @abstractmethod
     def projected(self, positions: Array) -> Array:
-        """The (n, 3) positions as `Patches.of` takes them: directions on the sky, and unchanged in a box."""
+        """The (n, 3) positions as `Patches.of` takes them: directions in a survey, and unchanged without depth."""
+        return positions
 
     @abstractmethod
     def patches(self, count: int, split: int = 1) -> Patches:
@@ -158,7 +171,7 @@ class Region(ABC):
 
     @abstractmethod
     def patch_width(self, count: int, distance: float) -> float:
-        """The typical width in h⁻¹Mpc, at this distance, of one of `count` patches."""
+        """The typical width, at this distance, of one of `count` patches."""
 
     @property
     @abstractmethod
@@ -216,12 +229,12 @@ class NoRoomError(InputError):
     """No cell of the requested radius fits in the region."""
 
 
-def no_room(radius: float, reason: str) -> NoRoomError:
+def no_room(radius: float, reason: str, cell: CellShape = SPHERE) -> NoRoomError:
     """The error to raise when no cell of this radius fits, with the `reason` in words."""
-    return NoRoomError(f"a cell of radius {radius:g} Mpc/h fits nowhere: {reason}; use smaller radii")
+    return NoRoomError(f"a cell of radius {radius:g} {cell.length_unit} fits nowhere: {reason}; use smaller radii")
 
 
 def checked_region(survey: object) -> Region:
     if not isinstance(survey, Region):
-        raise InputError(f"the survey is a {type(survey).__name__}; give a Survey or a PeriodicBox")
+        raise InputError(f"the survey is a {type(survey).__name__}; give a Survey, an AngularSurvey or a PeriodicBox")
     return survey

@@ -16,8 +16,6 @@ from cellmoments.survey.checks.merging import check_files_cluster_together
 from cellmoments.survey.ledger import Ledger
 from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Region
 
-_BYTES_PER_GALAXY = 120
-
 
 @dataclass(frozen=True)
 class Account:
@@ -41,7 +39,7 @@ class Account:
 class Sample:
     """The galaxies that are measured, with their region and the account of the rows that were left out."""
 
-    positions: Array  # (n, 3) in h⁻¹Mpc
+    positions: Array  # (n, 3), as in `Placed`
     weights: Array | None
     region: Region  # with its density settled
     account: Account
@@ -71,7 +69,7 @@ def checked_catalog(catalog: object) -> Catalog:
 
 def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> Sample:
     """Cut `catalog` to `region`, settle n(r), and warn of what would quietly make a wrong number."""
-    require_memory(_BYTES_PER_GALAXY * len(checked_catalog(catalog)), "this catalog", "measure a part of it")
+    require_memory(region.bytes_per_galaxy * len(checked_catalog(catalog)), "this catalog", "measure a part of it")
     rows = _Rows(catalog)
     placed = region.place(catalog)
     for reason, passed in placed.cuts.items():

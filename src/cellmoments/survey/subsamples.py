@@ -109,7 +109,7 @@ def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:
     survey : Survey or PeriodicBox
         The region, whose volume is weighted by its completeness.
     density : float
-        The number density to reach, in (h/Mpc)³.
+        The number density to reach, in (h/Mpc)³, or per square degree in an `AngularSurvey`.
 
     Returns
     -------
@@ -131,8 +131,8 @@ def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:
     """
     if not isinstance(catalog, Catalog) or catalog.rank is None:
         raise InputError("the catalog has no column to rank its rows by; give `rank`")
-    density = checked_length(density, "the density", 1e-15, 1e9, power=-3)
-    wanted = round(density * checked_region(survey).weighted_volume)
+    density = checked_region(survey).cell.checked_density(density)
+    wanted = round(density * survey.weighted_volume)
     is_inside = np.ones(len(catalog), bool)
     for passed in survey.place(catalog).cuts.values():
         is_inside &= passed

@@ -10,20 +10,18 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array, gauss_nodes
-from cellmoments.base.checks import as_floats, checked_number
+from cellmoments.base.checks import as_floats
 from cellmoments.base.choices import DEFAULT_MAX_MASKED
 from cellmoments.base.messages import InputError, warn
-from cellmoments.base.provenance import in_role
 from cellmoments.base.units import as_lengths
 from cellmoments.kernels.tree.cylinders import RADIAL
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.distances import Distances, survey_distances
 from cellmoments.survey.footprints.footprint import Footprint
-from cellmoments.survey.footprints.randoms import RandomsOutline
-from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.from_randoms import footprint_and_profile
 from cellmoments.survey.nz_fit import CATALOG_INTERVALS, fitted_density
-from cellmoments.survey.patches import SKY_SUBPATCHES, Patches, sky_patches
+from cellmoments.survey.on_sky import OnSky, Vetoes
+from cellmoments.survey.patches import SKY_SUBPATCHES
 from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Edges, Placed, Region, no_room, of_another_survey
 from cellmoments.survey.selection import DensityProfile, Schechter, Selection, VolumeLimited
 from cellmoments.survey.sky import lengths
@@ -35,12 +33,8 @@ _PROFILE_POINTS = 4097
 _LOWEST_DENSITY = 1e-15  # (h/Mpc)³: less than one galaxy in the observable universe
 _NARROWEST_SUBPATCH = 10.0  # h⁻¹Mpc at the far end: the error gains nothing from narrower ones
 _CURVATURE_SLACK = 1e-3  # of transverse distances: a cosmology that is farther from flat draws a warning
-_ROWS_AT_ONCE = 1 << 16
 
-# Each mock may have its own randoms, which outline the footprint and the depth a little differently.
-_SKY_SLACK = 0.05  # of the area
-_DEPTH_SLACK = 0.01  # of the range of distance
-_DIRECTIONS = 4096  # at which two footprints are compared
+_DEPTH_SLACK = 0.01  # of the range of distance: each mock may have its own randoms, which outline it differently
 
 
 class _Changes(TypedDict, total=False):
@@ -54,7 +48,7 @@ class _Changes(TypedDict, total=False):
     randoms_source: str
 
 
-class Survey(Region):
+class Survey(OnSky):
     """A survey on the sky: a footprint, a range of depth and a selection function.
 
     Give the depth as `z_range` or as `distance_range`. Randoms give their own if neither is set.
@@ -100,6 +94,7 @@ class Survey(Region):
 
     See Also
     --------
+    AngularSurvey : The sky alone, for a catalog without redshifts.
     PeriodicBox : The region of a simulation.
     preset : The paper's two surveys.
 
@@ -115,11 +110,7 @@ class Survey(Region):
     """
 
     has_depth = True
-    has_edge = True
-    can_fix_number = False
     lines_of_sight = (RADIAL,)
-
-    period = None
 
     def __init__(
         self,
@@ -137,55 +128,31 @@ class Survey(Region):
             raise InputError("a survey takes a footprint or a Catalog of randoms, and a selection such as Schechter")
         if isinstance(footprint, Catalog):
             footprint = footprint.on_sky()
-            self.randoms_source = footprint.source
         self.distances = survey_distances(omega_m, cosmology)
-        self.max_masked = checked_number(max_masked, "the masked fraction", 0, 0.9)
         self.selection = selection
         self.randoms_profile: tuple[Array, Array] | None = None  # the shape of n(r), still to be scaled
         if isinstance(footprint, Catalog) and z_range is None and distance_range is None:
             depths = comoving_distances(footprint, self.distances)
             distance_range = max(depths.min(), 0), depths.max()
         self.near, self.far = _checked_depth(z_range, distance_range, self.distances)
-        vetoes = (veto,) if isinstance(veto, Footprint) else tuple(veto)
-        if isinstance(footprint, RandomsOutline) and vetoes:
-            raise InputError("a veto has to be applied to the randoms themselves; give their Catalog as the footprint")
-        if isinstance(footprint, Catalog):
-            self.footprint, self.randoms_profile = footprint_and_profile(
-                footprint, vetoes, (self.near, self.far), self.distances, fit=selection is None
-            )
-        else:
-            self.footprint = Vetoed(footprint, *vetoes) if vetoes else footprint
-        self.inputs = in_role("randoms" if self.randoms_source else "mask", footprint.inputs)
-        self.inputs += tuple(file for each in vetoes for file in in_role("veto", each.inputs))
+        self._set_footprint(footprint, veto, max_masked)
         self.inputs += selection.inputs if selection else ()
-        self._warn_of_idle_vetoes(vetoes)
         if (error := self.distances.curvature_error(self.far)) > _CURVATURE_SLACK:
             warn(
                 f"space is taken as flat, which this cosmology's transverse distances miss by up to {error:.1%}; "
                 "give a flat one if that matters"
             )
 
-    def _warn_of_idle_vetoes(self, vetoes: tuple[Footprint, ...]) -> None:
-        for veto in vetoes:
-            if not veto.touches(self.footprint.cover.order, self.footprint.cover.pixels).any():
-                name = veto.inputs[0].name if veto.inputs else veto
-                warn(
-                    f"the veto {name} lies outside the footprint and cuts out nothing; check its frame, or leave it out"
-                )
+    def _footprint_of(self, randoms: Catalog, vetoes: Vetoes) -> Footprint:
+        footprint, self.randoms_profile = footprint_and_profile(
+            randoms, vetoes, (self.near, self.far), self.distances, fit=self.selection is None
+        )
+        return footprint
 
     def describe(self) -> dict[str, str]:
-        area, weighted = self.footprint.area, self.footprint.weighted_area
-        sky = f"{self.footprint}; {area:,.1f} deg2"
-        if weighted != area:
-            sky += f", {weighted:,.1f} weighted"
-        if self.footprint.is_patchy:
-            sky += f"; cells masked up to {self.max_masked:.0%}"
         low, high = self.distances.redshift([self.near, self.far])
         depth = f"z = {low:.4g} to {high:.4g}, {self.near:.1f} to {self.far:.1f} Mpc/h ({self.distances.description})"
-        aspects = {"footprint": sky, "depth": depth, "selection": str(self.selection or "to be fitted")}
-        if self.randoms_source:
-            aspects["randoms"] = self.randoms_source
-        return aspects
+        return self._described(depth=depth, selection=str(self.selection or "to be fitted"))
 
     def changed(self, **attributes: Unpack[_Changes]) -> Self:
         """A copy with these attributes replaced. Their values are not checked."""
@@ -254,13 +221,8 @@ class Survey(Region):
     def place(self, catalog: Catalog) -> Placed:
         catalog = catalog.on_sky()
         depths = comoving_distances(catalog, self.distances)
-        positions = np.empty((len(catalog), 3))
-        inside = np.empty(len(catalog), bool)
-        for start in range(0, len(catalog), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            directions = catalog.directions(rows)
-            inside[rows] = self.footprint.completeness(directions) > 0
-            positions[rows] = directions * depths[rows, None]
+        positions, inside = self._directions_of(catalog)
+        positions *= depths[:, None]
         cuts = {"outside the redshift range": (depths >= self.near) & (depths <= self.far), OUTSIDE_FOOTPRINT: inside}
         cuts["at a redshift or distance of exactly 0"] = depths != 0  # which stands for an unknown one
         if catalog.mag is not None and isinstance(self.selection, Schechter):
@@ -272,9 +234,6 @@ class Survey(Region):
 
     def projected(self, positions: Array) -> Array:
         return positions / np.maximum(lengths(positions), 1e-100)[:, None]
-
-    def patches(self, count: int, split: int = 1) -> Patches:
-        return self.footprint.remembered(sky_patches, count, split)
 
     def patch_width(self, count: int, distance: float) -> float:
         return float(np.sqrt(self.footprint.solid_angles[0] / count) * distance)
@@ -314,20 +273,13 @@ class Survey(Region):
     def check_radius(self, radius: float) -> None:
         """Space does not wrap around here, so any radius will do."""
 
-    def for_mocks(self) -> Self:
-        """The survey with the outline of its randoms, which is all that a result keeps, as the true completeness."""
-        return self.changed(footprint=self.footprint.as_map()) if isinstance(self.footprint, RandomsOutline) else self
-
     def mismatch(self, other: Region) -> str | None:
         if not isinstance(other, Survey):
             return of_another_survey(other)
-        outside = _share_outside(self.footprint, other.footprint), _share_outside(other.footprint, self.footprint)
-        if max(outside) > _SKY_SLACK:
-            return of_another_survey(other)
+        if difference := self._other_sky(other):
+            return difference
         if max(abs(self.near - other.near), abs(self.far - other.far)) > _DEPTH_SLACK * (self.far - self.near):
             return of_another_survey(other, "depth")
-        if self.footprint.is_patchy and other.footprint.is_patchy and self.max_masked != other.max_masked:
-            return f"have cells masked up to {other.max_masked:.0%}, and not {self.max_masked:.0%}"
         return None
 
     def distance_change(self, other: Region) -> float:
@@ -340,14 +292,8 @@ class Survey(Region):
 def checked_survey(region: Region, purpose: str) -> Survey:
     """The region itself, for a `purpose` that needs a footprint and a depth."""
     if not isinstance(region, Survey):
-        raise InputError(f"{purpose} needs a survey on the sky; give a Survey, not a periodic box")
+        raise InputError(f"{purpose} needs a footprint and a depth; give a Survey, not a periodic box or the sky alone")
     return region
-
-
-def _share_outside(footprint: Footprint, other: Footprint) -> float:
-    """The fraction of the weighted area of `footprint` that lies outside `other`."""
-    directions, weights = footprint.open_directions(_DIRECTIONS)
-    return float(np.average(other.completeness(directions) == 0, weights=weights))
 
 
 def _checked_depth(

@@ -99,7 +99,7 @@ def _measure_one(settings: Settings, command: str, comm: Communicator | None) ->
 
 
 def _measure_each(settings: Settings, command: str, comm: Communicator | None) -> None:
-    from cellmoments.base.checks import checked_radii
+    from cellmoments.base.cell_shapes import SPHERE
     from cellmoments.cli import surveys
     from cellmoments.jobs.suite.running import Method, run_suite
 
@@ -110,7 +110,7 @@ def _measure_each(settings: Settings, command: str, comm: Communicator | None) -
     reading = vars(settings).keys() - {*options, *_NOT_OF_READING}
     method = Method(
         load=lambda path: surveys.catalog_and_survey(Settings(**vars(settings) | {"catalog": (path,)}), survey),
-        radii=checked_radii(settings.radii),
+        radii=(SPHERE if survey is None else survey.cell).checked_radii(settings.radii),
         options=options,
         survey=survey,
         reading={flag: str(getattr(settings, name)) for name in sorted(reading) for flag in settings.given(name)},

@@ -66,7 +66,9 @@ def joined(pilots: list[Pilot]) -> Pilot:
 def _worth(space: SkyCells) -> Array:
     """What a k-tuple adds to the moment with each likely weight, as (shell, weight, k - 1)."""
     counts = space.mean_galaxies
-    by_order = [np.array(likely_weights(counts, space.radius, k)) / counts**k for k in range(1, TARGET_ORDERS + 1)]
+    by_order = [
+        np.array(likely_weights(counts, space.likely_xi_bar, k)) / counts**k for k in range(1, TARGET_ORDERS + 1)
+    ]
     return np.ascontiguousarray(np.transpose(by_order))
 
 

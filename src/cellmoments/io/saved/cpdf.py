@@ -6,6 +6,8 @@ import h5py
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CELL_SHAPES, SPHERE, CellShape
+from cellmoments.base.messages import InputError
 from cellmoments.counting.bins import FULL_GRADE
 from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.cpdf import Binned, Cpdf, Histogram, Reading, Sums, Weighed
@@ -15,7 +17,7 @@ from cellmoments.io.saved.format import get, get_record, put
 
 def write_cpdfs(root: h5py.Group, cpdfs: Sequence[Cpdf]) -> None:
     """Write all radii. Those that follow from a table of cells share one group, which is far smaller and quicker."""
-    put(root, radii=[cpdf.radius for cpdf in cpdfs])
+    put(root, radii=[cpdf.radius for cpdf in cpdfs], cell_shape=cpdfs[0].cell.name)
     tables = {number: cpdf.table for number, cpdf in enumerate(cpdfs) if cpdf.table is not None}
     if tables:
         _write_tables(root.create_group("cells"), tables, cpdfs[0].tuples.patches)
@@ -62,8 +64,11 @@ def _write_weighed(group: h5py.Group, weighed: Weighed) -> None:
 
 def read_cpdfs(root: h5py.Group) -> tuple[Cpdf, ...]:
     (radii,) = get(root, "radii")
+    shape = get(root, "cell_shape")[0] if "cell_shape" in root.attrs else SPHERE.name  # format 1 has only spheres
+    if shape not in CELL_SHAPES:
+        raise InputError("it holds a kind of cell that this cellmoments lacks; upgrade to read it")
     tabled = _read_tables(root["cells"], radii) if "cells" in root else {}
-    return tuple(tabled.get(number) or _read_cpdf(root[f"cpdf/{number}"]) for number in range(len(radii)))
+    return tuple(tabled.get(i) or _read_cpdf(root[f"cpdf/{i}"], CELL_SHAPES[shape]) for i in range(len(radii)))
 
 
 def _read_tables(group: h5py.Group, radii: Array) -> dict[int, Cpdf]:
@@ -78,7 +83,7 @@ def _read_tables(group: h5py.Group, radii: Array) -> dict[int, Cpdf]:
     return cpdfs
 
 
-def _read_cpdf(group: h5py.Group) -> Cpdf:
+def _read_cpdf(group: h5py.Group, cell: CellShape) -> Cpdf:
     radius, placement, edges = get(group, "radius", "placement", "edges")
     placements = (placement,) * (len(edges) - 1)
     if "placements" in group:
@@ -93,6 +98,7 @@ def _read_cpdf(group: h5py.Group) -> Cpdf:
         completeness=get(group, "completeness")[0] if "completeness" in group else None,
         binned=get_record(group["binned"], Binned) if "binned" in group else None,
         weighed=_read_weighed(group["weighed"]) if "weighed" in group else None,
+        cell=cell,
     )
 
 

@@ -19,8 +19,6 @@ from cellmoments.survey.sample import Account
 
 RESULT = Format("cellmoments counts", version=3, noun="a result", command="measure")
 
-# A file of any other kind is refused, never misread.
-_KIND: dict[str, str | int] = {"cell_shape": "sphere", "tracers": 1}
 _SINCE_FORMAT_2 = format_1.AddedFields._fields
 
 
@@ -61,7 +59,7 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
     """
     checked_counts(counts)
     with RESULT.writing(path, overwrite) as root:
-        put(root, **_KIND, seed=counts.seed, settings=json.dumps(counts.settings))
+        put(root, tracers=1, seed=counts.seed, settings=json.dumps(counts.settings))
         put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
         put(root, **{name: getattr(counts, name) for name in _SINCE_FORMAT_2}, weight_dilution=counts.weight_dilution)
         put(root, wrapped=counts.account.wrapped, command=counts.provenance.command)
@@ -123,10 +121,10 @@ def read_counts(path: PathLike) -> Counts:
         if version == 1:
             added = format_1.inferred_fields(survey, account, cpdfs[0], dilution)
             format_1.warn_of_cells_in_holes(survey, cpdfs)
-        elif get(root, *_KIND) == list(_KIND.values()):
+        elif get(root, "tracers") == [1]:
             added = format_1.AddedFields(*get(root, *_SINCE_FORMAT_2))
         else:
-            raise InputError("it holds a kind of cell or catalog that this cellmoments lacks; upgrade to read it")
+            raise InputError("it holds a kind of catalog that this cellmoments lacks; upgrade to read it")
         return Counts(
             survey=survey,
             account=account,

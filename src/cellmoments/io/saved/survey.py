@@ -10,6 +10,7 @@ import numpy as np
 
 from cellmoments.base.messages import InputError
 from cellmoments.io.saved.format import get, put
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.distances import Distances
 from cellmoments.survey.footprints.footprint import Footprint
@@ -57,7 +58,7 @@ def region_digest(region: Region) -> str:
 @singledispatch
 def _write_own(region: Region, group: h5py.Group) -> None:
     """Write the region's kind, and all that `read_region` needs to rebuild one of that kind."""
-    raise InputError(f"a {type(region).__name__} cannot be saved; use a Survey or a PeriodicBox")
+    raise InputError(f"a {type(region).__name__} cannot be saved; use one of the package's own regions")
 
 
 @_write_own.register
@@ -82,10 +83,37 @@ def _(region: Survey, group: h5py.Group) -> None:
     _write_footprint(group.create_group("footprint"), region.footprint)
 
 
+@_write_own.register
+def _(region: AngularSurvey, group: h5py.Group) -> None:
+    put(group, kind="angular", density=float(region.density(0)))
+    put(group, max_masked=region.max_masked, randoms=region.randoms_source)
+    if region.z_range is not None:
+        put(group, z_range=region.z_range)
+    _write_footprint(group.create_group("footprint"), region.footprint)
+
+
 def read_region(group: h5py.Group) -> Region:
-    if get(group, "kind") == ["periodic_box"]:
-        sides, density = get(group, "sides", "density")
-        return PeriodicBox(sides, density=density)
+    readers = {"periodic_box": _read_box, "sky": _read_survey, "angular": _read_angular}
+    (kind,) = get(group, "kind")
+    if kind not in readers:
+        raise InputError("it holds a kind of survey that this cellmoments lacks; upgrade to read it")
+    return readers[kind](group)
+
+
+def _read_box(group: h5py.Group) -> Region:
+    sides, density = get(group, "sides", "density")
+    return PeriodicBox(sides, density=density)
+
+
+def _read_angular(group: h5py.Group) -> Region:
+    density, max_masked, randoms = get(group, "density", "max_masked", "randoms")
+    z_range = get(group, "z_range")[0] if "z_range" in group else None
+    survey = AngularSurvey(_read_footprint(group["footprint"]), density=density, z_range=z_range, max_masked=max_masked)
+    survey.randoms_source = randoms
+    return survey
+
+
+def _read_survey(group: h5py.Group) -> Region:
     survey = Survey(
         _read_footprint(group["footprint"]),
         distance_range=get(group, "near", "far"),

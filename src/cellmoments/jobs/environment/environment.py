@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.checks import checked_number, checked_radii
+from cellmoments.base.cell_shapes import SPHERE
+from cellmoments.base.checks import checked_number
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
@@ -132,7 +133,7 @@ def _checked_cells(
 ) -> tuple[Array, Cylinders | None]:
     """The radii, and the cylinders or None for spheres. The radii keep their order, to match the half-lengths."""
     given = np.atleast_1d(as_lengths(radii, "a radius"))
-    if len(checked_radii(given)) != given.size or given.ndim > 1:
+    if len(SPHERE.checked_radii(given)) != given.size or given.ndim > 1:
         raise InputError("a radius is given twice, and its columns would share their names; give each once")
     if line_of_sight is not None and (half_length is None or line_of_sight not in region.lines_of_sight):
         raise InputError("`line_of_sight` is x, y or z, for cylinders in a box; leave it out here")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.checks import checked_choice, checked_integer, checked_number, checked_radii, checked_seed
+from cellmoments.base.checks import checked_choice, checked_integer, checked_number, checked_seed
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, listed, warn
@@ -49,7 +49,7 @@ def measure(
     resume: PathLike | None = None,
     fixed_number: bool | None = None,
 ) -> Counts:
-    """Count a catalog in spheres of each radius, and build the count distribution P_N(r).
+    """Count a catalog in spheres of each radius, or in circles on the sky, and build the count distribution P_N(r).
 
     By default cells are added until the relative sampling error of the moments with k ≤ 4 is below `precision`.
     The result is the same for any number of threads and MPI ranks, and that of one radius does not depend on the
@@ -59,10 +59,11 @@ def measure(
     ----------
     catalog : Catalog
         The galaxies. Those outside the survey are left out, and the result says how many.
-    survey : Survey or PeriodicBox
+    survey : Survey, AngularSurvey or PeriodicBox
         The region that the catalog samples. If it has no density, that is taken from the catalog.
     radii : float or array_like
-        The radii of the cells, in h⁻¹Mpc or as a quantity. They are sorted, and repeats are dropped.
+        The radii of the cells, in h⁻¹Mpc, in degrees for an `AngularSurvey`, or as a quantity. They are sorted, and
+        repeats are dropped.
     cells : int, optional
         Alone, it fixes the number of cells for each radius, roughly; there are fewer where cells barely fit. With
         `precision` it caps the cells, or the lines of a lattice. The default cap is 50 million.
@@ -80,7 +81,8 @@ def measure(
     patches : int, default 32
         The number of patches of sky, or of sub-boxes, for the jackknife.
     shells : int, default 64
-        The number of shells that resolve the distance. A periodic box always has one.
+        The number of shells that resolve the distance. A periodic box always has one. For circles on the sky they
+        resolve a mask's completeness, and there may be fewer.
     drop_repeats : bool, default False
         Whether to leave out the rows that repeat another's position. Otherwise they are counted.
     progress : bool, default False
@@ -125,11 +127,11 @@ def measure(
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
         with failing_together(workers.comm):
-            radii = checked_radii(radii)
+            radii = checked_region(survey).cell.checked_radii(radii)
             own_seed = checked_seed(seed)
             settings = checked_settings(cells, precision, placement, patches, shells, len(radii))
             for radius in radii:
-                checked_region(survey).shell_edges(radius, 1)
+                survey.shell_edges(radius, 1)
             sample = select(catalog, survey, drop_repeats=drop_repeats)
             if _has_fixed_number(catalog, sample, fixed_number):
                 settings["fixed_number"] = True

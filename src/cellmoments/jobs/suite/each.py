@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from cellmoments.base.checks import checked_radii
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import Communicator
 from cellmoments.io.catalogs.reading import read_catalog
@@ -137,7 +137,8 @@ def measure_each(
         drop_repeats=drop_repeats,
         fixed_number=fixed_number,
     )
-    method = Method(load, checked_radii(radii), options, shared, {"the reader": _in_words(reader)}, resume)
+    cell = SPHERE if shared is None else shared.cell
+    method = Method(load, cell.checked_radii(radii), options, shared, {"the reader": _in_words(reader)}, resume)
     report = run_suite(
         files, out, method, seed=seed, threads=threads, comm=comm, overwrite=overwrite, progress=progress
     )

@@ -81,7 +81,7 @@ def distribution(
     by_radius, clustering = blocks_of(sample.counts)
     radii = []
     for number, (blocks, classes, cells) in enumerate(zip(by_radius, sample.classes, sample.cells)):
-        knots = _knots(blocks.cpdf, cells, max_count)
+        knots = _knots(blocks.cpdf, cells, counts.survey.likely_xi_bar(blocks.cpdf.radius), max_count)
         chances, variances = cells.probabilities
         radii.append(
             OfRadius(
@@ -99,7 +99,7 @@ def distribution(
     return Distribution(radii, sample.density, max_count, sample.notes() + notes_on(ensemble))
 
 
-def _knots(cpdf: Cpdf, cells: ThinnedCells, max_count: int | None) -> Array:
+def _knots(cpdf: Cpdf, cells: ThinnedCells, likely_xi_bar: float, max_count: int | None) -> Array:
     """The values of N at which the scatter is found, up to the first beyond the highest count or `max_count`.
 
     Without thinning they are the starts of the stored bins.
@@ -107,6 +107,6 @@ def _knots(cpdf: Cpdf, cells: ThinnedCells, max_count: int | None) -> Array:
     if cells.mean_count is None and cpdf.binned is not None:
         knots = cpdf.binned.starts[cpdf.volumes.argmax(), 1:]
     else:
-        knots = bin_starts(np.array([cells.mean_count or cpdf.mean_counts.max()]), cpdf.radius)[0, 1:]
+        knots = bin_starts(np.array([cells.mean_count or cpdf.mean_counts.max()]), likely_xi_bar)[0, 1:]
     knots = knots[: max(np.searchsorted(knots, len(cells.probabilities[0])) + 1, 2)]
     return knots if max_count is None else knots[: np.searchsorted(knots, max_count, "right") + 1]

@@ -23,7 +23,7 @@ def net_density_influence(counts: Counts, census: Census, radius: float, shell_s
     """
     through_cells = _through_cells(counts, census, radius, shell_shares)[:, None]
     through_fit = _through_fit(counts, census, radius, shell_shares)[:, None]
-    rim_excess = census.rim_excess[index_of_radius(counts.radii, radius)]
+    rim_excess = census.rim_excess[index_of_radius(counts.radii, radius, counts.survey.cell)]
     return (through_cells - through_fit) * census.excess - through_cells * rim_excess
 
 

@@ -160,7 +160,7 @@ class Moments:
         weights : ndarray, shape (shells,)
             ω in each. Its mean over the volume of the cell centres is 1.
         """
-        i = index_of_radius(np.array([each.cpdf.radius for each in self._estimators]), radius)
+        i = index_of_radius(np.array([each.cpdf.radius for each in self._estimators]), radius, self.columns.cell)
         estimate = self._estimates[i * self._kmax + checked_integer(k, "k", 1, self._kmax) - 1]
         return self._estimators[i].distances.copy(), estimate.solution.weights.copy()
 

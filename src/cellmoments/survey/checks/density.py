@@ -37,6 +37,8 @@ _LOOK = "`survey_figure` shows both"
 
 def check_density(positions: Array, weights: Array | None, region: Region) -> None:
     """Warn if the number of galaxies, or its run with distance, is not what the region's density predicts."""
+    if region.cell.dimensions == 2:
+        return
     _check_scale(len(positions), region)
     found = len(positions) if weights is None else weights.sum()
     expected = region.expected_galaxies()

@@ -17,12 +17,13 @@ _MIXER = uint64(0x9E3779B97F4A7C15)
 
 
 def repeated_rows(catalog: Catalog, depths: Array | None, used: Array | bool = True) -> Array:
-    """Mark all but one of the `used` rows at one position, or with `depths` in one direction at nearly one depth."""
-    if depths is None:
-        first, second, depth = catalog.column("positions").T
+    """Mark all but one of the `used` rows at one position or in one direction; with `depths`, at nearly one depth."""
+    if catalog.positions is not None:
+        first, second, depth = catalog.positions.T
         tolerance = 0.0
     else:
-        first, second, depth = catalog.column("ra"), catalog.column("dec"), depths
+        first, second = catalog.column("ra"), catalog.column("dec")
+        depth = np.broadcast_to(0.0, len(first)) if depths is None else depths
         tolerance = _SAME_OBJECT_DEPTH
     rows = suspected_repeats(first, second)
     rows = rows[np.broadcast_to(used, len(first))[rows]]

@@ -6,7 +6,8 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
-from cellmoments.base.checks import checked_choice, checked_integer, checked_radii
+from cellmoments.base.cell_shapes import SPHERE
+from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.limits import MAX_ORDER, MAX_SHELLS
 from cellmoments.base.tables import Row, result_table
@@ -24,7 +25,7 @@ class Forecaster:
     """The checked choices that every forecast shares."""
 
     def __init__(self, radii: ArrayLike, kmax: int, model: ClusteringModel | None, weighting: str, form: str) -> None:
-        self.radii = checked_radii(radii)
+        self.radii = SPHERE.checked_radii(radii)
         self.model = checked_model(model)
         self.orders = range(1, checked_integer(kmax, "kmax", 1, MAX_ORDER) + 1)
         self.weighting = checked_choice(weighting, "weighting", WEIGHTINGS)
