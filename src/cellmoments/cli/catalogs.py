@@ -11,9 +11,12 @@ from cellmoments.io.catalogs.request import NO_WEIGHT, Request, names_in
 from cellmoments.io.tables.opening import called, open_tables
 from cellmoments.survey.catalog import Catalog
 
+_OF_ALL_FILES = ("hubble", "drop_invalid", "box_redshift", "omega_m", "angular", "is_binned")
+
 
 def catalog_from(settings: Settings) -> Catalog:
     """Read the galaxies. With --at, the columns of --keep are those of the places, and are not looked for here."""
+    _warn_of_idle_redshifts(settings)
     request = _request_from(settings)
     if settings.given("at"):
         request = replace(request, keep=None)
@@ -35,7 +38,7 @@ def places_from(settings: Settings) -> Catalog | None:
     if not settings.at:
         return None
     catalog = replace(_request_from(settings), where=None, weight=None)
-    request = replace(_own_request(settings, "at", catalog), weight=NO_WEIGHT, keep=settings.keep)
+    request = replace(_own_request(settings, "at", catalog), weight=NO_WEIGHT, keep=settings.keep, is_binned=False)
     with in_terms_of("at"):
         return read_requested(settings.at, request)
 
@@ -44,6 +47,16 @@ def warn_of_idle_options(settings: Settings, role: str) -> None:
     """Warn of options such as --randoms-z that describe a file which is not given. `role` is "randoms" or "at"."""
     if not getattr(settings, role) and (flags := settings.given(*(f"{role}_{name}" for name in OPTIONS_OF[role]))):
         warn(f"{listed(flags)} has no effect without --{role}; add that file, or leave it out")
+
+
+def _warn_of_idle_redshifts(settings: Settings) -> None:
+    """On the sky, redshifts only pick the galaxies and the randoms of a bin."""
+    if not settings.angular:
+        return
+    if not settings.z_range and (flags := settings.given("z", "cz", "randoms_z", "randoms_cz")):
+        warn(f"with --angular, {listed(flags)} picks no rows without --z-range; add that for a bin, or leave it out")
+    if flags := settings.given("at_z", "at_cz"):
+        warn(f"with --angular, {listed(flags)} has no effect, as places need no redshift; leave it out")
 
 
 def give_table_to_places(settings: Settings) -> None:
@@ -65,7 +78,7 @@ def _own_request(settings: Settings, role: str, catalog: Request) -> Request:
     """
     own = {name: getattr(settings, f"{role}_{name}") for name in OPTIONS_OF[role]}
     own["xyz"] = names_in(own["xyz"]) or None
-    shared = {name: getattr(catalog, name) for name in ("hubble", "drop_invalid", "box_redshift", "omega_m")}
+    shared = {name: getattr(catalog, name) for name in _OF_ALL_FILES}
     return Request(**own, **shared, of_catalog=catalog)
 
 
@@ -80,4 +93,4 @@ def _request_from(settings: Settings) -> Request:
         values |= {"ra": settings.lon, "dec": settings.lat}
     values["xyz"] = names_in(values.get("xyz")) or (True if settings.box else None)
     values["randoms"] = False  # in a request this says that the file holds randoms, and is not --randoms
-    return Request(**values)
+    return Request(**values, is_binned=bool(settings.angular and settings.z_range))

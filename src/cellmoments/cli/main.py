@@ -45,7 +45,7 @@ class _InOrder(click.Group):
 @click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="cellmoments")
 def cli() -> None:
-    """Counts in cells for galaxy redshift surveys. Lengths are comoving Mpc/h, and angles are degrees."""
+    """Counts in cells for galaxy surveys. Lengths are comoving Mpc/h, and angles are degrees."""
 
 
 for _command in (

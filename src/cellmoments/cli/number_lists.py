@@ -1,10 +1,17 @@
 """The types of options whose value is a list of numbers."""
 
 import math
+import re
+from contextlib import suppress
+from typing import NamedTuple
 
 import click
 
 from cellmoments.base import limits
+from cellmoments.base.unit_names import length_unit, plain_unit
+
+_PER_DEGREE = {"deg": 1, "arcmin": 60, "arcsec": 3600}
+_WITH_UNIT = re.compile(r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>[a-zA-Z].*)")
 
 
 class Numbers(click.ParamType):
@@ -25,18 +32,66 @@ class Numbers(click.ParamType):
         return numbers
 
 
+class GivenRadii(NamedTuple):
+    """The value of --radii, before it is known whether the cells are on the sky."""
+
+    values: tuple[float, ...]  # angles are in degrees
+    angles: tuple[str, ...]  # the words that carry a unit of angle
+    lengths: tuple[str, ...]  # and those with a unit of length
+
+
+class _Radius(NamedTuple):
+    word: str
+    number: float
+    unit: str  # spelt plainly, or ""
+
+    @property
+    def per_degree(self) -> int:
+        return _PER_DEGREE.get(self.unit, 1)
+
+
 class Radii(click.ParamType):
-    """Numbers separated by commas, or FIRST:LAST:COUNT for even steps in the logarithm."""
+    """Numbers separated by commas, or FIRST:LAST:COUNT for even steps in the logarithm. Each may carry a unit."""
 
     name = "numbers"
 
-    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> GivenRadii:
+        words = str(value).replace("\u2212", "-").replace(":", ",").split(",")
+        radii = [radius for word in words if (radius := _radius(word))]
+        if len(radii) < len(words):
+            remedy = "separate them with commas, and give an angle in deg, arcmin or arcsec"
+            self.fail(f"{value!r} is not a list of numbers; {remedy}", param, ctx)
         if ":" not in str(value):
-            return Numbers().convert(value, param, ctx)
-        first, last, count = Numbers(3).convert(str(value).replace(":", ","), param, ctx)
-        if not (0 < first < last < math.inf and 2 <= count <= limits.MAX_RADII and count % 1 == 0):
+            values = tuple(each.number / each.per_degree for each in radii)
+        elif not (values := _logarithmic_steps(radii)):
             self.fail(f"give FIRST:LAST:COUNT with 0 < FIRST < LAST and COUNT from 2 to {limits.MAX_RADII}", param, ctx)
-        return tuple(_rounded(first * (last / first) ** (i / (count - 1))) for i in range(int(count)))
+        angles = tuple(each.word for each in radii if each.unit in _PER_DEGREE)
+        return GivenRadii(values, angles, tuple(each.word for each in radii if each.unit and each.word not in angles))
+
+
+def _radius(word: str) -> _Radius | None:
+    """None unless the word is a number, bare or with a unit of angle or of length."""
+    with suppress(ValueError):
+        return _Radius(word, float(word), "")
+    match = _WITH_UNIT.fullmatch(word.strip())
+    if not match:
+        return None
+    unit = plain_unit(match["unit"])
+    length = length_unit(unit)
+    is_known = unit in _PER_DEGREE or (length is not None and length.length == 1)
+    return _Radius(match[0], float(match["number"]), unit) if is_known else None
+
+
+def _logarithmic_steps(parts: list[_Radius]) -> tuple[float, ...]:
+    """The radii of FIRST:LAST:COUNT, or none if the parts are not that. They are rounded in the finer end's unit."""
+    if len(parts) != 3 or parts[2].unit:
+        return ()
+    per_degree = max(each.per_degree for each in parts)
+    first, last = (each.number * (per_degree // each.per_degree) for each in parts[:2])
+    count = parts[2].number
+    if not (0 < first < last < math.inf and 2 <= count <= limits.MAX_RADII and count % 1 == 0):
+        return ()
+    return tuple(_rounded(first * (last / first) ** (i / (count - 1))) / per_degree for i in range(int(count)))
 
 
 class Bins(click.ParamType):

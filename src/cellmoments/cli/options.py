@@ -61,7 +61,11 @@ def own_options(role: str, **texts: str) -> Decorator:
 
 
 config = option("--config FILE", "A TOML file of these options; flags override it.")
-radii = option("--radii LIST", "Cell radii in Mpc/h: 1,2,4, or 1:50:10 for ten from 1 to 50.", type=Radii())
+radii = option(
+    "--radii LIST",
+    "Cell radii in Mpc/h: 1,2,4, or 1:50:10 for ten from 1 to 50. With --angular, degrees or as in 30arcsec,2arcmin.",
+    type=Radii(),
+)
 seed = option("--seed N", "The random seed. By default one is drawn and recorded.", type=int)
 threads = option("--threads N", "Threads to use. By default all cores.", type=int)
 no_mpi = option("--no-mpi", "Work alone, even inside an MPI job.")
@@ -86,7 +90,9 @@ columns = together(
     option("--length-unit", "The unit of lengths that declare none.  [default: Mpc/h]", type=choices.LENGTH_UNITS),
     option("--where CONDITION", "Keep the rows that meet it, such as 'mass > 1e13 and flag >= 3'."),
     option("--rank EXPRESSION", "Keep the rows where this is highest, down to --rank-density."),
-    option("--rank-density N", "The number density that --rank keeps, in (h/Mpc)^3.", type=float),
+    option(
+        "--rank-density N", "The number density that --rank keeps, in (h/Mpc)^3; with --angular per deg2.", type=float
+    ),
     option("--redshift-space", "Shift a box's positions along this axis by their velocities.", type=choices.AXES),
     option("--velocity COLUMN", "For --redshift-space: the velocity along the axis, a vector column, or VX,VY,VZ."),
     option("--box-redshift Z", "For --redshift-space, if the file's header lacks it; see also --omega-m.", type=float),
@@ -99,6 +105,7 @@ columns = together(
 survey = together(
     config,
     hubble,
+    option("--angular", "Count in circles on the sky, which needs no redshifts. Radii are then in degrees."),
     option("--preset", "One of the paper's surveys; other options change it.", type=choices.PRESETS),
     option("--sky-box RA0,RA1,DEC0,DEC1", "Footprint: a box, which may wrap RA = 0.", type=Numbers(4)),
     option("--full-sky", "Footprint: the whole sky."),
@@ -129,7 +136,9 @@ survey = together(
         where="The randoms' cut, or true for none. By default --where. Other options of columns and units take "
         "--randoms- in front too, as in --randoms-z.",
     ),
-    option("--z-range MIN,MAX", "Depth in redshift, also with --cz.", type=Numbers(2)),
+    option(
+        "--z-range MIN,MAX", "Depth in redshift, also with --cz. With --angular, a tomographic bin.", type=Numbers(2)
+    ),
     option("--distance-range MIN,MAX", "Depth in Mpc/h.", type=Numbers(2)),
     option("--omega-m X", f"Flat cosmology, without radiation.  [default: {choices.DEFAULT_OMEGA_M}]", type=float),
     option("--nz FILE", "Selection: a table of n(z) in (h/Mpc)^3."),
@@ -137,7 +146,11 @@ survey = together(
     option("--mag-limit M", "The apparent magnitude limit.", type=float),
     option("--k-correction C0,C1,...", "K(z) = C0 + C1 z + ...", type=Numbers()),
     option("--volume-limited", "Selection: a constant density, the catalog's own by default."),
-    option("--density N", "The density of --volume-limited, or of a box, in (h/Mpc)^3.", type=float),
+    option(
+        "--density N",
+        "The density of --volume-limited, or of a box, in (h/Mpc)^3; with --angular per deg2.",
+        type=float,
+    ),
 )
 
 haloes = together(
@@ -170,7 +183,9 @@ def theory(weighting: str, model_default: str = "the paper's CDM") -> Decorator:
 # For the commands that read a result file.
 theory_of_result = together(theory("optimal", "the measured moments, by iteration"), hubble)
 thinning = option(
-    "--density N", "Thin the sample to this density in (h/Mpc)^3; an uneven one gets a default.", type=float
+    "--density N",
+    "Thin the sample to this density, in (h/Mpc)^3 or per deg2; an uneven one gets a default.",
+    type=float,
 )
 bins = option(
     "--bins EDGES",

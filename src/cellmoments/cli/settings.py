@@ -7,9 +7,10 @@ import click
 from click.core import ParameterSource
 
 from cellmoments.base import compiling
-from cellmoments.base.messages import InputError, printable
+from cellmoments.base.messages import InputError, listed, printable, warn
 from cellmoments.base.mpi import is_root
 from cellmoments.cli import ranks
+from cellmoments.cli.number_lists import GivenRadii
 
 FOOTPRINTS = ("sky_box", "full_sky", "cone", "mask", "randoms", "box")
 
@@ -25,6 +26,13 @@ _ALTERNATIVES = (
     ("cells", "precision"),
     ("randoms_z", "randoms_cz", "randoms_distance"),
     ("at_z", "at_cz", "at_distance"),
+)
+# These have no meaning with --angular.
+_OF_DEPTH = (
+    *("preset", "box", "fixed_number", "distance", "distance_range", "omega_m"),
+    *("nz", "schechter", "volume_limited", "subsample", "mag_limit", "k_correction"),
+    *("redshift_space", "velocity", "box_redshift", "half_length", "line_of_sight"),
+    *("randoms_distance", "at_distance", "at_redshift_space", "at_velocity"),
 )
 # In a survey file these options are paths, relative to that file.
 _FILES = ("catalog", "list", "mask", "randoms", "veto", "nz", "centres", "at")
@@ -49,6 +57,11 @@ def _is_set(value: object) -> bool:
 def settings_of(context: click.Context) -> Settings:
     """The running command's settings. From here on the command says if it compiles, unless it is to be quiet."""
     settings = _merged_settings(context)
+    is_angular = bool(settings.given("angular"))
+    if is_angular and (flags := settings.given(*_OF_DEPTH)):
+        raise InputError(f"{listed(flags)} needs a depth, and --angular counts on the sky alone; leave out one of them")
+    if settings.given("radii"):
+        settings.radii = _plain_radii(settings.radii, is_angular)
     if is_root(ranks.running()) and not settings.given("quiet"):
         context.with_resource(compiling.announced())
     return settings
@@ -76,8 +89,26 @@ def _merged_settings(context: click.Context) -> Settings:
     return Settings(**values)
 
 
+def _plain_radii(radii: GivenRadii, is_angular: bool) -> tuple[float, ...]:
+    """The radii as numbers: degrees on the sky, and else h⁻¹Mpc."""
+    if radii.lengths and is_angular:
+        raise InputError(
+            f"the radius {printable(radii.lengths[0])} is a length, but with --angular cells have no distance; "
+            "give an angle, such as 0.5 for degrees or 2arcmin"
+        )
+    if radii.lengths:
+        raise InputError(f"the radius {printable(radii.lengths[0])} has a unit; give plain numbers, in Mpc/h")
+    if radii.angles and not is_angular:
+        raise InputError(
+            f"the radius {radii.angles[0]} is an angle; add --angular for circles on the sky, or give radii in Mpc/h"
+        )
+    if len(radii.angles) == 1 and radii.values[-1] < min(radii.values[:-1], default=0):  # as in 1,2,5arcmin
+        warn(f"only the radius {radii.angles[0]} has a unit, so the others are in degrees; give each its unit")
+    return radii.values
+
+
 def radii_from(settings: Settings) -> tuple[float, ...]:
-    """The cell radii in h⁻¹Mpc. click cannot require --radii, since the survey file may give them."""
+    """The cell radii, in h⁻¹Mpc or degrees. click cannot require --radii, since the survey file may give them."""
     if settings.radii is None:
         raise InputError("no cell radii are given; add --radii, such as --radii 1,2,4,8")
     return settings.radii

@@ -1,4 +1,4 @@
-"""Settings turned into a survey or a periodic box, alone or with the catalog that samples it."""
+"""Settings turned into a survey, the sky or a periodic box, alone or with the catalog that samples it."""
 
 from dataclasses import replace
 
@@ -12,6 +12,8 @@ from cellmoments.cli import catalogs
 from cellmoments.cli.settings import FOOTPRINTS, Settings
 from cellmoments.io.masks.options import MaskOptions
 from cellmoments.io.masks.reading import read_mask_with
+from cellmoments.survey.catalog import comoving_distances
+from cellmoments.survey.distances import survey_distances
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.origin import HeaderBox
 from cellmoments.survey.region import Region
@@ -20,6 +22,7 @@ from cellmoments.survey.selection import Selection
 _SKY_ONLY = ("preset", "veto", "z_range", "distance_range", "nz", "schechter", "max_masked", "mag_limit")
 _SAME_SIDE = 1e-3  # the relative difference up to which --box agrees with a header
 _NO_FOOTPRINT = "the footprint is not given; add --sky-box, --full-sky, --cone, --mask, --randoms, --box or --preset"
+_NO_SKY = "the footprint is not given; add --sky-box, --full-sky, --cone, --mask or --randoms"
 
 Range = tuple[float, float]
 
@@ -29,6 +32,8 @@ def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tupl
 
     `shared` is the survey of `shared_survey`, which then need not be made again.
     """
+    if settings.angular:
+        _check_footprint_flags(settings)  # no header can stand in for it
     catalog = _checked_catalog(settings)
     if header := catalog.origin.box:
         settings.box = _box_sides(catalog, header, settings)
@@ -38,6 +43,8 @@ def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tupl
 def shared_survey(settings: Settings) -> Region | None:
     """The survey on the sky that all catalogs of a suite sample, or None for boxes, which depend on each header."""
     _check_flags(settings)
+    if settings.angular:
+        return survey_from(settings)
     if settings.box:
         _periodic_box(settings).check_radius(max(settings.radii))  # mistakes that would fail every catalog
     if settings.box or not settings.given("preset", *FOOTPRINTS):
@@ -49,7 +56,7 @@ def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region 
     """As `catalog_and_survey`, but the region is None if neither the settings nor the header give one."""
     catalog = _checked_catalog(settings)
     header = catalog.origin.box
-    if header and (header.sides is not None or settings.box):
+    if header and not settings.angular and (header.sides is not None or settings.box):
         settings.box = _box_sides(catalog, header, settings)
     if not settings.given("preset", "rank", *FOOTPRINTS):
         return catalog, None
@@ -104,15 +111,34 @@ def _check_footprint_flags(settings: Settings) -> None:
     if len(flags) > 1:
         raise InputError(f"{listed(flags)} each set the footprint; give one, and --veto for holes")
     if not flags and not settings.preset:
-        raise InputError(_NO_FOOTPRINT)
+        raise InputError(_NO_SKY if settings.angular else _NO_FOOTPRINT)
     if settings.min_latitude is not None and not settings.full_sky:
         raise InputError("--min-latitude goes with --full-sky; add that, or leave it out")
 
 
 def survey_from(settings: Settings, catalog: cm.Catalog | None = None) -> Region:
-    """The survey or the periodic box. The `catalog` gives a survey its depth if nothing else does."""
+    """The survey, the sky or the periodic box. The `catalog` gives a survey its depth if nothing else does."""
     _check_footprint_flags(settings)
+    if settings.angular:
+        return _angular_survey(settings)
     return _periodic_box(settings) if settings.given("box") else _sky_survey(settings, catalog)
+
+
+def _angular_survey(settings: Settings) -> cm.AngularSurvey:
+    footprint = footprint_from(settings)
+    if footprint is None:
+        raise InputError(_NO_SKY)
+    return cm.AngularSurvey(
+        footprint,
+        density=settings.density,
+        z_range=settings.z_range,
+        veto=vetoes_from(settings),
+        max_masked=_max_masked(settings),
+    )
+
+
+def _max_masked(settings: Settings) -> float:
+    return DEFAULT_MAX_MASKED if settings.max_masked is None else settings.max_masked
 
 
 def _periodic_box(settings: Settings) -> cm.PeriodicBox:
@@ -143,7 +169,7 @@ def _sky_survey(settings: Settings, catalog: cm.Catalog | None) -> cm.Survey:
         selection=_selection(settings, preset.selection if preset else None),
         omega_m=settings.omega_m,
         veto=vetoes_from(settings),
-        max_masked=DEFAULT_MAX_MASKED if settings.max_masked is None else settings.max_masked,
+        max_masked=_max_masked(settings),
     )
 
 
@@ -184,7 +210,7 @@ def _depth(
         raise InputError("the survey's depth is not given; add --z-range MIN,MAX")
     catalog = catalog.on_sky()
     if catalog.z is None:
-        return None, _extent(catalog.column("distance"), "--distance-range")
+        return None, _extent(comoving_distances(catalog, survey_distances(settings.omega_m)), "--distance-range")
     return _extent(catalog.z, "--z-range"), None
 
 

@@ -18,6 +18,7 @@ PHRASES = {
     "`dec` and `frame`": "--lat and --frame",
     "`selection` or randoms": "--nz, --schechter, --volume-limited or --randoms",
     "`selection`": "--nz, --schechter or --density",
+    "`AngularSurvey`": "--angular",
     "`measure_each`": "measure --each",
     "`survey_figure`": "cellmoments info --plot",
 }

@@ -308,7 +308,8 @@ def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
         return distances.comoving(catalog.z)
     if catalog.distance is None:
         raise InputError(
-            f"the catalog from {catalog.source} has no depth on the sky; give ra, dec and z, cz or distance"
+            f"the catalog from {catalog.source} has no depth on the sky; give ra, dec and z, cz or distance, "
+            "or count in circles with `AngularSurvey`"
         )
     return catalog.distance
 

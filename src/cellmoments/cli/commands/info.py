@@ -46,7 +46,7 @@ def info(context: click.Context, /, **_: object) -> None:
 def _describe_footprint(settings: Settings) -> None:
     from cellmoments.cli import surveys
 
-    if settings.randoms:
+    if settings.randoms or settings.angular:
         survey = surveys.survey_from(settings)
     elif footprint := surveys.footprint_from(settings):
         survey = cm.Survey(footprint, z_range=(0, 1), veto=surveys.vetoes_from(settings))  # any depth will do
@@ -99,7 +99,8 @@ def _describe_catalog(settings: Settings) -> None:
         say(f"catalog: {sample.account}\n{sample.region!r}\nexpected: {expected:,.0f} galaxies")
         return
     say(f"catalog: {Account(catalog.rows, catalog.left_out)}")
-    depths = None if catalog.ra is None else comoving_distances(catalog, survey_distances(settings.omega_m))
+    has_depths = catalog.ra is not None and not settings.angular
+    depths = comoving_distances(catalog, survey_distances(settings.omega_m)) if has_depths else None
     repeats.warn_of_repeats(int(repeats.repeated_rows(catalog, depths).sum()))
     if catalog.angle_doubt:
         warn(catalog.angle_doubt)

@@ -17,7 +17,8 @@ def has_positions(source: Source) -> bool:
 def place_columns(source: Source, request: Request) -> tuple[dict[str, list[str]], str]:
     """The names of the columns that place the rows, by role, and their frame.
 
-    The roles are "positions" alone, or "ra" and "dec" with one of "z", "cz" and "distance", which randoms may lack.
+    The roles are "positions" alone, or "ra" and "dec" with one of "z", "cz" and "distance", which randoms and
+    angular catalogs may lack.
     """
     has_angles = request.ra or source.usual("ra") or source.usual("lon") or split_angle(source, "ra")
     if request.xyz or (request.xyz is None and not has_angles and has_positions(source)):
@@ -32,9 +33,9 @@ def place_columns(source: Source, request: Request) -> tuple[dict[str, list[str]
     if ra and f"{ra}.ra" in source.names:  # a SkyCoord
         ra, dec = f"{ra}.ra", f"{ra}.dec"
     wanted = {"ra": _angle_columns(source, lon, ra), "dec": _angle_columns(source, lat, dec)}
-    depth = _depth_column(source, {"z": request.z, "cz": request.cz, "distance": request.distance})
-    if depth is None and not request.randoms:
-        raise _not_found(source, "redshift", "`z`, `cz` or `distance`")
+    depth = _depth_column(source, request)
+    if depth is None and request.wants_depth and not request.randoms:
+        raise _no_depth(source, request)
     if depth is not None:
         role, name = depth
         wanted[role] = [name]
@@ -56,15 +57,18 @@ def _angle_columns(source: Source, role: str, given: str | None) -> list[str]:
     return [min(same, key=lambda name: not name.startswith("_"))] if found else parts
 
 
-def _depth_column(source: Source, given: dict[str, str | None]) -> tuple[str, str] | None:
-    """The kind of depth, "z", "cz" or "distance", and the name of its column. None if the table has no depth."""
+def _depth_column(source: Source, request: Request) -> tuple[str, str] | None:
+    """The kind of depth, "z", "cz" or "distance", and the name of its column. None if there is none to read."""
+    given = {"z": request.z, "cz": request.cz, "distance": request.distance}
     named = [(role, source.required(name)) for role, name in given.items() if name is not None]
     if len(named) > 1:
         raise InputError("the depth is named twice; give one of `z`, `cz` and `distance`")
     if named:
         return named[0]
+    if not request.wants_depth:
+        return None
     is_cartesian = source.named("x") and source.named("y")
-    for names in ("z", "cz", "distance", "loose cz"):
+    for names in ("z", "cz", "loose cz") if request.is_binned else ("z", "cz", "distance", "loose cz"):
         role = names.removeprefix("loose ")
         found = [name for name in source.usual(names) if not (is_cartesian and name.lower() == "z")]
         if len(found) > 1:
@@ -88,6 +92,15 @@ def _position_columns(source: Source, given: list[str] | None) -> list[str]:
     if not source.usual("positions"):
         raise _not_found(source, "x, y and z", "`xyz`")
     return source.usual("positions")[:1]
+
+
+def _no_depth(source: Source, request: Request) -> InputError:
+    if request.is_binned:
+        return MissingColumnError(f"{_not_found(source, 'redshift', '`z` or `cz`')}; or leave out `z_range`")
+    not_found = _not_found(source, "redshift", "`z`, `cz` or `distance`")
+    if request.of_catalog:
+        return not_found
+    return MissingColumnError(f"{not_found}; or, without redshifts, count in circles on the sky with `angular=True`")
 
 
 def _not_found(source: Source, what: str, arguments: str) -> InputError:

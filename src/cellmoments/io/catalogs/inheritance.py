@@ -47,7 +47,7 @@ def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
     if not (request.ra or request.dec or request.xyz):
         taken |= _places(catalog, source, request.frame)
     depths = {name: getattr(catalog, name) for name in ("z", "cz", "distance")}
-    if not (request.z or request.cz or request.distance) and _has_all(source, *depths.values()):
+    if request.wants_depth and not (request.z or request.cz or request.distance) and _has_all(source, *depths.values()):
         taken |= depths
     if request.weight is None and catalog.weight:
         taken["weight"] = _weight(catalog.weight, source)

@@ -49,6 +49,7 @@ def read_catalog(
     omega_m: float | None = None,
     velocity: Sequence[str] | str | None = None,
     keep: Sequence[str] | str | None = None,
+    angular: bool = False,
 ) -> Catalog:
     """Read a catalog from one or several files, or from a table in memory.
 
@@ -112,6 +113,9 @@ def read_catalog(
         the component along the axis. They are in km/s unless the file says otherwise.
     keep : str or sequence of str, optional
         Columns, such as IDs, for `environment` to copy unchanged.
+    angular : bool, default False
+        Whether the catalog, or the randoms or places, is for an `AngularSurvey`. It then needs no depth, and none is
+        read unless it is named. For a tomographic bin, name `z` or `cz`.
 
     Returns
     -------

@@ -34,6 +34,8 @@ class Request:
     omega_m: float | None = None
     velocity: Sequence[str] | str | None = None
     keep: Sequence[str] | str | None = None
+    angular: bool = False
+    is_binned: bool = False  # whether an `angular` catalog is to be cut by redshift, which is then looked for
     of_catalog: "Request | None" = None  # for randoms or places: the catalog's request, which fills in theirs
 
     @property
@@ -42,6 +44,11 @@ class Request:
         weight = None if self.weight == NO_WEIGHT else self.weight
         where = None if str(self.where).strip().lower() in NO_CUT else self.where
         return {role: text for role, text in {"weight": weight, "where": where, "rank": self.rank}.items() if text}
+
+    @property
+    def wants_depth(self) -> bool:
+        """Whether a depth is read even if its column is not named."""
+        return self.is_binned or not self.angular
 
     @property
     def shifted_axis(self) -> str | None:
