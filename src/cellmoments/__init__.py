@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cellmoments.jobs.tabulate.tabulation import tabulate
     from cellmoments.kernels.tree.cylinders import count_in_cylinders
     from cellmoments.kernels.tree.spheres import count_in_spheres
+    from cellmoments.mocks.angular_process import AngularProcess
     from cellmoments.mocks.catalogs import mock
     from cellmoments.mocks.cluster_process import ClusterProcess
     from cellmoments.mocks.halo_process import HaloProcess
@@ -72,6 +73,7 @@ _HOMES = {
     "io.masks.reading": ("read_mask",),
     "io.saved.results": ("read_counts", "write_counts"),
     "mocks.catalogs": ("mock",),
+    "mocks.angular_process": ("AngularProcess",),
     "mocks.cluster_process": ("ClusterProcess",),
     "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
@@ -98,6 +100,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AngularProcess",
     "AngularSurvey",
     "CDM",
     "Catalog",

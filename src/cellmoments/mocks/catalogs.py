@@ -6,13 +6,15 @@ from functools import singledispatch
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.checks import checked_choice, checked_seed
-from cellmoments.base.choices import PROCESSES
+from cellmoments.base.checks import checked_seed
 from cellmoments.base.machine import require_memory
+from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.cluster_process import ClusterProcess
 from cellmoments.mocks.clusters import cluster_galaxies
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.mocks.haloes import HaloMocks
+from cellmoments.mocks.processes import checked_process
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region, checked_region
@@ -24,21 +26,25 @@ BYTES_PER_GALAXY = 150  # the memory that is allowed for in making a mock
 
 
 def mock(
-    survey: Region, process: ClusterProcess | HaloProcess | str = "clustered", *, seed: int | None = None
+    survey: Region,
+    process: ClusterProcess | AngularProcess | HaloProcess | str = "clustered",
+    *,
+    seed: int | None = None,
 ) -> Catalog:
-    """Draw a mock catalog of galaxies in a survey or a periodic box.
+    """Draw a mock catalog of galaxies in a survey, on the sky or in a periodic box.
 
     The galaxies follow the survey's footprint, completeness and selection function. Their clustering is the same at
     every distance, and their number scatters from mock to mock.
 
     Parameters
     ----------
-    survey : Survey or PeriodicBox
+    survey : Survey, AngularSurvey or PeriodicBox
         Where the galaxies are drawn, and at what density. It needs a density of its own: a survey's selection
-        function, or a box's `density`.
-    process : {"clustered", "poisson", "haloes"}, ClusterProcess or HaloProcess, default "clustered"
+        function, or the `density` of an angular survey or a box.
+    process : {"clustered", "poisson", "haloes"}, ClusterProcess, AngularProcess or HaloProcess, default "clustered"
         How the galaxies cluster. ``"clustered"`` is the default `ClusterProcess`, whose moments are known exactly.
         ``"haloes"`` is the default `HaloProcess`, which is more like real galaxies. ``"poisson"`` has no clustering.
+        An angular survey takes an `AngularProcess`, which ``"clustered"`` then stands for, and no haloes.
     seed : int, optional
         The seed of the random numbers. By default one is drawn.
 
@@ -46,16 +52,17 @@ def mock(
     -------
     Catalog
         In a box it has `positions`, in h⁻¹Mpc. In a survey it has `ra` and `dec`, in degrees, and `z`. A `Schechter`
-        selection gives apparent magnitudes too, as `mag`, which are independent of the clustering.
+        selection gives apparent magnitudes too, as `mag`, which are independent of the clustering. In an angular
+        survey it has `ra` and `dec`, and only with a `z_range` also `z`, which is spread evenly over that range.
 
     Raises
     ------
     InputError
-        If the region has no density, or the mock would not fit in memory.
+        If the region has no density, if the process is not one for it, or if the mock would not fit in memory.
 
     See Also
     --------
-    ClusterProcess, HaloProcess, ensemble
+    ClusterProcess, AngularProcess, HaloProcess, ensemble
 
     Examples
     --------
@@ -72,10 +79,9 @@ def mock(
     >>> round(float(cm.mock(survey, seed=1).mag.max()), 1)
     17.0
     """
-    if not isinstance(process, ClusterProcess | HaloProcess):
-        process = named_process(process)
-    size = BYTES_PER_GALAXY * checked_region(survey).expected_galaxies()
-    require_memory(size, "this mock", "lower its density or volume")
+    process = checked_process(process, checked_region(survey).cell)
+    size = BYTES_PER_GALAXY * survey.expected_galaxies()
+    require_memory(size, "this mock", f"lower its density or {survey.cell.volume_name}")
     seed = checked_seed(seed)
     rng = np.random.default_rng(seed)
     if isinstance(process, HaloProcess):
@@ -104,11 +110,11 @@ def _(box: PeriodicBox, batches: Iterator[Array], rng: np.random.Generator) -> C
     return Catalog(positions=np.concatenate([np.empty((0, 3)), *batches]))
 
 
-def named_process(name: str) -> ClusterProcess | HaloProcess:
-    """The process, with its default parameters, that one of the names in PROCESSES stands for."""
-    if checked_choice(name, "process", PROCESSES) == "haloes":
-        return HaloProcess()
-    return ClusterProcess() if name == "clustered" else ClusterProcess((), ())
+@_catalog_of.register
+def _(survey: AngularSurvey, batches: Iterator[Array], rng: np.random.Generator) -> Catalog:
+    ra, dec = np.concatenate([angles(directions) for directions in batches], axis=1)
+    z = None if survey.z_range is None else rng.uniform(*survey.z_range, len(ra))
+    return Catalog(ra, dec, z=z, angle_unit="deg")
 
 
 def _observed(survey: Survey, positions: Array, rng: np.random.Generator) -> Array:

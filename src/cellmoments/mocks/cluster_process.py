@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume, gauss_nodes
-from cellmoments.base.checks import as_floats, checked_choice, checked_integer, checked_length
-from cellmoments.base.limits import MAX_RADIUS, MIN_RADIUS
-from cellmoments.base.messages import InputError
+from cellmoments.base.cell_shapes import SPHERE
+from cellmoments.base.checks import checked_choice
+from cellmoments.mocks.populations import NODES, Populations
 from cellmoments.survey.sky import points_in_ball
-from cellmoments.theory.hierarchy import moments_from_cumulants
+from cellmoments.theory.hierarchy import moments_from_cumulants, reduced_cumulant
 
-_NODES = 96  # of the quadrature over a cluster's distance from the cell, on each side of the kink
 _GAUSSIAN_REACH = 7.0  # in widths of a Gaussian cluster: one galaxy in 10^10 lies farther out
 
 
-class ClusterProcess:
+class ClusterProcess(Populations):
     """Clustered galaxies whose moments in a sphere are known exactly, for `mock`.
 
     The process is a sum of populations of clusters. Each population has Poisson centres, and a Poisson number of
@@ -42,7 +41,7 @@ class ClusterProcess:
 
     See Also
     --------
-    mock, HaloProcess
+    mock, HaloProcess, AngularProcess
 
     Examples
     --------
@@ -56,6 +55,9 @@ class ClusterProcess:
     array([1.  , 1.23, 1.8 ])
     """
 
+    cell = SPHERE
+    _limit = 1e6
+
     def __init__(
         self,
         sizes: Sequence[float] = (0.5, 1.5, 4, 10, 25),
@@ -64,19 +66,11 @@ class ClusterProcess:
         fractions: Sequence[float] | None = None,
         profile: str = "ball",
     ) -> None:
-        self.sizes, self.densities = np.atleast_1d(as_floats(sizes, "sizes"), as_floats(densities, "densities"))
-        equal = np.ones(len(self.sizes)) / max(len(self.sizes), 1)
-        self.fractions = equal if fractions is None else np.atleast_1d(as_floats(fractions, "fractions"))
+        super().__init__(sizes, densities, fractions)
         self.profile = checked_choice(profile, "profile", ("ball", "gaussian"))
-        columns = self.sizes, self.densities, self.fractions
-        are_usable = all(each.shape == equal.shape and np.all((each > 0) & (each < 1e6)) for each in columns)
-        if not are_usable or self.fractions.sum() > 1 + 1e-9:
-            raise InputError(
-                "give a positive size, density and fraction for each population; fractions add up to 1 or less"
-            )
 
     def __repr__(self) -> str:
-        return f"{len(self.sizes)} populations of {self.profile} clusters" if len(self.sizes) else "Poisson process"
+        return self._described(self.profile)
 
     def reach(self, size: float) -> float:
         """How far a cluster of this size has galaxies from its centre, in h⁻¹Mpc."""
@@ -111,19 +105,18 @@ class ClusterProcess:
         >>> cm.ClusterProcess([0.01], [1e-3]).moments(10, kmax=2).round(2)
         array([1.  , 1.24])
         """
-        radius = checked_length(radius, "the radius", MIN_RADIUS, MAX_RADIUS)
-        orders = np.arange(checked_integer(kmax, "kmax", 1, 64) + 1)
-        cumulants = np.zeros(len(orders))
-        nodes, weights = gauss_nodes(_NODES)
-        for size, density, fraction in zip(self.sizes, self.densities, self.fractions):
-            knots = np.array([0, abs(radius - self.reach(size)), radius + self.reach(size)])
-            apart = (knots[:-1, None] + np.diff(knots)[:, None] * nodes).ravel()
-            volumes = 4 * np.pi * apart**2 * (np.diff(knots)[:, None] * weights).ravel()
-            chance = self._chance_in_cell(np.maximum(apart, 1e-12), radius, size)
-            excess = fraction * chance / (density * ball_volume(radius))  # the mean that one cluster adds to ρ
-            cumulants += density * excess ** orders[:, None] @ volumes
-        cumulants[1] = 1
-        return moments_from_cumulants(cumulants)[1:]
+        return moments_from_cumulants(self.cumulants(radius, kmax))[1:]
+
+    def reduced_cumulants(self, radius: float, kmax: int) -> Array:
+        moments = np.r_[1, self.moments(radius, kmax)]
+        return np.array([reduced_cumulant(moments[: k + 1]) for k in range(2, len(moments))])
+
+    def overlaps(self, radius: float, size: float) -> tuple[Array, Array]:
+        nodes, weights = gauss_nodes(NODES)
+        knots = np.array([0, abs(radius - self.reach(size)), radius + self.reach(size)])
+        apart = (knots[:-1, None] + np.diff(knots)[:, None] * nodes).ravel()
+        volumes = 4 * np.pi * apart**2 * (np.diff(knots)[:, None] * weights).ravel()
+        return self._chance_in_cell(np.maximum(apart, 1e-12), radius, size), volumes
 
     def _chance_in_cell(self, apart: Array, radius: float, size: float) -> Array:
         """The chance that a galaxy lies in a cell whose centre is `apart` from that of the galaxy's cluster."""

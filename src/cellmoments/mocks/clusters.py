@@ -10,27 +10,30 @@ from cellmoments.base.interpolation import upper_envelope
 from cellmoments.kernels import pixels
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.mocks.cluster_process import ClusterProcess
+from cellmoments.mocks.populations import Populations, batches
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.footprints.healpix import MAX_COMPLETENESS
 from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
-_AT_ONCE = 1 << 17  # clusters, or unclustered galaxies, in a batch
-
 
 @singledispatch
-def cluster_galaxies(region: Region, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    """The galaxies of one mock, as batches of (n, 3) positions in h⁻¹Mpc."""
+def cluster_galaxies(region: Region, process: Populations, rng: np.random.Generator) -> Iterator[Array]:
+    """The galaxies of one mock, as batches of (n, 3) positions: in h⁻¹Mpc, or unit vectors for circles.
+
+    The process must be one for the cells of the region.
+    """
     raise NotImplementedError(f"there are no mocks for a {type(region).__name__}")
 
 
 @cluster_galaxies.register
 def _(box: PeriodicBox, process: ClusterProcess, rng: np.random.Generator) -> Iterator[Array]:
-    for count in _batches((1 - process.fractions.sum()) * box.expected_galaxies(), rng):
+    for count in batches((1 - process.fractions.sum()) * box.expected_galaxies(), rng):
         yield wrapped(rng.random((count, 3)) * box.period, box.period)
     for size, density, fraction in zip(process.sizes, process.densities, process.fractions):
-        for count in _batches(density * box.volume, rng):
+        for count in batches(density * box.volume, rng):
             members = rng.poisson(fraction * box.density(0) / density, count)
             centres = rng.random((count, 3)) * box.period
             positions = np.repeat(centres, members, axis=0) + process.offsets(size, members.sum(), rng)
@@ -44,10 +47,11 @@ def _(survey: Survey, process: ClusterProcess, rng: np.random.Generator) -> Iter
     yield from _clustered_in_survey(survey, process, fullest, rng)
 
 
-def _batches(mean: float, rng: np.random.Generator) -> list[int]:
-    """The sizes of batches that add up to a Poisson number of this mean."""
-    whole, rest = divmod(int(rng.poisson(max(mean, 0))), _AT_ONCE)
-    return [_AT_ONCE] * whole + [rest]
+@cluster_galaxies.register
+def _(survey: AngularSurvey, process: Populations, rng: np.random.Generator) -> Iterator[Array]:
+    from cellmoments.mocks.sky_clusters import sky_galaxies  # which alone needs the tree
+
+    return sky_galaxies(survey, process, rng)
 
 
 def _unclustered_in_survey(survey: Survey, share: float, fullest: float, rng: np.random.Generator) -> Iterator[Array]:
@@ -56,7 +60,7 @@ def _unclustered_in_survey(survey: Survey, share: float, fullest: float, rng: np
     cover = footprint.cover
     grid = survey.profile.grid
     within = np.r_[0, np.cumsum(survey.expected_galaxies(grid))] * cover.solid_angle / footprint.solid_angles[1]
-    for count in _batches(share * fullest * within[-1], rng):
+    for count in batches(share * fullest * within[-1], rng):
         directions = cover.directions(rng.random(count))
         distances = np.cbrt(np.interp(rng.random(count) * within[-1], within, grid**3))
         positions = directions * distances[:, None]
@@ -80,7 +84,7 @@ def _clustered_in_survey(
         low = corners.min(axis=0) - margin
         sides = np.ptp(corners, axis=0) + 2 * margin
         bound = fullest * upper_envelope(grid, values, reach)
-        for count in _batches(density * sides.prod(), rng):
+        for count in batches(density * sides.prod(), rng):
             centres = low + rng.random((count, 3)) * sides
             distances = lengths(centres)
             near = (distances > survey.near - reach) & (distances < survey.far + reach)

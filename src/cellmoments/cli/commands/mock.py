@@ -15,8 +15,8 @@ from cellmoments.cli.output import print_table, say
 from cellmoments.cli.settings import is_flagged, settings_of
 
 if TYPE_CHECKING:
-    from cellmoments.base.arrays import Array
     from cellmoments.base.tables import Row
+    from cellmoments.mocks.populations import Populations
 
 
 @click.command()
@@ -36,12 +36,13 @@ if TYPE_CHECKING:
 @options.survey
 @click.pass_context
 def mock(context: click.Context, /, **_: object) -> None:
-    """Make a mock catalog in a survey or a periodic box."""
-    from cellmoments.base.tables import result_table
+    """Make a mock catalog in a survey, on the sky or in a periodic box."""
+    from cellmoments.base.tables import Columns
     from cellmoments.cli import models, surveys
     from cellmoments.io.catalogs.writing import table_format, write_catalog
     from cellmoments.io.safe_writing import check_writable
-    from cellmoments.mocks.catalogs import named_process
+    from cellmoments.mocks.populations import Populations
+    from cellmoments.mocks.processes import checked_process
 
     settings = settings_of(context)
     table_format(settings.out)  # refuses an unknown ending before the work
@@ -50,25 +51,21 @@ def mock(context: click.Context, /, **_: object) -> None:
         raise InputError(f"{listed(flags)} belongs to halo mocks; add --process haloes, or leave it out")
     if settings.process == "haloes" and settings.radii and is_flagged(context, "radii"):
         raise InputError("the moments of halo mocks are not known exactly; leave out --radii")
-    process = models.haloes_from(settings) or named_process(settings.process)
+    survey = surveys.survey_from(settings)
+    process = checked_process(models.haloes_from(settings) or settings.process, survey.cell)
     exact = []
-    if isinstance(process, cm.ClusterProcess):
-        exact = [(radius, process.moments(radius, settings.kmax)) for radius in settings.radii or ()]
-    catalog = cm.mock(surveys.survey_from(settings), process, seed=settings.seed)
+    if isinstance(process, Populations):
+        exact = [row for radius in settings.radii or () for row in _exact_rows(process, radius, settings.kmax)]
+    catalog = cm.mock(survey, process, seed=settings.seed)
     write_catalog(catalog, settings.out, overwrite=settings.overwrite)
     say(f"saved: {settings.out}, {len(catalog):,} galaxies ({catalog.source})", err=bool(exact))
     if exact:
-        print_table(
-            result_table(row for radius, values in exact for row in _exact_rows(radius, values)), settings.format
-        )
+        print_table(Columns.of_rows(exact, cell=survey.cell).to_table(), settings.format)
 
 
-def _exact_rows(radius: float, moments: "Array") -> Iterator["Row"]:
-    """A row for each order, from the exact `moments` ⟨ρ^k⟩ for k = 1, 2, ... at one radius."""
-    import numpy as np
-
-    from cellmoments.theory.hierarchy import reduced_cumulant
-
-    for k, moment in enumerate(moments, 1):
-        cumulant = float(reduced_cumulant(np.r_[1, moments[:k]])) if k > 1 else np.nan
+def _exact_rows(process: "Populations", radius: float, kmax: int) -> Iterator["Row"]:
+    """A row for each order at one radius."""
+    moments = process.moments(radius, kmax)
+    cumulants = [float("nan"), *process.reduced_cumulants(radius, kmax)]
+    for k, (moment, cumulant) in enumerate(zip(moments, cumulants), 1):
         yield {"radius": radius, "k": k, "moment": moment, "cumulant": cumulant}
