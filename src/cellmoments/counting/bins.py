@@ -20,8 +20,10 @@ _SPARSEST = 1e-3  # a lower mean count is binned as this one is
 _RICHEST = 30  # times the count around a galaxy: the last bin starts no higher
 
 
-def grades_of(completeness: Array) -> Array:
-    return np.clip(completeness * FULL_GRADE + 0.5, 0, GRADES - 1).astype(np.int64)
+def classes_of(shells: Array, powers: Array | None) -> Array:
+    """Each cell's class in the histogram. `powers` (cell, k) are those of its completeness, or None without a mask."""
+    grades = FULL_GRADE if powers is None else np.clip(powers[:, 1] * FULL_GRADE + 0.5, 0, GRADES - 1).astype(np.int64)
+    return shells * np.int64(GRADES) + grades
 
 
 def likely_width(mean_counts: Array, xi_bar: float) -> Array:

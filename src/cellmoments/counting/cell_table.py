@@ -1,6 +1,7 @@
 """The cells of a box's lattice, by subpatch and count. All of that radius's sums follow from this small table."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -9,10 +10,21 @@ from cellmoments.base.arrays import Array
 
 MOST_COUNTS = 200  # a wider table takes more room in a file than the sums do
 
-TABLED_COUNTS = 1024
+_TABLE_BITS = 10, 16  # the shortest and the longest table of factorials have two to these powers of rows
 _ORDERS = np.arange(limits.MAX_ORDER + 1)
-# (N, k - 1): (N)_k for k = 1 to 16.
-FALLING_FACTORIALS = np.cumprod(np.maximum(np.arange(TABLED_COUNTS)[:, None] - _ORDERS[:-1], 0.0), axis=1)
+
+
+def factorials_up_to(count: int) -> Array:
+    """(N)_k for k = 1 to 16, as (N, k - 1). The table reaches beyond N = `count`, unless that is very high."""
+    return _factorials(min(max(count.bit_length(), _TABLE_BITS[0]), _TABLE_BITS[1]))
+
+
+@cache
+def _factorials(bits: int) -> Array:
+    return np.cumprod(np.maximum(np.arange(1 << bits)[:, None] - _ORDERS[:-1], 0.0), axis=1)
+
+
+FALLING_FACTORIALS = factorials_up_to(0)
 _TUPLES = np.c_[np.ones(MOST_COUNTS), FALLING_FACTORIALS[:MOST_COUNTS]].T.copy()  # (k, N), from k = 0
 
 

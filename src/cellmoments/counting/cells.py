@@ -12,7 +12,7 @@ from cellmoments.base.interpolation import interpolated
 from cellmoments.base.jit import kernel
 from cellmoments.counting import importance
 from cellmoments.counting.bins import bin_starts
-from cellmoments.counting.placement import BoxStrata, Placement, ShellStrata
+from cellmoments.counting.placement import AroundGalaxies, BoxStrata, Placement, ShellStrata
 from cellmoments.counting.readings import Levels, levels_for, weighted_bin_starts
 from cellmoments.counting.weights import Weights
 from cellmoments.kernels.periodic import wrapped
@@ -25,8 +25,8 @@ _NODES_PER_SHELL = 16  # in the table of N̄(r)
 _FEWEST_NODES = 1024  # in the whole of that table
 _SCOUTS = (4096, 1 << 18)  # cells that find the share admitted; the second throw is for a tight fit
 _MIN_ADMITTED = 16  # scouts that must be admitted for their share to be used
-_MASKED_PROBE_COST = 5.0
-_MAX_THROWS_PER_CELL = 256  # a tighter fit gets fewer cells than were asked for, in a bounded time
+MASKED_PROBE_COST = 5.0
+MAX_THROWS_PER_CELL = 256  # a tighter fit gets fewer cells than were asked for, in a bounded time
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,30 @@ class CellSpace(ABC):
         self.radius = radius
         self.patches = patches
         self.likely_xi_bar = self.region.likely_xi_bar(radius)
-        self.edges = self.region.shell_edges(radius, shells)
+        self.edges = self._shell_edges(shells)
         self.shells = len(self.edges) - 1
         self._mean_weight = 1.0 if weights is None else weights.mean
         nodes = max(_NODES_PER_SHELL * self.shells, _FEWEST_NODES)
         self._grid = np.linspace(self.edges[0], self.edges[-1], nodes + 1)
         self._counts = self.region.expected_count(self._grid, radius)
         self.mean_galaxies = self.expected_galaxies((self.edges[1:] + self.edges[:-1]) / 2)
-        seen = self.mean_galaxies * self.region.weighted_volume / self.region.volume
+        seen = self.seen_galaxies()
         self.levels: Levels | None = None
         self.bin_starts = bin_starts(seen, self.likely_xi_bar)  # (reading × shell, bin)
         if weights is not None:
             self.levels = levels_for(weights, seen, self.likely_xi_bar)
             self.bin_starts = weighted_bin_starts(weights, self.levels, seen, self.likely_xi_bar)
+
+    def _shell_edges(self, shells: int) -> Array:
+        return self.region.shell_edges(self.radius, shells)
+
+    def seen_galaxies(self) -> Array:
+        """The mean number of galaxies in a cell of each shell, at the completeness that is usual there."""
+        return self.mean_galaxies * self.region.weighted_volume / self.region.volume
+
+    def around(self, hosts: Array, running: Array, cells: float) -> Placement:
+        """A placement of about this many cells that hold the `hosts` (3, n), by their cumulative importance."""
+        return AroundGalaxies(hosts, running, self.radius, cells)
 
     def expected_count(self, distances: Array) -> Array:
         """N̄ at these distances, at full completeness. With galaxy weights it is the expected sum of the weights."""
@@ -91,7 +102,7 @@ class CellSpace(ABC):
             centres, _ = placement.throw(0, placement.strata, rng)
             admitted = len(self.admit(centres, shells).serials)
             if admitted >= _MIN_ADMITTED:
-                return max(admitted / len(centres), 1 / _MAX_THROWS_PER_CELL)
+                return max(admitted / len(centres), 1 / MAX_THROWS_PER_CELL)
         return 0.0
 
     @abstractmethod
@@ -158,7 +169,7 @@ class SkyCells(CellSpace):
             fault = "too narrow or too masked" if survey.footprint.is_patchy else "too narrow"
             raise no_room(radius, f"the footprint is {fault}")
         if survey.footprint.is_patchy:
-            self.probe_cost = _MASKED_PROBE_COST
+            self.probe_cost = MASKED_PROBE_COST
             # One look at the mask here makes its tables once, and not in every thread.
             survey.footprint.cell_completeness(np.eye(3), np.full(3, 1e-3), 1, np.random.default_rng(0))
 

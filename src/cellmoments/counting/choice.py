@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, ball_volume
+from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.lattice.spacing import LINE_COST
 
@@ -26,7 +26,7 @@ def is_dense_for_cells(space: CellSpace, cells: int, galaxies: int, can_sweep: A
     Cells around galaxies give the moments more precisely, until even cells overlap closely. But far more cells than
     galaxies are asked for to get P_N itself, which a lattice gives many times sooner.
     """
-    overlap = cells * ball_volume(space.radius) / space.region.volume
+    overlap = cells * space.region.cell.volume(space.radius) / space.region.volume
     is_fine = overlap >= (1 if are_many(cells, galaxies) else _FINE_OVERLAP)
     return _without_small_zone(space, (space.mean_galaxies >= _WELL_FILLED_ON_TREE) | (can_sweep & is_fine), can_sweep)
 
@@ -47,7 +47,7 @@ def is_dense_for_precision(space: CellSpace, precision: float, lines_per_volume:
 
     `lines_per_volume` are those that a lattice would take in each shell, and inf where it cannot be swept.
     """
-    galaxies = space.mean_galaxies / ball_volume(space.radius)
+    galaxies = space.mean_galaxies / space.region.cell.volume(space.radius)
     cells = _CELLS_FOR_PRECISION / precision**2 / space.region.volume
     is_cheaper = LINE_COST * lines_per_volume < _GALAXY_COST * galaxies + _CELL_COST * cells
     can_sweep = np.isfinite(lines_per_volume)

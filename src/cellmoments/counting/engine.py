@@ -23,7 +23,6 @@ from cellmoments.counting.zone import Run, Zone
 NOISY = 0.03  # the relative sampling error above which a fixed number of cells is tried in another placement
 
 _LEAST_SHARE = 0.15  # of a fixed number of cells, for each zone
-_THINNEST_SHELL = 0.3  # of the distance between evenly spread cells: a lattice needs a cell in every shell of a line
 
 Space = TypeVar("Space", bound=CellSpace, covariant=True)
 
@@ -63,6 +62,10 @@ class Engine(ABC, Generic[Space]):
     def _is_sweep_exact(self) -> Array:
         """For each shell, whether the sweep's fixed-point numbers are fine enough for the radius."""
 
+    def _reaches_every_shell(self, cells: int) -> bool:
+        """Whether a lattice of so many cells has one in every shell that a line passes through."""
+        return True
+
     def placements(self) -> list[str]:
         """The placement that each shell gets first. Uniform cells stand in where a lattice cannot be swept."""
         space = self.space
@@ -78,8 +81,7 @@ class Engine(ABC, Generic[Space]):
         else:
             cells = self.settings["cells"]
             is_dense = choice.is_dense_for_cells(space, cells, self.galaxies.sample.account.used, can_sweep)
-            are_shells_thin = 0 < np.diff(space.edges)[0] < _THINNEST_SHELL * np.cbrt(space.region.volume / cells)
-            can_sweep &= not are_shells_thin
+            can_sweep &= self._reaches_every_shell(cells)
         even_placements = np.where(can_sweep, "lattice", "uniform")
         return np.where(is_dense, even_placements, "galaxies").tolist()
 
@@ -149,4 +151,5 @@ class Engine(ABC, Generic[Space]):
             completeness=total.completeness(),
             binned=None if weighed else total.binned(EVEN_COUNT, space.bin_starts),
             weighed=weighed,
+            cell=space.region.cell,
         )

@@ -14,8 +14,10 @@ from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.settings import Settings
 from cellmoments.counting.weights import Weights, describe_weights
 from cellmoments.kernels.sweep.box_points import BoxPoints, sort_box_points
+from cellmoments.kernels.sweep.ring_points import RingPoints, sort_ring_points
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
 from cellmoments.kernels.tree.tree import Tree, build_tree
+from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sample import Sample
 
 _DRAW_STREAM = 0  # the key of the even sample's random stream, which no radius has
@@ -47,6 +49,7 @@ class Galaxies:
         self._tree: Tree | None = None
         self._even_tree: Tree | None = None
         self._strips: BoxPoints | None = None
+        self._rings: RingPoints | None = None
 
     @property
     def signed_weights(self) -> Array:
@@ -80,6 +83,16 @@ class Galaxies:
             if self._strips is None:
                 self._strips = sort_box_points(self.sample.positions, sides, self._workers, self.signed_weights)
             return self._strips
+
+    def rings(self, footprint: Footprint, latitudes: tuple[float, float]) -> RingPoints:
+        """The directions sorted for the sweep of circles. They lie between two `latitudes` on the footprint's axes."""
+        with self._sorting:
+            if self._rings is None:
+                area = footprint.solid_angles[0]
+                self._rings = sort_ring_points(
+                    self.sample.positions, footprint.axes, latitudes, area, self._workers, self.signed_weights
+                )
+            return self._rings
 
     def blank_counts(self, seed: int, settings: Settings, census: Census | None) -> Counts:
         """A result that has everything but the count distributions of its radii."""

@@ -5,8 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
+from cellmoments.base.cell_shapes import CIRCLE
 from cellmoments.base.jit import inner, kernel
 from cellmoments.kernels.cover import Cover
+from cellmoments.survey.sky import SQUARE_DEGREES
 
 _MIN_STRATA_PER_SHELL = 4
 _CURVE_BITS = 16  # on each axis of the space-filling curve through a box
@@ -65,6 +67,19 @@ def _in_shells(
     return fractions, cubes, shares
 
 
+class CoverStrata:
+    """Circles that are uniform on the sky. The strata are equal stretches of a curve that fills the cover."""
+
+    def __init__(self, cover: Cover, cells: float) -> None:
+        self._cover = cover
+        self.strata = max(1, round(cells / 2))
+
+    def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        fractions = (first + np.arange(2 * count) // 2 + rng.random(2 * count)) / self.strata
+        area = self._cover.solid_angle * SQUARE_DEGREES / (2 * self.strata)
+        return self._cover.directions(fractions), np.full(2 * count, area)
+
+
 class BoxStrata:
     """Uniform cells in a periodic box. The strata are equal stretches of a space-filling curve."""
 
@@ -117,6 +132,15 @@ class AroundGalaxies:
         return centres, shares * ball_volume(self._radius)
 
 
+class AroundGalaxiesOnSky(AroundGalaxies):
+    """Circles that are uniform in the circle around a galaxy. The galaxies are unit vectors."""
+
+    def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        hosts, directions, enclosed, shares = _in_balls(first, count, self.strata, self._running, rng)
+        versines = enclosed * 2 * np.sin(np.radians(self._radius) / 2) ** 2
+        return _turned_aside(self._galaxies, hosts, directions, versines), shares * CIRCLE.volume(self._radius)
+
+
 @kernel
 def _in_balls(
     first: int, count: int, strata: int, running: Array, rng: np.random.Generator
@@ -161,4 +185,18 @@ def _beside(galaxies: Array, hosts: Array, directions: Array, distances: Array) 
     for i in range(len(hosts)):
         for a in range(3):
             centres[i, a] = galaxies[a, hosts[i]] + directions[i, a] * distances[i]
+    return centres
+
+
+@kernel
+def _turned_aside(galaxies: Array, hosts: Array, towards: Array, versines: Array) -> Array:
+    """The unit vectors that are turned from the `hosts` towards other directions, by angles with these 1 - cos θ."""
+    centres = np.empty_like(towards)
+    for i in range(len(hosts)):
+        x, y, z = galaxies[0, hosts[i]], galaxies[1, hosts[i]], galaxies[2, hosts[i]]
+        along = x * towards[i, 0] + y * towards[i, 1] + z * towards[i, 2]
+        aside = towards[i, 0] - along * x, towards[i, 1] - along * y, towards[i, 2] - along * z
+        scale = np.sqrt(versines[i] * (2 - versines[i]) / (aside[0] ** 2 + aside[1] ** 2 + aside[2] ** 2 + 1e-300))
+        for a, own in enumerate((x, y, z)):
+            centres[i, a] = own * (1 - versines[i]) + aside[a] * scale
     return centres

@@ -9,11 +9,14 @@ from cellmoments.base.arrays import Array
 from cellmoments.counting import choice
 from cellmoments.counting.cells import BoxCells, CellSpace, SkyCells
 from cellmoments.counting.census import Census, take_census
+from cellmoments.counting.circle_cells import CircleCells
 from cellmoments.counting.engine import NOISY, Engine, Setup
 from cellmoments.counting.lattice.box import BoxLattice
+from cellmoments.counting.lattice.rings import RingLattice
 from cellmoments.counting.lattice.sky import SkyLattice
 from cellmoments.counting.zone import Run, Zone
-from cellmoments.kernels.sweep import box, sky
+from cellmoments.kernels.sweep import box, rings, sky
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.survey import Survey
@@ -21,6 +24,7 @@ from cellmoments.survey.survey import Survey
 _BOX_LINES = 0.05  # over the precision: the lines in an area ℓ² that F_4 of a clustered box takes
 _NOISY_IN_A_FULL_BOX = 0.25  # its lattice is so quick that more cells lower the error sooner than a tree does
 _LEAST_FILLED = 0.03  # of a lattice's cells: fewer around galaxies would save next to no time
+_THINNEST_SHELL = 0.3  # of the distance between evenly spread cells
 _SKY_LINES = 8.0  # in an area ℓ², with the pilot and the first try: the rest go where they are needed
 _SLAB_DEPTH = 0.4  # a slab's likely depth, over its distance
 
@@ -65,6 +69,21 @@ class _SkyEngine(Engine[SkyCells]):
         makes_a_slab = sky.THINNEST_SLAB <= (edges[1] - edges[0]) / radius < sky.THICKEST_SLAB
         return makes_a_slab & (radius >= sky.SMALLEST_RADIUS * edges[1:])
 
+    def _reaches_every_shell(self, cells: int) -> bool:
+        return bool(np.diff(self.space.edges)[0] >= _THINNEST_SHELL * np.cbrt(self.space.region.volume / cells))
+
+
+class _CircleEngine(Engine[CircleCells]):
+    def _lattice(self, run: Run, shells: Array) -> Zone:
+        return RingLattice(run, shells, self.galaxies, self.space)
+
+    def _lines_per_volume(self, precision: float) -> Array:
+        """Where most circles are empty, no lattice is as quick as circles around galaxies."""
+        return np.full(self.space.shells, np.finfo(np.float32).max, float)
+
+    def _is_sweep_exact(self) -> Array:
+        return np.full(self.space.shells, np.radians(self.space.radius) >= rings.SMALLEST_RADIUS)
+
 
 def engine_for(setup: Setup, radius: float) -> Engine[CellSpace]:
     """The engine for one radius in the sample's region. Raises `NoRoomError` if such a cell fits nowhere."""
@@ -85,6 +104,12 @@ def _(region: PeriodicBox, setup: Setup, radius: float) -> _BoxEngine:
 def _(region: Survey, setup: Setup, radius: float) -> _SkyEngine:
     shells = setup.settings["shells"]
     return _SkyEngine(setup, SkyCells(region, radius, shells, setup.galaxies.patches, setup.galaxies.weights))
+
+
+@_engine_in.register
+def _(region: AngularSurvey, setup: Setup, radius: float) -> _CircleEngine:
+    shells = setup.settings["shells"]
+    return _CircleEngine(setup, CircleCells(region, radius, shells, setup.galaxies.patches, setup.galaxies.weights))
 
 
 def census_for(setup: Setup, radii: Array) -> Census | None:

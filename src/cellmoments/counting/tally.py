@@ -77,6 +77,12 @@ class Total:
         return np.where(volumes > 0, ratio(integrals, volumes), np.arange(GRADES) / FULL_GRADE)
 
 
+def add_to_classes(sums: Array, classes: Array, volumes: Array, powers: Array | None) -> None:
+    """Adds cells to a table (class, 2) of volumes and their integrals of the completeness, whose `powers` are given."""
+    sums[:, 0] += np.bincount(classes, volumes, len(sums))
+    sums[:, 1] += np.bincount(classes, volumes if powers is None else volumes * powers[:, 1], len(sums))
+
+
 def class_rows(sums: Array) -> Rows:
     """The rows of a table (class, 2) whose first column, the volume, is not zero."""
     places = np.flatnonzero(sums[:, 0])

@@ -8,14 +8,14 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting import importance
-from cellmoments.counting.bins import FULL_GRADE, GRADES, grades_of
+from cellmoments.counting.bins import classes_of
 from cellmoments.counting.cells import Cells, CellSpace
 from cellmoments.counting.frequencies import Frequencies, histogram_entries, uncounted_entries
 from cellmoments.counting.galaxies import Galaxies
-from cellmoments.counting.placement import AroundGalaxies, Placement
+from cellmoments.counting.placement import Placement
 from cellmoments.counting.products import Products, Shape
 from cellmoments.counting.readings import BINNED_READINGS
-from cellmoments.counting.tally import Tally, class_rows
+from cellmoments.counting.tally import Tally, add_to_classes, class_rows
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.tree.spheres import count_cells
 
@@ -51,11 +51,6 @@ class _Contents(NamedTuple):
 def _unit_length(strata: int) -> int:
     """The strata in each unit of work, for a throw with this many in all."""
     return _STRATA_AT_ONCE * int(np.clip(strata // (_UNITS * _STRATA_AT_ONCE), 1, _MOST_PIECES))
-
-
-def _classes_of(cells: Cells, powers: Array | None) -> Array:
-    """Each cell's class in the histogram. `powers` (cell, k) are those of its completeness, or None without a mask."""
-    return cells.shells * np.int64(GRADES) + (FULL_GRADE if powers is None else grades_of(powers[:, 1]))
 
 
 class UniformZone(Zone):
@@ -112,12 +107,13 @@ class UniformZone(Zone):
 
     def _add(self, sums: _Sums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
         powers = self._space.completeness(cells, self.run.shape.orders, rng)
-        classes = _classes_of(cells, powers)
+        classes = classes_of(cells.shells, powers)
         self._add_expected(sums, cells, volumes, classes, powers)
         self._add_counts(sums, cells, volumes, classes, self._count(cells))
 
     def _count(self, cells: Cells, *, presorted: bool = False) -> _Contents:
-        count = partial(count_cells, centres=cells.centres, radius=self.run.radius, presorted=presorted)
+        chord = self._space.region.cell.chord(self.run.radius)
+        count = partial(count_cells, centres=cells.centres, radius=chord, presorted=presorted)
         if self._galaxies.weights is None:
             counts, no_products = count(self._tree)
             return _Contents(counts, no_products, counts)
@@ -127,9 +123,7 @@ class UniformZone(Zone):
 
     def _add_expected(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, powers: Array | None) -> None:
         sums.expected.add(cells, volumes, self._space.expected_count(cells.distances), 0.0, powers)
-        weighted_volumes = volumes if powers is None else volumes * powers[:, 1]
-        sums.classes[:, 0] += np.bincount(classes, volumes, len(sums.classes))
-        sums.classes[:, 1] += np.bincount(classes, weighted_volumes, len(sums.classes))
+        add_to_classes(sums.classes, classes, volumes, powers)
 
     def _add_counts(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, contents: _Contents) -> None:
         shape = self.run.shape
@@ -161,7 +155,7 @@ class GalaxiesZone(UniformZone):
         self._around: Callable[[float], Placement] | None = None
         if self._hosts:
             hosts = self._tree.points if is_host.all() else np.ascontiguousarray(self._tree.points[:, is_host])
-            self._around = partial(AroundGalaxies, hosts, self._importance(hosts, distances[is_host]), run.radius)
+            self._around = partial(space.around, hosts, self._importance(hosts, distances[is_host]))
             self._admitted = space.scouted_share(self._around, shells, run.rng(_SCOUTING)) or 1.0
 
     def _throws(self) -> dict[int, Placement]:
@@ -174,7 +168,7 @@ class GalaxiesZone(UniformZone):
     def _add(self, sums: _Sums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
         """The uncounted cells give each class its volume, and what the counted ones do not fill of it is empty."""
         powers = self._space.completeness(cells, self.run.shape.orders if stream == _PROBING else 2, rng)
-        classes = _classes_of(cells, powers)
+        classes = classes_of(cells.shells, powers)
         if stream == _PROBING:
             self._add_expected(sums, cells, volumes, classes, powers)
             sums.frequencies.add(uncounted_entries(self.run.shape, classes, volumes))
@@ -190,7 +184,7 @@ class GalaxiesZone(UniformZone):
         radius = self.run.radius
         workers = self.run.workers
         half_side = self._tree.period.min() / 2  # 0 if space does not wrap around
-        reach = min(2 * radius, half_side) if half_side else 2 * radius
+        reach = min(2 * radius, half_side) if half_side else self._space.region.cell.chord(2 * radius)
         starts = range(0, len(distances), 2 * _STRATA_AT_ONCE)
 
         def neighbours(unit: int) -> Array:

@@ -1,4 +1,6 @@
-"""The longitude of a direction, in a form that the compiler can vectorise."""
+"""The longitude of a direction, and the sine of an angle, in forms that the compiler can vectorise."""
+
+from math import factorial
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from cellmoments.base.jit import inner
 _TAN_EIGHTH = float(np.tan(np.pi / 8))
 # The Taylor coefficients of arctan(t) / t as a polynomial in t², the highest first.
 _ARCTAN_SERIES = tuple((-1) ** n / (2 * n + 1) for n in range(13, -1, -1))
+_SINE_SERIES = tuple((-1) ** n / factorial(2 * n + 1) for n in range(10, -1, -1))  # likewise, of sin(t) / t
 
 
 @inner
@@ -22,3 +25,20 @@ def quarter_turns(x: float, y: float) -> float:
     turns = 1 - turns if abs(y) > abs(x) else turns
     turns = 2 - turns if x < 0 else turns
     return min(4 - turns, 4 - 1e-15) if y < 0 else turns
+
+
+@inner
+def sine(angle: float) -> float:
+    """The sine of an angle from -π/2 to π/2, good to rounding."""
+    series = 0.0
+    for coefficient in _SINE_SERIES:
+        series = series * (angle * angle) + coefficient
+    return angle * series
+
+
+@inner
+def cosine_and_sine(turns: float) -> tuple[float, float]:
+    """The cosine and the sine of any angle, which is given in whole turns."""
+    near = turns - np.rint(turns)
+    size = abs(near)
+    return sine(2 * np.pi * (0.25 - size)), np.copysign(sine(2 * np.pi * min(size, 0.5 - size)), near)

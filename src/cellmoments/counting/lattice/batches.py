@@ -7,7 +7,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.kernels.sweep.runs import Marks, Runs, work_space
 from cellmoments.kernels.sweep.weighing import RUNS_AT_ONCE, SweptWeights, Weighing, weighing_space
 
-# `sweep_box` or `sweep_sky`, bound to its points, radius and steps. It returns the number of lines that it swept.
+# `sweep_box`, `sweep_sky` or `sweep_rings`, bound to its first arguments. It returns the number of lines swept.
 Sweep = Callable[[Array, Array, Runs, Marks, Weighing | None], int]
 
 
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
 def batches(
     sweep: Sweep, places: Array, phases: Array, steps: int, weights: SweptWeights | None = None
 ) -> Iterator[Batch]:
-    """Sweeps the lines at `places`, each of `steps` cells. A batch is overwritten by the next one.
+    """Sweeps the lines at `places`, each of up to `steps` cells. A batch is overwritten by the next one.
 
     `weights` are those of the sweep's points, if they are to be used.
     """

@@ -19,5 +19,5 @@ def completeness_at(layout: Layout, lines: Lines, line: int, piece: Integer) -> 
 
 @inner
 def grade_of(completeness: float) -> int:
-    """The grade of one completeness, as `bins.grades_of` finds it."""
+    """The grade of one completeness, as `bins.classes_of` finds it."""
     return min(int(completeness * FULL_GRADE + 0.5), GRADES - 1)

@@ -12,7 +12,8 @@ from cellmoments.counting.bins import BINS, FULL_GRADE
 from cellmoments.counting.frequencies import COUNT_BITS, Entries
 from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.line_tally import LineTally, add_orders
+from cellmoments.counting.lattice.line_tally import LineTally
+from cellmoments.counting.lattice.run_tally import add_orders
 from cellmoments.counting.products import Shape, Table, row_at
 from cellmoments.counting.readings import (
     BINNED_READINGS,

@@ -7,7 +7,8 @@ from itertools import count
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.cell_shapes import CIRCLE
 from cellmoments.base.progress import Reporter
 from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.counts import Counts
@@ -90,28 +91,42 @@ def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], needs_errors:
     """The count distribution that `join` makes, and its sampling errors by zone, or zeros if they are not needed."""
     cpdf = join()
     if not cpdf.volumes.any():
-        raise no_room(cpdf.radius, "no cell fell inside the survey")
+        raise no_room(cpdf.radius, "no cell fell inside the survey", cpdf.cell)
     return cpdf, _errors(cpdf, blank, zones) if needs_errors else np.zeros((len(zones), 1))
 
 
 def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
     """Each zone's part in the relative sampling error of each moment, as (zone, weight, k - 1).
 
-    The weights are the uniform one and one near the optimal.
+    The weights are the uniform one and one near the optimal. The moments in circles on the sky are all close to 1, so
+    the error of k = 2 is there also held to that of the counts' variance.
     """
     estimator = Estimator(cpdf)
     uniform = np.ones(len(estimator.shares))
+
+    def by_zone(noise: Array) -> Array:
+        return np.linalg.norm([noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones], axis=1)
 
     def errors_with(k: int, weights: Array) -> Array:
         moment = estimator.moment(k, weights)
         if moment <= 0:
             return np.array([0.0 if zone.finds_every_tuple else np.inf for zone in zones])
-        noise = estimator.noise_by_shell(k, weights)
-        return np.linalg.norm([noise[zone.shells[estimator.used]].sum(axis=0) for zone in zones], axis=1) / moment
+        return by_zone(estimator.noise_by_shell(k, weights)) / moment
 
     orders = range(1, TARGET_ORDERS + 1)
     plain = weighted = [errors_with(k, uniform) for k in orders]
-    if len(uniform) > 1:
+    if cpdf.cell == CIRCLE:
+        plain[1] = np.maximum(plain[1], by_zone(_noise_of_variance(estimator, blank.weight_dilution)))
+    elif len(uniform) > 1:
         shells = estimator.shells(blank)
         weighted = [errors_with(k, iterate(estimator, shells, k, "approximate").weights) for k in orders]
     return np.moveaxis(np.array([plain, weighted]), -1, 0)
+
+
+def _noise_of_variance(estimator: Estimator, dilution: float) -> Array:
+    """The response (shell, bin) of w̄ to the sampling noise, over the relative variance of the counts."""
+    mean_counts = estimator.cpdf.mean_counts[estimator.used]
+    first, second = (estimator.moment(k, mean_counts) for k in (1, 2))
+    of_first, of_second = (estimator.noise_by_shell(k, mean_counts) for k in (1, 2))
+    variance = max(second - first**2, 0) + dilution / (estimator.shares @ mean_counts)
+    return (of_second - 2 * ratio(second, first) * of_first) / variance

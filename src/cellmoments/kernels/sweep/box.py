@@ -12,16 +12,12 @@ from numpy import float32, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, BoxPoints, fixed_point
-from cellmoments.kernels.sweep.runs import CHORDS_AT_ONCE, Marks, Runs, close_line, is_full, mark
-from cellmoments.kernels.sweep.weighing import Weighing, close_weighed_line, weigh_chords
+from cellmoments.kernels.sweep.closed_lines import first_lanes, sweep_of_closed_line
+from cellmoments.kernels.sweep.runs import Marks, Runs, is_full
+from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import simd
 
 SMALLEST_RADIUS = 6e-4  # as a share of the longest side: for less, the rounding of a coordinate could pass 10⁻⁶ ℓ
-
-_AHEAD = 128  # how many points ahead of their use they are prefetched
-_LAG = 48  # chords that are found before the oldest of them are marked
-# A vector loaded at LANES - n is 1 in its first n lanes, and 0 in the rest.
-_VALID_LANES = np.r_[np.ones(simd.LANES), np.zeros(simd.LANES)].astype(np.float32)
 
 
 class _Line(NamedTuple):
@@ -69,12 +65,7 @@ def sweep_box(
             simd.splat_integer(steps),
         )
         spans = _find_spans(points, places[i, 0], places[i, 1], reach, marks.spans)
-        if weighing is None:
-            chords, marked, found, wrapping = _mark_spans(points, line, spans, marks)
-            close_line(runs, i, marks, marked, found, found - marked == chords, steps, wrapping)
-        else:
-            _weigh_spans(points, line, spans, marks, weighing, steps)
-            close_weighed_line(runs, i, marks, weighing, steps)
+        _sweep_line(points, line, spans, steps, runs, i, marks, weighing)
     return len(phases)
 
 
@@ -106,71 +97,6 @@ def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float
 
 
 @inner
-def _mark_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks) -> tuple[int, int, int, int]:
-    """Find the chords of the points in the first `spans` spans, and mark all but the last few.
-
-    Returns the number of chords (misses included), the start and stop of those still to mark, and how many wrap around
-    the box. Chords are marked a little after they are found, so that the vector and the scalar unit work at once.
-    """
-    wrapping = simd.splat_integer(0)
-    chords = found = marked = 0
-    for span in range(spans):
-        start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
-        following = int(marks.spans[uint64(min(span + 1, spans - 1)), 0])
-        chords += stop - start
-        for i in range(start, stop, simd.LANES):
-            _prefetch(points, i, start, stop, following)
-            count = min(stop - i, simd.LANES)
-            wrapping = simd.integer_difference(wrapping, _find_chords(points, line, i, count, marks, found))
-            found += count
-            if found - marked >= _LAG:
-                mark(marks, marked, marked + simd.LANES)
-                marked += simd.LANES
-            if found > CHORDS_AT_ONCE:
-                mark(marks, marked, found)
-                found = marked = 0
-    return chords, marked, found, simd.integer_total(wrapping)
-
-
-@inner
-def _weigh_spans(points: BoxPoints, line: _Line, spans: int, marks: Marks, weighing: Weighing, steps: int) -> None:
-    """Find the chords of the points in the first `spans` spans, and mark them all with their weights.
-
-    A chord that wraps around the box gets its exit a whole line further on.
-    """
-    found = 0
-    for span in range(spans):
-        start, stop = int(marks.spans[uint64(span), 0]), int(marks.spans[uint64(span), 1])
-        following = int(marks.spans[uint64(min(span + 1, spans - 1)), 0])
-        for i in range(start, stop, simd.LANES):
-            simd.prefetch(points.weights, _prefetch(points, i, start, stop, following))
-            count = min(stop - i, simd.LANES)
-            wraps = _find_chords(points, line, i, count, marks, found)
-            further = simd.integer_difference(line.steps, simd.unless_negative(line.steps, wraps))
-            simd.store(marks.exits, found, simd.integer_sum(simd.load(marks.exits, found), further))
-            simd.store(weighing.chord_weights, found, simd.load(points.weights, i))
-            found += count
-            if found > CHORDS_AT_ONCE:
-                weigh_chords(marks, weighing, found, steps)
-                found = 0
-    weigh_chords(marks, weighing, found, steps)
-
-
-@inner
-def _prefetch(points: BoxPoints, current: int, start: int, stop: int, following: int) -> int:
-    """Prefetch a point that is soon needed, and return its index.
-
-    It lies in the span from `start` to `stop`, or in the next span, which starts at `following`.
-    """
-    ahead = current + _AHEAD
-    if ahead >= stop:
-        ahead = following + min(ahead - stop, current - start)
-    for coordinates in (points.x, points.y, points.z):
-        simd.prefetch(coordinates, ahead)
-    return ahead
-
-
-@inner
 def _find_chords(points: BoxPoints, line: _Line, start: int, count: int, marks: Marks, place: int) -> simd.Vector:
     """Store the chords of `count` points, at most 16, from `place` on in `marks`. A miss has no length.
 
@@ -178,10 +104,13 @@ def _find_chords(points: BoxPoints, line: _Line, start: int, count: int, marks: 
     """
     dx = simd.to_floats(simd.integer_difference(simd.load(points.x, start), line.x)) * line.x_scale
     dy = simd.to_floats(simd.integer_difference(simd.load(points.y, start), line.y)) * line.y_scale
-    radius_squared = line.radius_squared * simd.load(_VALID_LANES, simd.LANES - count)
+    radius_squared = line.radius_squared * first_lanes(count)
     half = simd.to_integers(simd.square_root(simd.excess(radius_squared, simd.multiply_add(dx, dx, dy * dy))))
     foot = simd.integer_difference(simd.load(points.z, start), line.z)
     low, high = simd.integer_difference(foot, half), simd.integer_sum(foot, half)
     simd.store(marks.entries, place, simd.fraction_of(low, line.steps))
     simd.store(marks.exits, place, simd.fraction_of(high, line.steps))
     return simd.where_below(high, low)
+
+
+_sweep_line = sweep_of_closed_line(_find_chords)

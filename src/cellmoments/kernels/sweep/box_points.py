@@ -34,13 +34,16 @@ class BoxPoints(NamedTuple):
     sides: Array
 
 
-def sort_box_points(points: Array, sides: Array, workers: Workers, weights: Array = NO_WEIGHTS) -> BoxPoints:
+def sort_box_points(
+    points: Array, sides: Array, workers: Workers, weights: Array = NO_WEIGHTS, grid: tuple[int, int] | None = None
+) -> BoxPoints:
     """Sort (n, 3) points of a periodic box, and any signed weights, into strips and bins.
 
     They go first into strips and then into bins, so that neither step writes to more places than the cache holds.
+    `grid` gives the numbers of both, in place of those that suit lines along z.
     """
     width = np.sqrt(_POINTS_PER_SQUARE * sides[0] * sides[1] / len(points))
-    strips, bins = np.clip(sides[:2] / width * [1, _BINS_PER_WIDTH], 1, [MOST_STRIPS, len(points)]).astype(int)
+    strips, bins = grid or np.clip(sides[:2] / width * [1, _BINS_PER_WIDTH], 1, [MOST_STRIPS, len(points)]).astype(int)
     parts = np.array_split(points, min(1 + len(points) // _POINTS_AT_ONCE, _MOST_PARTS))
     sizes = np.array(list(workers.local_map(lambda i: _strip_sizes(parts[i], sides, strips), range(len(parts)))))
     firsts = np.cumsum(sizes.T) - sizes.T.ravel()

@@ -20,7 +20,15 @@ from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.outline import Holes, Outline
 from cellmoments.survey.footprints.raster import Raster
-from cellmoments.survey.footprints.sight_lines import pattern, unbiased_powers
+from cellmoments.survey.footprints.raster_looks import WIDEST, WIDEST_CIRCLE
+from cellmoments.survey.footprints.sight_lines import (
+    Sight,
+    cap_pattern,
+    pattern,
+    sight_of,
+    unbiased_powers,
+    unbiased_powers_of_four,
+)
 from cellmoments.survey.sky import SQUARE_DEGREES
 
 T = TypeVar("T")
@@ -30,10 +38,10 @@ _COVER_PIXELS = 16384  # at least: the cover then hugs a compact footprint to a 
 _COVER_ORDER = 24  # at most
 _AREA_DIRECTIONS = 1 << 20
 _MOST_OVERSAMPLING = 8  # directions drawn in the cover for each that is wanted in the footprint
-_ADMITTING = np.array([pattern(64, 0.5)])  # sight lines through a cell: a masked fraction is good to a few hundredths
-_GLANCING = np.array([pattern(16, 0.5)])  # fewer lines, for a first look
-_GLANCE_ERROR = 0.07  # a masked fraction from those that is this near the limit is looked at again
+_THROUGH_SPHERES = sight_of(pattern)
+_GLANCE_ERROR = 0.07  # a masked fraction from few lines that is this near the limit is looked at again
 _MEASURING = np.array([pattern(16, 0.25), pattern(16, 0.75)])  # their noise averages out over the cells
+_CIRCLES_PER_PATTERN = 4096  # after so many, the sight lines get new distances from the centre
 _BELOW_ONE = 1 - 1e-12  # a cell in a mask may not hold the observer
 _WORKED_OUT = ("_memory", "_open_raster", "_completeness_raster", "_holes")  # attributes that a pickle leaves out
 
@@ -50,6 +58,7 @@ class Footprint(ABC):
     """
 
     is_patchy = False  # whether it has masked parts or a varying completeness, which cells may overlap
+    is_sampled = False  # whether it is known only through randoms, and so with their noise
     inputs: tuple[InputFile, ...] = ()  # the file that it was read from
 
     def __getstate__(self) -> dict[str, object]:
@@ -182,35 +191,60 @@ class Footprint(ABC):
         fits = self.widest_cell(directions, max_masked, 1.0) >= sines
         return fits & (self.masked_fraction(directions, np.minimum(sines, _BELOW_ONE), near=np.inf) <= max_masked)
 
-    def masked_fraction(self, directions: Array, sines: Array, near: float | None = None) -> Array:
+    def masked_fraction(
+        self, directions: Array, sines: Array, near: float | None = None, sight: Sight = _THROUGH_SPHERES
+    ) -> Array:
         """The fraction of each cell's volume that is masked.
 
         With `near`, a fraction that is far from that value comes from fewer sight lines, and is only rough.
         """
         if near is None:
-            return 1 - self._open_raster.means(directions, sines, _ADMITTING, None)[:, 0]
-        masked = 1 - self._open_raster.means(directions, sines, _GLANCING, None)[:, 0]
+            return 1 - self.mean_openness(directions, sines, sight.admitting)[:, 0]
+        masked = 1 - self.mean_openness(directions, sines, sight.glancing)[:, 0]
         doubtful = np.flatnonzero(np.abs(masked - near) < _GLANCE_ERROR)
-        masked[doubtful] = Footprint.masked_fraction(self, directions.take(doubtful, axis=0), sines[doubtful])
+        masked[doubtful] = self.masked_fraction(directions.take(doubtful, axis=0), sines[doubtful], sight=sight)
         return masked
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
-        """The powers 0 to `orders` - 1 of the completeness averaged over each cell, of shape (cells, orders).
+        """The powers 0 to `orders` - 1 of the completeness averaged over each sphere, of shape (cells, orders).
 
         Two independent sets of sight lines measure their own noise, which would otherwise raise the powers.
         Neither is the set that admitted the cell, which would favour cells that look more open than they are.
         """
-        return unbiased_powers(self._completeness_raster.means(directions, sines, _MEASURING, rng), orders)
+        return unbiased_powers(self.mean_completeness(directions, sines, _MEASURING, rng), orders)
+
+    def circle_completeness(
+        self, directions: Array, radius: float, lines: int, orders: int, rng: np.random.Generator
+    ) -> Array:
+        """As `cell_completeness`, for circles of this `radius` in radians, from four sets of so many sight `lines`."""
+        means = np.empty((len(directions), 4))
+        for first in range(0, len(directions), _CIRCLES_PER_PATTERN):
+            rows = slice(first, first + _CIRCLES_PER_PATTERN)
+            patterns = np.array([cap_pattern(lines, phases, radius) for phases in rng.random((4, lines))])
+            sines = np.full(len(means[rows]), np.sin(radius))
+            means[rows] = self.mean_completeness(directions[rows], sines, patterns, rng, WIDEST_CIRCLE)
+        return unbiased_powers_of_four(means, orders)
+
+    def mean_openness(self, directions: Array, sines: Array, patterns: Array) -> Array:
+        """The share of each pattern's sight lines through each cell that is open, as (cell, pattern)."""
+        return self._open_raster.means(directions, sines, patterns, None)
+
+    def mean_completeness(
+        self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None, widest: float = WIDEST
+    ) -> Array:
+        """The mean completeness along each pattern's sight lines through each cell, as in `Raster.means`."""
+        return self._completeness_raster.means(directions, sines, patterns, rng, widest)
 
     def evenness(self, directions: Array) -> Array:
         """A lower bound on the sine of the angle around each direction within which the completeness is constant."""
         sines = self.clearance(directions)
         return np.minimum(sines, self._completeness_raster.clearance(directions)) if self.is_patchy else sines
 
-    def sampled_completeness(self, directions: Array, sines: Array) -> Array | None:
+    def sampled_completeness(self, directions: Array, sines: Array, *, flat: bool = False) -> Array | None:
         """The mean completeness of each cell, from the points that sample the footprint, or None if none do.
 
-        Where such points exist, `completeness` is only a rough map of them.
+        `flat` cells are circles, and the others spheres. Where such points exist, `completeness` is only a rough map of
+        them.
         """
         return None
 

@@ -16,6 +16,7 @@ from cellmoments.kernels import pixels as deep
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
+from cellmoments.survey.footprints.raster_looks import WIDEST
 from cellmoments.survey.sky import frame_axes, rotated
 
 _UNSEEN_BELOW = -1e30  # HEALPix marks an unseen pixel with -1.6375e30
@@ -150,15 +151,22 @@ class HealpixMask(PatchyFootprint):
             return super().clearance(directions)
         return self._unturned.clearance(self._turned(directions))
 
-    def masked_fraction(self, directions: Array, sines: Array, near: float | None = None) -> Array:
+    def evenness(self, directions: Array) -> Array:
         if self.frame == "equatorial":
-            return super().masked_fraction(directions, sines, near)
-        return self._unturned.masked_fraction(self._turned(directions), sines, near)
+            return super().evenness(directions)
+        return self._unturned.evenness(self._turned(directions))
 
-    def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
+    def mean_openness(self, directions: Array, sines: Array, patterns: Array) -> Array:
         if self.frame == "equatorial":
-            return super().cell_completeness(directions, sines, orders, rng)
-        return self._unturned.cell_completeness(self._turned(directions), sines, orders, rng)
+            return super().mean_openness(directions, sines, patterns)
+        return self._unturned.mean_openness(self._turned(directions), sines, patterns)
+
+    def mean_completeness(
+        self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None, widest: float = WIDEST
+    ) -> Array:
+        if self.frame == "equatorial":
+            return super().mean_completeness(directions, sines, patterns, rng, widest)
+        return self._unturned.mean_completeness(self._turned(directions), sines, patterns, rng, widest)
 
     def touches(self, order: int, indices: Array) -> Array:
         return self._values_of(self._open_part, order, indices) != 0

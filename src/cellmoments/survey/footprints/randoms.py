@@ -19,6 +19,7 @@ from cellmoments.survey.footprints.vetoed import CutByVetoes
 _PER_PIXEL = 24  # randoms, at least: a pixel of a third the usual completeness is then rarely empty by chance
 _DEEPEST = 16  # HEALPix order
 _FEWEST_INTERIOR = 4  # pixels
+_ONLY_AN_OUTLINE = "a saved survey keeps only an outline of its randoms; make the survey from them again"
 
 
 class RandomsOutline(CutByVetoes):
@@ -26,6 +27,8 @@ class RandomsOutline(CutByVetoes):
 
     `density` is the randoms' relative density. Pixels outside its `interior` may be part-filled, and count as masked.
     """
+
+    is_sampled = True
 
     def __init__(self, density: HealpixMask, interior: HealpixMask, vetoes: tuple[Footprint, ...]) -> None:
         super().__init__(density, interior, vetoes)
@@ -41,7 +44,12 @@ class RandomsOutline(CutByVetoes):
         return self.density.solid_angles[1], self.density.solid_angles[1]
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
-        raise InputError("a saved survey keeps only an outline of its randoms; make the Survey from them again")
+        raise InputError(_ONLY_AN_OUTLINE)
+
+    def circle_completeness(
+        self, directions: Array, radius: float, lines: int, orders: int, rng: np.random.Generator
+    ) -> Array:
+        raise InputError(_ONLY_AN_OUTLINE)
 
     def as_map(self) -> "RandomsMap":
         """The outline as a completeness map. Each interior pixel is averaged with its interior neighbours.
@@ -67,6 +75,7 @@ class RandomsMap(RandomsOutline):
     """An outline taken as the true completeness. Mocks are drawn and measured in it when the randoms are gone."""
 
     cell_completeness = Footprint.cell_completeness
+    circle_completeness = Footprint.circle_completeness
 
 
 class RandomsFootprint(RandomsOutline):
@@ -94,9 +103,9 @@ class RandomsFootprint(RandomsOutline):
         self._grid = RandomsGrid(directions, shares, counts[inner].mean() / area, self.axes)
         self._noise = float(np.sum(shares**2) / np.sum(shares))
 
-    def sampled_completeness(self, directions: Array, sines: Array) -> Array:
+    def sampled_completeness(self, directions: Array, sines: Array, *, flat: bool = False) -> Array:
         """The mean completeness of each cell, raised by its own shot noise so that its inverse is unbiased."""
-        powers = self._grid.powers(directions, sines, 3)
+        powers = self._grid.powers(directions, sines, 3, flat=flat)
         return 2 * powers[:, 1] - ratio(powers[:, 2], powers[:, 1])
 
     def variance_in(self, solid_angle: float) -> float:
@@ -104,6 +113,11 @@ class RandomsFootprint(RandomsOutline):
 
     def cell_completeness(self, directions: Array, sines: Array, orders: int, rng: np.random.Generator) -> Array:
         return self._grid.powers(directions, sines, orders)
+
+    def circle_completeness(
+        self, directions: Array, radius: float, lines: int, orders: int, rng: np.random.Generator
+    ) -> Array:
+        return self._grid.powers(directions, np.full(len(directions), np.sin(radius)), orders, flat=True)
 
 
 def _map_of(ordered: Array) -> tuple[int, Array, Array]:

@@ -30,6 +30,7 @@ class Windows(NamedTuple):
     last_rows: Array
     first_tiles: Array
     last_tiles: Array
+    are_circles: bool  # which hold each pixel whole or not at all. Spheres hold most of those near their centres.
 
 
 class Work(NamedTuple):
@@ -41,13 +42,14 @@ class Work(NamedTuple):
 
 
 @kernel
-def windows_of(directions: Array, sines: Array, cells: Array, rows: int) -> Windows:
+def windows_of(directions: Array, sines: Array, cells: Array, rows: int, are_circles: bool) -> Windows:
     """The windows of these `cells`, on a level of `rows` rows. A loop of their own lets their angles vectorise."""
     count = len(cells)
+    blur = 0.0 if are_circles else _BLUR
     x, y, z, squares, flats = np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for i, cell in enumerate(cells):
         x[i], y[i], z[i] = directions[cell, 0], directions[cell, 1], directions[cell, 2]
-        squares[i] = sines[cell] ** 2 - _BLUR * (np.pi / rows) ** 2
+        squares[i] = sines[cell] ** 2 - blur * (np.pi / rows) ** 2
     first_rows, last_rows = np.empty(count, np.int32), np.empty(count, np.int32)
     first_tiles, last_tiles = np.empty(count, np.int32), np.empty(count, np.int32)
     for i in range(count):
@@ -62,7 +64,7 @@ def windows_of(directions: Array, sines: Array, cells: Array, rows: int) -> Wind
         first_tiles[i] = np.int32(np.ceil(column - width - 0.5)) >> TILE_BITS
         last_tile = np.int32(np.floor(column + width - 0.5)) >> TILE_BITS
         last_tiles[i] = min(last_tile, first_tiles[i] + 2 * rows // TILE - 1)
-    return Windows(x, y, z, squares, flats, first_rows, last_rows, first_tiles, last_tiles)
+    return Windows(x, y, z, squares, flats, first_rows, last_rows, first_tiles, last_tiles, are_circles)
 
 
 @lean_kernel
@@ -123,6 +125,9 @@ def _row_shares(level: Level, windows: Windows, i: int, row: int, chords_squared
     flats = windows.flats[i] * level.cosines[uint64(row)]
     on_meridian = simd.splat(float32(max(1 - windows.z[i] * level.sines[uint64(row)] - flats, 0.0)))
     versines = simd.multiply_add(chords_squared, simd.splat(float32(flats / 2)), on_meridian)
+    if windows.are_circles:
+        rim = windows.squares[i] / (1 + np.sqrt(1 - windows.squares[i]))  # its versine
+        return simd.unless_negative(simd.splat(float32(1)), simd.splat(float32(rim)) - versines)
     return _volumes_seen(versines, windows.squares[i])
 
 

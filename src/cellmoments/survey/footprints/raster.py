@@ -13,7 +13,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints.raster_layer import PixelValues, clear_sines, drawn_layer, frames_for
-from cellmoments.survey.footprints.raster_looks import Looks, Mixed, look
+from cellmoments.survey.footprints.raster_looks import WIDEST, Looks, Mixed, look
 from cellmoments.survey.footprints.sight_lines import sight_lines
 
 _CELLS_AT_ONCE = 4096
@@ -37,7 +37,9 @@ class Raster:
         """A lower bound on the sine of the angle to the nearest change, or 0 where the value is 0."""
         return clear_sines(self._layer, self._frames, *pixels.face_places(directions))
 
-    def means(self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None) -> Array:
+    def means(
+        self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None, widest: float = WIDEST
+    ) -> Array:
         """The mean over each pattern's sight lines through each cell, of shape (cell, pattern).
 
         `sines` are the cells' radii over their distances. With `rng`, the patterns are turned at random.
@@ -52,7 +54,7 @@ class Raster:
             turns = np.zeros(some.shape) if rng is None else rng.random(some.shape)
             angles = (2 * np.pi * turns).astype(np.float32)
             places = pixels.face_places(directions[rows])
-            cells = Looks(directions[rows], sines[rows], *places, np.cos(angles), np.sin(angles))
+            cells = Looks(directions[rows], sines[rows], *places, np.cos(angles), np.sin(angles), widest)
             if left := look(self._layer, self._frames, cells, patterns.astype(np.float32), some, mixed, work):
                 values = self._exact(pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left]))
                 some += np.bincount(mixed.means[:left], values, some.size).reshape(some.shape) / patterns.shape[2]

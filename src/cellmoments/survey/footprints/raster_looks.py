@@ -18,7 +18,8 @@ from cellmoments.survey.footprints.raster_layer import (
     flat_index,
 )
 
-_WIDEST = 0.07  # radians, times the cosine of the latitude: a face's coordinates bend by 5% across such a cell
+WIDEST = 0.07  # radians, times the cosine of the latitude: a face's coordinates bend by 5% across such a cell
+WIDEST_CIRCLE = 0.02  # the density in wide circles varies so little that their completeness has to be known better
 
 
 class Looks(NamedTuple):
@@ -31,6 +32,7 @@ class Looks(NamedTuple):
     rows: Array
     turn_cosines: Array  # (cell, pattern)
     turn_sines: Array
+    widest: float  # as `WIDEST`: wider cells are not followed across the pixels
 
 
 class Mixed(NamedTuple):
@@ -105,7 +107,8 @@ def _is_flat(cells: Looks, cell: int) -> bool:
     sine = cells.sines[cell]
     z = abs(cells.directions[cell, 2])
     margin = 0.5 - max(abs(cells.columns[cell] - 0.5), abs(cells.rows[cell] - 0.5))
-    return margin > 1.1 * SIDES_PER_RADIAN * sine and abs(z - 2 / 3) > 0.8 * sine and sine**2 < _WIDEST**2 * (1 - z * z)
+    is_narrow = sine**2 < cells.widest**2 * (1 - z * z)
+    return margin > 1.1 * SIDES_PER_RADIAN * sine and abs(z - 2 / 3) > 0.8 * sine and is_narrow
 
 
 @inner

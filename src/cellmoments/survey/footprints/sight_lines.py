@@ -1,12 +1,26 @@
 """Directions to points that fill a cell evenly. The mean of a mask over them is its mean over the cell."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
+
+
+class Sight(NamedTuple):
+    """The patterns of sight lines that admit a cell, each as (1, 3, lines)."""
+
+    admitting: Array  # a masked fraction from these is good to a few hundredths
+    glancing: Array  # fewer lines, for a first look
+
+
+def sight_of(pattern_of: Callable[[int, float], Array]) -> Sight:
+    """The sight through cells that `pattern_of` fills, given the number of lines and a phase."""
+    return Sight(pattern_of(64, 0.5)[None], pattern_of(16, 0.5)[None])
 
 
 @cache
@@ -20,6 +34,18 @@ def pattern(lines: int, phase: float) -> Array:
     spreads, azimuths = np.sqrt(1 - depths**2), steps * np.pi * (3 - np.sqrt(5))
     along = depths * (2 * ((steps * np.sqrt(2) + phase) % 1) - 1)
     return np.array([spreads * np.cos(azimuths), spreads * np.sin(azimuths), along])
+
+
+def cap_pattern(lines: int, phase: float | Array, radius: float) -> Array:
+    """Points that fill a cap of the unit sphere evenly, in the form of `pattern`. `radius` is in radians.
+
+    They are offsets from the cap's centre, over the sine of the radius. Each lies in a ring of its own, the share `phase`
+    of the way through it. With random phases and a random turn, the mean over them is unbiased.
+    """
+    steps = np.arange(lines)
+    versines = 2 * np.sin(radius / 2) ** 2 * (steps + phase) / lines
+    spreads, azimuths = np.sqrt(versines * (2 - versines)), steps * np.pi * (3 - np.sqrt(5))
+    return np.array([spreads * np.cos(azimuths), spreads * np.sin(azimuths), -versines]) / np.sin(radius)
 
 
 @kernel
@@ -61,4 +87,26 @@ def unbiased_powers(means: Array, orders: int) -> Array:
         for k in range(orders):
             powers[i, k] = power.real
             power *= factor
+    return powers
+
+
+@kernel
+def unbiased_powers_of_four(means: Array, orders: int) -> Array:
+    """(cell, k): the powers of a value of which `means` has four independent estimates, free of their noise.
+
+    Up to k = 4 they are the mean products of k different estimates, which are unbiased for any noise. The small
+    cumulants of a dense catalog need that. The higher ones follow with no further cumulants.
+    """
+    powers = np.empty((len(means), orders))
+    for i in range(len(means)):
+        mean = (means[i, 0] + means[i, 1] + means[i, 2] + means[i, 3]) / 4
+        a, b, c, d = means[i, 0] - mean, means[i, 1] - mean, means[i, 2] - mean, means[i, 3] - mean
+        second = (a * b + c * d + (a + b) * (c + d)) / 6
+        third = (a * b * (c + d) + c * d * (a + b)) / 4
+        fourth = a * b * c * d - 3 * second**2
+        power, one_back, two_back, three_back = 1.0, 0.0, 0.0, 0.0
+        for k in range(orders):
+            powers[i, k] = power
+            earlier = k * (second * one_back + (k - 1) / 2 * (third * two_back + (k - 2) / 3 * fourth * three_back))
+            power, one_back, two_back, three_back = mean * power + earlier, power, one_back, two_back
     return powers

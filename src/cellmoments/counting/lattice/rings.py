@@ -1,0 +1,96 @@
+"""The lattice of circles on the sky: rings of constant latitude, on axes that put the footprint on the equator."""
+
+from functools import partial
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.counting.circle_cells import CircleCells
+from cellmoments.counting.galaxies import Galaxies
+from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.arc_tally import ArcTally
+from cellmoments.counting.lattice.arcs import Rings
+from cellmoments.counting.lattice.batches import batches
+from cellmoments.counting.lattice.pieces import Cutter
+from cellmoments.counting.lattice.windows import MOST_ROWS, latitudes_of, windows_of
+from cellmoments.counting.tally import Tally
+from cellmoments.counting.zone import Run, Unit, Zone, divided
+from cellmoments.kernels.sweep.rings import sweep_rings
+from cellmoments.survey.sky import rotated
+
+_STRETCH = 1.2  # as in `spacing.spacing_for_cells`
+_STRETCH_POWER = 0.35
+_FEWEST_BANDS = 32  # that hold circles: they are the sampling error's degrees of freedom
+_MOST_TEETH = 16
+_CONVERGENCE = 1.3  # circles are needed as the error to minus this power
+_FIRST_OVERLAP = 6.0, 200.0  # the range of the circles that hold a point, in a first try at a precision
+_PIECES_AT_ONCE = 1 << 15
+_CELLS_AT_ONCE = 1 << 21
+# In the units of `spacing.LINE_COST`.
+_CELL_COST = 10.0
+_LOOK_COST = 400.0
+
+
+class RingLattice(Zone):
+    """A zone of rings through the windows of a footprint."""
+
+    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CircleCells) -> None:
+        super().__init__(run, shells)
+        self._space = space
+        self._footprint = footprint = space.region.footprint
+        self._radius = space.circles.radius
+        self._points = galaxies.rings(footprint, latitudes_of(footprint))
+        self._weights = galaxies.swept_weights
+        self._area = footprint.cover.solid_angle * space.admitted_share(shells)  # that is open to centres
+        windows = footprint.remembered(windows_of, MOST_ROWS)
+        admitted = np.arcsin(rotated(space.scouting.directions, footprint.axes)[:, 2].clip(-1, 1))
+        self._height = min(np.ptp(admitted), len(np.unique(windows.south)) * windows.height)
+        self._cells = 0.0
+
+    def use_cells(self, cells: float) -> None:
+        self._cells = cells
+
+    def start(self, precision: float, cap: int) -> None:
+        """The denser the catalog, the less its cumulants scatter, and the more circles it takes to do them justice."""
+        overlap = np.clip(_FIRST_OVERLAP[0] * np.sqrt(self._space.mean_galaxies[0]), *_FIRST_OVERLAP)
+        self._cells = min(max(overlap * self._area / (np.pi * self._radius**2), spacing.FIRST_CELLS), cap)
+
+    def tighten(self, factors: Array, aim: float, cap: int) -> bool:
+        before = self._cells
+        self._cells = min(before * np.clip(factors.max() ** _CONVERGENCE, *spacing.GROWTH), cap)
+        return self._cells > before
+
+    def units(self, attempt: int) -> tuple[list[Unit], int]:
+        even = np.sqrt(self._area / self._cells)
+        apart = even * max(_STRETCH * (self._radius / even) ** _STRETCH_POWER, 1)
+        apart = min(apart, self._height / (2 * _FEWEST_BANDS))
+        step = even**2 / apart
+        teeth = int(np.clip(self._height / (2 * _FEWEST_BANDS * apart), 1, _MOST_TEETH))
+        rings = Rings(self._footprint, apart, step, teeth, self.run.rng(spacing.STREAM, attempt))
+        cutter = Cutter(self._space, step)
+        chords = 2 * self._radius * step * len(self._points.fixed.x) / self._footprint.solid_angles[0]  # of a circle
+        cost = rings.cells_in_ring * (_CELL_COST + spacing.CHORD_COST * chords + _LOOK_COST / cutter.usual_length)
+        at_once = min(_PIECES_AT_ONCE * cutter.usual_length, _CELLS_AT_ONCE) / rings.cells_in_ring
+        parts = divided(rings.count, max(int(at_once), 1), int(spacing.UNIT_COST / cost))
+        shares = np.rint(np.array([part.start for part in parts] + [rings.count]) * rings.cells_in_ring).astype(int)
+        units: list[Unit] = [
+            partial(self._unit, attempt, rings, cutter, *each) for each in zip(parts, np.diff(shares).tolist())
+        ]
+        return units, int(shares[-1])
+
+    def _unit(self, attempt: int, rings: Rings, cutter: Cutter, part: range, thrown: int) -> Tally:
+        rng = self.run.rng(spacing.STREAM, attempt, part.start)
+        sweep = partial(sweep_rings, self._points, self._radius)
+        tally = ArcTally(self.run.shape, self._space)
+        for first in part:
+            arcs = rings.arcs(first, min(first + part.step, part.stop), rng)
+            pieces = cutter.admitted(arcs)
+            has_pieces = np.bincount(pieces.arcs, minlength=len(arcs.phases)) > 0
+            if not has_pieces.any():
+                continue
+            arcs = arcs.only(has_pieces)
+            admitted = tally.add_expected(arcs, pieces._replace(arcs=(np.cumsum(has_pieces) - 1)[pieces.arcs]), rng)
+            for batch in batches(sweep, arcs.places, arcs.phases, int(arcs.sizes.max()), self._weights):
+                self.run.workers.stop_if_asked()
+                tally.add_runs(admitted, batch)
+        return tally.finished(thrown)

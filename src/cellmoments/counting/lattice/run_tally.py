@@ -1,0 +1,200 @@
+"""Adds up the runs of swept lines into the same `Tally` that single cells give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner
+from cellmoments.base.limits import MAX_WEIGHTED_ORDER
+from cellmoments.counting.bins import BINS
+from cellmoments.counting.cell_table import factorials_up_to
+from cellmoments.counting.frequencies import COUNT_BITS, Entries
+from cellmoments.counting.lattice.batches import Batch
+from cellmoments.counting.lattice.cache import Cache, empty_cache, entries_of, slot_for
+from cellmoments.counting.lattice.volumes import Admitted
+from cellmoments.counting.products import Products, Shape, Table
+from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
+from cellmoments.counting.tally import Tally, class_rows
+from cellmoments.kernels.sweep.runs import Runs
+from cellmoments.kernels.sweep.weighing import Weighing
+from cellmoments.kernels.vectors import doubles, simd
+
+
+class RunSums(NamedTuple):
+    """What the runs are added to."""
+
+    table: Table
+    within: Array  # as in `Layout`
+    bin_starts: Array
+    cache: Cache
+    evicted: Entries
+    classes: int  # of one reading
+    level_bits: int
+    factorials: Array
+    scratch: Array
+
+
+class Stretch(NamedTuple):
+    """The cells of one piece of a line, which share their class and their subpatch."""
+
+    run: np.uint64  # the run that holds the first cell
+    cell: int
+    stop: int  # the cell after the last
+    area: float
+    own_class: int
+    row: int  # of the table, for its subpatch
+    noise_row: int
+    sign: float
+
+
+class RunTally:
+    """The sums of one unit of work. `levels` are given with galaxy weights."""
+
+    def __init__(self, shape: Shape, within: Array, bin_starts: Array, levels: Levels | None) -> None:
+        self._shape = shape
+        self._within = within
+        self._bin_starts = bin_starts
+        self._levels = levels
+        self._tuples = Products(shape, binned=True)
+        self._expected = Products(shape)
+        self._entries: list[Entries] = []
+        self._cache = empty_cache(shape.readings)
+        self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
+        self._terms = np.empty(shape.orders)
+
+    def _sums_for(self, batch: Batch, stretches: int) -> RunSums:
+        """What the runs of a batch are added to, with room for all that so many stretches can evict."""
+        room = self._shape.readings * (batch.runs.offsets[batch.last - batch.first] + stretches)
+        return RunSums(
+            table=self._tuples.table,
+            within=self._within,
+            bin_starts=self._bin_starts,
+            cache=self._cache,
+            evicted=Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)),
+            classes=self._shape.classes,
+            level_bits=0 if self._levels is None else self._levels.bits,
+            factorials=factorials_up_to(batch.highest_count if self._levels is None else 0),
+            scratch=self._terms,
+        )
+
+    def _keep_evicted(self, sums: RunSums, evicted: int) -> None:
+        if evicted:
+            self._entries.append(Entries(*(column[:evicted].copy() for column in sums.evicted)))
+
+    def finished(self, thrown: int) -> Tally:
+        """Closes the sums of a unit of work that placed `thrown` cells."""
+        self._entries.append(entries_of(self._cache))
+        expected = self._expected.rows()
+        tuples = self._tuples.rows(expected.places)
+        tuples.sums[:, 0] = expected.sums[:, 0]
+        if self._levels is not None:  # the product u (2u) ... (ku) restores the unit and supplies k!
+            orders = np.arange(1, self._shape.orders)
+            tuples.sums[:, orders] *= np.cumprod(orders * self._levels.unit)
+        return Tally(tuples, expected, [*self._entries, self._empty_cells()], class_rows(self._admitted.sums), thrown)
+
+    def _empty_cells(self) -> Entries:
+        """The entries of the value 0. Such cells are passed over, so they are what the others leave of each class."""
+        cells = np.tile(self._admitted.cells, self._shape.readings)
+        volumes = np.tile(self._admitted.sums[:, 0], self._shape.readings)
+        for entries in self._entries:
+            np.subtract.at(cells, entries.keys >> COUNT_BITS, entries.cells)
+            np.subtract.at(volumes, entries.keys >> COUNT_BITS, entries.volumes)
+        classes = np.flatnonzero(cells)
+        return Entries(classes << COUNT_BITS, cells[classes], volumes[classes])
+
+
+@inner
+def add_stretch(
+    sums: RunSums, runs: Runs, weighing: Weighing | None, stretch: Stretch, kept: int
+) -> tuple[np.uint64, int]:
+    """Adds the runs of a stretch. Returns its last run, and the number of evicted entries, which was `kept`."""
+    if weighing is None:
+        return _add_counted(sums, runs, stretch, kept)
+    else:  # noqa: RET505 - numba drops a branch for None only if it is written out
+        return _add_weighed(sums, runs, weighing, stretch, kept)
+
+
+@inner
+def _add_counted(sums: RunSums, runs: Runs, stretch: Stretch, kept: int) -> tuple[np.uint64, int]:
+    """Adds the runs of a stretch without galaxy weights. Returns its last run, and the number of evicted entries.
+
+    It is kept apart from `_add_weighed` for speed.
+    """
+    run = stretch.run
+    cell = stretch.cell
+    cache = sums.cache
+    total = doubles.zeros_16()
+    binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
+    count = int(runs.counts[run])
+    before = sums.within[uint64(cell)]
+    while True:  # the next run is read before this one is written: see `kernels.sweep.runs.mark`
+        following, next_count = int(runs.starts[run + uint64(1)]), int(runs.counts[run + uint64(1)])
+        end = min(following, stretch.stop)
+        after = sums.within[uint64(end)]
+        volume = (after - before) * stretch.area
+        if count < len(sums.factorials):
+            terms = doubles.load_16(sums.factorials, count * simd.LANES)
+        else:
+            terms = _falling_factorials(count, sums.scratch)
+        total = total + terms * volume
+        slot, kept = slot_for(cache, 0, stretch.own_class, count, sums.bin_starts, sums.evicted, kept)
+        binned[cache.bins[slot]] += volume
+        cache.cells[slot] += end - cell
+        cache.volumes[slot] += volume
+        cell, count, before = end, next_count, after
+        if cell == stretch.stop:
+            break
+        run += uint64(1)
+    add_orders(sums.table, stretch.row, total, 1.0)
+    add_orders(sums.table, stretch.noise_row, total, stretch.sign)
+    return run, kept
+
+
+@inner
+def _add_weighed(sums: RunSums, runs: Runs, weighing: Weighing, stretch: Stretch, kept: int) -> tuple[np.uint64, int]:
+    """Adds the runs of a stretch with galaxy weights. Returns its last run, and the number of evicted entries."""
+    run = stretch.run
+    cell = stretch.cell
+    cache = sums.cache
+    total = doubles.zeros_8()
+    binned = sums.table.sums[uint64(stretch.row), sums.table.orders :]
+    before = sums.within[uint64(cell)]
+    while True:
+        end = min(int(runs.starts[run + uint64(1)]), stretch.stop)
+        after = sums.within[uint64(end)]
+        volume = (after - before) * stretch.area
+        total = total + doubles.load_8(weighing.products, int(run) * MAX_WEIGHTED_ORDER) * volume
+        level = level_of(weighing.products[run, 0], sums.level_bits)
+        values = np.int64(weighing.drawn[run]), level, np.int64(runs.counts[run])
+        for reading in range(WEIGHTED_READINGS):
+            own_class = reading * sums.classes + stretch.own_class
+            slot, kept = slot_for(cache, reading, own_class, values[reading], sums.bin_starts, sums.evicted, kept)
+            cache.cells[slot] += end - cell
+            cache.volumes[slot] += volume
+            if reading < BINNED_READINGS:
+                binned[uint64(reading * BINS + cache.bins[slot])] += volume
+        cell, before = end, after
+        if cell == stretch.stop:
+            break
+        run += uint64(1)
+    add_orders(sums.table, stretch.row, total, 1.0)
+    add_orders(sums.table, stretch.noise_row, total, stretch.sign)
+    return run, kept
+
+
+@inner
+def _falling_factorials(count: int, scratch: Array) -> doubles.Doubles:
+    """(N)_1 to (N)_16 of a count that is too high for the table."""
+    product = 1.0
+    for k in range(simd.LANES):
+        product *= count - k
+        scratch[k] = product
+    return doubles.load_16(scratch, 0)
+
+
+@inner
+def add_orders(table: Table, row: int, terms: doubles.Doubles, factor: float) -> None:
+    """Adds the terms of orders 1, 2, ... to a row of the table."""
+    doubles.add_to(table.sums, row * table.sums.shape[1] + 1, terms, factor)

@@ -1,0 +1,72 @@
+"""Rectangles of longitude and latitude that together contain a footprint, on its own axes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.kernels import pixels
+from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.sky import angles, rotated
+
+MOST_ROWS = 512
+_COLUMNS = 1024
+
+
+class Windows(NamedTuple):
+    """The unbroken ranges of longitude that a footprint reaches, in each of some equal rows of latitude."""
+
+    south: Array  # radians
+    west: Array  # turns, from 0 to 1
+    east: Array
+    height: float  # of a row
+
+
+class _Reach(NamedTuple):
+    """The bounds of each pixel of the cover, as in `Windows`."""
+
+    south: Array
+    north: Array
+    west: Array
+    east: Array
+
+
+def latitudes_of(footprint: Footprint) -> tuple[float, float]:
+    """The lowest and the highest latitude of the footprint's cover, in radians."""
+    reach = footprint.remembered(_reach_of)
+    return float(reach.south.min()), float(reach.north.max())
+
+
+def windows_of(footprint: Footprint, rows: int) -> Windows:
+    """The windows of so many rows between the footprint's latitudes."""
+    reach = footprint.remembered(_reach_of)
+    south, north = latitudes_of(footprint)
+    west, east = reach.west.min(), reach.east.max()
+    height, width = (north - south) / rows, (east - west) / _COLUMNS
+    low, high = _steps(reach.south - south, reach.north - south, height, rows)
+    left, right = _steps(reach.west - west, reach.east - west, width, _COLUMNS)
+    corners = np.zeros((rows + 1, _COLUMNS + 1), np.int32)
+    for row, column, sign in ((low, left, 1), (low, right, -1), (high, left, -1), (high, right, 1)):
+        np.add.at(corners, (row, column), np.int32(sign))
+    is_reached = corners.cumsum(axis=0).cumsum(axis=1)[:-1] > 0
+    row, ends = np.nonzero(np.diff(is_reached, axis=1, prepend=False))
+    return Windows(south + row[::2] * height, west + ends[::2] * width, west + ends[1::2] * width, height)
+
+
+def _steps(lows: Array, highs: Array, step: float, count: int) -> tuple[Array, Array]:
+    """The first of `count` steps that each range reaches, and the one after its last."""
+    return np.clip(lows // step, 0, count - 1).astype(int), np.clip(highs // step + 1, 1, count).astype(int)
+
+
+def _reach_of(footprint: Footprint) -> _Reach:
+    """A pixel that reaches across longitude 0 is listed on both sides of it."""
+    cover = footprint.cover
+    longitudes, latitudes = angles(rotated(pixels.pixel_centres(cover.order, cover.pixels), footprint.axes))
+    latitudes = np.radians(latitudes)
+    radius = pixels.pixel_radius(cover.order)
+    sines = np.sin(radius) / np.cos(latitudes)
+    halves = np.where(sines < 1, np.arcsin(np.minimum(sines, 1)) / (2 * np.pi), 0.5)
+    west, east = (np.add.outer([-1, 0, 1], longitudes / 360 + side * halves).ravel() for side in (-1, 1))
+    kept = (east > 0) & (west < 1)
+    south, north = (np.clip(np.tile(latitudes, 3)[kept] + side * radius, -np.pi / 2, np.pi / 2) for side in (-1, 1))
+    return _Reach(south, north, np.maximum(west[kept], 0), np.minimum(east[kept], 1))
