@@ -50,7 +50,7 @@ class AngularProcess(Populations):
     --------
     >>> process = cm.AngularProcess([0.05, 0.5], [20, 1], fractions=[0.3, 0.2])
     >>> process
-    2 populations of round clusters
+    2 populations of round clusters up to 0.5 deg
     >>> catalog = cm.mock(cm.AngularSurvey(cm.SkyBox(0, 10, -5, 5), density=100), process, seed=1)
     >>> catalog.z is None
     True
@@ -59,7 +59,7 @@ class AngularProcess(Populations):
     """
 
     cell = CIRCLE
-    _limit = 1e15
+    _limit = 1e30
 
     def __init__(
         self,
@@ -78,7 +78,8 @@ class AngularProcess(Populations):
             checked_number(size, "a cluster's size in degrees", *CIRCLE.radius_range)
 
     def __repr__(self) -> str:
-        return self._described("round")
+        sizes = f" up to {self.sizes.max():.3g} deg" if len(self.sizes) else ""
+        return self._described("round") + sizes
 
     def moments(self, radius: float, kmax: int = 4) -> Array:
         """The exact moments ⟨ρ^k⟩ of the density in a circle, in units of the mean density.

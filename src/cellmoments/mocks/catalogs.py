@@ -10,10 +10,10 @@ from cellmoments.base.checks import checked_seed
 from cellmoments.base.machine import require_memory
 from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.cluster_process import ClusterProcess
-from cellmoments.mocks.clusters import cluster_galaxies
+from cellmoments.mocks.clusters import ClusterMocks
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.mocks.haloes import HaloMocks
-from cellmoments.mocks.processes import checked_process
+from cellmoments.mocks.processes import Process, checked_process
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.catalog import Catalog
@@ -84,13 +84,14 @@ def mock(
     require_memory(size, "this mock", f"lower its density or {survey.cell.volume_name}")
     seed = checked_seed(seed)
     rng = np.random.default_rng(seed)
-    if isinstance(process, HaloProcess):
-        batches = HaloMocks(survey, process).galaxies(rng)
-    else:
-        batches = cluster_galaxies(survey, process, rng)
-    catalog = _catalog_of(survey, batches, rng)
+    catalog = _catalog_of(survey, mocks_of(survey, process).galaxies(rng), rng)
     catalog.source = f"mock: {process}, seed {seed}"
     return catalog
+
+
+def mocks_of(region: Region, process: Process) -> HaloMocks | ClusterMocks:
+    """What draws the galaxies of a process that suits the region."""
+    return HaloMocks(region, process) if isinstance(process, HaloProcess) else ClusterMocks(region, process)
 
 
 @singledispatch

@@ -1,6 +1,7 @@
-"""The galaxies of a cluster process, in a box or seen through a survey's footprint and selection function."""
+"""The galaxies of a cluster process, in a box or seen through a footprint and any selection function."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
@@ -17,6 +18,18 @@ from cellmoments.survey.footprints.healpix import MAX_COMPLETENESS
 from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
+
+
+@dataclass(frozen=True)
+class ClusterMocks:
+    """Draws mocks of one region and one cluster process, as `HaloMocks` does those of haloes."""
+
+    region: Region
+    process: Populations
+    memory: float = 0.0  # they need none beside that of their galaxies
+
+    def galaxies(self, rng: np.random.Generator) -> Iterator[Array]:
+        return cluster_galaxies(self.region, self.process, rng)
 
 
 @singledispatch

@@ -7,7 +7,7 @@ from helpers import FORMATS, csv_columns
 from scipy import stats
 
 import cellmoments as cm
-from cellmoments.jobs.ensemble.sources import HaloResults
+from cellmoments.jobs.ensemble.sources import DrawnResults
 from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.statistics.errors.intervals import Outcomes
 
@@ -165,7 +165,7 @@ def test_halo_mocks_do_not_depend_on_the_threads(results):
 
 def test_mocks_reach_the_catalogs_precision():
     counts = cm.measure(cm.mock(BOX, HALOES, seed=1), BOX, 5, precision=0.002, seed=1)
-    mock = cm.moments(HaloResults(counts, HALOES, 1, seed=2)[0])
+    mock = cm.moments(DrawnResults(counts, HALOES, 1, seed=2)[0])
     assert 0.0002 < np.max(mock["sampling_error"] / mock["moment"]) <= 0.002
 
 
@@ -185,7 +185,7 @@ def test_tuning_finds_the_clustering_of_a_biased_sample():
 @pytest.mark.parametrize("name", ["v1-randoms", "v1-vetoed", "v2-randoms"])
 def test_mocks_are_measured_like_a_saved_result(name):
     counts = cm.read_counts(FORMATS / f"{name}.h5")
-    mock = HaloResults(counts, HALOES, 1, seed=1)[0]
+    mock = DrawnResults(counts, HALOES, 1, seed=1)[0]
     assert (mock.density_source, mock.settings) == (counts.density_source, counts.settings)
     assert (len(mock.subpatch_centres), mock.census is None) == (len(counts.subpatch_centres), counts.census is None)
     assert mock.weight_dilution == pytest.approx(counts.weight_dilution, rel=0.05)

@@ -14,7 +14,7 @@ import pytest
 import cellmoments as cm
 from cellmoments.jobs import run_folder
 from cellmoments.jobs.ensemble import making
-from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults
+from cellmoments.jobs.ensemble.sources import DrawnResults, GivenResults
 
 BOX = cm.PeriodicBox(40, density=0.01)
 HALOES = cm.HaloProcess(mesh_spacing=10)
@@ -22,10 +22,10 @@ KILLED_AT_MOCK_6 = """
 import os, signal
 from cellmoments.cli.main import main
 from cellmoments.jobs.ensemble import making
-from cellmoments.jobs.ensemble.sources import HaloResults
+from cellmoments.jobs.ensemble.sources import DrawnResults
 making.FEWEST_MOCKS = 10
-draw = HaloResults.__getitem__
-HaloResults.__getitem__ = lambda self, i: os.kill(os.getpid(), signal.SIGKILL) if i == 6 else draw(self, i)
+draw = DrawnResults.__getitem__
+DrawnResults.__getitem__ = lambda self, i: os.kill(os.getpid(), signal.SIGKILL) if i == 6 else draw(self, i)
 main()
 """
 
@@ -83,7 +83,7 @@ def test_the_command_goes_on_after_a_real_kill_and_damage(small, run, monkeypatc
     flipped.write_bytes(flipped.read_bytes()[:-1] + b"?")
     swapped.write_bytes(whole.read_bytes())
     Path(f"mocks.h5.resume/.0123abcd.{whole.name}").write_bytes(b"half")
-    asked = watched(monkeypatch, HaloResults)
+    asked = watched(monkeypatch, DrawnResults)
     assert run(words, "mocks.h5 --resume --threads 3")[2].startswith("resuming: 6 of 10 mocks are done")
     assert len(asked) == 4 + 3
     assert sorted(path.name for path in Path().iterdir()) == ["mocks.h5", "run.h5"]
@@ -94,7 +94,7 @@ def test_the_command_goes_on_after_a_real_kill_and_damage(small, run, monkeypatc
 def test_a_slow_mock_holds_up_no_other_and_the_tuning_is_kept(small, tmp_path, monkeypatch):
     tunings = []
     monkeypatch.setattr(making, "tuned_process", lambda *_: tunings.append(1) or replace(HALOES, sigma8=0.7))
-    real, seventh_is_begun = HaloResults.__getitem__, threading.Event()
+    real, seventh_is_begun = DrawnResults.__getitem__, threading.Event()
 
     def fetch(self, number):
         if number == 7:
@@ -106,9 +106,9 @@ def test_a_slow_mock_holds_up_no_other_and_the_tuning_is_kept(small, tmp_path, m
 
     options = {"mocks": 10, "kmax": 2, "resume": tmp_path / "kept"}
     with monkeypatch.context() as patch, pytest.raises(cm.InputError, match="killed"):
-        patch.setattr(HaloResults, "__getitem__", fetch)
+        patch.setattr(DrawnResults, "__getitem__", fetch)
         cm.ensemble(small, **options, threads=2)
-    asked = watched(monkeypatch, HaloResults)
+    asked = watched(monkeypatch, DrawnResults)
     assert "sigma8 = 0.7" in cm.ensemble(small, **options, threads=1).origin
     assert asked == [0, *range(7, 10)]
     assert len(tunings) == 1
@@ -117,7 +117,7 @@ def test_a_slow_mock_holds_up_no_other_and_the_tuning_is_kept(small, tmp_path, m
 def test_any_change_is_refused(small, tmp_path, monkeypatch):
     same = {"counts": small, "mocks": 40, "process": HALOES, "seed": 1, "kmax": 2, "resume": tmp_path / "kept"}
     same |= {"weighting": lambda distances: 1.0, "model": cm.PowerLaw(), "threads": 1}
-    watched(monkeypatch, HaloResults, failing=0)
+    watched(monkeypatch, DrawnResults, failing=0)
     with pytest.raises(cm.InputError, match="killed"):
         cm.ensemble(**same)
     changes = {

@@ -18,9 +18,9 @@ from cellmoments.cli.settings import settings_of
 @click.argument("more", nargs=-1)
 @option("--out FILE", "The HDF5 ensemble.", required=True)
 @options.overwrite
-@option("--mocks N", f"How many halo mocks to make.  [default: {choices.DEFAULT_MOCKS}]", type=int)
+@option("--mocks N", f"How many mocks to make.  [default: {choices.DEFAULT_MOCKS}]", type=int)
 @option(
-    "--results FILE...", "The result files of your own mocks, or their folder, in place of halo mocks.", multiple=True
+    "--results FILE...", "The result files of your own mocks, or their folder, in place of made ones.", multiple=True
 )
 @list_option
 @options.haloes
@@ -36,7 +36,8 @@ def ensemble(context: click.Context, /, **_: object) -> None:
     RESULT is the file that the measure command wrote for the catalog. MORE are the files that follow the first one
     after --results.
 
-    The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given.
+    The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given. For circles on the sky
+    the mocks are clusters, tuned to the measured w-bar.
     """
     from cellmoments.cli import models
     from cellmoments.io.saved.listing import result_files

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @options.overwrite
 @option(
     "--process",
-    "Clusters with exact moments, no clustering, or haloes in CDM structure.",
+    "Clusters with exact moments, no clustering, or haloes in CDM structure (not with --angular).",
     type=choices.PROCESSES,
     default="clustered",
 )
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 @click.pass_context
 def mock(context: click.Context, /, **_: object) -> None:
     """Make a mock catalog in a survey, on the sky or in a periodic box."""
+    from cellmoments.base.cell_shapes import CIRCLE, SPHERE
     from cellmoments.base.tables import Columns
     from cellmoments.cli import models, surveys
     from cellmoments.io.catalogs.writing import table_format, write_catalog
@@ -47,20 +48,20 @@ def mock(context: click.Context, /, **_: object) -> None:
     settings = settings_of(context)
     table_format(settings.out)  # refuses an unknown ending before the work
     check_writable(settings.out, settings.overwrite)
+    cell = CIRCLE if settings.angular else SPHERE
+    process = checked_process(models.haloes_from(settings) or settings.process, cell)
     if settings.process != "haloes" and (flags := settings.given(*models.HALO_OPTIONS)):
         raise InputError(f"{listed(flags)} belongs to halo mocks; add --process haloes, or leave it out")
     if settings.process == "haloes" and settings.radii and is_flagged(context, "radii"):
         raise InputError("the moments of halo mocks are not known exactly; leave out --radii")
-    survey = surveys.survey_from(settings)
-    process = checked_process(models.haloes_from(settings) or settings.process, survey.cell)
     exact = []
     if isinstance(process, Populations):
         exact = [row for radius in settings.radii or () for row in _exact_rows(process, radius, settings.kmax)]
-    catalog = cm.mock(survey, process, seed=settings.seed)
+    catalog = cm.mock(surveys.survey_from(settings), process, seed=settings.seed)
     write_catalog(catalog, settings.out, overwrite=settings.overwrite)
     say(f"saved: {settings.out}, {len(catalog):,} galaxies ({catalog.source})", err=bool(exact))
     if exact:
-        print_table(Columns.of_rows(exact, cell=survey.cell).to_table(), settings.format)
+        print_table(Columns.of_rows(exact, cell=cell).to_table(), settings.format)
 
 
 def _exact_rows(process: "Populations", radius: float, kmax: int) -> Iterator["Row"]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.checks import checked_integer, checked_seed
 from cellmoments.base.choices import DEFAULT_MOCKS
 from cellmoments.base.messages import InputError
@@ -18,15 +19,19 @@ from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
 from cellmoments.jobs.ensemble.resuming import KeptMocks
-from cellmoments.jobs.ensemble.sources import GivenResults, HaloResults, mesh_spacing_for
+from cellmoments.jobs.ensemble.sky_tuning import tuned_on_sky
+from cellmoments.jobs.ensemble.sources import DrawnResults, GivenResults, OwnProcess, mesh_spacing_for
 from cellmoments.jobs.ensemble.tuning import tuned_process
+from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
+from cellmoments.mocks.processes import checked_process
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
 from cellmoments.statistics.moments.estimates import as_arrays
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
 from cellmoments.statistics.moments.summation import Summation
+from cellmoments.survey.region import Region
 from cellmoments.theory.models import ClusteringModel
 
 
@@ -35,7 +40,7 @@ def ensemble(
     mocks: int | None = None,
     *,
     results: Iterable[Counts | PathLike] | PathLike | None = None,
-    process: HaloProcess | None = None,
+    process: HaloProcess | AngularProcess | None = None,
     seed: int | None = None,
     kmax: int = 4,
     weighting: Weighting = "optimal",
@@ -48,22 +53,23 @@ def ensemble(
 ) -> Ensemble:
     """Measure and sum many mocks as a catalog was, for intervals on its statistics.
 
-    By default the mocks are halo mocks in the catalog's survey, tuned to its ξ̄. Give the result to `moments`,
-    `distribution` or `density_pdf`. It is the same for any number of threads and MPI ranks.
+    By default the mocks are halo mocks in the catalog's survey, tuned to its ξ̄. On the sky they are those of an
+    `AngularProcess`, tuned to its w̄. Give the result to `moments`, `distribution` or `density_pdf`. It is the same
+    for any number of threads and MPI ranks.
 
     Parameters
     ----------
     counts : Counts
         The catalog's counts. The mocks get their survey, radii and settings.
     mocks : int, optional
-        The number of halo mocks: at least 40, and by default 200.
+        The number of mocks to draw: at least 40, and by default 200.
     results : iterable of Counts, str or os.PathLike, or a folder, optional
         Your own mocks instead, as counts or as the paths of result files: at least 40, each measured with the
         catalog's options. A folder stands for its .h5 files. `mocks`, `process` and `seed` must then be left out.
-    process : HaloProcess, optional
-        The halo model of the mocks. Giving it turns the tuning off.
+    process : HaloProcess or AngularProcess, optional
+        The halo model of the mocks, or on the sky their clusters. Giving it turns the tuning off.
     seed : int, optional
-        The seed of the halo mocks. Without it one is drawn, and recorded in the result.
+        The seed of the mocks. Without it one is drawn, and recorded in the result.
     kmax : int, default 4
         The highest order, which is raised to 2 if it is 1. `moments` must get the same, or a lower one.
     weighting : {"optimal", "approximate", "uniform"} or callable, default "optimal"
@@ -119,6 +125,7 @@ def ensemble(
             recipe = checked_recipe(counts, kmax, weighting, model, form)
             recipe = replace(recipe, kmax=max(recipe.kmax, 2))  # ξ̄ says how like the catalog the mocks are
             given = None if results is None else GivenResults(counts, results, recipe.kmax)
+            process = _checked_process(process, counts.survey)
             number = _checked_number_of_mocks(mocks, given, process, seed)
             own_seed = checked_seed(seed)
             summation = Summation(counts, recipe, workers)
@@ -131,14 +138,13 @@ def ensemble(
                 kept.require_in_reach()
             if done := min(workers.from_root(kept.count), number):
                 bar.say(f"resuming: {done:,} of {number:,} mocks are done")
-        source: GivenResults | HaloResults
+        source: GivenResults | DrawnResults
         if given is None:
             if process is None:
-                untuned = HaloProcess(mesh_spacing=mesh_spacing_for(counts.survey))
-                tune = partial(tuned_process, counts.radii, values[:, 1], errors[:, 1], untuned, seed)
+                tune = partial(_tuned, counts, values[:, 1], errors[:, 1], seed)
                 process = workers.from_root(partial(kept.tuning, tune) if kept else tune)
             with failing_together(workers.comm):
-                source = HaloResults(counts, process, number, seed)
+                source = DrawnResults(counts, process, number, seed)
             bar.begin("measuring mocks", number)
         else:
             source = given
@@ -182,9 +188,26 @@ def ensemble(
     )
 
 
+def _checked_process(process: object, survey: Region) -> OwnProcess | None:
+    """The process, if it is of the kind from which this survey's ensembles are drawn."""
+    if isinstance(process, HaloProcess):
+        checked_process(process, survey.cell)
+    kind = HaloProcess if survey.cell is SPHERE else AngularProcess
+    if process is None or isinstance(process, kind):
+        return process
+    wanted = "a HaloProcess" if kind is HaloProcess else "an AngularProcess"
+    raise InputError(f"process is {process!r}; give {wanted}, or measure other mocks and give them as results")
+
+
+def _tuned(counts: Counts, xi_bar: Array, errors: Array, seed: int) -> OwnProcess:
+    """A process that matches the catalog's ξ̄, or on the sky its w̄, given with its errors for each radius."""
+    if counts.survey.cell is not SPHERE:
+        return tuned_on_sky(counts.survey, counts.density_source != "given", counts.radii, xi_bar, errors)
+    untuned = HaloProcess(mesh_spacing=mesh_spacing_for(counts.survey))
+    return tuned_process(counts.radii, xi_bar, errors, untuned, seed)
+
+
 def _checked_number_of_mocks(mocks: object, given: GivenResults | None, process: object, seed: object) -> int:
-    if not isinstance(process, HaloProcess | None):
-        raise InputError(f"process is {process!r}; give a HaloProcess, or measure other mocks and give them as results")
     if given is None:
         number = DEFAULT_MOCKS if mocks is None else checked_integer(mocks, "`mocks`", FEWEST_MOCKS, limits.MAX_MOCKS)
     elif any(option is not None for option in (mocks, process, seed)):

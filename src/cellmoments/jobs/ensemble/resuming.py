@@ -13,6 +13,7 @@ from dataclasses import asdict, fields
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.checks import as_floats
 from cellmoments.base.messages import InputError, printable
 from cellmoments.counting.classes import CellClasses
@@ -21,9 +22,10 @@ from cellmoments.io import safe_writing
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.survey import region_digest
 from cellmoments.jobs.ensemble.gathering import Summed
-from cellmoments.jobs.ensemble.sources import counts_digest
+from cellmoments.jobs.ensemble.sources import OwnProcess, counts_digest
 from cellmoments.jobs.ensemble.truth import Pool
 from cellmoments.jobs.run_folder import RunFolder, digest_of
+from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.moments.recipe import Recipe
@@ -40,18 +42,19 @@ class KeptMocks:
         self._folder = RunFolder(folder, "*.kept")
 
     def begin(
-        self, counts: Counts, recipe: Recipe, mocks: int | None, process: HaloProcess | None, seed: int, is_given: bool
+        self, counts: Counts, recipe: Recipe, mocks: int | None, process: OwnProcess | None, seed: int, is_given: bool
     ) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there. Returns the seed to use.
 
         `mocks` is None for the user's own results, and `is_given` says whether the user chose the `seed`. The list of
         those results may change, so that a bad one can be replaced: each is known by its content.
         """
+        kind = "halo" if counts.survey.cell is SPHERE else "cluster"
         facts = {
             "the catalog's result": counts_digest(counts),
             "the survey": region_digest(counts.survey),
-            "the number of halo mocks": mocks,
-            "the halo options": None if process is None else _as_json(process),
+            f"the number of {kind} mocks": mocks,
+            f"the {kind} options": None if process is None else _as_json(process),
             "the highest order": recipe.kmax,
             "the weighting": _weighting_fact(counts, recipe),
             "the model": None if recipe.model is None else digest_of([recipe.model.table, recipe.model.q]),
@@ -70,10 +73,10 @@ class KeptMocks:
         """The number of mocks that have a file."""
         return sum(path.stem != _TUNING for path in self._folder.parts())
 
-    def tuning(self, tune: Callable[[], HaloProcess]) -> HaloProcess:
+    def tuning(self, tune: Callable[[], OwnProcess]) -> OwnProcess:
         """The kept process, or else the one that `tune` finds, which is then kept."""
         if (content := self._read(_TUNING)) is not None:
-            return HaloProcess(**json.loads(content))
+            return _from_json(content)
         process = tune()
         self._write(_TUNING, _as_json(process).encode())
         return process
@@ -105,8 +108,15 @@ class KeptMocks:
             scratch.write_bytes(_seal(name, content) + content)
 
 
-def _as_json(process: HaloProcess) -> str:
-    return json.dumps(asdict(process), default=float)
+def _as_json(process: OwnProcess) -> str:
+    if isinstance(process, HaloProcess):
+        return json.dumps(asdict(process), default=float)
+    return json.dumps({name: getattr(process, name).tolist() for name in ("sizes", "densities", "fractions")})
+
+
+def _from_json(content: bytes) -> OwnProcess:
+    arguments = json.loads(content)
+    return AngularProcess(**arguments) if "sizes" in arguments else HaloProcess(**arguments)
 
 
 def _weighting_fact(counts: Counts, recipe: Recipe) -> str:

@@ -1,4 +1,4 @@
-"""Where an ensemble's measured mocks come from: our halo model, or the user's own results."""
+"""Where an ensemble's measured mocks come from: a process of ours, or the user's own results."""
 
 import json
 import os
@@ -19,21 +19,24 @@ from cellmoments.io.saved.listing import result_files
 from cellmoments.io.saved.results import read_counts
 from cellmoments.jobs.measure.measurement import measure_like
 from cellmoments.jobs.run_folder import digest_of
-from cellmoments.mocks.catalogs import BYTES_PER_GALAXY
+from cellmoments.mocks.angular_process import AngularProcess
+from cellmoments.mocks.catalogs import BYTES_PER_GALAXY, mocks_of
 from cellmoments.mocks.halo_process import COARSEST_MESH, MESH_SPACING, HaloProcess
-from cellmoments.mocks.haloes import HaloMocks, spacing_for
+from cellmoments.mocks.haloes import spacing_for
 from cellmoments.mocks.stage import stage_of
 from cellmoments.statistics.errors.matching import mismatch
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account, Sample
 
+OwnProcess = HaloProcess | AngularProcess  # of the mocks that an ensemble draws: in space, and on the sky
+
 _MOST_NODES = 1 << 24  # of the mesh: a larger survey gets a coarser one, so that a mock takes seconds
 
 
-class HaloResults:
-    """Halo mocks in the survey of `counts`. Indexing draws a mock, and measures it as the catalog was measured."""
+class DrawnResults:
+    """Mocks in the survey of `counts`. Indexing draws a mock, and measures it as the catalog was measured."""
 
-    def __init__(self, counts: Counts, process: HaloProcess, mocks: int, seed: int) -> None:
+    def __init__(self, counts: Counts, process: OwnProcess, mocks: int, seed: int) -> None:
         self._counts = counts
         self._count = mocks
         self._seed = seed
@@ -41,7 +44,7 @@ class HaloResults:
         self._region = counts.survey.for_mocks()
         self.origin = f"{process}; seed {seed}"
         galaxies = self._region.scaled(1 / counts.mean_weight)
-        self._mocks = HaloMocks(galaxies, process)
+        self._mocks = mocks_of(galaxies, process)
         size = self._mocks.memory + BYTES_PER_GALAXY * galaxies.expected_galaxies()
         require_memory(size, "a mock of this survey", "use a larger machine")
         # No more mocks are made at once than fit in half of the memory.
@@ -126,10 +129,11 @@ class GivenResults:
 
     def _other_settings(self, result: Counts) -> str | None:
         """How a mock's shells or orders fail to suit the catalog, in words that follow "its counts", or None."""
-        ours, theirs = self._counts.cpdfs[0], result.cpdfs[0]
-        if len(ours.edges) != len(theirs.edges):
-            return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
-        return f"end at order {theirs.max_order}" if theirs.max_order < self._kmax else None
+        for ours, theirs in zip(self._counts.cpdfs, result.cpdfs):
+            if len(ours.edges) != len(theirs.edges):
+                return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
+        highest = result.cpdfs[0].max_order
+        return f"end at order {highest}" if highest < self._kmax else None
 
 
 def counts_digest(counts: Counts) -> str:

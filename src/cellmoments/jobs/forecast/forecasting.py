@@ -14,10 +14,10 @@ from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
-from cellmoments.survey.region import Region, checked_region
+from cellmoments.survey.region import Region
 from cellmoments.survey.subsamples import volume_limited_survey
 from cellmoments.survey.survey import checked_survey
-from cellmoments.theory.design.forecast import Forecaster, model_errors
+from cellmoments.theory.design.forecast import Forecaster, model_errors, require_space
 from cellmoments.theory.models import ClusteringModel
 
 _FAULTS = "the model's total is up to 2.7 times the true scatter, and too low for k = 4 at small radii"
@@ -121,10 +121,11 @@ def forecast(
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root, "mocks") as bar:
         with failing_together(workers.comm):
+            require_space(survey)
             plan = Forecaster(radii, kmax, model, weighting, form)
             number = _checked_number_of_mocks(mocks, process, seed)
             own_seed = checked_seed(seed)
-            samples = [checked_region(survey)]
+            samples = [survey]
             for depth in np.atleast_1d(as_lengths(subsamples, "the subsamples' depths")):
                 samples.append(volume_limited_survey(checked_survey(survey, "a volume-limited subsample"), depth))
             table = model_errors(samples, plan, workers)

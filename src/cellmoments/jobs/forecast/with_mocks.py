@@ -14,7 +14,7 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
-from cellmoments.jobs.ensemble.sources import HaloResults, mesh_spacing_for
+from cellmoments.jobs.ensemble.sources import DrawnResults, mesh_spacing_for
 from cellmoments.jobs.ensemble.tuning import process_like
 from cellmoments.jobs.forecast.scatter import Scatter, scatter_of
 from cellmoments.jobs.measure.measurement import measure
@@ -99,7 +99,7 @@ class PlannedMocks:
         """The `_statistics` of every mock of one sample, along a first axis."""
         with failing_together(self.workers.comm):
             pilot, summation = self._pilot(sample, radii, process)
-            source = HaloResults(pilot, process, self.number, self.seed)
+            source = DrawnResults(pilot, process, self.number, self.seed)
         self.bar.begin(f"measuring mocks of {sample.expected_galaxies():,.0f} galaxies", self.number)
         gathered = []
         for each in self.workers.map_to_root(lambda i: _statistics(summation.estimates(source[i])[0]), self.number):

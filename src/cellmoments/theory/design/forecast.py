@@ -10,6 +10,7 @@ from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.choices import FORMS, WEIGHTINGS
 from cellmoments.base.limits import MAX_ORDER, MAX_SHELLS
+from cellmoments.base.messages import InputError
 from cellmoments.base.tables import Row, result_table
 from cellmoments.base.workers import Workers
 from cellmoments.survey.region import NoRoomError, Region, checked_region
@@ -48,6 +49,15 @@ class Forecaster:
                 parts = np.maximum(shells.covariance(terms, weights), 0) / errors.moments[k] ** 2
             rows.append({"radius": radius, "k": k, **dict(zip(PARTS, np.sqrt(parts))), "total": np.sqrt(parts.sum())})
         return rows
+
+
+def require_space(survey: object) -> None:
+    """Refuses anything but a survey with a depth or a box, since the models are of clustering in space."""
+    if checked_region(survey).cell is not SPHERE:
+        raise InputError(
+            "a forecast needs a depth, which `AngularSurvey` leaves out; "
+            "for the errors of circles on the sky, measure a mock of the survey and take its moments"
+        )
 
 
 def model_errors(samples: list[Region], plan: Forecaster, workers: Workers) -> Table:
@@ -146,11 +156,12 @@ def forecast_weights(
     >>> (np.diff(table["weight"]) < 0).tolist()
     [True, True, True, True]
     """
+    require_space(survey)
     plan = Forecaster(radii, kmax, model, weighting, form)
     chosen = {checked_choice(part, "a part of the error", PARTS) for part in parts or (None,)}  # none at all is refused
     count = checked_integer(shells, "shells", 1, MAX_SHELLS)
     with Workers(threads) as workers:
-        geometry = geometry_of(checked_region(survey), workers)
+        geometry = geometry_of(survey, workers)
     rows = []
     for radius in plan.radii:
         layers = planned_shells(survey, geometry, plan.model, radius, count)
