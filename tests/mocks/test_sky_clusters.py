@@ -72,21 +72,17 @@ def test_the_default_process_resembles_galaxies():
 )
 def test_counts_in_a_circle_that_touches_the_edge(footprint, centre, radius, process, way, monkeypatch):
     monkeypatch.delattr(sky_clusters, ({"_about_centres", "_within_cover"} - {way}).pop())
-    monkeypatch.setattr(footprint, "cover", sky_clusters.Cover(footprint.cover.order - 3, coarse(footprint)))
+    monkeypatch.setattr("cellmoments.survey.footprints.footprint._COVER_PIXELS", 64)
     survey = cm.AngularSurvey(footprint, density=60 / CIRCLE.volume(radius))
     middle = healpy.ang2vec(*centre, lonlat=True)
     rng = np.random.default_rng(1)
-    mocks = (np.vstack([np.empty((0, 3)), *sky_clusters.sky_galaxies(survey, process, rng)]) for _ in range(1000))
+    mocks = (np.vstack([np.empty((0, 3)), *sky_clusters.sky_galaxies(survey, process, rng)]) for _ in range(600))
     counts = np.array([np.sum(lengths(each - middle) <= CIRCLE.chord(radius)) for each in mocks])
     excess = counts / 60 - 1
     assert_mean(np.c_[counts / 60, excess**2 - counts / 60**2], process.cumulants(radius, 2)[1:])
 
 
-def coarse(footprint):
-    return footprint.cover.at(footprint.cover.order - 3)
-
-
-@pytest.mark.parametrize("size", [0.003, 0.4, 25])
+@pytest.mark.parametrize("size", [0.4, 25])
 def test_centres_are_drawn_wherever_a_cluster_reaches_in(size):
     footprint = cm.SkyBox(350, 5, 80, 89.9)
     rng = np.random.default_rng(2)

@@ -49,28 +49,28 @@ def test_the_pooled_truth_is_exact_through_a_mask_at_the_pole():
 def test_tuning_matches_a_power_law(amplitude, slope):
     radii = np.geomspace(1 / 3600, 5, 14)
     target = amplitude * radii**-slope
-    process = tuned_on_sky(cm.AngularSurvey(cm.FullSky(), density=100), False, radii, target, 0.01 * target)
-    np.testing.assert_allclose(w_bars(process, radii), target, rtol=0.05)
+    process = tuned_on_sky(cm.AngularSurvey(cm.FullSky(), density=100), radii, target, 0.01 * target)
+    np.testing.assert_allclose(w_bars(process, radii) - w_bars(process, [89]), target, rtol=0.05)
     assert 2.5 < process.reduced_cumulants(0.05, 3)[1] < 7
 
 
-def test_tuning_allows_for_a_mean_density_from_the_catalog():
+def test_tuning_allows_for_the_variance_of_the_mean_density():
     survey = cm.AngularSurvey(cm.SkyBox(0, 4, -2, 2), density=1000)
     radii = np.geomspace(0.02, 1, 6)
     true = w_bars(cm.AngularProcess(), radii)
     seen = true - w_bars(cm.AngularProcess(), [np.sqrt(16 / np.pi)])
     assert seen[-1] < 0.5 * true[-1]
-    np.testing.assert_allclose(w_bars(tuned_on_sky(survey, True, radii, seen, 0.02 * seen), radii), true, rtol=0.2)
+    np.testing.assert_allclose(w_bars(tuned_on_sky(survey, radii, seen, 0.02 * seen), radii), true, rtol=0.2)
 
 
 def test_tuning_without_clustering_or_without_a_value():
     survey = cm.AngularSurvey(FIELD, density=1000)
     radii, errors = np.array([0.1, 1]), np.array([1e-4, 1e-5])
     for w_bar in (0 * errors, -3 * errors):
-        process = tuned_on_sky(survey, True, radii, w_bar, errors)
+        process = tuned_on_sky(survey, radii, w_bar, errors)
         assert np.all(w_bars(process, radii) < errors)
     assert len(cm.mock(survey.scaled(0.01), process, seed=1)) == pytest.approx(10 * survey.area, rel=0.1)
-    unknown = tuned_on_sky(survey, True, radii, np.nan * radii, np.nan * radii)
+    unknown = tuned_on_sky(survey, radii, np.nan * radii, np.nan * radii)
     assert w_bars(unknown, [0.1]) == pytest.approx(survey.likely_xi_bar(0.1))
 
 

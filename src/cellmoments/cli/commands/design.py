@@ -4,6 +4,7 @@ import click
 
 import cellmoments as cm
 from cellmoments.base import choices
+from cellmoments.base.messages import InputError
 from cellmoments.cli import options
 from cellmoments.cli.number_lists import Numbers, Radii
 from cellmoments.cli.options import option
@@ -38,13 +39,15 @@ def sampling(context: click.Context, /, **_: object) -> None:
 
     settings = settings_of(context)
     survey = checked_survey(surveys.survey_from(settings), "a sampling rate")
+    if settings.rates and (settings.rates.angles or settings.rates.lengths):
+        raise InputError("a rate has no unit; give --rates as plain fractions, such as 0.1,0.5")
     table = cm.design_sampling(
         survey,
         radii_from(settings),
         spectra=settings.spectra,
         selection=settings.selection,
         method=settings.method,
-        rates=settings.rates,
+        rates=settings.rates.values if settings.rates else None,
         **models.theory_from(settings),
     )
     print_table(table, settings.format)

@@ -202,7 +202,7 @@ def _checked_process(process: object, survey: Region) -> OwnProcess | None:
 def _tuned(counts: Counts, xi_bar: Array, errors: Array, seed: int) -> OwnProcess:
     """A process that matches the catalog's ξ̄, or on the sky its w̄, given with its errors for each radius."""
     if counts.survey.cell is not SPHERE:
-        return tuned_on_sky(counts.survey, counts.density_source != "given", counts.radii, xi_bar, errors)
+        return tuned_on_sky(counts.survey, counts.radii, xi_bar, errors)
     untuned = HaloProcess(mesh_spacing=mesh_spacing_for(counts.survey))
     return tuned_process(counts.radii, xi_bar, errors, untuned, seed)
 

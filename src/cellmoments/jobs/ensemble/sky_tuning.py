@@ -1,6 +1,6 @@
 """A cluster process on the sky whose w̄ is roughly a catalog's.
 
-The clusters' sizes form a ladder, from below the smallest radius to the width of the field. Each size has an amplitude,
+The clusters' sizes form a ladder, from below the smallest radius to beyond the width of the field. Each size has an amplitude,
 the w(0) of its clusters, in which the exact w̄ is linear: so no trial is needed. Where the catalog says little, the
 amplitudes follow those of real samples. As with haloes, the higher orders are left alone.
 """
@@ -22,22 +22,21 @@ _FRACTION_PER_E_FOLD = 0.09  # of all galaxies, in the clusters of a factor e in
 _RICHNESS_CLASSES = np.array([0.2, 0.8])  # shares of a size's galaxies, with equal amplitudes: s_4 is then 2 s_3²
 
 
-def tuned_on_sky(survey: Region, is_mean_own: bool, radii: Array, w_bar: Array, errors: Array) -> AngularProcess:
+def tuned_on_sky(survey: Region, radii: Array, w_bar: Array, errors: Array) -> AngularProcess:
     """The process whose mocks in this survey match this w̄ within its errors.
 
-    `is_mean_own` says that the density was taken from the catalog. That lowers w̄ by the variance of the field's mean
-    density, for which that of a circle of the same area stands.
+    A measured w̄ is relative to the field's own mean density. That lowers it by the variance of that mean, for which
+    the w̄ of a circle with the field's area stands.
     """
     from scipy import optimize  # slow to import, and needed only here
 
     field = min(float(np.sqrt(survey.volume / np.pi)), CIRCLE.radius_range[1])
-    sizes = _ladder(radii.min() / _RUNG, max(field, radii.max()))
+    sizes = _ladder(radii.min() / _RUNG, _RUNG * max(field, radii.max()))
     typical = sizes**-_SLOPE / (1 + (sizes / _BREAK) ** (_STEEP_SLOPE - _SLOPE))
     typical *= survey.likely_xi_bar(radii[0]) / (_unit_w_bars(radii[0], sizes) @ typical)
     usable = np.isfinite(w_bar) & (errors > 0)
     responses = np.reshape([_unit_w_bars(radius, sizes) for radius in radii[usable]], (-1, len(sizes)))
-    if is_mean_own:
-        responses = np.maximum(responses - _unit_w_bars(field, sizes), 0)
+    responses = np.maximum(responses - _unit_w_bars(field, sizes), 0)
     scales = errors[usable] / _GOOD_ENOUGH
 
     def misfit(logs: Array) -> Array:
@@ -52,8 +51,9 @@ def tuned_on_sky(survey: Region, is_mean_own: bool, radii: Array, w_bar: Array, 
 
 def _ladder(smallest: float, largest: float) -> Array:
     """Sizes in even steps of the logarithm, within the limits on a circle."""
+    smallest, largest = np.clip([smallest, largest], *CIRCLE.radius_range)
     rungs = int(np.ceil(np.log(largest / smallest) / np.log(_RUNG))) + 1
-    return np.clip(np.geomspace(smallest, largest, rungs), *CIRCLE.radius_range)
+    return np.geomspace(smallest, largest, rungs)
 
 
 def _unit_w_bars(radius: float, sizes: Array) -> Array:
