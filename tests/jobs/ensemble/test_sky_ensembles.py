@@ -57,10 +57,11 @@ def test_tuning_matches_a_power_law(amplitude, slope):
 def test_tuning_allows_for_the_variance_of_the_mean_density():
     survey = cm.AngularSurvey(cm.SkyBox(0, 4, -2, 2), density=1000)
     radii = np.geomspace(0.02, 1, 6)
-    true = w_bars(cm.AngularProcess(), radii)
-    seen = true - w_bars(cm.AngularProcess(), [np.sqrt(16 / np.pi)])
-    assert seen[-1] < 0.5 * true[-1]
-    np.testing.assert_allclose(w_bars(tuned_on_sky(survey, radii, seen, 0.02 * seen), radii), true, rtol=0.2)
+    field = [np.sqrt(survey.area / np.pi)]
+    seen = w_bars(cm.AngularProcess(), radii) - w_bars(cm.AngularProcess(), field)
+    process = tuned_on_sky(survey, radii, seen, 0.02 * seen)
+    np.testing.assert_allclose(w_bars(process, radii) - w_bars(process, field), seen, rtol=0.05)
+    assert w_bars(process, [1]) > 1.3 * seen[-1]
 
 
 def test_tuning_without_clustering_or_without_a_value():

@@ -1,8 +1,8 @@
 """A cluster process on the sky whose w̄ is roughly a catalog's.
 
-The clusters' sizes form a ladder, from below the smallest radius to beyond the width of the field. Each size has an amplitude,
-the w(0) of its clusters, in which the exact w̄ is linear: so no trial is needed. Where the catalog says little, the
-amplitudes follow those of real samples. As with haloes, the higher orders are left alone.
+The clusters' sizes form a ladder, from below the smallest radius to beyond the width of the field. Each size has an
+amplitude, the w(0) of its clusters, in which the exact w̄ is linear: so no trial is needed. Where the catalog says
+little, the amplitudes follow those of real samples. As with haloes, the higher orders are left alone.
 """
 
 import numpy as np
