@@ -1,6 +1,8 @@
 """How often the checks of a catalog warn of a survey that is right, and how often they catch one that is not.
 
 python benchmarks/false_alarms.py [MOCKS]
+
+`false_alarms_on_sky.py` does the same for catalogs without redshifts.
 """
 
 import multiprocessing
@@ -18,27 +20,30 @@ from cellmoments.survey.origin import Origin
 from cellmoments.survey.sample import select
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-KINDS = {"on the sky": "sky", "at any distance": "sky", "of the box": "sky", "predicts": "n(z)", "z_range": "depth"}
+KINDS = {"on the sky": "sky", "holds no galaxies": "sky", "of the box": "sky", "predicts": "n(z)", "z_range": "depth"}
 
-KINDS |= {"more even than": "even", "many errors from": "density", "do not cluster together": "merged"}
+KINDS |= {
+    "more even than": "even",
+    "many errors from": "density",
+    "per deg2": "n(z)",
+    "do not cluster together": "merged",
+}
 RADII, CELLS = (1, 2, 4, 8, 16), 60_000
 
-_LOCAL = cm.Survey(cm.FullSky(10), z_range=(0.003, 0.03), selection=cm.Schechter(-19.68, -1.07, 0.0156, 15))
-_SMALL = cm.Survey(
+LOCAL = cm.Survey(cm.FullSky(10), z_range=(0.003, 0.03), selection=cm.Schechter(-19.68, -1.07, 0.0156, 15))
+SMALL = cm.Survey(
     cm.SkyBox(150, 180, -10, 10), z_range=(0.01, 0.08), selection=cm.Schechter(-19.68, -1.07, 0.0156, 16.5)
 )
-_DEEP = cm.Survey(cm.SkyBox(0, 30, -10, 10), z_range=(0.4, 0.6), selection=cm.VolumeLimited(4e-4))
-_STRONG = cm.HaloProcess(0.9, bias=2, satellite_fraction=0.1, mesh_spacing=8)
+DEEP = cm.Survey(cm.SkyBox(0, 30, -10, 10), z_range=(0.4, 0.6), selection=cm.VolumeLimited(4e-4))
+STRONG = cm.HaloProcess(0.9, bias=2, satellite_fraction=0.1, mesh_spacing=8)
 
 
 def cases():
     """By name: the survey that mocks are drawn in, the one that is told, and the process."""
     found = {name: (case(name).truth, case(name).told) for name in ("wide", "field", "masked, fitted", "box")}
     found |= {"randoms": (case("randoms, weights").truth, case("randoms, weights").told)}
-    found |= {"all sky to z = 0.03": (_LOCAL, _LOCAL), "the example": (_SMALL, _SMALL)}
-    return {name: (*pair, PROCESSES["haloes"]) for name, pair in found.items()} | {
-        "deep, bias 2": (_DEEP, _DEEP, _STRONG)
-    }
+    found |= {"all sky to z = 0.03": (LOCAL, LOCAL), "the example": (SMALL, SMALL)}
+    return {name: (*pair, PROCESSES["haloes"]) for name, pair in found.items()} | {"deep, bias 2": (DEEP, DEEP, STRONG)}
 
 
 def alarms(catalog, survey):
@@ -71,7 +76,10 @@ def in_files(catalog, files):
 
 def merged(first, second):
     table = vstack([first.to_table(), second.to_table()])
-    return in_files(cm.read_catalog(table), np.repeat([0, 1], [len(first), len(second)]))
+    return in_files(
+        cm.read_catalog(table, angular=first.ra is not None and first.z is None),
+        np.repeat([0, 1], [len(first), len(second)]),
+    )
 
 
 def result_alarms(catalog, survey, seed):

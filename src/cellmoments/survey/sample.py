@@ -90,7 +90,7 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
     check_coverage(region, positions, weights, account.left_out.get(OUTSIDE_FOOTPRINT, 0), catalog.angle_doubt)
     if len(file_rows := catalog.origin.file_rows) > 1:
         files = np.arange(len(file_rows), dtype=np.int32).repeat(file_rows)
-        check_files_cluster_together(positions, files[rows.ledger.all_fates() == 0])
+        check_files_cluster_together(region, positions, files[rows.ledger.all_fates() == 0])
     source = region.density_source
     if source == "fit":
         warn(
@@ -98,7 +98,7 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
             "give `selection` or randoms if you can"
         )
     settled = region.settled(source, positions, weights)
-    check_density(positions, weights, settled)
+    check_density(settled, positions, weights)
     return Sample(positions, weights, settled, account, source, rows.ledger)
 
 

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.messages import InputError
 from cellmoments.base.mpi import Communicator
-from cellmoments.io.catalogs.reading import read_catalog
+from cellmoments.io.catalogs.reading import read_catalog, read_requested
+from cellmoments.io.catalogs.request import Request
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.suite.running import Method, Options, run_suite
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region, checked_region
@@ -53,17 +55,17 @@ def measure_each(
     ----------
     files : iterable of str or path-like
         A file for each catalog. The pieces of a snapshot make one catalog, however many of them are listed.
-    survey : Survey, PeriodicBox or None
+    survey : Survey, AngularSurvey, PeriodicBox or None
         The region that every catalog samples. With None, each is in the box that its header gives.
     radii : float or array_like
-        The radii of the cells, in h⁻¹Mpc or as a quantity.
+        The radii of the cells, in h⁻¹Mpc, in degrees on the sky, or as a quantity.
     out : str or path-like
         The folder for the results, which is made if need be.
     read : callable, optional
-        A function from a path to a `Catalog`, by default `read_catalog`. Give that its options with
-        ``functools.partial``, or write a reader for a format of your own. Several threads call it at once. A change in
-        its source or its partial arguments counts as one of the settings, but a change in a variable that it uses does
-        not.
+        A function from a path to a `Catalog`, by default `read_catalog`, which for an `AngularSurvey` reads no
+        redshifts unless that has a `z_range`. Give it its options with ``functools.partial``, or write a reader for a
+        format of your own. Several threads call it at once. A change in its source or its partial arguments counts as
+        one of the settings, but a change in a variable that it uses does not.
     cells, precision, placement : optional
         As for `measure`.
     seed : int, optional
@@ -115,8 +117,8 @@ def measure_each(
         raise InputError("the catalogs are given as one name; give a list of their files")
     if read is not None and not callable(read):
         raise InputError(f"read is a {type(read).__name__}; give a function from a path to a Catalog")
-    reader = read or read_catalog
     shared = None if survey is None else checked_region(survey)
+    reader = read or _usual_reader(shared)
 
     def load(path: Path) -> tuple[Catalog, Region]:
         catalog = reader(path)
@@ -144,6 +146,13 @@ def measure_each(
     )
     report.raise_if_failed()
     return report.results
+
+
+def _usual_reader(survey: Region | None) -> Callable[[Path], Catalog]:
+    """`read_catalog`, which for the sky looks for redshifts only if there is a bin to cut."""
+    if not isinstance(survey, AngularSurvey):
+        return read_catalog
+    return partial(read_requested, request=Request(angular=True, is_binned=survey.z_range is not None))
 
 
 def _in_words(read: Callable[[Path], Catalog]) -> str:

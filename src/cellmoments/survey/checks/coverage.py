@@ -6,8 +6,11 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, warn
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.checks.angular_pattern import angular_pattern
 from cellmoments.survey.checks.sky_pattern import sky_pattern
+from cellmoments.survey.on_sky import OnSky
 from cellmoments.survey.region import Region
 from cellmoments.survey.survey import Survey
 
@@ -27,18 +30,20 @@ def check_coverage(region: Region, positions: Array, weights: Array | None, miss
 
     On the sky that is an error if there is an `angle_doubt`, since the angles are then likely in another unit.
     """
+    raise NotImplementedError(type(region))
 
 
 @check_coverage.register
 def _(survey: Survey, positions: Array, weights: Array | None, missed: int, angle_doubt: str) -> None:
-    problem = ""
-    if missed > len(positions):
-        problem = f"the footprint misses {missed / (missed + len(positions)):.0%} of the galaxies in range"
-    if angle_doubt and (problem or _empty_share(survey, positions) > _EMPTY_SHARE):
-        raise InputError(f"{problem or 'much of the footprint holds no galaxies'}, and {angle_doubt}")
-    if problem:
-        warn(f"{problem}; check its limits, its frame and the units ({_LOOK})")
+    _check_footprint(survey, positions, missed, angle_doubt)
     if pattern := sky_pattern(survey, positions, weights):
+        warn(f"{pattern} ({_LOOK})")
+
+
+@check_coverage.register
+def _(sky: AngularSurvey, positions: Array, weights: Array | None, missed: int, angle_doubt: str) -> None:
+    _check_footprint(sky, positions, missed, angle_doubt)
+    if pattern := angular_pattern(sky, positions, weights):
         warn(f"{pattern} ({_LOOK})")
 
 
@@ -56,6 +61,16 @@ def _(box: PeriodicBox, positions: Array, weights: Array | None, missed: int, an
             f"about {empty:.0%} of the box holds no galaxies, which would pass for clustering; "
             f"check that the files fill the whole periodic box ({_LOOK})"
         )
+
+
+def _check_footprint(survey: OnSky, positions: Array, missed: int, angle_doubt: str) -> None:
+    problem = ""
+    if missed > len(positions):
+        problem = f"the footprint misses {missed / (missed + len(positions)):.0%} of the galaxies in range"
+    if angle_doubt and (problem or _empty_share(survey, positions) > _EMPTY_SHARE):
+        raise InputError(f"{problem or 'much of the footprint holds no galaxies'}, and {angle_doubt}")
+    if problem:
+        warn(f"{problem}; check its limits, its frame and the units ({_LOOK})")
 
 
 def _span(values: Array, side: float) -> float:

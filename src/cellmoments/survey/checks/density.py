@@ -1,4 +1,4 @@
-"""The galaxies should be about as many as n(z) predicts, at every distance."""
+"""The galaxies should be about as many as their density predicts: in all, and at every distance."""
 
 from functools import singledispatch
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import warn
+from cellmoments.survey.angular import AngularSurvey
+from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
@@ -23,6 +25,7 @@ class _Tolerance(NamedTuple):
 _IN_ALL = _Tolerance(sigmas=4, least=0.07, most=0.6)
 _IN_A_QUARTER = _Tolerance(sigmas=6, least=0.25, most=2.0)
 _POWER = 1e4  # (Mpc/h)³: the galaxies' power on a survey's scale. Over its volume, the relative variance of its count.
+_BREAK = 30.0  # degrees, at 1 galaxy per deg²: beyond it w̄ falls faster. The depth grows as the density's cube root.
 _REAL_DENSITIES = 1e-8, 1e7  # (h/Mpc)³: rarer than the richest clusters, and denser than any simulation
 _FEW_GALAXIES = 20
 _BARREN_SHARE = 0.4  # of the volume
@@ -35,25 +38,57 @@ _LARGEST_VOID = 3e4  # (Mpc/h)³
 _LOOK = "`survey_figure` shows both"
 
 
-def check_density(positions: Array, weights: Array | None, region: Region) -> None:
+@singledispatch
+def check_density(region: Region, positions: Array, weights: Array | None) -> None:
     """Warn if the number of galaxies, or its run with distance, is not what the region's density predicts."""
-    if region.cell.dimensions == 2:
-        return
-    _check_scale(len(positions), region)
+    raise NotImplementedError(type(region))
+
+
+@check_density.register
+def _(box: PeriodicBox, positions: Array, weights: Array | None) -> None:
+    _check_scale(len(positions), box)
+    if problem := _wrong_total(box, positions, weights):
+        warn(problem)
+
+
+@check_density.register
+def _(survey: Survey, positions: Array, weights: Array | None) -> None:
+    _check_scale(len(positions), survey)
+    if problem := _wrong_total(survey, positions, weights) or _wrong_profile(survey, positions, weights):
+        warn(problem)
+
+
+@check_density.register
+def _(sky: AngularSurvey, positions: Array, weights: Array | None) -> None:
+    found = len(positions) if weights is None else weights.sum()
+    radius = np.sqrt(sky.area / np.pi)
+    variance = sky.likely_xi_bar(radius) / (1 + radius * np.cbrt(sky.density(0)) / _BREAK)
+    if _differ(found, sky.expected_galaxies(), _IN_ALL, variance, len(positions)):
+        warn(
+            f"the catalog has {found / sky.weighted_volume:.4g} galaxies per deg2 where `density` is "
+            f"{float(sky.density(0)):.4g}, and moments scale with that ratio to the power k; check its unit, the area "
+            f"and the weights, or leave it out{_of_randoms(sky, 'it')}"
+        )
+
+
+def _wrong_total(region: Region, positions: Array, weights: Array | None) -> str | None:
+    """A warning's text if a volume holds more or fewer galaxies than it should, or None."""
     found = len(positions) if weights is None else weights.sum()
     expected = region.expected_galaxies()
-    volume = _effective_volume(region, region.near, region.far)
-    if _differ(found, expected, _IN_ALL, volume, len(positions)):
-        of_randoms = ""
-        if region.randoms_source:
-            of_randoms = ". With randoms, n(z) is taken to hold where they have their mean density and weight"
-        warn(
-            f"the catalog has {found:,.0f} galaxies where the selection function predicts {expected:,.0f}, and moments "
-            "scale with that ratio to the power k; check the normalisation of n(z), its unit (h/Mpc)^3, the area and "
-            f"the weights{of_randoms}"
-        )
-    else:
-        _check_profile(region, positions, weights)
+    variance = _POWER / _effective_volume(region, region.near, region.far)
+    if not _differ(found, expected, _IN_ALL, variance, len(positions)):
+        return None
+    return (
+        f"the catalog has {found:,.0f} galaxies where the selection function predicts {expected:,.0f}, and moments "
+        "scale with that ratio to the power k; check the normalisation of n(z), its unit (h/Mpc)^3, the area and "
+        f"the weights{_of_randoms(region, 'n(z)')}"
+    )
+
+
+def _of_randoms(region: Region, what: str) -> str:
+    if not region.randoms_source:
+        return ""
+    return f". With randoms, {what} is taken to hold where they have their mean density and weight"
 
 
 def _check_scale(galaxies: int, region: Region) -> None:
@@ -66,16 +101,10 @@ def _check_scale(galaxies: int, region: Region) -> None:
         warn(f"no real sample has a density of {density:.2g} (h/Mpc)^3; {remedy}")
 
 
-@singledispatch
-def _check_profile(region: Region, positions: Array, weights: Array | None) -> None:
-    """Warn if the galaxies' distances do not follow n(r). A region without depth has nothing to check."""
-
-
-@_check_profile.register
-def _(region: Survey, positions: Array, weights: Array | None) -> None:
+def _wrong_profile(survey: Survey, positions: Array, weights: Array | None) -> str | None:
+    """A warning's text if the galaxies' distances do not follow n(r), or None."""
     distances = lengths(positions)
-    if problem := _empty_end(distances, region) or _barren_end(distances, region) or _trend(distances, weights, region):
-        warn(problem)
+    return _empty_end(distances, survey) or _barren_end(distances, survey) or _trend(distances, weights, survey)
 
 
 def _empty_end(distances: Array, survey: Survey) -> str | None:
@@ -123,7 +152,8 @@ def _trend(distances: Array, weights: Array | None, survey: Survey) -> str | Non
     edges = np.interp(np.linspace(0, within[-1], 5), within, grid)
     quarters = sum(distances > edge for edge in edges[1:-1])
     for found, near, far in zip(np.bincount(quarters, weights, 4), edges, edges[1:]):
-        if _differ(found, within[-1] / 4, _IN_A_QUARTER, _effective_volume(survey, near, far), len(distances) / 4):
+        variance = _POWER / _effective_volume(survey, near, far)
+        if _differ(found, within[-1] / 4, _IN_A_QUARTER, variance, len(distances) / 4):
             low, high = survey.distances.redshift([near, far])
             return (
                 f"at z = {low:.3g} to {high:.3g} the catalog has {4 * found / within[-1]:.2f} times the galaxies that "
@@ -142,7 +172,7 @@ def _effective_volume(region: Region, near: float, far: float) -> float:
     return float(galaxies.sum() ** 2 / np.sum(galaxies**2 / volumes))
 
 
-def _differ(found: float, expected: float, tolerance: _Tolerance, volume: float, galaxies: float) -> bool:
-    """Whether two numbers differ by more than the clustering in `volume` and the shot noise of `galaxies` allow."""
-    share = np.clip(tolerance.sigmas * np.sqrt(_POWER / volume), tolerance.least, tolerance.most)
+def _differ(found: float, expected: float, tolerance: _Tolerance, variance: float, galaxies: float) -> bool:
+    """Whether two numbers differ by more than a relative cosmic `variance` and the shot noise of `galaxies` allow."""
+    share = np.clip(tolerance.sigmas * np.sqrt(variance), tolerance.least, tolerance.most)
     return bool(abs(np.log(max(found, 1e-300) / expected)) > np.log1p(share) + 3 / np.sqrt(galaxies))

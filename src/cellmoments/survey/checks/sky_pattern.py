@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.survey.checks.sky_regions import Cutting, SkyRegions, galactic_height, sky_regions
-from cellmoments.survey.sky import angles, lengths
+from cellmoments.survey.checks.sky_places import lowest_places, places_of, spread_out
+from cellmoments.survey.checks.sky_regions import MOST_GALAXIES, Cutting, SkyRegions, regions_for
+from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
-_MOST_GALAXIES = 200_000
-_GALAXIES_PER_REGION = 10  # at least
-_FEWEST_REGIONS, _MOST_REGIONS = 16, 4096
 _GAP = 0.1  # of the galaxies: those between the two halves are left out, with the clusters that would join them
 _SOFTENING = 0.1  # added to the density before its logarithm is taken
 _STRUCTURE = 10.0  # h⁻¹Mpc: how far walls and voids reach along the line of sight, beyond a region's width
@@ -27,10 +25,6 @@ _NEIGHBOURS = 4  # that a region has on the sky, for each one that it has in the
 _FARTHEST_NEIGHBOUR = 64  # in that order: the last whose likeness counts
 _LEAST_VARIANCE = 0.0025  # of the density, that is worth a warning: it adds up to this much to ξ̄
 _EMPTY = 0.1  # of the expected galaxies
-_DIRECTIONS_FOR_WORDS = 20_000  # at most so many locate a pattern for the warning
-_MOST_PLACES = 1000  # of those, at most so many are tried as its centre
-_SAME_PLACE = 0.25  # of the footprint's width
-_GALACTIC_PLANE = 20.0  # degrees of latitude
 
 
 class _Finding(NamedTuple):
@@ -43,23 +37,22 @@ class _Finding(NamedTuple):
 
 def sky_pattern(survey: Survey, positions: Array, weights: Array | None) -> str | None:
     """In words, how the galaxies depart from the footprint beyond what clustering allows, if they do."""
-    rows = slice(None, None, 1 + len(positions) // _MOST_GALAXIES)
+    rows = slice(None, None, 1 + len(positions) // MOST_GALAXIES)
     directions = survey.projected(positions[rows])
     distances = lengths(positions[rows])
     weights = survey.footprint.is_open(directions) * (1.0 if weights is None else weights[rows])
-    patches = min(1 << (int(np.count_nonzero(weights) / _GALAXIES_PER_REGION) // 2).bit_length(), _MOST_REGIONS)
+    regions = regions_for(survey.footprint, weights)
     near, near_end, far_start, far = np.quantile(distances, [0.25, 0.5 - _GAP / 2, 0.5 + _GAP / 2, 0.75])
     halves = weights * (distances < near_end), weights * (distances > far_start)
-    if patches < _FEWEST_REGIONS or not all(half.any() for half in halves):
+    if regions is None or not all(half.any() for half in halves):
         return None
-    regions = survey.footprint.remembered(sky_regions, patches)
     findings = []
     for cutting in regions.cuttings:
         places = cutting.region_of(directions)
         finest = np.array(
             [np.bincount(places, half, cutting.regions) * (cutting.regions / half.sum()) for half in halves]
         )
-        for count in 2 ** np.arange(_FEWEST_REGIONS.bit_length() - 1, cutting.regions.bit_length()):
+        for count in cutting.counts:
             maps = finest.reshape(2, count, -1).mean(axis=2)
             area = regions.solid_angle / count
             reach = _STRUCTURE + np.sqrt(area) * near_end / 2
@@ -122,38 +115,19 @@ def _redundancy(maps: Array) -> float:
 def _in_words(maps: Array, cutting: Cutting, regions: SkyRegions) -> str:
     """A warning's text for the pattern in these maps: how strong it is, where on the sky, and what to do."""
     variance = max(np.mean((maps[0] - 1) * (maps[1] - 1)), _LEAST_VARIANCE)
-    directions = regions.directions[:: 1 + len(regions.directions) // _DIRECTIONS_FOR_WORDS]
-    densities = maps.mean(axis=0)[cutting.region_of(directions) * maps.shape[1] // cutting.regions]
+    densities = spread_out(maps.mean(axis=0), cutting, regions)
     is_empty = densities < _EMPTY
     if is_empty.mean() > variance / 8:
         neither, near, far, both = np.bincount((maps[0] == 0) + 2 * (maps[1] == 0), minlength=4) / maps.shape[1]
         by_chance = near * far / max(neither, 1e-9)
         return (
             f"some {max(both - by_chance, 0.01):.0%} of the footprint holds no galaxies at any distance, which would "
-            f"pass for clustering. It is empty {_places(directions, is_empty, regions.solid_angle)}; "
+            f"pass for clustering. It is empty {places_of(is_empty, regions)}; "
             "cut that out of the footprint"
         )
-    is_lowest = densities <= np.quantile(densities, 0.1)
     return (
         "the galaxies do not follow the footprint's completeness on the sky: at all distances alike, their density "
         f"departs from it by {np.sqrt(variance):.0%} rms, which would pass for clustering. It is lowest "
-        f"{_places(directions, is_lowest, regions.solid_angle)}; "
+        f"{lowest_places(densities, regions)}; "
         "check the weights, and the completeness of the mask or of the randoms"
     )
-
-
-def _places(directions: Array, marked: Array, solid_angle: float) -> str:
-    """In words, up to three places on the sky, each where most of the marked directions lie that are not yet named."""
-    latitudes = np.degrees(np.arcsin(np.minimum(np.abs(galactic_height(directions)), 1)))
-    is_low = latitudes < _GALACTIC_PLANE
-    in_plane = is_low[marked].mean() > 0.8 and is_low.mean() < 0.5
-    plane = f"along the galactic plane (|b| < {np.quantile(latitudes[marked], 0.95):.0f} degrees), " if in_plane else ""
-    left = directions[marked][:: 1 + np.count_nonzero(marked) // _MOST_PLACES]
-    width = _SAME_PLACE * np.sqrt(solid_angle)
-    found: list[str] = []
-    while len(left) and len(found) < 3:
-        cosines = left @ left.T
-        best = np.sum(cosines > np.cos(width / 4), axis=1).argmax()
-        found.append("RA {:.1f}, Dec {:.1f}".format(*angles(left[best])))
-        left = left[cosines[best] < np.cos(width)]
-    return f"{plane}around {' and '.join(found)}"

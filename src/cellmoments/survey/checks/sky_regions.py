@@ -10,6 +10,11 @@ from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import rotated, unit_vectors
 
+MOST_GALAXIES = 200_000  # that a test of the sky looks at
+FEWEST_REGIONS = 16
+
+_MOST_REGIONS = 4096
+_GALAXIES_PER_REGION = 10  # at least
 _DIRECTIONS_PER_PATCH = 64
 _PATCHES_PER_BAND = 4
 _STEPS = 1 << 16  # in which a band's borders are placed
@@ -23,16 +28,28 @@ class Cutting(NamedTuple):
     region_of: Callable[[Array], Array]  # gives the number of the region of each direction
     noise: float  # the relative variance of a region's size
 
+    @property
+    def counts(self) -> list[int]:
+        """The numbers of regions, from few and large ones to its own, at which the sky is tested."""
+        return [1 << power for power in range(FEWEST_REGIONS.bit_length() - 1, self.regions.bit_length())]
+
 
 class SkyRegions(NamedTuple):
     """All the cuttings of a footprint's open part, and its solid angle in steradians."""
 
-    cuttings: list[Cutting]
+    cuttings: list[Cutting]  # the compact patches, and then the bands
     directions: Array  # that fill the footprint evenly
+    completeness: Array  # in each of them
     solid_angle: float
 
 
-def sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
+def regions_for(footprint: Footprint, weights: Array) -> SkyRegions | None:
+    """The finest regions that galaxies of these weights can fill, or None if too few have a weight."""
+    patches = min(1 << (int(np.count_nonzero(weights) / _GALAXIES_PER_REGION) // 2).bit_length(), _MOST_REGIONS)
+    return footprint.remembered(_sky_regions, patches) if patches >= FEWEST_REGIONS else None
+
+
+def _sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
     """Cut a footprint into compact patches, and into bands in RA, Dec and galactic latitude, as wrong limits do."""
     directions, weights = footprint.open_directions(patches * _DIRECTIONS_PER_PATCH)
     is_open = footprint.is_open(directions)
@@ -40,7 +57,7 @@ def sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
     cuttings = [_patches(directions, weights, patches)]
     for height in (_right_ascension, _declination, galactic_height):
         cuttings.append(_bands(height, directions, weights, patches // _PATCHES_PER_BAND))
-    return SkyRegions(cuttings, directions, footprint.solid_angles[0] * float(is_open.mean()))
+    return SkyRegions(cuttings, directions, weights, footprint.solid_angles[0] * float(is_open.mean()))
 
 
 def _patches(directions: Array, weights: Array, count: int) -> Cutting:
