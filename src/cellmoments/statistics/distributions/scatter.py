@@ -9,10 +9,10 @@ from cellmoments.base.messages import listed, warn
 from cellmoments.counting.classes import unevenness
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations
-from cellmoments.statistics.errors.shared_cubes import SharedCubes
+from cellmoments.statistics.errors.regions import grid_over
 from cellmoments.statistics.errors.spread import Spread
+from cellmoments.statistics.moments.clustering import clustering_in
 from cellmoments.statistics.moments.estimator import Estimator
-from cellmoments.statistics.moments.summation import clustering_of
 
 _STATISTICS_AT_ONCE = 32  # enough for all the knots of P_N, and few enough that their fields take little memory
 _UNEVEN = 1e-3  # a result of format 1 is warned of if the relative variance of its completeness is above this
@@ -53,10 +53,10 @@ class Scatter:
 
 
 def blocks_of(counts: Counts) -> tuple[list[Blocks], float]:
-    """The blocks of each radius, and the factor that scales the CDM template to the catalog."""
-    clustering, _ = clustering_of(counts, [Estimator(cpdf) for cpdf in counts.cpdfs])
-    cubes = SharedCubes(counts.survey, counts.subpatch_centres)
-    return [Blocks(counts, cpdf, cubes) for cpdf in counts.cpdfs], clustering
+    """The blocks of each radius, and the factor that scales the template to the catalog."""
+    clustering, _ = clustering_in(counts.survey, counts, [Estimator(cpdf) for cpdf in counts.cpdfs])
+    grid = grid_over(counts.survey, counts.subpatch_centres)
+    return [Blocks(counts, cpdf, grid) for cpdf in counts.cpdfs], clustering
 
 
 def warn_of_blanks(counts: Counts, radii: list[float]) -> None:
@@ -72,7 +72,7 @@ def warn_of_blanks(counts: Counts, radii: list[float]) -> None:
 def scatter_of(blocks: Blocks, used: Array, clustering: float) -> Scatter | None:
     """The scatter of cells that fill the volume `used` of each shell, or None if the catalog cannot show it.
 
-    `clustering` scales the CDM template to the catalog.
+    `clustering` scales the template to the catalog.
     """
     weights = ratio(used, blocks.cpdf.volumes)
     (fluctuations,) = blocks.fluctuations(weights[None], clustering)

@@ -1,8 +1,4 @@
-"""A coarse grid of cubes over a survey, on which fluctuations are multiplied across neighbouring blocks.
-
-A block is the part of one shell that lies in one subpatch. A field is a sum over the blocks of each cube, and is
-held as an array (..., x, y, z). Every matrix that links cubes is a product of one matrix for each axis.
-"""
+"""The grid of cubes over a survey or a box."""
 
 from collections.abc import Callable
 from functools import singledispatch
@@ -12,11 +8,10 @@ import numpy as np
 from scipy import linalg, special
 
 from cellmoments.base.arrays import Array
+from cellmoments.statistics.errors.grid import AxisMatrices, Grid
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.survey import Survey
-
-AxisMatrices = list[Array]
 
 # The kernel's width in h⁻¹Mpc. A narrower one cuts through large clusters, and makes the radii seem too independent.
 # A wider one leaves fewer separate parts of the survey, and so a noisier error.
@@ -38,8 +33,8 @@ class _Frame(NamedTuple):
     is_periodic: bool
 
 
-class Cubes:
-    """The grid over one region, and the Gaussian `kernel` K that links its cubes.
+class Cubes(Grid):
+    """The grid over a region in three dimensions.
 
     `centres` are those of the subpatches: directions, or positions in a box.
     """
@@ -53,24 +48,14 @@ class Cubes:
         self.shape = tuple(map(int, frame.cubes))
         longest = (frame.cubes * self.sides).max()
         reach = min(_REACH, longest / _REACHES_ACROSS)
-        self.kernel = self._matrices(
-            lambda apart, side: np.exp(-((apart / max(reach, _REACH_IN_CUBES * side)) ** 2) / 2)
+        super().__init__(
+            self._matrices(lambda apart, side: np.exp(-((apart / max(reach, _REACH_IN_CUBES * side)) ** 2) / 2))
         )
-        self._root = [_square_root(matrix) for matrix in self.kernel]
 
     def cubes_of(self, distances: Array) -> Array:
-        """The flat index of the cube that holds each block, as (distance, subpatch). A box has one distance."""
         places = self._centres[None] if self.is_periodic else distances[:, None, None] * self._centres
         indices = np.floor((places - self._low) / self.sides).astype(int)
         return np.ravel_multi_index(tuple(np.moveaxis(indices, -1, 0)), self.shape, mode="clip")
-
-    def field(self, cubes: Array, values: Array) -> Array:
-        """The field of the blocks' `values` summed in each cube. `cubes` are the blocks' indices from `cubes_of`."""
-        return np.bincount(cubes.ravel(), values.ravel(), int(np.prod(self.shape))).reshape(self.shape)
-
-    def spread(self, fields: Array) -> Array:
-        """The fields smoothed with the square root of K, so that their plain product is ⟨u, v⟩ = Σ u K v."""
-        return applied(self._root, fields)
 
     def correlation(self, variance: float) -> AxisMatrices:
         """The covariance between the cubes' means of a field whose ξ is a Gaussian that integrates to 1.
@@ -97,18 +82,6 @@ class Cubes:
             linalg.toeplitz(link(np.add.outer(cubes * images, np.arange(cubes)) * side, side).sum(axis=0))
             for cubes, side in zip(self.shape, self.sides)
         ]
-
-
-def applied(matrices: AxisMatrices, fields: Array) -> Array:
-    """The product of the three symmetric matrices, applied to each field."""
-    *others, x, y, z = fields.shape
-    fields = matrices[1] @ (fields.reshape(-1, z) @ matrices[2]).reshape(-1, y, z)
-    return (matrices[0] @ fields.reshape(-1, x, y * z)).reshape(*others, x, y, z)
-
-
-def product(first: Array, second: Array) -> Array:
-    """The product of two fields, summed over the cubes. Leading axes are kept."""
-    return np.einsum("...xyz,...xyz->...", first, second)
 
 
 @singledispatch
@@ -147,9 +120,3 @@ def _cube_side(survey: Survey, extent: Array, subpatches: int) -> float:
     while np.prod(extent / side + 1) > _CUBES_IN_GRID:
         side *= 1.05
     return float(side)
-
-
-def _square_root(matrix: Array) -> Array:
-    """The symmetric square root of a matrix, whose negative eigenvalues are taken as zero."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -14,9 +14,10 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
-from cellmoments.statistics.errors.cubes import Cubes, applied, product
+from cellmoments.statistics.errors.grid import Grid, applied, product
 from cellmoments.statistics.errors.losses import Restoring, Window, restoring_factors
 from cellmoments.statistics.errors.mean_density import net_density_influence
+from cellmoments.statistics.errors.rim import rim_share
 from cellmoments.statistics.errors.spread import Spread
 from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_change, reduced_cumulant_gradient
 
@@ -30,8 +31,11 @@ class Fluctuations:
     difference between the two is the tilt. It spans the survey's depth, and has a restoring factor of its own.
     """
 
-    def __init__(self, blocks: "Blocks", shell_shares: Array, restoring: Restoring, tilt_factor: float) -> None:
+    def __init__(
+        self, blocks: "Blocks", clustering: float, shell_shares: Array, restoring: Restoring, tilt_factor: float
+    ) -> None:
         self._blocks = blocks
+        self._clustering = clustering
         self._cubes = blocks.cubes
         self._shell_shares = shell_shares
         self._restoring = restoring
@@ -107,8 +111,7 @@ class Fluctuations:
             net = net_density_influence(counts, counts.census, cpdf.radius, self._shell_shares)
             rest = self._cubes.field(self._cubes.cubes_of(counts.census.distances), net) - tilt
             return self._spreads(fields + np.multiply.outer(responses * np.sqrt(self._restoring.local), rest))
-        # Result format 1 has no census. The rim is taken as a survey of its own, which overstates its scatter.
-        rim = max(1 - cpdf.volumes.sum() / counts.survey.volume, 0)
+        rim = rim_share(counts.survey, counts, cpdf, self._clustering, self._restoring.model_variance)
         guesses = np.outer(responses * np.sqrt(rim * self._restoring.density), self._cubes.spread(density))
         return [replace(spread, rim=guess) for spread, guess in zip(self._spreads(fields), guesses)]
 
@@ -151,7 +154,7 @@ def _unseen(noise: Array, seen: Array) -> Array:
 class Blocks:
     """The sums of one radius by block, that is by shell and subpatch, and the cubes that the blocks lie in."""
 
-    def __init__(self, counts: Counts, cpdf: Cpdf, cubes: Cubes) -> None:
+    def __init__(self, counts: Counts, cpdf: Cpdf, cubes: Grid) -> None:
         self.counts = counts
         self.cpdf = cpdf
         self.cubes = cubes
@@ -161,14 +164,14 @@ class Blocks:
         )  # each shell's share of the galaxies
 
     def fluctuations(self, weights: Array, clustering: float) -> list[Fluctuations]:
-        """The fluctuations for each row of `weights` (weight, shell). `clustering` scales the CDM template."""
+        """The fluctuations for each row of `weights` (weight, shell). `clustering` scales the template."""
         shell_shares = weights * self.cpdf.volumes / (weights @ self.cpdf.volumes)[:, None]
         mean = self._window(shell_shares)
         restoring = partial(restoring_factors, self.cubes, self.cpdf.radius, clustering, mean=mean)
         tilt_factors = [np.nan] * len(weights)
         if self.counts.density_source == "mean" and not self.cubes.is_periodic:
             tilt_factors = [each.density for each in restoring(self._window(shell_shares - self.galaxy_shares))]
-        return [Fluctuations(self, *each) for each in zip(shell_shares, restoring(mean), tilt_factors)]
+        return [Fluctuations(self, clustering, *each) for each in zip(shell_shares, restoring(mean), tilt_factors)]
 
     def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
         """The influence field of the `moment` of order k, in which the shells have these shares."""

@@ -5,13 +5,16 @@ taken from every fluctuation. A factor restores both. It depends on the shape of
 its amplitude, which the catalog supplies.
 """
 
-from functools import cache
+from functools import cache, singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.statistics.errors.cubes import Cubes, applied, product
+from cellmoments.statistics.errors.cubes import Cubes
+from cellmoments.statistics.errors.grid import AxisMatrices, Grid, applied, product
+from cellmoments.statistics.errors.sky_grid import SkyGrid
+from cellmoments.theory.angular_template import angular_template
 from cellmoments.theory.models import galaxy_template
 
 _CELL_VARIANCE = 0.4  # in ℓ²: the variance along an axis of the separation of two cells that hold one galaxy
@@ -31,34 +34,71 @@ class Restoring(NamedTuple):
     """The true variance over the expected ⟨u, u⟩, for one radial weight. It is NaN if the product sees almost none."""
 
     density: float  # for the fluctuation of the density
-    local: float  # for fluctuations that are correlated only over a cell's size
+    local: float  # for the rest, which is correlated over little more than a cell
+    model_variance: float  # of ⟨ρ⟩ in the model of the density: the true variance behind the first factor
 
 
-def restoring_factors(cubes: Cubes, radius: float, clustering: float, window: Window, mean: Window) -> list[Restoring]:
-    """The factors of each radial weight, for fluctuations that are summed with `window`.
+class _Products:
+    """What model fields give a sum with `window`, whose fluctuations are taken about the mean that `mean` gives.
 
-    The fluctuations are taken about the mean that the window `mean` gives. `clustering` scales the CDM template to the
-    catalog.
+    Each answer is the sum's variance and the expected product, as (2, weight), for a `correlation` between the cubes.
     """
-    smoothed = applied(cubes.kernel, window.shares)
-    overlap = product(window.shares, smoothed)
 
-    def variances(in_window: Array, in_mean: Array, variance: float) -> Array:
-        """The sum's variance and the expected product, as (2, weight), for a Gaussian ξ of this `variance`."""
-        correlation = cubes.correlation(variance)
+    def __init__(self, grid: Grid, window: Window, mean: Window) -> None:
+        self._kernel = grid.kernel
+        self._window = window
+        self.mean = mean
+        self._smoothed = applied(grid.kernel, window.shares)
+        self._overlap = product(window.shares, self._smoothed)
+
+    def of_field(self, correlation: AxisMatrices) -> Array:
+        return self._variances(self._window.shares, self.mean.shares, correlation)
+
+    def of_shot_noise(self, correlation: AxisMatrices) -> Array:
+        return self._variances(self._window.shot_noise, self.mean.shot_noise, correlation)
+
+    def _variances(self, in_window: Array, in_mean: Array, correlation: AxisMatrices) -> Array:
         with_mean = applied(correlation, in_mean)
-        with_window = with_mean if window is mean else applied(correlation, in_window)
-        within_reach = applied([c * k for c, k in zip(correlation, cubes.kernel)], in_window)
-        lost_to_mean = 2 * product(smoothed, in_window * with_mean) - product(in_mean, with_mean) * overlap
+        with_window = with_mean if in_window is in_mean else applied(correlation, in_window)
+        within_reach = applied([c * k for c, k in zip(correlation, self._kernel)], in_window)
+        lost_to_mean = 2 * product(self._smoothed, in_window * with_mean) - product(in_mean, with_mean) * self._overlap
         return np.array([product(in_window, with_window), product(in_window, within_reach) - lost_to_mean])
 
+
+def restoring_factors(grid: Grid, radius: float, clustering: float, window: Window, mean: Window) -> list[Restoring]:
+    """The factors of each radial weight, for fluctuations that are summed with `window`.
+
+    The fluctuations are taken about the mean that the window `mean` gives. `clustering` scales the template to the
+    catalog.
+    """
+    density, local = _of_models(grid, radius, clustering, _Products(grid, window, mean))
+    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local), density[0])]
+
+
+@singledispatch
+def _of_models(grid: Grid, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
+    """The `products` of the model of the density, and of the model of the rest."""
+    raise NotImplementedError(type(grid))
+
+
+@_of_models.register
+def _(cubes: Cubes, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
     cell = _CELL_VARIANCE * radius**2
-    density = local = variances(window.shares, mean.shares, cell + _CLUSTER_VARIANCE)
+    density = local = products.of_field(cubes.correlation(cell + _CLUSTER_VARIANCE))
     if not cubes.is_periodic:  # a box has no larger modes to extrapolate to
-        density = variances(window.shot_noise, mean.shot_noise, cell)
+        density = products.of_shot_noise(cubes.correlation(cell))
         for width, power in zip(_WIDTHS, _gaussian_powers() * clustering):
-            density += power * variances(window.shares, mean.shares, cell + width**2)
-    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local))]
+            density += power * products.of_field(cubes.correlation(cell + width**2))
+    return density, local
+
+
+@_of_models.register
+def _(sky: SkyGrid, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
+    """The rest is of second order in the density, so its correlation is the square of the density's."""
+    galaxies = float(products.mean.shot_noise[0].sum()) ** -2  # per deg²
+    density = angular_template(clustering).with_shot_noise(galaxies).in_circles(radius)
+    rest = density.within(sky.area).squared()
+    return products.of_field(sky.correlation(density)), products.of_field(sky.correlation(rest))
 
 
 def _factor(whole: Array, seen: Array) -> Array:

@@ -2,7 +2,8 @@
 
 from functools import lru_cache
 
-from cellmoments.statistics.errors.cubes import AxisMatrices, Cubes
+from cellmoments.statistics.errors.cubes import Cubes
+from cellmoments.statistics.errors.grid import AxisMatrices
 
 
 class SharedCubes(Cubes):

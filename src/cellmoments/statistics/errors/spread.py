@@ -17,7 +17,7 @@ class Spread:
 
     radius: float
     cosmic: Array | None = None  # the catalog's own fluctuations
-    rim: Array | None = None  # a guess at the fluctuations of the survey's rim, for a result without a census
+    rim: Array | None = None  # an estimate of the fluctuations of the survey's rim, for a result without a census
     noise: Array | None = None  # the cells' sampling noise, which only statistics of one radius share
     jumps: Array | None = None  # whole counts that cross a bin's edge, as a density from the catalog scatters
     model_variance: float = 0.0  # stands in where the catalog shows nothing of the scatter

@@ -18,13 +18,10 @@ def by_distance(estimates: list[Estimate], bins: int) -> Columns:
     for estimate in estimates:
         estimator = estimate.estimator
         k = estimate.k
-        solution = estimate.solution
         shells = np.arange(len(estimator.shares))
         volumes = estimator.cpdf.volumes[estimator.used]
-        terms = solution.errors.terms(k, k)
         for group in np.array_split(shells, min(bins, len(shells))):
             inside = np.isin(shells, group).astype(np.float64)
-            variance = solution.shells.covariance(terms, solution.shells.normalised(inside)).sum()
             sampling_error = np.linalg.norm(estimator.noise(k, inside))
             rows.append(
                 {
@@ -35,7 +32,7 @@ def by_distance(estimates: list[Estimate], bins: int) -> Columns:
                     "moment": estimator.moment(k, inside),
                     "sampling_error": sampling_error,
                     "jackknife_error": np.linalg.norm(jackknife_deviations(estimator.leave_one_out(k, inside))),
-                    "error": np.hypot(np.sqrt(max(variance, 0)) * solution.mean**k, sampling_error),
+                    "error": np.hypot(estimate.solution.of_range(k, inside), sampling_error),
                 }
             )
     return Columns.of_rows(rows)

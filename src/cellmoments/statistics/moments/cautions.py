@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from cellmoments.base.cell_shapes import CIRCLE, SPHERE
 from cellmoments.base.messages import listed
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.moments.estimates import Estimate
@@ -29,11 +30,17 @@ _NOISY_CELLS = (
 )
 _TOO_EVEN = (
     "the points are more even than Poisson ones, whose shot noise the moments subtract, so these are not those of "
-    "a density; use larger radii, or for a simulation's particles a later epoch"
+    "a density; use larger radii, {}"
 )
+_IF_TOO_EVEN = {SPHERE: "or for a simulation's particles a later epoch", CIRCLE: "at which blended sources matter less"}
 _DENSITY_OFF = (
     "the mean density in the cells is many errors from the expected one, which shifts every moment; check whether the "
-    "galaxies fill the rim of the mask, and check n(z), the completeness and the weights"
+    "galaxies fill the rim of the mask, and check {}, the completeness and the weights"
+)
+_IF_DENSITY_OFF = {SPHERE: "n(z)", CIRCLE: "any given density"}
+_NO_SCATTER = (
+    "the cells lie too close together to show their own scatter, so the error is blank; "
+    "use smaller radii, or take the scatter from mocks"
 )
 _NO_CELLS = "no cell holds k galaxies, so the moment is zero; use larger radii or more cells"
 _ONE_BLOCK = "the cells lie too close together to show their own scatter, so the error is the model's"
@@ -45,16 +52,18 @@ _CRAMPED = "cell centres fill under a tenth of the survey, where the cosmic erro
 
 def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool) -> list[str]:
     """The warnings that ask the user to act, each with the radii and orders at which it applies."""
+    cell = counts.survey.cell
 
     def applying(estimate: Estimate) -> list[str]:
         cells = estimate.estimator.effective_cells(estimate.k, estimate.solution.weights)
         spreads = (each.spread for each in (estimate.moment, estimate.cumulant) if each.spread is not None)
         found = {
             _NO_CELLS: cells == 0,
+            _NO_SCATTER: estimate.moment.value > 0 and estimate.moment.spread is None,
             _FEW_CELLS: 0 < cells < _HANDFUL,
             _NOISY_CELLS: cells >= _HANDFUL and _is_noisy(estimate),
-            _TOO_EVEN: estimate.k == 2 and _is_too_even(estimate),
-            _DENSITY_OFF: estimate.k == 1 and _is_density_off(estimate, counts),
+            _TOO_EVEN.format(_IF_TOO_EVEN[cell]): estimate.k == 2 and _is_too_even(estimate),
+            _DENSITY_OFF.format(_IF_DENSITY_OFF[cell]): estimate.k == 1 and _is_density_off(estimate, counts),
             _RULED_BY_FEW: not has_ensemble and any(each.rests_on_fewer_than(_FEW_STRUCTURES) for each in spreads),
         }
         return [text for text, applies in found.items() if applies]
@@ -97,12 +106,13 @@ def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
 
     def applying(estimate: Estimate) -> list[str]:
         moment, cumulant = estimate.moment, estimate.cumulant
+        has_model = estimate.solution.has_model
         found = {
             _ONE_BLOCK: moment.value > 0 and moment.spread is not None and moment.spread.model_variance > 0,
-            _NO_CUMULANT_ERROR: np.isfinite(cumulant.value) and np.isnan(cumulant.cosmic_error),
+            _NO_CUMULANT_ERROR: has_model and np.isfinite(cumulant.value) and np.isnan(cumulant.cosmic_error),
             _NO_JACKKNIFE: np.isnan(moment.jackknife_error),
             _SMALL_PATCHES: 2 * estimate.radius > _patch_width(estimate, counts),
-            _CRAMPED: estimate.estimator.cpdf.volumes.sum() < _TIGHT_FIT * counts.survey.volume,
+            _CRAMPED: has_model and estimate.estimator.cpdf.volumes.sum() < _TIGHT_FIT * counts.survey.volume,
         }
         return sorted(estimate.solution.fallbacks) + [text for text, applies in found.items() if applies]
 
@@ -110,7 +120,7 @@ def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
 
 
 def _patch_width(estimate: Estimate, counts: Counts) -> float:
-    """The width of a jackknife patch in h⁻¹Mpc, at the mean distance of the cells."""
+    """The width of a jackknife patch, at the mean distance of the cells."""
     estimator = estimate.estimator
     return counts.survey.patch_width(estimator.cpdf.tuples.patches, estimator.shares @ estimator.distances)
 

@@ -1,19 +1,19 @@
 """The rows of one radius: each order's moment and cumulant, with all their errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.errors.cubes import Cubes
+from cellmoments.statistics.errors.grid import Grid
 from cellmoments.statistics.errors.influence import Blocks, Fluctuations
 from cellmoments.statistics.errors.spread import Spread
 from cellmoments.statistics.moments.estimator import Estimator, jackknife_deviations
-from cellmoments.statistics.moments.loop import Solution
+from cellmoments.statistics.moments.solution import Solution
 from cellmoments.theory.hierarchy import reduced_cumulant, reduced_cumulant_gradient
 
-_NEGATIVE_SHARE = 0.25  # of a cumulant's variance that may come from negative eigenvalues of the covariance
 # Where ξ̄ >> 1 a cumulant's model variance is a small difference of large terms, and can be positive yet far too low.
 # A cosmic error below this share of the jackknife error is therefore left blank.
 _LEAST_OF_JACKKNIFE = 0.8
@@ -27,7 +27,7 @@ class Statistic:
     sampling_error: float
     cosmic_error: float
     deviations: Array  # (patch,): see `jackknife_deviations`
-    spread: Spread | None  # behind the error to publish; None if the statistic has no value
+    spread: Spread | None  # behind the error to publish; None if the statistic has no value, or no such error
 
     @property
     def jackknife_error(self) -> float:
@@ -54,7 +54,7 @@ class Estimate:
         return self.estimator.cpdf.radius
 
     def row(self, density: float) -> dict[str, float]:
-        """This estimate's row in the table of moments. F̃_k is given at the reference `density`, in (h/Mpc)³.
+        """This estimate's row in the table of moments. F̃_k is given at the reference `density`.
 
         New columns go last, so that a script that counts them keeps working.
         """
@@ -90,14 +90,14 @@ def as_arrays(estimates: list[Estimate], quantity: str) -> tuple[Array, Array]:
 
 
 def estimates_of(
-    counts: Counts, estimator: Estimator, solutions: list[Solution], cubes: Cubes, clustering: float
+    counts: Counts, estimator: Estimator, solutions: Sequence[Solution], grid: Grid, clustering: float
 ) -> list[Estimate]:
     """The estimates of one radius for k = 1, 2, ..., each summed with the weight of its solution.
 
-    `clustering` is the factor that scales the CDM template to the catalog.
+    `clustering` is the factor that scales the template to the catalog.
     """
     weights = np.array([estimator.on_all_shells(solution.weights) for solution in solutions])
-    fluctuations = Blocks(counts, estimator.cpdf, cubes).fluctuations(weights, clustering)
+    fluctuations = Blocks(counts, estimator.cpdf, grid).fluctuations(weights, clustering)
     return [_estimate(estimator, k, solution, own) for k, (solution, own) in enumerate(zip(solutions, fluctuations), 1)]
 
 
@@ -109,54 +109,30 @@ def _estimate(estimator: Estimator, k: int, solution: Solution, fluctuations: Fl
     noise = np.array([estimator.noise(n, weights) for n in orders])
     samples = np.array([estimator.leave_one_out(n, weights) for n in orders])
     moment_spread, cumulant_spread = fluctuations.spreads(values[1:], noise)
-    variances = solution.shells.covariance(solution.errors.terms(k, k), weights) * solution.mean ** (2 * k)
+    variances = solution.of_moment(k)
     moment = Statistic(
         value=values[k],
         sampling_error=float(np.linalg.norm(noise[-1])),
         cosmic_error=float(np.sqrt(variances.sum())),
         deviations=jackknife_deviations(samples[-1]),
-        spread=moment_spread or Spread(estimator.cpdf.radius, model_variance=variances.sum()),
+        spread=moment_spread or _stand_in(estimator, variances.sum()),
     )
     if k == 1 or values[k] <= 0 or not np.isfinite(reduced_cumulant(values)):
         absent = Statistic(np.nan, np.nan, np.nan, np.full(samples.shape[1], np.nan), None)
         return Estimate(estimator, k, solution, moment, absent, variances)
     gradient = reduced_cumulant_gradient(values)
     deviations = jackknife_deviations(reduced_cumulant(np.vstack([np.ones(samples.shape[1]), samples])))
-    covariance = _model_covariance(solution, k)
-    cosmic = _cumulant_error(solution, covariance)
-    # Where the model gives the cumulant no valid variance, it takes the orders as independent.
-    if_unrelated = (gradient * solution.mean ** np.array(orders)) ** 2 @ np.diag(covariance)
-    model_variance = cosmic**2 if np.isfinite(cosmic) else if_unrelated
+    cosmic, model_variance = solution.of_cumulant(gradient)
     cumulant = Statistic(
         value=float(reduced_cumulant(values)),
         sampling_error=float(np.linalg.norm(gradient @ noise)),
         cosmic_error=np.nan if cosmic < _LEAST_OF_JACKKNIFE * np.linalg.norm(deviations) else cosmic,
         deviations=deviations,
-        spread=cumulant_spread or Spread(estimator.cpdf.radius, model_variance=model_variance),
+        spread=cumulant_spread or _stand_in(estimator, model_variance),
     )
     return Estimate(estimator, k, solution, moment, cumulant, variances)
 
 
-def _model_covariance(solution: Solution, k: int) -> Array:
-    """The paper's covariance (k, k) between the moments of orders 1 to k of ρ / ⟨ρ⟩."""
-    matrix = np.empty((k, k))
-    for a, b in zip(*np.triu_indices(k)):
-        terms = solution.errors.terms(int(a) + 1, int(b) + 1)
-        matrix[a, b] = matrix[b, a] = solution.shells.covariance(terms, solution.weights).sum()
-    return matrix
-
-
-def _cumulant_error(solution: Solution, covariance: Array) -> float:
-    """The cosmic error of ξ̄ or S_k, propagated from the model's `covariance` between the moments.
-
-    That matrix need not be positive definite. The error is NaN if negative eigenvalues carry much of the variance.
-    """
-    k = len(covariance)
-    scale = np.sqrt(np.diag(covariance))
-    gradient = reduced_cumulant_gradient(solution.errors.moments[: k + 1])
-    if (k > 2 and solution.errors.cumulants[2] == 0) or not np.isfinite(gradient * scale).all():
-        return np.nan
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    shares = values * (gradient * scale @ vectors) ** 2
-    valid = -shares[shares < 0].sum() < _NEGATIVE_SHARE * shares[shares > 0].sum()
-    return float(np.sqrt(shares.sum())) if valid else np.nan
+def _stand_in(estimator: Estimator, model_variance: float) -> Spread | None:
+    """The spread of a statistic whose scatter the catalog cannot show: the model's, if there is one."""
+    return None if np.isnan(model_variance) else Spread(estimator.cpdf.radius, model_variance=model_variance)

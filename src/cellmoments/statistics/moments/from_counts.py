@@ -1,5 +1,6 @@
 """The public call from counts to moments."""
 
+from cellmoments.base.cell_shapes import CIRCLE, SPHERE
 from cellmoments.base.messages import warn
 from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
@@ -16,6 +17,8 @@ from cellmoments.statistics.moments.with_ensemble import (
     interval_columns,
 )
 from cellmoments.theory.models import ClusteringModel
+
+_ON_UNITS = {SPHERE: [], CIRCLE: ["circles on the sky, with radii in degrees"]}
 
 
 def moments(
@@ -34,6 +37,9 @@ def moments(
     are the columns ``error`` and ``cumulant_error``, which are found from the catalog itself. For k ≥ 3, the
     intervals from an `ensemble` are more reliable.
 
+    Circles on the sky give w̄ and s_k in the place of ξ̄ and S_k. They have no distances, so they take no `model`, no
+    `form` and no function as `weighting`, and the paper's cosmic errors are blank.
+
     Parameters
     ----------
     counts : Counts
@@ -43,7 +49,7 @@ def moments(
     weighting : {"optimal", "approximate", "uniform"} or callable, default "optimal"
         The radial weight. "optimal" gives the least cosmic error, "approximate" is the inverse of the variance at each
         distance, and "uniform" is 1. A function gets an array of distances in h⁻¹Mpc, and returns ω at each, in any
-        normalisation.
+        normalisation. On the sky, the first two both weigh a circle by (w̄ + 1 / N̄)^-k.
     model : CDM, PowerLaw, CorrelationTable or PowerTable, optional
         The clustering that the weights and the paper's cosmic errors come from. By default they come from the
         measured moments, by iteration.
@@ -88,17 +94,18 @@ def moments(
         check_ensemble(ensemble, counts, recipe)
     with Workers(threads) as workers:
         summation = Summation(counts, recipe, workers)
-    estimates, source = summation.estimates(counts)
+    estimates, on_cosmic_errors = summation.estimates(counts)
     density = counts.survey.expected_galaxies() / counts.survey.volume
     weight_name = "the given" if callable(weighting) else weighting
-    form_name = form.upper().replace("E", "e")  # SS or BeS, as the paper writes them
+    cell = counts.survey.cell
     notes = [
         f"{weight_name} weight; errors from the catalog itself, with {counts.density_in_words}",
         f"selection: {counts.survey.describe()['selection']}",
+        *_ON_UNITS[cell],
     ]
     remarks = [
-        f"cosmic errors ({form_name} form) from {source}",
-        f"factorial_moment is at the reference density {density:.6g} (h/Mpc)^3, the survey's mean",
+        on_cosmic_errors,
+        f"factorial_moment is at the reference density {density:.6g} {cell.density_unit}, the survey's mean",
         *remarks_about(estimates, counts),
     ]
     cautions = warnings_about(estimates, counts, ensemble is not None)
@@ -109,4 +116,4 @@ def moments(
         cautions += ensemble_warnings(ensemble, rows, estimates)
     for caution in cautions:
         warn(caution)
-    return Moments(estimates, Columns.of_rows(rows, notes), remarks, cautions, ensemble)
+    return Moments(estimates, Columns.of_rows(rows, notes, cell), remarks, cautions, ensemble)

@@ -1,11 +1,12 @@
 """The iterative loop of section 3.4: measure F_l up to 2k, solve for ω, sum again, until ω stays put."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.statistics.moments.estimator import Estimator
+from cellmoments.statistics.moments.solution import ModelSolution
 from cellmoments.theory.budget import Shells
 from cellmoments.theory.hierarchy import cumulants_from_moments, hierarchical_cumulants
 from cellmoments.theory.terms import ErrorModel, Terms
@@ -28,18 +29,6 @@ WILD_WEIGHTS = "the optimal weight swings far below zero, so the approximate wei
 NOT_CONVERGED = f"the loop did not converge in {MAX_STEPS} steps, so the approximate weight of its first step is used"
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The radial weight ω for one order, by shell, and the field that its cosmic errors are worked out for."""
-
-    weights: Array
-    errors: ErrorModel  # for the field ρ / ⟨ρ⟩
-    shells: Shells  # with N̄ scaled by ⟨ρ⟩
-    mean: float = 1.0  # the measured ⟨ρ⟩, or 1 with a model
-    steps: int = 0  # that the loop took
-    fallbacks: set[str] = field(default_factory=set)  # the remarks above that apply
-
-
 def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[str]) -> Array:
     """The weight ω by shell, or the approximate one if it swings far below zero, which is added to `fallbacks`."""
     weights = shells.weights(terms, weighting)
@@ -49,7 +38,7 @@ def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[st
     return weights
 
 
-def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss") -> Solution:
+def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss") -> ModelSolution:
     """The weight for order k that agrees with the moments which are measured with it. The loop starts from ω = 1."""
     weights = np.ones(len(shells.shares))
     trusted = 2 * k
@@ -74,7 +63,7 @@ def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: 
 
 def _measured_field(
     estimator: Estimator, shells: Shells, k: int, weights: Array, trusted: int, form: str
-) -> tuple[Solution, int]:
+) -> tuple[ModelSolution, int]:
     """The field with the cumulants up to 2k that `weights` measure, and the highest order that was taken as measured.
 
     Orders above `trusted`, and those from the first that is not positive, follow from the last good Q_n. An order l > k
@@ -97,7 +86,7 @@ def _measured_field(
         cumulants = hierarchical_cumulants(measured[2], q, 2 * k)
         if good < 2 * k:
             fallbacks.add(CONTINUED if good < stored else NOT_STORED)
-    return Solution(weights, ErrorModel(cumulants, form), shells, mean, fallbacks=fallbacks), good
+    return ModelSolution(weights, ErrorModel(cumulants, form), shells, mean, fallbacks=fallbacks), good
 
 
 def _shot_noise_of_xi_bar(shells: Shells, weights: Array) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CIRCLE
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
 from cellmoments.base.table_text import aligned_text
@@ -55,20 +56,20 @@ class Moments:
     Every error is absolute and one standard deviation. A number that has no valid value is masked. The columns are:
 
     ``radius``, ``k``
-        The cell radius in h⁻¹Mpc, and the order.
+        The cell radius in h⁻¹Mpc, or in degrees on the sky, and the order.
     ``moment``, ``error``
         ⟨ρ^k⟩, and its error to publish.
     ``cumulant``, ``cumulant_error``
-        ξ̄ for k = 2 and S_k above, and its error to publish.
+        ξ̄ for k = 2 and S_k above, or w̄ and s_k on the sky, and its error to publish.
     ``factorial_moment``, ``reference_density``
-        F̃_k, and the density in (h/Mpc)³ that it is given at: the survey's mean.
+        F̃_k, and the density that it is given at: the survey's mean, in (h/Mpc)³ or per square degree.
     ``sampling_error``, ``cosmic_error``, ``jackknife_error``
         Other errors of the moment: from the finite number of cells, from the paper's model, and from leaving out
         patches. With ``cumulant_`` in front they are the cumulant's.
     ``finite_volume_error``, ``edge_error``, ``discreteness_error``
-        The parts of ``cosmic_error``, which add in squares.
+        The parts of ``cosmic_error``, which add in squares. On the sky all the cosmic errors are masked.
     ``steps``
-        The number of steps that the weight loop took: 0 with a model.
+        The number of steps that the weight loop took: 0 with a model, and masked on the sky.
     ``low_68``, ``high_68``, ``low_95``, ``high_95``, ``bias``
         With an ensemble: the ends of the moment's intervals, and the mocks' mean less their truth. With ``cumulant_``
         in front they are the cumulant's.
@@ -144,7 +145,7 @@ class Moments:
         return self._table.copy()
 
     def weights(self, radius: float, k: int) -> tuple[Array, Array]:
-        """Give the radial weight ω(r) that one row was summed with.
+        """Give the radial weight ω(r) that one row was summed with. Circles on the sky have none.
 
         Parameters
         ----------
@@ -160,6 +161,7 @@ class Moments:
         weights : ndarray, shape (shells,)
             ω in each. Its mean over the volume of the cell centres is 1.
         """
+        self._require_distances("a radial weight")
         i = index_of_radius(np.array([each.cpdf.radius for each in self._estimators]), radius, self.columns.cell)
         estimate = self._estimates[i * self._kmax + checked_integer(k, "k", 1, self._kmax) - 1]
         return self._estimators[i].distances.copy(), estimate.solution.weights.copy()
@@ -200,7 +202,7 @@ class Moments:
     def by_shell(self, bins: int = 16) -> "Table":
         """Give ⟨ρ^k⟩ in ranges of distance.
 
-        A trend with distance points to a wrong selection function.
+        A trend with distance points to a wrong selection function. Circles on the sky have no distances.
 
         Parameters
         ----------
@@ -218,4 +220,12 @@ class Moments:
 
     def columns_by_shell(self, bins: int = 16) -> Columns:
         """The columns of `by_shell`, without astropy."""
+        self._require_distances("`by_shell`")
         return by_distance(self._estimates, bins)
+
+    def _require_distances(self, wanted: str) -> None:
+        if self.columns.cell == CIRCLE:
+            raise InputError(
+                f"{wanted} needs a depth, and these counts are in circles on the sky; "
+                "to compare redshifts, measure tomographic bins"
+            )

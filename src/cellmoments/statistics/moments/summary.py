@@ -15,7 +15,7 @@ def summary_of(columns: Columns) -> Columns:
         summary["68% of moment"] = _ranges(columns["low_68"], columns["high_68"])
     else:
         summary["error"] = columns["error"]
-    summary["statistic"] = np.array([_statistic_name(k) for k in columns["k"]])
+    summary["statistic"] = np.array([columns.cell.cumulant_name(k) if k > 1 else "--" for k in columns["k"]])
     summary["cumulant"] = columns["cumulant"]
     if has_intervals:
         for level in LEVELS:
@@ -24,11 +24,7 @@ def summary_of(columns: Columns) -> Columns:
         summary["cumulant_bias"] = columns["cumulant_bias"]
     else:
         summary["cumulant_error"] = columns["cumulant_error"]
-    return Columns(summary, columns.notes)
-
-
-def _statistic_name(k: int) -> str:
-    return {1: "--", 2: "xi-bar"}.get(k, f"S_{k}")
+    return Columns(summary, columns.notes, columns.cell)
 
 
 def _ranges(lows: Array, highs: Array) -> Array:

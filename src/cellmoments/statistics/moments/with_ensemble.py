@@ -44,7 +44,7 @@ def ensemble_notes(ensemble: Ensemble, rows: list[dict[str, float]], estimates: 
     notes = notes_on(ensemble)
     if xi_bar := [estimate.cumulant.value for estimate in estimates if estimate.k == 2]:
         ratios = listed(f"{each:.2f}" for each in ensemble.xi_bar / xi_bar)
-        notes.append(f"their xi-bar over the catalog's, by radius: {ratios}")
+        notes.append(f"their {_variance_name(estimates)} over the catalog's, by radius: {ratios}")
     return notes + _too_wide(rows, estimates)
 
 
@@ -84,7 +84,11 @@ def _unlike_clustering(ensemble: Ensemble, estimates: list[Estimate]) -> list[st
         if is_far and abs(theirs - ours) > _SIGNIFICANT * pairs.cumulant.error:
             radii.append(pairs.radius)
     advice = (
-        f"the mocks' xi-bar is over {_UNLIKE:g} times off the catalog's, so the intervals are rough; "
-        "make the ensemble from mocks that cluster more like it"
+        f"the mocks' {_variance_name(estimates)} is over {_UNLIKE:g} times off the catalog's, "
+        "so the intervals are rough; make the ensemble from mocks that cluster more like it"
     )
     return [f"at radius {listed(radii)}: {advice}"] if radii else []
+
+
+def _variance_name(estimates: list[Estimate]) -> str:
+    return estimates[0].estimator.cpdf.cell.variance_name
