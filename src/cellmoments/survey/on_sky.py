@@ -17,10 +17,11 @@ from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.patches import Patches, sky_patches
 from cellmoments.survey.region import Region, of_another_survey
+from cellmoments.survey.sky import fill_unit_vectors
 
 Vetoes = tuple[Footprint, ...]
 
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 14
 _SKY_SLACK = 0.05  # of the area: each mock may have its own randoms, which outline the footprint a little differently
 _DIRECTIONS = 4096  # at which two footprints are compared
 
@@ -86,7 +87,8 @@ class OnSky(Region):
         inside = np.empty(len(catalog), bool)
         for start in range(0, len(catalog), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            directions[rows] = catalog.directions(rows)
+            ra, dec = (np.array(catalog.column(name)[rows]) for name in ("ra", "dec"))
+            fill_unit_vectors(ra, dec, directions[rows])
             inside[rows] = self.footprint.completeness(directions[rows]) > 0
         return directions, inside
 

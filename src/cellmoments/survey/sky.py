@@ -8,6 +8,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.choices import FRAMES
 from cellmoments.base.jit import kernel
+from cellmoments.kernels.longitude import cosine_and_sine
 
 SQUARE_DEGREES = (180 / np.pi) ** 2  # in a steradian
 
@@ -17,6 +18,18 @@ def unit_vectors(lon: Array | float, lat: Array | float) -> Array:
     lon, lat = np.radians(lon), np.radians(lat)
     flat = np.cos(lat)
     return np.stack([flat * np.cos(lon), flat * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+@kernel
+def fill_unit_vectors(lon: Array, lat: Array, vectors: Array) -> None:
+    """Set the (n, 3) `vectors` as `unit_vectors` would, but for rounding, and five times as fast."""
+    x, y, z = np.empty(len(lon)), np.empty(len(lon)), np.empty(len(lon))
+    for i in range(len(lon)):
+        flat, z[i] = cosine_and_sine(lat[i] / 360)
+        cosine, sine = cosine_and_sine(lon[i] / 360)
+        x[i], y[i] = flat * cosine, flat * sine
+    for i in range(len(lon)):
+        vectors[i, 0], vectors[i, 1], vectors[i, 2] = x[i], y[i], z[i]
 
 
 def angles(vectors: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """Where the rings of a lattice on the sky go.
 
-A stratum is a band of latitude within one window. It has two combs of evenly spaced rings, at independent random
-offsets, and their difference gives the sampling error.
+The sky is cut into bands of latitude and columns of longitude, which make the strata. Each has two combs of evenly
+spaced rings, at independent random offsets, and their difference gives the sampling error.
 """
 
 from typing import NamedTuple
@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.counting.lattice.windows import MOST_ROWS, latitudes_of, windows_of
+from cellmoments.counting.lattice.windows import Windows
 from cellmoments.kernels.sweep.rings import ARC_CELLS, MOST_RING_CELLS
 from cellmoments.kernels.sweep.runs import MAX_STEPS
-from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import SQUARE_DEGREES
 
 
@@ -32,44 +31,51 @@ class Arcs(NamedTuple):
         return Arcs(*(column[kept] for column in self))
 
 
-class Rings:
-    """Rings about `apart` radians from each other, with `teeth` in each comb, and circles about `step` apart on them.
+class Strata(NamedTuple):
+    """The edges of the bands, in radians, and of the columns, in turns."""
 
-    They are numbered stratum by stratum, and the two combs take turns.
+    bands: Array
+    columns: Array
+
+
+class Rings:
+    """Rings about `apart` radians from each other, with circles about `step` apart on them, within some windows.
+
+    The part of a ring in one column counts as a ring. They are numbered stratum by stratum, and the combs take turns.
     """
 
-    def __init__(self, footprint: Footprint, apart: float, step: float, teeth: int, rng: np.random.Generator) -> None:
-        south, north = latitudes_of(footprint)
-        bands = max((north - south) / (2 * teeth * apart), 1)
-        self._bands_in_row = int(np.ceil(bands / MOST_ROWS))
-        self._windows = footprint.remembered(windows_of, round(bands / self._bands_in_row))
-        self._height = self._windows.height / self._bands_in_row
-        self._teeth = teeth
-        self._step = step * apart / (self._height / (2 * teeth))  # so that a circle stands for the area asked
-        strata = len(self._windows.south) * self._bands_in_row
-        self._offsets = rng.random((strata, 2))
-        self.count = 2 * teeth * strata
-        turns = (self._windows.east - self._windows.west) * np.cos(self._windows.south + self._windows.height / 2)
-        self.cells_in_ring = float(2 * np.pi * turns.mean() / self._step)
+    def __init__(self, windows: Windows, strata: Strata, apart: float, step: float, rng: np.random.Generator) -> None:
+        self._windows = windows
+        self._strata = strata
+        self._cell_area = apart * step
+        columns = len(strata.columns) - 1
+        self._teeth = np.maximum(np.rint(np.diff(strata.bands) / (2 * apart)), 1).astype(np.int64)  # by band
+        self._starts = np.r_[0, np.cumsum(2 * self._teeth.repeat(columns))]
+        self._offsets = rng.random((len(self._starts) - 1, 2))
+        self.count = int(self._starts[-1])
 
     def arcs(self, first: int, last: int, rng: np.random.Generator) -> Arcs:
-        """The arcs of the rings from `first` to before `last`. A ring too long for the sweep has several."""
-        strata, in_stratum = np.divmod(np.arange(first, last), 2 * self._teeth)
-        combs = in_stratum & 1
-        windows, bands = np.divmod(strata, self._bands_in_row)
-        in_band = ((in_stratum >> 1) + self._offsets[strata, combs]) / self._teeth
-        latitudes = self._windows.south[windows] + (bands + in_band) * self._height
-        circumferences = 2 * np.pi * np.cos(latitudes)
-        ring_cells = np.clip(np.rint(circumferences / self._step), 1, MOST_RING_CELLS)
-        areas = circumferences / ring_cells * self._height / (2 * self._teeth) * SQUARE_DEGREES
+        """The arcs of the rings from `first` to before `last`. A ring has one in each window, or more if it is long."""
+        strata = np.searchsorted(self._starts, np.arange(first, last), "right") - 1
+        teeth, combs = np.divmod(np.arange(first, last) - self._starts[strata], 2)
+        bands, columns = np.divmod(strata, len(self._strata.columns) - 1)
+        apart = (np.diff(self._strata.bands) / (2 * self._teeth))[bands]
+        latitudes = self._strata.bands[bands] + 2 * apart * (teeth + self._offsets[strata, combs])
+        ring_areas = 2 * np.pi * np.cos(latitudes) * apart
+        ring_cells = np.clip(np.rint(ring_areas / self._cell_area), 1, MOST_RING_CELLS)
         phases = rng.random(last - first)
-        starts, stops = (
-            np.ceil(end[windows] * ring_cells - phases).astype(np.int64)
-            for end in (self._windows.west, self._windows.east)
+        ring, window, _ = cut_up(*self._windows.at(latitudes), 1)
+        west = np.maximum(self._windows.west[window], self._strata.columns[columns[ring]])
+        east = np.clip(self._windows.east[window], west, np.maximum(self._strata.columns[columns[ring] + 1], west))
+        starts, stops = np.ceil(np.array([west, east]) * ring_cells[ring] - phases[ring]).astype(np.int64)
+        whole, starts, stops = cut_up(starts, stops, MAX_STEPS)
+        ring = ring[whole]
+        return Arcs(
+            places=np.column_stack([latitudes[ring], ring_cells[ring], stops - starts]),
+            phases=starts + phases[ring],
+            areas=(ring_areas / ring_cells * SQUARE_DEGREES)[ring],
+            serials=(2 * strata + combs)[ring],
         )
-        ring, starts, stops = cut_up(starts, stops, MAX_STEPS)
-        places = np.column_stack([latitudes[ring], ring_cells[ring], stops - starts])
-        return Arcs(places, starts + phases[ring], areas[ring], (2 * strata + combs)[ring])
 
 
 def cut_up(starts: Array, stops: Array, longest: int) -> tuple[Array, Array, Array]:

@@ -9,19 +9,21 @@ from cellmoments.counting.circle_cells import CircleCells
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.arc_tally import ArcTally
-from cellmoments.counting.lattice.arcs import Rings
+from cellmoments.counting.lattice.arcs import Rings, Strata
 from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.pieces import Cutter
-from cellmoments.counting.lattice.windows import MOST_ROWS, latitudes_of, windows_of
+from cellmoments.counting.lattice.windows import windows_of
 from cellmoments.counting.tally import Tally
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.rings import sweep_rings
-from cellmoments.survey.sky import rotated
+from cellmoments.survey.sky import angles, rotated
 
-_STRETCH = 1.2  # as in `spacing.spacing_for_cells`
-_STRETCH_POWER = 0.35
-_FEWEST_BANDS = 32  # that hold circles: they are the sampling error's degrees of freedom
-_MOST_TEETH = 16
+_STRETCH = 1.3  # as in `spacing.spacing_for_cells`
+_STRETCH_POWER = 0.25
+_STRATA = 32  # at least: they are the sampling error's degrees of freedom
+_COLUMN_RADII = 8  # the least width of a column, whose sweep also takes in the points up to a radius beyond its sides
+_NARROWEST_COLUMN = 0.1  # radians: it takes in whole strips of points too
+_BAND_ENDS = 1.0  # the noise that the ends of the combs may add, as a share of that of equally many random circles
 _CONVERGENCE = 1.3  # circles are needed as the error to minus this power
 _FIRST_OVERLAP = 6.0, 200.0  # the range of the circles that hold a point, in a first try at a precision
 _PIECES_AT_ONCE = 1 << 15
@@ -39,13 +41,24 @@ class RingLattice(Zone):
         self._space = space
         self._footprint = footprint = space.region.footprint
         self._radius = space.circles.radius
-        self._points = galaxies.rings(footprint, latitudes_of(footprint))
+        self._windows = footprint.remembered(windows_of)
+        self._points = galaxies.rings(footprint, (self._windows.south, self._windows.north))
         self._weights = galaxies.swept_weights
         self._area = footprint.cover.solid_angle * space.admitted_share(shells)  # that is open to centres
-        windows = footprint.remembered(windows_of, MOST_ROWS)
-        admitted = np.arcsin(rotated(space.scouting.directions, footprint.axes)[:, 2].clip(-1, 1))
-        self._height = min(np.ptp(admitted), len(np.unique(windows.south)) * windows.height)
+        longitudes, latitudes = angles(rotated(space.scouting.directions, footprint.axes))
+        self._height = min(np.radians(np.ptp(latitudes)), self._windows.height)
+        self._strata = self._strata_through(longitudes / 360, np.radians(latitudes))
         self._cells = 0.0
+
+    def _strata_through(self, longitudes: Array, latitudes: Array) -> Strata:
+        """Strata that share out the circles at these places. Tall ones are best, as a comb errs most at its ends."""
+        narrowest = max(_COLUMN_RADII * self._radius, _NARROWEST_COLUMN)
+        columns = int(np.clip(self._area / self._height / narrowest, 1, _STRATA))
+        bands = -(-_STRATA // columns)
+        return Strata(
+            bands=np.r_[self._windows.south, np.quantile(latitudes, np.arange(1, bands) / bands), self._windows.north],
+            columns=np.r_[0, np.quantile(longitudes, np.arange(1, columns) / columns), 1],
+        )
 
     def use_cells(self, cells: float) -> None:
         self._cells = cells
@@ -60,19 +73,24 @@ class RingLattice(Zone):
         self._cells = min(before * np.clip(factors.max() ** _CONVERGENCE, *spacing.GROWTH), cap)
         return self._cells > before
 
-    def units(self, attempt: int) -> tuple[list[Unit], int]:
+    def _spacings(self) -> tuple[float, float]:
+        """The angle between rings, and that between circles on them. Rings cost more, and so are farther apart."""
         even = np.sqrt(self._area / self._cells)
-        apart = even * max(_STRETCH * (self._radius / even) ** _STRETCH_POWER, 1)
-        apart = min(apart, self._height / (2 * _FEWEST_BANDS))
-        step = even**2 / apart
-        teeth = int(np.clip(self._height / (2 * _FEWEST_BANDS * apart), 1, _MOST_TEETH))
-        rings = Rings(self._footprint, apart, step, teeth, self.run.rng(spacing.STREAM, attempt))
+        band = self._height / (len(self._strata.bands) - 1)
+        stretch = min(_STRETCH * (self._radius / even) ** _STRETCH_POWER, np.sqrt(_BAND_ENDS * band / self._radius))
+        apart = min(even * max(stretch, 1), band / 2)
+        return apart, even**2 / apart
+
+    def units(self, attempt: int) -> tuple[list[Unit], int]:
+        apart, step = self._spacings()
+        rings = Rings(self._windows, self._strata, apart, step, self.run.rng(spacing.STREAM, attempt))
         cutter = Cutter(self._space, step)
+        in_ring = self._cells / self._space.admitted_share(self.shells) / rings.count
         chords = 2 * self._radius * step * len(self._points.fixed.x) / self._footprint.solid_angles[0]  # of a circle
-        cost = rings.cells_in_ring * (_CELL_COST + spacing.CHORD_COST * chords + _LOOK_COST / cutter.usual_length)
-        at_once = min(_PIECES_AT_ONCE * cutter.usual_length, _CELLS_AT_ONCE) / rings.cells_in_ring
-        parts = divided(rings.count, max(int(at_once), 1), int(spacing.UNIT_COST / cost))
-        shares = np.rint(np.array([part.start for part in parts] + [rings.count]) * rings.cells_in_ring).astype(int)
+        cost = in_ring * (_CELL_COST + spacing.CHORD_COST * chords + _LOOK_COST / cutter.usual_length)
+        at_once = min(_PIECES_AT_ONCE * cutter.usual_length, _CELLS_AT_ONCE) / in_ring
+        parts = divided(rings.count, int(np.clip(at_once, 1, _PIECES_AT_ONCE)), int(spacing.UNIT_COST / cost))
+        shares = np.rint(np.array([part.start for part in parts] + [rings.count]) * in_ring).astype(int)
         units: list[Unit] = [
             partial(self._unit, attempt, rings, cutter, *each) for each in zip(parts, np.diff(shares).tolist())
         ]

@@ -9,17 +9,28 @@ from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import angles, rotated
 
-MOST_ROWS = 512
+_ROWS = 512
 _COLUMNS = 1024
 
 
 class Windows(NamedTuple):
-    """The unbroken ranges of longitude that a footprint reaches, in each of some equal rows of latitude."""
+    """The unbroken ranges of longitude that a footprint reaches, in each of many equal rows of latitude."""
 
-    south: Array  # radians
-    west: Array  # turns, from 0 to 1
+    south: float  # of the first row, in radians
+    north: float  # of the last
+    starts: Array  # by row, and for the end: its first window
+    west: Array  # by window: turns, from 0 to 1
     east: Array
-    height: float  # of a row
+
+    @property
+    def height(self) -> float:
+        """That of the rows which have a window."""
+        return float(np.mean(np.diff(self.starts) > 0) * (self.north - self.south))
+
+    def at(self, latitudes: Array) -> tuple[Array, Array]:
+        """The first window at each latitude, and the one after its last."""
+        rows = np.minimum((latitudes - self.south) * (_ROWS / (self.north - self.south)), _ROWS - 1).astype(int)
+        return self.starts[rows], self.starts[rows + 1]
 
 
 class _Reach(NamedTuple):
@@ -31,26 +42,20 @@ class _Reach(NamedTuple):
     east: Array
 
 
-def latitudes_of(footprint: Footprint) -> tuple[float, float]:
-    """The lowest and the highest latitude of the footprint's cover, in radians."""
-    reach = footprint.remembered(_reach_of)
-    return float(reach.south.min()), float(reach.north.max())
-
-
-def windows_of(footprint: Footprint, rows: int) -> Windows:
-    """The windows of so many rows between the footprint's latitudes."""
-    reach = footprint.remembered(_reach_of)
-    south, north = latitudes_of(footprint)
+def windows_of(footprint: Footprint) -> Windows:
+    reach = _reach_of(footprint)
+    south, north = float(reach.south.min()), float(reach.north.max())
     west, east = reach.west.min(), reach.east.max()
-    height, width = (north - south) / rows, (east - west) / _COLUMNS
-    low, high = _steps(reach.south - south, reach.north - south, height, rows)
+    height, width = (north - south) / _ROWS, (east - west) / _COLUMNS
+    low, high = _steps(reach.south - south, reach.north - south, height, _ROWS)
     left, right = _steps(reach.west - west, reach.east - west, width, _COLUMNS)
-    corners = np.zeros((rows + 1, _COLUMNS + 1), np.int32)
+    corners = np.zeros((_ROWS + 1, _COLUMNS + 1), np.int32)
     for row, column, sign in ((low, left, 1), (low, right, -1), (high, left, -1), (high, right, 1)):
         np.add.at(corners, (row, column), np.int32(sign))
     is_reached = corners.cumsum(axis=0).cumsum(axis=1)[:-1] > 0
     row, ends = np.nonzero(np.diff(is_reached, axis=1, prepend=False))
-    return Windows(south + row[::2] * height, west + ends[::2] * width, west + ends[1::2] * width, height)
+    starts = np.searchsorted(row[::2], np.arange(_ROWS + 1))
+    return Windows(south, north, starts, west + ends[::2] * width, west + ends[1::2] * width)
 
 
 def _steps(lows: Array, highs: Array, step: float, count: int) -> tuple[Array, Array]:

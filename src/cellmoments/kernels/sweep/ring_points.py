@@ -17,7 +17,7 @@ from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, BoxPoints, sort_box
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS
 
 _HIGHEST = 2.0**31 - 1  # the fixed-point latitude of the northern end: the difference of two then fits in 31 bits
-_STRIPS = 256  # of longitude, around the whole sky
+_STRIPS = 512  # of longitude, around the whole sky
 _BINS_PER_SEPARATION = 4  # of latitude, in the mean distance between points
 _MOST_BINS = 1 << 15
 _POINTS_AT_ONCE = 1 << 16

@@ -39,8 +39,8 @@ def pattern(lines: int, phase: float) -> Array:
 def cap_pattern(lines: int, phase: float | Array, radius: float) -> Array:
     """Points that fill a cap of the unit sphere evenly, in the form of `pattern`. `radius` is in radians.
 
-    They are offsets from the cap's centre, over the sine of the radius. Each lies in a ring of its own, the share `phase`
-    of the way through it. With random phases and a random turn, the mean over them is unbiased.
+    They are offsets from the cap's centre, over the sine of the radius. Each lies in a ring of its own, the share
+    `phase` of the way through it. With random phases and a random turn, the mean over them is unbiased.
     """
     steps = np.arange(lines)
     versines = 2 * np.sin(radius / 2) ** 2 * (steps + phase) / lines
