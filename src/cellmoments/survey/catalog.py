@@ -237,9 +237,9 @@ class Catalog:
         """A column that the catalog is known to have, by the name of its attribute."""
         return self._columns[name]
 
-    def directions(self, rows: slice = slice(None)) -> Array:
-        """The unit vectors, (n, 3), towards these rows of a catalog that has angles."""
-        return unit_vectors(self.column("ra")[rows], self.column("dec")[rows])
+    def directions(self) -> Array:
+        """The unit vectors, (n, 3), towards the rows of a catalog that has angles."""
+        return unit_vectors(self.column("ra"), self.column("dec"))
 
     def subset(self, kept: Array, reason: str) -> "Catalog":
         """The rows where `kept` is true. The others are reported as left out for `reason`."""
