@@ -28,6 +28,7 @@ class CellShape(ABC):
     name: ClassVar[str]  # as a result file has it
     dimensions: ClassVar[int]
     radius_range: ClassVar[tuple[float, float]]
+    is_crowded: ClassVar[bool]  # whether cells usually hold thousands, so that a per cent of their count matters
     # The words of tables and messages.
     length_unit: ClassVar[str]
     volume_name: ClassVar[str]
@@ -78,6 +79,7 @@ class _Sphere(CellShape):
     name = "sphere"
     dimensions = 3
     radius_range = limits.MIN_RADIUS, limits.MAX_RADIUS
+    is_crowded = False
     length_unit = "Mpc/h"
     volume_name = "volume"
     volume_unit = "(Mpc/h)^3"
@@ -107,6 +109,7 @@ class _Circle(CellShape):
     name = "circle"
     dimensions = 2
     radius_range = limits.MIN_ANGLE, limits.MAX_ANGLE
+    is_crowded = True
     length_unit = "deg"
     volume_name = "area"
     volume_unit = "deg2"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.cell_shapes import SPHERE, CellShape
+from cellmoments.base.cell_shapes import CELL_SHAPES, SPHERE, CellShape
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -37,9 +37,11 @@ class Columns:
 
     @classmethod
     def of_table(cls, table: "Table") -> "Columns":
-        """The columns and the notes of a table that `to_table` made."""
+        """The columns, the notes and the units of a table that `to_table` made."""
         arrays = {name: np.asarray(np.ma.filled(table[name])) for name in table.colnames}
-        return cls(arrays, table.meta.get("notes", ()))
+        units = {str(table[name].unit) for name in _LENGTHS if name in arrays}
+        cell = next((each for each in CELL_SHAPES.values() if each.length_unit in units), SPHERE)
+        return cls(arrays, table.meta.get("notes", ()), cell)
 
     @classmethod
     def stacked(

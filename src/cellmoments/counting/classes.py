@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellmoments.base.arrays import Array, gauss_nodes, ratio
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
@@ -12,6 +13,7 @@ from cellmoments.counting.cpdf import Cpdf
 _EXACT_COUNTS = 64  # a coarse histogram keeps the counts up to this one exactly
 _STEPS_PER_SIGMA = 4  # of the higher counts, in each √N
 _EXPECTED_STEP = 0.03  # in ln N̄: classes within one such step are joined
+_CROWD = 100  # galaxies in a cell, whose shot noise is 10%
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ def unevenness(counts: Counts, cpdf: Cpdf) -> Array:
     return np.maximum(ratio(totals[:, 2] * totals[:, 0], totals[:, 1] ** 2) / of_distance - 1, 0)
 
 
+def unresolved_variance(counts: Counts, cpdf: Cpdf, classes: CellClasses) -> float:
+    """The relative variance of the cells' true completeness within their `classes`, which passes for clustering."""
+    means = cpdf.mean_counts[classes.shell] / counts.mean_weight
+    between = np.average((classes.expected / means - 1) ** 2, weights=classes.volume)
+    return max(float(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) - between), 0.0)
+
+
 def _relative_completeness(counts: Counts, cpdf: Cpdf) -> Array:
     """The completeness of each class over its shell's mean, as (shell, grade).
 
@@ -76,9 +85,15 @@ def coarse_counts(count: Array) -> Array:
     return np.where(count > _EXACT_COUNTS, np.round(roots**2), count).astype(np.int64)
 
 
-def coarsened(classes: CellClasses) -> CellClasses:
+def fineness(classes: CellClasses, cell: CellShape) -> float:
+    """The factor, at most 1, on any tolerance for the expected count. In crowded cells it falls as shot noise does."""
+    return min(float(np.sqrt(_CROWD / classes.expected.max())), 1.0) if cell.is_crowded else 1.0
+
+
+def coarsened(classes: CellClasses, cell: CellShape) -> CellClasses:
     """Joins like classes and like counts, and drops the shells, so that an ensemble can keep every mock's."""
-    _, group = np.unique(np.round(np.log(classes.expected) / _EXPECTED_STEP), return_inverse=True)
+    step = _EXPECTED_STEP * fineness(classes, cell)
+    _, group = np.unique(np.round(np.log(classes.expected) / step), return_inverse=True)
     sizes = np.abs(classes.volume) + 1e-300
     expected = np.bincount(group, sizes * classes.expected) / np.bincount(group, sizes)
     keys, entry = np.unique(group << 32 | coarse_counts(classes.count), return_inverse=True)

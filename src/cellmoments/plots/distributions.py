@@ -9,14 +9,17 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.tables import Columns
 from cellmoments.plots.bars import Scatter, bars_in_words, draw_curve, draw_points, scatter_in, width_in_words
 from cellmoments.plots.contents import PlainCounts, Sample
-from cellmoments.plots.style import RADIUS, numbers, order_colour, panels, radius_label, ramp
+from cellmoments.plots.style import SYMBOLS, numbers, order_colour, panels, radius_label, ramp, say_in
 
 _BINS = 50  # across a distribution
 _TAIL = 1e-7  # the chance below and above the counts that are drawn
 _NEIGHBOURS = (1, 2, 4, 8)  # the k of the k-th neighbours that are drawn
+_LOWEST_FOLDED = 1e-4  # the foot of the panel of folded CDFs
+_FEWER = "thin the sample to a lower density,\nor measure smaller radii"
 _TAIL_SIGMAS = 5.33  # a Gaussian has the chance _TAIL beyond this many standard deviations
 
 
@@ -25,6 +28,8 @@ def distribution_figure(sample: Sample | None, plain_counts: PlainCounts | None,
 
     `sample` is None for a result with galaxy weights from before format 3. Only its plain counts are then drawn.
     """
+    if sample and sample.counts.columns.cell.is_crowded:
+        return _radius_by_radius(sample, radii)
     figure, axes = panels((2 if sample else 0) + (1 if plain_counts else 0), columns=3)
     if sample:
         _draw_sample(axes[0], axes[1], sample, radii)
@@ -32,6 +37,25 @@ def distribution_figure(sample: Sample | None, plain_counts: PlainCounts | None,
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside left center", fontsize=8)
     if plain_counts:
         _draw_by_distance(axes[-1], plain_counts)
+    return figure
+
+
+def _radius_by_radius(sample: Sample, radii: Array) -> Figure:
+    """P_N in a panel for each radius, since on one axis those of crowded cells would be mere spikes."""
+    figure, axes = panels(len(radii), columns=3, width=3.6 if len(radii) > 1 else 5.4, height=2.7)
+    table = sample.counts.columns
+    for axis, radius, colour in zip(axes, radii, ramp(len(radii))):
+        rows = table.rows(table["radius"] == radius)
+        middles, scatter = _binned_rows(rows)
+        lowest = np.nanmin(scatter.values)
+        draw_curve(axis, middles, scatter, colour)
+        _draw_poisson_counts(axis, rows["mean_count"][0], lowest, "black")
+        axis.set(yscale="log", xlabel="$N$", ylabel="$P_N$")
+        axis.set_ylim(bottom=lowest / 3)
+        axis.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axis.set_title(radius_label(radius, table.cell), fontsize=9)
+    bands = width_in_words(sample.counts.mocks)
+    figure.suptitle(f"{_sample_in_words(sample)}\ndotted: unclustered points; bands: {bands}", fontsize=10)
     return figure
 
 
@@ -44,7 +68,7 @@ def _draw_sample(plain: Axes, scaled: Axes, sample: Sample, radii: Array) -> Non
         middles, scatter = _binned_rows(rows)
         mean = rows["mean_count"][0]
         lowest_chances.append(np.nanmin(scatter.values))
-        draw_curve(plain, middles, scatter, colour, radius_label(radius))
+        draw_curve(plain, middles, scatter, colour, radius_label(radius, table.cell))
         _draw_poisson_counts(plain, mean, lowest_chances[-1], colour)
         if mean >= 1:
             draw_curve(scaled, middles / mean, scatter.mapped(0, mean), colour)
@@ -98,7 +122,7 @@ def _draw_by_distance(axis: Axes, plain_counts: PlainCounts) -> None:
     for each, colour in zip(plain_counts.ranges, ramp(len(plain_counts.ranges))):
         label = f"r = {each.near:.0f} to {each.far:.0f}" if each.far else "the box"
         axis.plot(*_binned(each.counts, each.chances), color=colour, marker=".", markersize=3, label=label)
-    _label_counts(axis, f"plain counts by distance, for {radius_label(plain_counts.radius)}")
+    _label_counts(axis, f"plain counts by distance, for {radius_label(plain_counts.radius, SPHERE)}")
     axis.legend(fontsize=7)
 
 
@@ -148,7 +172,8 @@ def _plain_ticks(axis: Axes) -> None:
 
 
 def _sample_in_words(sample: Sample) -> str:
-    density = rf"$n$ = {sample.counts.columns['density'][0]:.3g} $h^3$Mpc$^{{-3}}$"
+    table = sample.counts.columns
+    density = f"$n$ = {table['density'][0]:.3g} {SYMBOLS[table.cell].density_unit}"
     return f"thinned to {density}" if sample.is_thinned else f"all galaxies, {density}"
 
 
@@ -175,8 +200,11 @@ def neighbours_figure(sample: Sample) -> Figure:
         folded = scatter.mapped(1.0 * is_high, 1.0 - 2 * is_high)  # 1 - CDF where that is the smaller
         draw_points(peaked, radii, folded.where(folded.values > _TAIL).without_band(), colour)
         _draw_unclustered(peaked, fine, np.maximum(np.minimum(unclustered, 1 - unclustered), _TAIL / 10), colour)
-    plain.set(xscale="log", xlabel=RADIUS, ylabel=r"CDF of the k-th neighbour, $P_{\geq k}$")
-    peaked.set(xscale="log", yscale="log", ylim=(1e-4, 1), xlabel=RADIUS, ylabel="min(CDF, 1 − CDF)")
+    if table["at_least"][table["N"] == _NEIGHBOURS[-1]].min() > 1 - _LOWEST_FOLDED:
+        say_in(peaked, f"every cell holds {_NEIGHBOURS[-1]} galaxies or more:\n{_FEWER}")
+    label = SYMBOLS[table.cell].radius
+    plain.set(xscale="log", xlabel=label, ylabel=r"CDF of the k-th neighbour, $P_{\geq k}$")
+    peaked.set(xscale="log", yscale="log", ylim=(_LOWEST_FOLDED, 1), xlabel=label, ylabel="min(CDF, 1 − CDF)")
     plain.legend(fontsize=8)
     figure.suptitle(_heading(sample), fontsize=10)
     return figure
@@ -193,13 +221,16 @@ def voids_figure(sample: Sample) -> Figure:
     if len(voids):
         fine = np.linspace(radii[0], radii[-1], 200)
         plain.set(yscale="log", ylim=(voids["void_probability"].min() / 3, 1.3))
-        _draw_unclustered(plain, fine, np.exp(-voids["mean_count"][-1] * (fine / radii[-1]) ** 3), "grey")
+        means = voids["mean_count"][-1] * table.cell.volume(fine) / table.cell.volume(radii[-1])
+        _draw_unclustered(plain, fine, np.exp(-means), "grey")
         plain.set_xscale("log")
         reduced.set_xscale("log")
+    else:
+        say_in(plain, f"no cell is empty:\n{_FEWER}")
     if sample.counts.mocks:  # the reduced form has no intervals, whatever the heading says
         reduced.set_title(bars_in_words(0), fontsize=9)
     reduced.axhline(1, color="grey", linestyle=":", linewidth=1)
-    plain.set(xlabel=RADIUS, ylabel="void probability $P_0$")
-    reduced.set(xlabel=RADIUS, ylabel=r"$-\ln P_0\,/\,\bar N$")
+    plain.set(xlabel=SYMBOLS[table.cell].radius, ylabel="void probability $P_0$")
+    reduced.set(xlabel=SYMBOLS[table.cell].radius, ylabel=r"$-\ln P_0\,/\,\bar N$")
     figure.suptitle(_heading(sample), fontsize=10)
     return figure

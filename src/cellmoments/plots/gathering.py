@@ -11,7 +11,9 @@ from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCoun
 from cellmoments.statistics.distributions.even import has_distribution
 from cellmoments.statistics.distributions.kept_mocks import density_of_all
 from cellmoments.statistics.distributions.of_mocks import check_ensemble
-from cellmoments.statistics.distributions.pdf import density_pdf
+from cellmoments.statistics.distributions.pdf import density_pdf, pdf_in_bins
+from cellmoments.statistics.distributions.pdf_bins import checked_edges
+from cellmoments.statistics.distributions.pdf_result import DensityPdf
 from cellmoments.statistics.distributions.pn import distribution
 from cellmoments.statistics.distributions.pn_result import Distribution
 from cellmoments.statistics.errors.ensemble import Ensemble
@@ -59,8 +61,15 @@ def _sample(counts: Counts, ensemble: Ensemble | None, density: float | None, bi
     else:
         found = distribution(counts, density, ensemble=mocks)
     has_pdfs = mocks is not None and (density is not None or mocks.ratio_tails is not None)
-    pdf = density_pdf(counts, bins, density=density, ensemble=mocks if has_pdfs else None)
+    pdf = _pdf(counts, mocks if has_pdfs else None, density, bins)
     return Sample(Rows(found.columns, found.mocks), Rows(pdf.columns, pdf.mocks), found.density is not None)
+
+
+def _pdf(counts: Counts, mocks: Ensemble | None, density: float | None, bins: int | ArrayLike | None) -> DensityPdf:
+    """The PDF to draw. By default each radius of crowded cells gets bins that fit its width."""
+    if bins is not None or not counts.survey.cell.is_crowded:
+        return density_pdf(counts, bins, density=density, ensemble=mocks)
+    return pdf_in_bins(counts, lambda profile: profile.fitted_edges(checked_edges(None)), density, mocks)
 
 
 def _at_default_density(counts: Counts, mocks: Ensemble) -> Distribution:
@@ -70,11 +79,12 @@ def _at_default_density(counts: Counts, mocks: Ensemble) -> Distribution:
         return distribution(counts, ensemble=mocks)
     except InputError:
         found = distribution(counts)
-        highest = density_of_all(mocks.histograms, mocks.radii)
+        highest = density_of_all(mocks.histograms, mocks.cell_volumes)
         if found.density is None or found.density <= highest:
             raise
+    unit = counts.survey.cell.density_unit
     warn(
-        f"some of the ensemble's mocks are less dense than the default thinning of {found.density:.3g} (h/Mpc)^3, so "
+        f"some of the ensemble's mocks are less dense than the default thinning of {found.density:.3g} {unit}, so "
         "the figures distribution, neighbours and voids show the catalog's own errors; "
         f"for the ensemble's intervals give a `density` up to {highest:g}"
     )

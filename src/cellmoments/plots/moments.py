@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.base.tables import Columns
-from cellmoments.plots.bars import bars_in_words, draw_points, scatter_in
+from cellmoments.plots.bars import Scatter, bars_in_words, draw_points, scatter_in
 from cellmoments.plots.contents import Depth, Rows, evenly_chosen
-from cellmoments.plots.style import DISTANCE, RADIUS, numbers, order_colour, panels, radius_label, ramp
+from cellmoments.plots.style import DISTANCE, SYMBOLS, numbers, order_colour, panels, radius_label, ramp
 from cellmoments.statistics.errors.intervals import QUANTITIES
 
 _MOST_SHELL_RADII = 3  # the columns of the figure of the moments by distance
@@ -33,27 +34,47 @@ def _by_order(table: Columns) -> list[tuple[int, Columns]]:
 
 
 def moments_figure(moments: Rows) -> Figure:
-    """⟨ρ^k⟩, ξ̄ and S_k against radius. The moments share a panel; each cumulant has its own, to show its error."""
+    """⟨ρ^k⟩ and the cumulants against radius. The moments share a panel; each cumulant has one, to show its error."""
     table = moments.columns
     kmax = table["k"].max()
     figure, axes = panels(kmax)
-    for k, rows in _by_order(table):
-        _draw_statistic(axes[0], rows, "moment", color=order_colour(k), label=f"k = {k}")
-        if k > 1:
-            _draw_statistic(axes[k - 1], rows, "cumulant", color=order_colour(k))
-            axes[k - 1].set(xscale="log", xlabel=RADIUS, ylabel=r"$\bar\xi$" if k == 2 else f"$S_{{{k}}}$")
-    axes[0].set(xscale="log", xlabel=RADIUS, ylabel=r"$\langle\rho^k\rangle$")
-    axes[0].legend(fontsize=8)
-    for axis, values in zip(axes, (table["moment"], table["cumulant"][table["k"] == 2])):
-        if np.all(numbers(values) > 0):
+    symbols = SYMBOLS[table.cell]
+    _draw_moments(axes[0], table)
+    for axis, (k, rows) in zip(axes[1:], _by_order(table)[1:]):
+        draw_points(axis, numbers(rows["radius"]), _scatter(rows, "cumulant"), order_colour(k))
+        axis.set_ylabel(symbols.variance if k == 2 else f"${table.cell.amplitude_letter}_{{{k}}}$")
+        if k == 2 and np.all(numbers(rows["cumulant"]) > 0):
             axis.set_yscale("log")
+    for axis in axes:
+        axis.set(xscale="log", xlabel=symbols.radius)
     figure.suptitle(bars_in_words(moments.mocks), fontsize=10)
     return figure
 
 
-def _draw_statistic(axis: Axes, rows: Columns, quantity: str, *, color: str, label: str | None = None) -> None:
-    scatter = scatter_in(rows, quantity, QUANTITIES[quantity])
-    draw_points(axis, numbers(rows["radius"]), scatter, color, label)
+def _draw_moments(axis: Axes, table: Columns) -> None:
+    """Draw every order of ⟨ρ^k⟩. Those of crowded cells lie near 1, and are drawn less that."""
+    offset = -1.0 if table.cell.is_crowded else 0.0
+    for k, rows in _by_order(table):
+        scatter = _scatter(rows, "moment").mapped(offset, 1.0)
+        draw_points(axis, numbers(rows["radius"]), scatter, order_colour(k), f"k = {k}")
+    axis.legend(fontsize=8)
+    if table.cell.is_crowded:
+        axis.set_ylabel(r"$\langle\rho^k\rangle - 1$")
+        axis.set_yscale("symlog", linthresh=_linear_range(table))
+        return
+    axis.set_ylabel(r"$\langle\rho^k\rangle$")
+    if np.all(numbers(table["moment"]) > 0):
+        axis.set_yscale("log")
+
+
+def _linear_range(table: Columns) -> float:
+    """The power of ten up to which the axis of ⟨ρ^k⟩ - 1 is linear: the next above the least of those from k = 2 on."""
+    sizes = np.fmax(np.abs(numbers(table["moment"]) - 1), numbers(table["error"]))[table["k"] > 1]
+    return float(10 ** np.ceil(np.log10(sizes.min(initial=1, where=sizes > 0))))
+
+
+def _scatter(rows: Columns, quantity: str) -> Scatter:
+    return scatter_in(rows, quantity, QUANTITIES[quantity])
 
 
 def errors_figure(table: Columns, has_edge: bool) -> Figure:
@@ -63,16 +84,17 @@ def errors_figure(table: Columns, has_edge: bool) -> Figure:
     """
     figure, axes = panels(table["k"].max())
     renamed = {} if has_edge else {"edge_error": "overlapping cells"}
+    styles = {name: style for name, style in _ERROR_STYLES.items() if not table.missing(name).all()}
     for axis, (k, rows) in zip(axes, _by_order(table)):
         moment = numbers(np.where(rows["moment"] > 0, rows["moment"], np.nan))
-        for name, style in _ERROR_STYLES.items():
+        for name, style in styles.items():
             error = numbers(rows[name]) / moment
             label = renamed.get(name) or name.removesuffix("_error").replace("_", " ")
             axis.plot(rows["radius"], np.where(error > 1e-12, error, np.nan), style, markersize=4, label=label)
         axis.set(
             xscale="log",
             yscale="log" if np.isfinite(moment).any() else "linear",
-            xlabel=RADIUS,
+            xlabel=SYMBOLS[table.cell].radius,
             ylabel="relative error",
             title=f"k = {k}",
         )
@@ -91,7 +113,7 @@ def shells_figure(table: Columns, whole: Columns, radii: Array) -> Figure:
         rows = table.rows((table["radius"] == radius) & (table["k"] == k))
         mean = whole["moment"][(whole["radius"] == radius) & (whole["k"] == k)][0]
         _draw_by_distance(axis, rows, mean, order_colour(k))
-        axis.set_title(f"k = {k}, {radius_label(radius)}", fontsize=9)
+        axis.set_title(f"k = {k}, {radius_label(radius, SPHERE)}", fontsize=9)
         if k == orders:
             axis.set_xlabel(DISTANCE)
         if radius == shown[0]:
@@ -125,7 +147,7 @@ def weights_figure(depth: Depth, radii: Array) -> Figure:
     figure, axes = panels(len(depth.weights))
     for k, axis in enumerate(axes, 1):
         for radius, curve, colour in zip(radii, depth.weights[k - 1], ramp(len(radii))):
-            axis.plot(*curve, color=colour, label=radius_label(radius))
+            axis.plot(*curve, color=colour, label=radius_label(radius, SPHERE))
         axis.set(yscale="log", xlabel=DISTANCE, ylabel=r"weight $\omega$", title=f"k = {k}")
         axis.set_ylim(max(axis.get_ylim()[0], 1e-3), None)
     axes[0].legend(fontsize=7, ncols=2)

@@ -8,6 +8,7 @@ from cellmoments.plots.contents import Rows
 from cellmoments.plots.style import numbers, panels, radius_label, ramp
 
 _SHOWN_RANGE = 1e-5  # bins below this share of the highest are left blank
+_RARE = 1e-3  # the chance of a first bin that is left blank
 
 
 def pdf_figure(pdf: Rows, radii: Array) -> Figure:
@@ -19,6 +20,8 @@ def pdf_figure(pdf: Rows, radii: Array) -> Figure:
         scatter = scatter_in(rows.rows(slice(-1)), "pdf")  # the last bin is open, and goes into the title
         values = scatter.values
         is_filled = values > _SHOWN_RANGE * values.max()
+        if rows.cell.is_crowded and rows["probability"][0] < _RARE:
+            is_filled[0] = False  # it reaches down to 0, and would squeeze the others
         axis.stairs(values, edges, fill=True, color=colour, alpha=0.15)
         draw_points(axis, (edges[1:] + edges[:-1]) / 2, scatter.where(is_filled).without_band(), colour, line="none")
         if is_filled.any():
@@ -26,7 +29,7 @@ def pdf_figure(pdf: Rows, radii: Array) -> Figure:
             axis.set_xlim(edges[:-1][is_filled][0], edges[1:][is_filled][-1])
         beyond = rows["probability"][-1]
         rest = f"; {100 * beyond:.2g}% lie above {edges[-1]:g}" if beyond > _SHOWN_RANGE else ""
-        axis.set_title(radius_label(radius) + rest, fontsize=9)
+        axis.set_title(radius_label(radius, rows.cell) + rest, fontsize=9)
         axis.set(xlabel="count / expected count", ylabel="PDF")
     figure.suptitle(f"shot noise is included; bars: {width_in_words(pdf.mocks)}", fontsize=10)
     return figure

@@ -8,11 +8,12 @@ from pathlib import Path
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
+from cellmoments.base.cell_shapes import SPHERE
 from cellmoments.io.files import PathLike
 from cellmoments.io.safe_writing import writing
 from cellmoments.plots.files import picture_paths, write_picture
 from cellmoments.plots.layout import settle
-from cellmoments.plots.style import RADIUS, panels
+from cellmoments.plots.style import SYMBOLS, panels
 
 _DPI = 130
 _PNG_OPTIONS = {"compress_level": 3}  # a third quicker than the default of 6, for files 7% larger
@@ -41,7 +42,7 @@ def _first_renderer() -> RendererAgg:
 def warm_up(ending: str) -> None:
     """Draw a small picture, so that the fonts, the parser of formulae and the commonest labels are loaded."""
     figure, (axis,) = panels(1, width=2, height=3)
-    axis.set(yscale="log", ylim=(1e-7, 10), xticks=[], xlabel=RADIUS)
+    axis.set(yscale="log", ylim=(1e-7, 10), xticks=[], xlabel=SYMBOLS[SPHERE].radius)
     picture_of(figure, ending)
 
 

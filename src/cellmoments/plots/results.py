@@ -24,24 +24,26 @@ def figures(
     result : Moments
         The moments of `counts`.
     density : float or Quantity, optional
-        The number density in (h/Mpc)³ to which the sample is thinned, as in `distribution` and `density_pdf`.
+        The number density to which the sample is thinned, in (h/Mpc)³ or per deg², as in `distribution` and
+        `density_pdf`.
     bins : int or array_like, optional
-        The bins of the PDF, as in `density_pdf`: their rising edges, or a number of equal bins from 0 to 4.
+        The bins of the PDF, as in `density_pdf`: their rising edges, or a number of equal bins from 0 to 4. For
+        circles on the sky, each radius gets by default bins that fit its width.
 
     Returns
     -------
     dict of str to matplotlib.figure.Figure
         The figures by name. pyplot does not know of them: save one with its ``savefig``.
 
-        - "distribution": P_N beside that of unclustered points, the PDF of N / N̄, and on the sky the plain counts by
-          distance.
-        - "moments": ⟨ρ^k⟩, ξ̄ and each S_k.
+        - "distribution": P_N beside that of unclustered points, the PDF of N / N̄, and in a `Survey` the plain counts by
+          distance. For circles it has P_N in a panel for each radius.
+        - "moments": ⟨ρ^k⟩, ξ̄ and each S_k. For circles: ⟨ρ^k⟩ - 1, w̄ and each s_k.
         - "errors": the error of each moment, beside its cosmic, jackknife and sampling errors.
         - "neighbours": the CDFs of the first, second, fourth and eighth neighbour.
         - "voids": P_0 and its reduced form.
         - "pdf": the PDF of count over expected count.
-        - "shells", only on the sky: the moments by distance, for up to three radii and four orders.
-        - "weights", only on the sky: the radial weight ω(r).
+        - "shells", only in a `Survey`: the moments by distance, for up to three radii and four orders.
+        - "weights", only in a `Survey`: the radial weight ω(r).
 
     See Also
     --------

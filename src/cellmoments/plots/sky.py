@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
-from cellmoments.plots.style import panels
+from cellmoments.plots.sky_density import draw_density_over_expected, draw_surface_density
+from cellmoments.plots.style import label_sky, panels, say_in
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.catalog import Catalog, comoving_distances
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.region import Region, checked_region
@@ -27,11 +29,14 @@ def survey_figure(catalog: Catalog, survey: Region | None = None) -> Figure:
     The left panel shows up to 30,000 of the galaxies on the footprint. The right one shows their number density by
     redshift beside the selection function, or says why the catalog does not suit the survey.
 
+    In an `AngularSurvey` the right panel is a map of the density over the expected one, in which a varying survey
+    depth shows. For a catalog without redshifts that is drawn alone, it is a map of the density per deg².
+
     Parameters
     ----------
     catalog : Catalog
         The galaxies.
-    survey : Survey or PeriodicBox, optional
+    survey : Survey, AngularSurvey or PeriodicBox, optional
         Their region. With a box, or with none, the catalog is drawn alone: its angles and a histogram of its depths,
         or its x and y and a histogram of its z.
 
@@ -60,7 +65,7 @@ def survey_figure(catalog: Catalog, survey: Region | None = None) -> Figure:
 
 @singledispatch
 def _draw_catalog(region: Region | None, catalog: Catalog, places: Axes, depths: Axes) -> None:
-    """Draw a map on `places` and the run with depth on `depths`.
+    """Draw a map on `places` and on `depths` the run with depth, or without one a map of the density.
 
     By default the catalog is drawn alone, in its own coordinates. A kind of region with more to show registers here.
     """
@@ -69,9 +74,10 @@ def _draw_catalog(region: Region | None, catalog: Catalog, places: Axes, depths:
         places.set(xlabel=r"x [$h^{-1}$Mpc]", ylabel=r"y [$h^{-1}$Mpc]", aspect="equal")
         depths.hist(catalog.positions[:, 2], 50, histtype="step", color="black")
         depths.set(xlabel=r"z [$h^{-1}$Mpc]", ylabel="galaxies")
+    elif catalog.z is None and catalog.distance is None:
+        _draw_sky(places, catalog, None)
+        draw_surface_density(depths, catalog, places)
     else:
-        if catalog.z is None and catalog.distance is None:
-            raise InputError("the catalog has no depth to draw; give it z, cz or distance")
         _draw_sky(places, catalog, None)
         depths.hist(catalog.column("distance" if catalog.z is None else "z"), 60, histtype="step", color="black")
         depths.set(xlabel="distance" if catalog.z is None else "redshift", ylabel="galaxies")
@@ -82,6 +88,16 @@ def _draw_in_survey(region: Survey, catalog: Catalog, places: Axes, depths: Axes
     catalog = catalog.on_sky()
     _draw_sky(places, catalog, region.footprint)
     _draw_density(depths, catalog, region)
+
+
+@_draw_catalog.register
+def _draw_in_angular_survey(region: AngularSurvey, catalog: Catalog, places: Axes, depths: Axes) -> None:
+    catalog = catalog.on_sky()
+    _draw_sky(places, catalog, region.footprint)
+    try:
+        draw_density_over_expected(depths, catalog, region, places)
+    except InputError as error:
+        say_in(depths, textwrap.fill(str(error), 60))
 
 
 def _shown_rows(catalog: Catalog) -> Array:
@@ -103,8 +119,7 @@ def _draw_sky(axis: Axes, catalog: Catalog, footprint: Footprint | None) -> None
     start = _after_widest_gap(ra)
     ra = (ra - start) % 360 + start
     _draw_dots(axis, ra[: len(shown)], dec[: len(shown)])
-    axis.set(xlabel="RA [deg]", ylabel="Dec [deg]")
-    axis.xaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
+    label_sky(axis)
     if footprint is not None:
         _draw_footprint(axis, footprint, ra, dec)
     axis.invert_xaxis()

@@ -1,5 +1,7 @@
 """What all figures share. They are plain matplotlib figures, made without pyplot's global state."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -9,10 +11,25 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CIRCLE, SPHERE, CellShape
 
-RADIUS = r"cell radius $\ell$ [$h^{-1}$Mpc]"
 DISTANCE = r"distance $r$ [$h^{-1}$Mpc]"
 ORDER_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+
+class Symbols(NamedTuple):
+    """How the figures write what depends on the shape of the cells."""
+
+    radius: str  # the label of an axis
+    one_radius: str  # a format for one value
+    variance: str
+    density_unit: str
+
+
+SYMBOLS: dict[CellShape, Symbols] = {
+    SPHERE: Symbols(r"cell radius $\ell$ [$h^{-1}$Mpc]", r"$\ell$ = {:.3g}", r"$\bar\xi$", r"$h^3$Mpc$^{-3}$"),
+    CIRCLE: Symbols(r"circle radius $\theta$ [deg]", r"$\theta$ = {:.3g}°", r"$\bar w$", r"deg$^{-2}$"),
+}
 
 
 def panels(
@@ -38,8 +55,19 @@ def plain_log_ticks(*axes: Axis) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
-def radius_label(radius: float) -> str:
-    return rf"$\ell$ = {radius:.3g}"
+def radius_label(radius: float, cell: CellShape) -> str:
+    return SYMBOLS[cell].one_radius.format(radius)
+
+
+def say_in(axis: Axes, text: str) -> None:
+    """Write in the middle of a panel why it shows nothing."""
+    axis.text(0.5, 0.5, text, transform=axis.transAxes, ha="center", va="center", fontsize=9, parse_math=False)
+
+
+def label_sky(axis: Axes) -> None:
+    """Label a map whose RA may run past 360°."""
+    axis.set(xlabel="RA [deg]", ylabel="Dec [deg]")
+    axis.xaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
 
 
 def order_colour(k: int) -> str:

@@ -19,7 +19,7 @@ class Layout:
 
     def common_rows(self, results: Sequence[Columns]) -> Columns:
         """The keys of the rows that the vectors of these results have. The results all have the same radii."""
-        return Columns(results[0].only(self.keys).arrays)
+        return Columns(results[0].only(self.keys).arrays, cell=results[0].cell)
 
     def vector(self, result: Columns, column: str, rows: Columns) -> Array:
         """One column of a result, at the common `rows`."""

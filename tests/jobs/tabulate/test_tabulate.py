@@ -131,7 +131,9 @@ def test_an_ensemble_has_the_vectors_of_its_mocks(statistic, options, quantities
 
 def test_an_ensemble_says_where_it_is_coarse(mocks):
     counts = measured(0, [7], cm.PeriodicBox(70, density=0.15), "poisson")
-    dense = replace(mocks, radii=counts.radii, histograms=([coarsened(cell_classes(counts, counts.cpdfs[0]))],))
+    dense = replace(
+        mocks, radii=counts.radii, histograms=([coarsened(cell_classes(counts, counts.cpdfs[0]), counts.survey.cell)],)
+    )
     with pytest.warns(cm.CellMomentsWarning, match="smoothed"):
         found = [dense.vectors(name, max_count=300)[0] for name in ("probability", "at_least")]
     exact = plain_chances(counts, {"radius": [7] * 301, "N": range(301)})

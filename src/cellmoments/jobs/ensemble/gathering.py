@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.counts import Counts
 from cellmoments.jobs.ensemble.truth import Pool, pool_of
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
 from cellmoments.statistics.distributions.kept_mocks import RatioTails
-from cellmoments.statistics.distributions.ratios import KEPT_RATIOS, cell_ratios
+from cellmoments.statistics.distributions.ratios import cell_ratios, kept_ratios
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 
@@ -42,10 +43,11 @@ def with_distributions(kept: Summed, mock: Counts) -> Summed:
     if not has_distribution(mock):
         return kept
     even = even_sample(mock)
+    cell = mock.survey.cell
     return replace(
         kept,
-        histograms=[coarsened(cell_classes(even, cpdf)) for cpdf in even.cpdfs],
-        ratio_tails=[cell_ratios(mock, cpdf).tails(KEPT_RATIOS).astype(np.float32) for cpdf in mock.cpdfs],
+        histograms=[coarsened(cell_classes(even, cpdf), cell) for cpdf in even.cpdfs],
+        ratio_tails=[cell_ratios(mock, cpdf).tails(kept_ratios(cell)).astype(np.float32) for cpdf in mock.cpdfs],
     )
 
 
@@ -75,9 +77,9 @@ class Gathering:
         """The coarse histograms by radius and then by mock. Empty if any mock lacks them."""
         return tuple(map(list, zip(*self._histograms)))
 
-    def ratio_tails(self) -> RatioTails | None:
+    def ratio_tails(self, cell: CellShape) -> RatioTails | None:
         """The tails of the mocks' PDFs of count over expected count, or None if any mock lacks them."""
-        return RatioTails(KEPT_RATIOS, np.array(self._ratio_tails)) if all(self._ratio_tails) else None
+        return RatioTails(kept_ratios(cell), np.array(self._ratio_tails)) if all(self._ratio_tails) else None
 
     def outcomes(self, density_source: str) -> dict[str, Outcomes]:
         """For each quantity, the mocks' values and errors, and the truth from their pooled sums."""

@@ -168,7 +168,7 @@ def ensemble(
             bar.advance(1)
         outcomes = workers.from_root(lambda: gathered.outcomes(counts.density_source))
         histograms = workers.from_root(gathered.histograms)
-        ratio_tails = workers.from_root(gathered.ratio_tails)
+        ratio_tails = workers.from_root(lambda: gathered.ratio_tails(counts.survey.cell))
         weight_scatter = workers.from_root(lambda: float(np.median(gathered.weight_scatters)))
         doubt = workers.from_root(lambda: gathered.other_distances)
     if given is not None:

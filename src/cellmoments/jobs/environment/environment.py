@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.cell_shapes import SPHERE
+from cellmoments.base.cell_shapes import CIRCLE, SPHERE, CellShape
 from cellmoments.base.checks import checked_number
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
@@ -23,6 +23,7 @@ from cellmoments.survey.sample import Sample, checked_catalog, select
 
 _CELLS_AT_ONCE = 2048
 _BYTES_PER_VALUE = 80  # of the table, for each row and radius
+_DIGITS = {SPHERE: 12, CIRCLE: 6}  # of the radius in a column's name. Few angles are round in degrees.
 
 
 def environment(
@@ -36,7 +37,7 @@ def environment(
     drop_repeats: bool = False,
     threads: int | None = None,
 ) -> Table:
-    """Count the neighbours of each galaxy, or the galaxies around given places, in spheres or cylinders.
+    """Count the neighbours of each galaxy, or the galaxies around given places, in spheres, cylinders or circles.
 
     The counts are exact, and a galaxy does not count itself. No cell is refused for crossing an edge or a mask, so
     cut on the masked share yourself.
@@ -45,18 +46,19 @@ def environment(
     ----------
     catalog : Catalog
         The galaxies that are counted. Those outside the survey are left out.
-    survey : Survey or PeriodicBox
+    survey : Survey, AngularSurvey or PeriodicBox
         The region that the catalog samples, which gives the expected counts.
     radii : float or array_like
-        The radii of the cells, in h⁻¹Mpc or as a quantity. They keep their order, and none may come twice.
+        The radii of the cells, in h⁻¹Mpc or as a quantity. In an `AngularSurvey` the cells are circles, and the radii
+        are in degrees. They keep their order, and none may come twice.
     half_length : float or array_like, optional
         Makes the cells cylinders that reach this far along the line of sight in both directions, in h⁻¹Mpc or as a
-        quantity. Give one number, or one for each radius.
+        quantity. Give one number, or one for each radius. It needs a depth, which an `AngularSurvey` lacks.
     at : Catalog, optional
         Places to count around instead of the galaxies, such as group centres. Every galaxy then counts. A place
         outside the survey still gets the counts in the part of its cell that is inside.
     line_of_sight : {"x", "y", "z"}, optional
-        The axis of cylinders in a box: by default that of the catalog's redshift space, or else z. On the sky it
+        The axis of cylinders in a box: by default that of the catalog's redshift space, or else z. In a survey it
         must be left out, since the axis runs from the observer through each centre.
     drop_repeats : bool, default False
         Whether to leave out the rows of the catalog that repeat another's position. Otherwise they are counted.
@@ -67,7 +69,8 @@ def environment(
     -------
     astropy.table.Table
         One row for each row of the catalog's input, or of that of `at`, in the same order. The cells of a row
-        that was left out are masked. The columns are these, with R standing for each radius:
+        that was left out are masked. The columns are these, with R standing for each radius (an angle
+        in degrees, to six significant digits):
 
         - ``row``: the place in the input, from 0.
         - ``status``: "used", or why the row was left out.
@@ -75,13 +78,13 @@ def environment(
         - ``count_R``: the galaxies in the cell.
         - ``expected_R``: n(r) times the completeness, integrated over the part of the cell inside the survey.
         - ``overdensity_R``: the count, or the weighted count, over the expected one, less 1.
-        - ``masked_R``: the share of the cell's volume that is masked or outside the survey.
+        - ``masked_R``: the share of the cell's volume, or area, that is masked or outside the survey.
         - ``weighted_count_R``: with galaxy weights, the sum of those in the cell.
         - Last, the columns that `read_catalog` was told to keep. One whose name is taken gets ``input_`` in front.
 
     See Also
     --------
-    count_in_spheres, count_in_cylinders : The bare counts, for arrays.
+    count_in_spheres, count_in_cylinders, count_in_circles : The bare counts, for arrays.
 
     Examples
     --------
@@ -97,6 +100,7 @@ def environment(
     radii, cylinders = _checked_cells(
         radii, half_length, line_of_sight, checked_catalog(catalog), checked_region(survey)
     )
+    endings = _column_endings(radii, survey.cell)
     sample = select(catalog, survey, drop_repeats=drop_repeats)
     if at is not None:
         require_same_simulation(checked_catalog(at), catalog, survey)
@@ -114,27 +118,42 @@ def environment(
             exposure = _exposure(sample.region, places.centres, shape, workers)
             columns = cell_columns(counts[:, i], None if sample.weights is None else sums[:, i], exposure)
             for name, values in columns.items():
-                table[f"{name}_{radius:.12g}"] = in_rows(values, places.rows, places.ledger.rows)
+                table[f"{name}_{endings[i]}"] = in_rows(values, places.rows, places.ledger.rows)
     for name, column in places.catalog.origin.kept.items():
         is_taken = name.lower() in map(str.lower, table.colnames)
         table[f"input_{name}" if is_taken else name] = column
-    table.meta["notes"].append(f"cells: {_cells_in_words(cylinders)}")
+    table.meta["notes"].append(f"cells: {_cells_in_words(cylinders, survey.cell)}")
     return table
 
 
-def _cells_in_words(cylinders: Cylinders | None) -> str:
+def _column_endings(radii: Array, cell: CellShape) -> list[str]:
+    """How the names of each radius's columns end."""
+    endings = [f"{radius:.{_DIGITS[cell]}g}" for radius in radii]
+    if len(set(endings)) < len(endings):
+        raise InputError(
+            f"a radius is given twice, to {_DIGITS[cell]} digits, and its columns would share their names; "
+            "give each once"
+        )
+    return endings
+
+
+def _cells_in_words(cylinders: Cylinders | None, cell: CellShape) -> str:
     if cylinders is None:
-        return "spheres"
+        return f"{cell.name}s"
     return f"cylinders of half-length {cylinders.half_lengths.tolist()}, along {cylinders.line_of_sight}"
 
 
 def _checked_cells(
     radii: ArrayLike, half_length: ArrayLike | None, line_of_sight: str | None, catalog: Catalog, region: Region
 ) -> tuple[Array, Cylinders | None]:
-    """The radii, and the cylinders or None for spheres. The radii keep their order, to match the half-lengths."""
-    given = np.atleast_1d(as_lengths(radii, "a radius"))
-    if len(SPHERE.checked_radii(given)) != given.size or given.ndim > 1:
-        raise InputError("a radius is given twice, and its columns would share their names; give each once")
+    """The radii, and the cylinders or None if there are none. The radii keep their order, as the half-lengths do."""
+    given = np.atleast_1d(region.cell.lengths(radii, "a radius"))
+    region.cell.checked_radii(given)
+    if given.ndim > 1:
+        raise InputError(f"the radii have the shape {given.shape}; give one list of them")
+    if not region.lines_of_sight and (half_length is not None or line_of_sight is not None):
+        name = "line_of_sight" if half_length is None else "half_length"
+        raise InputError(f"`{name}` is for cylinders, which need a depth; leave it out for circles on the sky")
     if line_of_sight is not None and (half_length is None or line_of_sight not in region.lines_of_sight):
         raise InputError("`line_of_sight` is x, y or z, for cylinders in a box; leave it out here")
     if half_length is None:
@@ -154,11 +173,12 @@ def _counted(
     """The counts as (centre, radius), and likewise the sums of the galaxies' weights, which are empty without any."""
     points = sample.positions
     period = sample.region.period
+    chords = sample.region.cell.chord(radii)
     if cylinders is not None:
         return weigh_cylinders(points, sample.weights, centres, cylinders, period, workers)
     if sample.weights is not None:
-        return weigh_spheres(points, sample.weights, centres, radii, period, workers)
-    return count_in_spheres(points, centres, radii, boxsize=period, threads=workers.threads), np.empty((0, 0))
+        return weigh_spheres(points, sample.weights, centres, chords, period, workers)
+    return count_in_spheres(points, centres, chords, boxsize=period, threads=workers.threads), np.empty((0, 0))
 
 
 def _exposure(region: Region, centres: Array, shape: Shape, workers: Workers) -> Exposure:

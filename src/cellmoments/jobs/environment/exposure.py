@@ -11,21 +11,27 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume, ratio
 from cellmoments.base.jit import inner, kernel
-from cellmoments.survey.footprints.sight_lines import pattern
+from cellmoments.base.messages import InputError
+from cellmoments.survey.angular import AngularSurvey
+from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.footprints.sight_lines import cap_pattern, pattern, sight_lines
 from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
 _POINTS = 256  # in a cell: the share of one that an edge cuts off is then good to a hundredth
+_GALAXIES_PER_POINT = 4  # a crowded circle gets more points, so that their noise stays below its shot noise
+_MOST_POINTS = 16384
+_POINTS_AT_ONCE = 1 << 19
 _STEPS = 128  # in distance, through a cell
 _EQUAL_SPREAD = np.sqrt(5 / 4)  # a sphere this many times as wide as a cylinder spreads as far on the sky
 
 
 class Shape(NamedTuple):
-    """A cell: a sphere, or a cylinder along the line of sight. Lengths are in h⁻¹Mpc."""
+    """A cell: a sphere or a cylinder along the line of sight, in h⁻¹Mpc, or else a circle on the sky, in degrees."""
 
     radius: float
-    half_length: float  # 0 for a sphere
+    half_length: float  # 0 for a sphere or a circle
 
     @property
     def volume(self) -> float:
@@ -53,8 +59,35 @@ class Exposure(NamedTuple):
 
 @singledispatch
 def exposure_of(region: Region, centres: Array, shape: Shape, rng: np.random.Generator) -> Exposure:
-    """The exposure of cells at `centres` (n, 3). This default is for a region of uniform density with no edge."""
-    return Exposure(region.density(np.zeros(len(centres))) * shape.volume, np.zeros(len(centres)))
+    """The exposure of cells at `centres` (n, 3)."""
+    raise InputError(f"a {type(region).__name__} gives no expected counts; use one of the package's own regions")
+
+
+@exposure_of.register
+def _(box: PeriodicBox, centres: Array, shape: Shape, rng: np.random.Generator) -> Exposure:
+    return Exposure(box.density(np.zeros(len(centres))) * shape.volume, np.zeros(len(centres)))
+
+
+@exposure_of.register
+def _(survey: AngularSurvey, centres: Array, shape: Shape, rng: np.random.Generator) -> Exposure:
+    footprint = survey.footprint
+    galaxies = float(survey.density(0)) * survey.cell.volume(shape.radius)
+    angle = np.radians(shape.radius)
+    sines = np.full(len(centres), np.sin(angle))
+    completeness = footprint.completeness(centres)
+    openness = np.ones(len(centres))
+    uneven = np.flatnonzero(footprint.evenness(centres) < sines)
+    count = int(np.clip(galaxies / _GALAXIES_PER_POINT, _POINTS, _MOST_POINTS))
+    points = cap_pattern(count, 0.5, angle)
+    for some in np.array_split(uneven, 1 + len(uneven) * count // _POINTS_AT_ONCE):
+        lines = sight_lines(centres[some], sines[some], points, rng.random(len(some)))
+        values = footprint.completeness(lines)
+        completeness[some] = values.reshape(-1, count).mean(axis=1)
+        is_open = footprint.is_open(lines) if footprint.is_patchy else values > 0
+        openness[some] = is_open.reshape(-1, count).mean(axis=1)
+    if (sampled := footprint.sampled_completeness(centres, sines, flat=True)) is not None:
+        completeness = sampled
+    return Exposure(galaxies * completeness, 1 - openness)
 
 
 @exposure_of.register

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.file_warnings import FileWarnings
 from cellmoments.base.messages import InputError, collected_warnings, listed, printable, warn
 from cellmoments.base.progress import Progress
@@ -52,6 +53,7 @@ class Mapper(Protocol):
 class _Outcome(NamedTuple, Generic[Kept]):
     kept: Kept
     density: float | None  # that the sample was thinned to
+    cell: CellShape
     warnings: list[str]
 
 
@@ -83,7 +85,7 @@ def summed_in_turn(
                 raise InputError(f"{names[number]}: {error}") from None
             if not isinstance(summed, Tabular):
                 raise InputError(_NO_STATISTIC)
-            return _Outcome(keep(summed), getattr(summed, "density", None), messages)
+            return _Outcome(keep(summed), getattr(summed, "density", None), counts.survey.cell, messages)
 
     outcomes: list[_Outcome[Kept]] = []
     file_warnings = FileWarnings()
@@ -97,6 +99,8 @@ def summed_in_turn(
         bar.begin("summing", len(sources))
         # The first result has all the threads, since it works out the geometry that the others share.
         for each in chain([outcome(0, threads)], others):
+            if outcomes and each.cell != outcomes[0].cell:
+                raise _mixed_units({names[0]: outcomes[0].cell, names[len(outcomes)]: each.cell})
             file_warnings.add(names[len(outcomes)], each.warnings)
             outcomes.append(each._replace(warnings=[]))
             bar.advance(1)
@@ -140,6 +144,12 @@ def _sources(results: Results) -> list[Counts | Path]:
     if repeated := [path for path, times in Counter(map(os.path.realpath, paths)).items() if times > 1]:
         warn(f"{listed(repeated, 5)} comes more than once, which narrows any scatter among the files; name each once")
     return sources
+
+
+def _mixed_units(cells: Mapping[str, CellShape]) -> InputError:
+    """The error for two results, by their names, whose cells differ in shape."""
+    found = " and ".join(f"{name} has {cell.name}s with radii in {cell.length_unit}" for name, cell in cells.items())
+    return InputError(f"{found}, so they cannot share a table or vectors; give each kind of result by itself")
 
 
 def _warn_of_densities(names: list[str], densities: list[float | None]) -> None:

@@ -21,7 +21,7 @@ def joined(files: Sequence[str], tables: Sequence[Columns]) -> Columns:
     """The rows of each table in turn, with a last column `file`."""
     names = np.array(files, dtype=object).repeat([len(table) for table in tables])
     stacked = Columns.stacked([table.arrays for table in tables])
-    return Columns({**stacked.arrays, "file": names}, joined_notes(files, tables))
+    return Columns({**stacked.arrays, "file": names}, joined_notes(files, tables), tables[0].cell)
 
 
 def joined_notes(files: Sequence[str], tables: Sequence[Columns]) -> list[str]:

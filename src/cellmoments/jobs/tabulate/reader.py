@@ -8,7 +8,9 @@ from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.results import read_counts
 from cellmoments.io.saved.survey import region_digest
+from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.on_sky import OnSky
 from cellmoments.survey.region import Region
 from cellmoments.survey.selection import VolumeLimited
 from cellmoments.survey.survey import Survey
@@ -32,7 +34,17 @@ class Reader:
 
     @_shared.register
     def _(self, survey: Survey) -> Region:
-        digest = region_digest(survey.changed(selection=VolumeLimited(1.0)))  # each mock may have its own n(z)
+        alike = survey.changed(selection=VolumeLimited(1.0))  # each mock may have its own n(z)
+        return survey.with_footprint(self._footprint_of(alike))
+
+    @_shared.register
+    def _(self, survey: AngularSurvey) -> Region:
+        alike = AngularSurvey(survey.footprint, density=1.0)  # and its own density
+        return survey.with_footprint(self._footprint_of(alike))
+
+    def _footprint_of(self, survey: OnSky) -> Footprint:
+        """The footprint of the survey that was read before, if the two are equal, or else this one's."""
+        digest = region_digest(survey)
         with self._lock:
             self._last = {digest: self._last.get(digest, survey.footprint)}
-            return survey.changed(footprint=self._last[digest])
+            return self._last[digest]

@@ -31,9 +31,10 @@ class RatioTails:
     def in_bins(self, edges: Array) -> Array:
         """The chance of each bin at each radius, as (mock, row)."""
         if between := [float(edge) for edge in edges if not np.isclose(edge, self.ratios, 1e-9, 0).any()]:
+            finest = "0.001 from 0.8 to 1.2, of " if np.diff(self.ratios).min() < 0.005 else ""
             warn(
                 f"the ensemble keeps no PDF at the edges {listed(between, 5)}, so its vectors are interpolated there; "
-                "give `bins` in steps of 0.01 up to 2, of 0.1 up to 10, and of 1 up to 100"
+                f"give `bins` in steps of {finest}0.01 up to 2, of 0.1 up to 10, and of 1 up to 100"
             )
         tails = [self.at(number, edges) for number in range(self.chances.shape[1])]
         return np.hstack([each - np.pad(each[:, 1:], ((0, 0), (0, 1))) for each in tails])
@@ -54,32 +55,37 @@ def required_histograms(histograms: Histograms) -> Histograms:
     return histograms
 
 
-def cells_of_mocks(histograms: Histograms, radii: Array, number: int, density: float | None) -> Iterator[ThinnedCells]:
-    """Each mock's cells at the radius with this `number`, thinned to `density` in (h/Mpc)³, or else whole."""
+def cells_of_mocks(
+    histograms: Histograms, volumes: Array, number: int, density: float | None
+) -> Iterator[ThinnedCells]:
+    """Each mock's cells at the radius with this `number`, thinned to `density`, or else whole.
+
+    `volumes` are those of one cell of each radius, here and below.
+    """
     for classes in histograms[number]:
-        cells = thinned_cells(classes, radii[number], density)
+        cells = thinned_cells(classes, volumes[number], density)
         if cells is None:
             raise InputError(
                 "some of the ensemble's mocks are less dense than that; "
-                f"give a `density` up to {density_of_all(histograms, radii):g}"
+                f"give a `density` up to {density_of_all(histograms, volumes):g}"
             )
         yield cells
 
 
-def density_of_all(histograms: Histograms, radii: Array) -> float:
-    """The density in (h/Mpc)³ that every mock reaches at every radius, rounded down to three digits."""
-    highest = min(highest_density(each, radius) for mocks, radius in zip(histograms, radii) for each in mocks)
+def density_of_all(histograms: Histograms, volumes: Array) -> float:
+    """The density that every mock reaches at every radius, rounded down to three digits."""
+    highest = min(highest_density(each, volume) for mocks, volume in zip(histograms, volumes) for each in mocks)
     step = 10 ** (np.floor(np.log10(highest)) - 2)
     return float(highest // step * step)
 
 
-def count_vectors(histograms: Histograms, radii: Array, density: float | None, rows: Columns) -> dict[str, Array]:
+def count_vectors(histograms: Histograms, volumes: Array, density: float | None, rows: Columns) -> dict[str, Array]:
     """The mocks' "probability" and "at_least" at these `rows`, each as (mock, row). Every radius starts with N = 0."""
     by_radius = np.split(rows["N"], np.flatnonzero(rows["N"] == 0)[1:])
     found = []
     is_smoothed = False
     for number, (mocks, counts) in enumerate(zip(histograms, by_radius)):
-        thinned = cells_of_mocks(histograms, radii, number, density)
+        thinned = cells_of_mocks(histograms, volumes, number, density)
         found.append([_at_counts(_smoothed(cells), counts) for cells in thinned])
         is_smoothed |= counts[-1] > _LAST_EXACT and any(each.count.max() > _LAST_EXACT for each in mocks)
     if is_smoothed:
@@ -91,9 +97,9 @@ def count_vectors(histograms: Histograms, radii: Array, density: float | None, r
     return {"probability": joined[:, 0], "at_least": joined[:, 1]}
 
 
-def thinned_in_bins(histograms: Histograms, radii: Array, density: float, edges: Array) -> Array:
+def thinned_in_bins(histograms: Histograms, volumes: Array, density: float, edges: Array) -> Array:
     """The chance of each bin of the PDF at each radius, as (mock, row), for mocks that are thinned to `density`."""
-    by_radius = (cells_of_mocks(histograms, radii, number, density) for number in range(len(radii)))
+    by_radius = (cells_of_mocks(histograms, volumes, number, density) for number in range(len(volumes)))
     return np.hstack([[chances_in_bins(_smoothed(cells), edges) for cells in mocks] for mocks in by_radius])
 
 

@@ -22,7 +22,7 @@ def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots
     `number` is the index of the radius, and the mocks are thinned to `density` as the catalog is.
     """
     found = []
-    for cells in cells_of_mocks(ensemble.histograms, ensemble.radii, number, density):
+    for cells in cells_of_mocks(ensemble.histograms, ensemble.cell_volumes, number, density):
         tails = chances_of_at_least(cells.classes.count, cells.chances(cells.classes.expected), knots)
         found.append(cells.classes.volume @ tails / cells.volume)
     return np.array(found) - np.mean(found, axis=0)

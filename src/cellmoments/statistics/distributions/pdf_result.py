@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.tables import Columns
 from cellmoments.statistics.distributions.pdf_bins import widths_of
@@ -23,11 +24,13 @@ class PdfOfRadius:
     """The chance of each bin at one radius, and its scatter."""
 
     radius: float
+    edges: Array  # the low one of each bin
     probability: Array
     scatter: RowScatter
 
-    def columns(self, edges: Array) -> dict[str, Array]:
+    def columns(self) -> dict[str, Array]:
         """This radius's part of the table. New columns go last, so that a script that counts them keeps working."""
+        edges = self.edges
         widths = widths_of(edges)
         errors = self.scatter.errors()
         intervals = self.scatter.intervals(self.probability)
@@ -52,7 +55,7 @@ class DensityPdf(RowsByRadius):
     Attributes
     ----------
     density : float or None
-        The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned.
+        The density that the sample was thinned to, in (h/Mpc)³ or per deg², or None if it was not thinned.
     mocks : int
         The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
 
@@ -68,7 +71,7 @@ class DensityPdf(RowsByRadius):
     Every error is one standard deviation, from the catalog itself. The columns are:
 
     ``radius``
-        The cell radius in h⁻¹Mpc.
+        The cell radius in h⁻¹Mpc, or in degrees for circles on the sky.
     ``low``, ``high``
         The edges of the bin, which includes its low one. The last bin is open, and its ``high`` is infinite.
     ``probability``, ``probability_error``
@@ -94,10 +97,11 @@ class DensityPdf(RowsByRadius):
 
     layout = Layout(("radius", "low", "high"), QUANTITIES, ("probability_error", "pdf_error"))
 
-    def __init__(self, radii: list[PdfOfRadius], edges: Array, density: float | None, notes: list[str]) -> None:
-        super().__init__([each.columns(edges) for each in radii], notes, density, radii[0].scatter.of_mocks)
+    def __init__(self, radii: list[PdfOfRadius], density: float | None, notes: list[str], cell: CellShape) -> None:
+        super().__init__(
+            Columns.stacked([each.columns() for each in radii], notes, cell), density, radii[0].scatter.of_mocks
+        )
         self._radii = radii
-        self._edges = edges
 
     def short_tables(self) -> list[Columns]:
         names = ["radius", "low", "high", "probability", "probability_error", "pdf", "pdf_error"]
@@ -129,5 +133,5 @@ class DensityPdf(RowsByRadius):
         """
         checked_choice(quantity, "quantity", QUANTITIES)
         matrix = joint_covariance([each.scatter for each in self._radii], method, "give fewer `bins`")
-        widths = np.tile(widths_of(self._edges), len(self._radii))
+        widths = np.concatenate([widths_of(each.edges) for each in self._radii])
         return matrix if quantity == "probability" else matrix / np.outer(widths, widths)

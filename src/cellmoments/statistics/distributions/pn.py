@@ -24,7 +24,7 @@ def distribution(
 ) -> Distribution:
     """Find P_N, the nearest-neighbour distributions and the void probability, with errors.
 
-    P_N is the chance that a sphere at a random place holds N galaxies. The chance of N or more is also the CDF of the
+    P_N is the chance that a cell at a random place holds N galaxies. The chance of N or more is also the CDF of the
     distance to the N-th nearest neighbour. Both depend on the density, so a sample of uneven density is thinned to
     one. No galaxy is discarded for that: each cell adds the binomial chances of what thinning would leave.
 
@@ -36,9 +36,10 @@ def distribution(
     counts : Counts
         The result of `measure` or `read_counts`.
     density : float, optional
-        The density to thin the sample to, in (h/Mpc)³. Only cells that are at least that dense are used. By default a
-        sample of even density is taken whole, and any other gets the density that keeps the most galaxies. With
-        galaxy weights, a sample of even density is thinned to about 0.9 of the draw's.
+        The density to thin the sample to, in (h/Mpc)³, or per deg² for circles on the sky. Only cells that are at
+        least that dense are used. By default a sample of even density is taken whole, and any other gets the density
+        that keeps the most galaxies. With galaxy weights, a sample of even density is thinned to about 0.9 of the
+        draw's.
     ensemble : Ensemble, optional
         Mocks that were measured as the catalog was. They add the mocks' scatter, and intervals.
     max_count : int, optional
@@ -96,7 +97,7 @@ def distribution(
             )
         )
     warn_of_blanks(counts, [each.radius for each in radii if not each.spreads])
-    return Distribution(radii, sample.density, max_count, sample.notes() + notes_on(ensemble))
+    return Distribution(radii, sample.density, max_count, sample.notes() + notes_on(ensemble), counts.survey.cell)
 
 
 def _knots(cpdf: Cpdf, cells: ThinnedCells, likely_xi_bar: float, max_count: int | None) -> Array:

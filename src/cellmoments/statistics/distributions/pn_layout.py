@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.machine import require_memory
 from cellmoments.base.tables import Columns
 from cellmoments.statistics.vectors import Layout, radii_of
@@ -21,12 +22,13 @@ class CountLayout(Layout):
 
     def common_rows(self, results: Sequence[Columns]) -> Columns:
         radii = radii_of(results[0])
+        cell = results[0].cell
         if self.max_count is not None:
-            return every_count(radii, self.max_count, len(results))
+            return every_count(radii, cell, self.max_count, len(results))
         keys = np.empty(0, np.int64)
         for result in results:
             keys = np.union1d(keys, _keys(result))
-        return Columns({"radius": radii[keys >> _COUNT_BITS], "N": keys % (1 << _COUNT_BITS)})
+        return Columns({"radius": radii[keys >> _COUNT_BITS], "N": keys % (1 << _COUNT_BITS)}, cell=cell)
 
     def vector(self, result: Columns, column: str, rows: Columns) -> Array:
         """No cell holds an N that the result does not list. What an ensemble would say of that N is not known."""
@@ -41,11 +43,12 @@ class CountLayout(Layout):
         return values  # it has one value for each radius
 
 
-def every_count(radii: Array, max_count: int, vectors: int) -> Columns:
+def every_count(radii: Array, cell: CellShape, max_count: int, vectors: int) -> Columns:
     """The rows of each N from 0 to `max_count` at each radius. So many `vectors` of them must fit in memory."""
     rows = len(radii) * (max_count + 1)
     require_memory(8 * rows * (vectors + 10), f"a set of vectors of {rows:,} rows", "give a lower `max_count`")
-    return Columns({"radius": radii.repeat(max_count + 1), "N": np.tile(np.arange(max_count + 1), len(radii))})
+    counts = np.tile(np.arange(max_count + 1), len(radii))
+    return Columns({"radius": radii.repeat(max_count + 1), "N": counts}, cell=cell)
 
 
 def _keys(rows: Columns) -> Array:

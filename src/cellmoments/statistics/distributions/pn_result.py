@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.tables import Columns
 from cellmoments.statistics.distributions.knots import Rows
@@ -100,7 +101,7 @@ class Distribution(RowsByRadius):
     Attributes
     ----------
     density : float or None
-        The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned.
+        The density that the sample was thinned to, in (h/Mpc)³ or per deg², or None if it was not thinned.
     mocks : int
         The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
 
@@ -142,8 +143,10 @@ class Distribution(RowsByRadius):
     (4, 4)
     """
 
-    def __init__(self, radii: list[OfRadius], density: float | None, max_count: int | None, notes: list[str]) -> None:
-        super().__init__([each.columns() for each in radii], notes, density, radii[0].of_mocks)
+    def __init__(
+        self, radii: list[OfRadius], density: float | None, max_count: int | None, notes: list[str], cell: CellShape
+    ) -> None:
+        super().__init__(Columns.stacked([each.columns() for each in radii], notes, cell), density, radii[0].of_mocks)
         self._radii = radii
         self.layout = CountLayout(("radius", "N"), QUANTITIES, ("probability_error", "at_least_error"), max_count)
 
@@ -155,7 +158,8 @@ class Distribution(RowsByRadius):
         astropy.table.Table
             One row for each ``radius``, in h⁻¹Mpc. It has the measured ``mean_count`` N̄, ``void_probability`` and
             ``reduced_void_probability``, the last two also with ``_error`` behind. ``density`` is the sample's, in
-            (h/Mpc)³, and ``volume`` that of the cell centres that are used, in (Mpc/h)³.
+            (h/Mpc)³, and ``volume`` that of the cell centres that are used, in (Mpc/h)³. For circles on the sky the
+            three are in degrees, per deg² and in deg².
         """
         return self._void_columns().to_table()
 
@@ -169,7 +173,8 @@ class Distribution(RowsByRadius):
         rows = self.columns.only(names).rows(np.concatenate([each.shown_rows() for each in self._radii]))
         voids = self._void_columns().arrays
         shortened = {_SHORT_NAMES.get(name, name): values for name, values in voids.items() if name != "density"}
-        return [rows, Columns(shortened, ["the void probability P_0, and its reduced form -ln P_0 / mean_count"])]
+        note = "the void probability P_0, and its reduced form -ln P_0 / mean_count"
+        return [rows, Columns(shortened, [note], rows.cell)]
 
     def summary(self) -> tuple["Table", "Table"]:
         """The short tables that people read: some of the rows, and the voids."""

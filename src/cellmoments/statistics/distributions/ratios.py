@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Binned, Cpdf
@@ -15,8 +16,8 @@ from cellmoments.statistics.distributions.even import even_sample
 
 ON_EDGE = 1 - 1e-9  # a ratio that rounding put this far below an edge lies on it, and so in the bin above
 
-# The ratios at which an ensemble keeps its mocks' distributions. They are round, so that most edges are among them.
-KEPT_RATIOS = np.r_[np.arange(200) / 100, np.arange(20, 100) / 10, np.arange(10, 100), np.arange(100, 1001, 10)]
+_KEPT_RATIOS = np.r_[np.arange(200) / 100, np.arange(20, 100) / 10, np.arange(10, 100), np.arange(100, 1001, 10)]
+_NEAR_ONE = np.arange(800, 1200) / 1000
 
 
 class Portions(NamedTuple):
@@ -100,6 +101,11 @@ def cell_ratios(counts: Counts, cpdf: Cpdf) -> CellRatios:
     middles = (low + high) / 2
     half = np.minimum(np.hypot((high - low) / 2, spread_in_shell(middles, changes[classes.shell])), middles)
     return CellRatios(classes, middles - half, middles + half, changes, read.binned, summing)
+
+
+def kept_ratios(cell: CellShape) -> Array:
+    """The ratios at which an ensemble keeps its mocks' PDFs. They are round, so that most edges are among them."""
+    return np.union1d(_KEPT_RATIOS, _NEAR_ONE) if cell.is_crowded else _KEPT_RATIOS
 
 
 def spread_in_shell(sums: Array, change: Array | float) -> Array:

@@ -86,17 +86,15 @@ def joint_covariance(by_radius: Sequence[RowScatter], method: str, remedy: str) 
 
 
 class RowsByRadius(ABC):
-    """The base of `Distribution` and `DensityPdf`: a table made of the `columns` of each radius in turn.
+    """The base of `Distribution` and `DensityPdf`: a table with the rows of each radius in turn.
 
     `of_mocks` has a row for each mock of the ensemble, and is None without one.
     """
 
-    def __init__(
-        self, columns: list[dict[str, Array]], notes: list[str], density: float | None, of_mocks: Array | None
-    ) -> None:
+    def __init__(self, columns: Columns, density: float | None, of_mocks: Array | None) -> None:
         self._density = density
         self._mocks = 0 if of_mocks is None else len(of_mocks)
-        self.columns = Columns.stacked(columns, notes)
+        self.columns = columns
 
     @cached_property
     def _table(self) -> "Table":
@@ -121,7 +119,7 @@ class RowsByRadius(ABC):
 
     @property
     def density(self) -> float | None:
-        """The density that the sample was thinned to, in (h/Mpc)³, or None if it was not thinned."""
+        """The density that the sample was thinned to, in (h/Mpc)³ or per deg², or None if it was not thinned."""
         return self._density
 
     @property

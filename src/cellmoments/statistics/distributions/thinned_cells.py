@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cellmoments.base.arrays import Array, ball_volume
-from cellmoments.base.checks import checked_length
-from cellmoments.counting.classes import CellClasses
+from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
+from cellmoments.counting.classes import CellClasses, fineness
 from cellmoments.statistics.distributions.thinning import thinned
 
 _ROUNDING = 1e-5  # the fraction by which a density may pass a sample's own, so that the printed value is accepted
@@ -48,16 +48,11 @@ class ThinnedCells:
         return chances[:length], variances[:length] / volumes.sum() ** 2
 
 
-def checked_density(density: float) -> float:
-    """The density that the user wants a sample thinned to, in (h/Mpc)³."""
-    return checked_length(density, "the density", 1e-15, 1e9, -3)
-
-
-def thinned_cells(classes: CellClasses, radius: float, density: float | None) -> ThinnedCells | None:
+def thinned_cells(classes: CellClasses, cell_volume: float, density: float | None) -> ThinnedCells | None:
     """The cells that can be thinned to `density`, or None if there are none. Without a density all are taken whole."""
     if density is None:
         return ThinnedCells(classes, None)
-    mean_count = density * ball_volume(radius)
+    mean_count = density * cell_volume
     dense = classes.subset(is_dense_enough(classes.expected, mean_count))
     return ThinnedCells(dense, mean_count) if dense.volume.sum() > _NO_VOLUME * classes.volume.sum() else None
 
@@ -66,17 +61,17 @@ def is_dense_enough(expected: Array, mean_count: float) -> Array:
     return expected >= mean_count * (1 - _ROUNDING)
 
 
-def highest_density(classes: CellClasses, radius: float) -> float:
-    """The highest density that these cells can be thinned to, in (h/Mpc)³."""
-    densities, volumes = _volume_above(classes, radius)
+def highest_density(classes: CellClasses, cell_volume: float) -> float:
+    """The highest density that these cells can be thinned to."""
+    densities, volumes = _volume_above(classes, cell_volume)
     return float(densities[np.argmax(volumes > _NO_VOLUME * volumes[-1])])
 
 
-def default_density(by_radius: Sequence[CellClasses], radii: Array) -> float | None:
-    """The density in (h/Mpc)³, to two digits, that keeps the most galaxies. It is None for a sample of even density."""
-    if all(map(_is_even, by_radius)):
+def default_density(by_radius: Sequence[CellClasses], radii: Array, cell: CellShape) -> float | None:
+    """The density, to two digits, that keeps the most galaxies. It is None for a sample of even density."""
+    if all(_is_even(classes, cell) for classes in by_radius):
         return None
-    tables = [_volume_above(classes, radius) for classes, radius in zip(by_radius, radii)]
+    tables = [_volume_above(classes, cell.volume(radius)) for classes, radius in zip(by_radius, radii)]
     densities = np.concatenate([densities for densities, _ in tables])
     steps = 10.0 ** (np.floor(np.log10(densities)) - 1)
     candidates = np.unique(np.floor(densities / steps * (1 + _ROUNDING / 2)) * steps)
@@ -87,12 +82,13 @@ def default_density(by_radius: Sequence[CellClasses], radii: Array) -> float | N
     return float(f"{candidates[worth.argmax()]:.2g}")
 
 
-def _volume_above(classes: CellClasses, radius: float) -> tuple[Array, Array]:
+def _volume_above(classes: CellClasses, cell_volume: float) -> tuple[Array, Array]:
     """The densities that occur, falling, and the volume that is at least that dense."""
     expected, which = np.unique(classes.expected, return_inverse=True)
-    return expected[::-1] / ball_volume(radius), np.cumsum(np.bincount(which, classes.volume)[::-1])
+    return expected[::-1] / cell_volume, np.cumsum(np.bincount(which, classes.volume)[::-1])
 
 
-def _is_even(classes: CellClasses) -> bool:
+def _is_even(classes: CellClasses, cell: CellShape) -> bool:
     mean = np.average(classes.expected, weights=classes.volume)
-    return bool(np.average((classes.expected / mean - 1) ** 2, weights=classes.volume) < _EVEN**2)
+    variance = np.average((classes.expected / mean - 1) ** 2, weights=classes.volume)
+    return bool(variance < (_EVEN * fineness(classes, cell)) ** 2)

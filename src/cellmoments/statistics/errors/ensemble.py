@@ -20,7 +20,7 @@ from cellmoments.statistics.distributions.kept_mocks import (
 )
 from cellmoments.statistics.distributions.pdf_bins import checked_edges, widths_of
 from cellmoments.statistics.distributions.pn_layout import every_count
-from cellmoments.statistics.distributions.thinned_cells import checked_density, default_density
+from cellmoments.statistics.distributions.thinned_cells import default_density
 from cellmoments.statistics.errors.intervals import Outcomes
 from cellmoments.survey.region import Region
 
@@ -49,9 +49,9 @@ class Ensemble:
     mocks : int
         The number of mocks.
     radii : ndarray, shape (radii,)
-        The cell radii in h⁻¹Mpc.
+        The cell radii in h⁻¹Mpc, or in degrees for circles on the sky.
     xi_bar : ndarray, shape (radii,)
-        The median of the mocks' ξ̄ at each radius, or NaN where no mock has one.
+        The median of the mocks' ξ̄ at each radius, which for circles is w̄, or NaN where no mock has one.
 
     Methods
     -------
@@ -103,6 +103,11 @@ class Ensemble:
         return int(self.outcomes["moment"].values.shape[2])
 
     @property
+    def cell_volumes(self) -> Array:
+        """The volume of one cell of each radius."""
+        return np.array([self.survey.cell.volume(radius) for radius in self.radii])
+
+    @property
     def xi_bar(self) -> Array:
         """The median of the mocks' ξ̄ at each radius, or NaN."""
         return np.ma.median(np.ma.masked_invalid(self.outcomes["cumulant"].values[:, :, 1]), axis=0).filled(np.nan)
@@ -125,8 +130,8 @@ class Ensemble:
         kmax : int, optional
             The highest order of the moments and cumulants. By default it is the ensemble's.
         density : float, optional
-            The density in (h/Mpc)³ to thin the mocks to. "probability" and "at_least" need it if the mocks are uneven
-            or have galaxy weights: give the ``density`` of the catalog's `Distribution`.
+            The density to thin the mocks to, in (h/Mpc)³ or per deg². "probability" and "at_least" need it if the mocks
+            are uneven or have galaxy weights: give the ``density`` of the catalog's `Distribution`.
         max_count : int, optional
             The highest N. "probability" and "at_least" need it.
         bins : int or array_like, optional
@@ -140,7 +145,7 @@ class Ensemble:
         Notes
         -----
         The moments are exact. The distributions come from coarse histograms, which join cells whose expected counts
-        agree to 3%, and counts above 63 in steps of √N / 4.
+        agree to 3%, and counts above 63 in steps of √N / 4. Circles that expect over 100 galaxies agree to 0.3 / √N̄.
         """
         checked_choice(quantity, "quantity", tuple(_OPTIONS_OF))
         for name, value in {"kmax": kmax, "density": density, "max_count": max_count, "bins": bins}.items():
@@ -149,14 +154,14 @@ class Ensemble:
         if quantity in self.outcomes:
             orders = self.kmax if kmax is None else checked_integer(kmax, "kmax", 1, self.kmax)
             return self.outcomes[quantity].values[..., :orders].reshape(self.mocks, -1).copy()
-        density = None if density is None else checked_density(density)
+        density = None if density is None else self.survey.cell.checked_density(density)
         if quantity in ("probability", "at_least"):
             return self._count_vectors(density, max_count)[quantity]
         edges = checked_edges(bins)
         if density is None:
             chances = required_tails(self.ratio_tails).in_bins(edges)
         else:
-            chances = thinned_in_bins(required_histograms(self.histograms), self.radii, density, edges)
+            chances = thinned_in_bins(required_histograms(self.histograms), self.cell_volumes, density, edges)
         return chances / np.tile(widths_of(edges), len(self.radii)) if quantity == "pdf" else chances
 
     def _count_vectors(self, density: float | None, max_count: int | None) -> dict[str, Array]:
@@ -164,21 +169,25 @@ class Ensemble:
         histograms = required_histograms(self.histograms)
         if max_count is None:
             raise InputError("the vectors of a count distribution need a last row; give `max_count`, such as 8")
-        is_uneven = default_density([mocks[0] for mocks in histograms], self.radii) is not None
+        is_uneven = default_density([mocks[0] for mocks in histograms], self.radii, self.survey.cell) is not None
         if density is None and (is_uneven or (self.weight_scatter or 0) > _EVEN_WEIGHTS):
             raise InputError(
                 "the mocks are uneven or have galaxy weights, so they must be thinned as the catalog is; "
                 "give `density`, such as that of the catalog's distribution"
             )
-        rows = every_count(self.radii, checked_integer(max_count, "max_count", 0, limits.MAX_POINTS), 4 * self.mocks)
-        return count_vectors(histograms, self.radii, density, rows)
+        max_count = checked_integer(max_count, "max_count", 0, limits.MAX_POINTS)
+        rows = every_count(self.radii, self.survey.cell, max_count, 4 * self.mocks)
+        return count_vectors(histograms, self.cell_volumes, density, rows)
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name} = {value}" for name, value in self.summed_with.items())
         lines = [f"ensemble: {self.mocks:,} mocks; {self.origin}", repr(self.survey)]
         lines.append(f"summed with: kmax = {self.kmax}, {options}")
+        variance = self.survey.cell.variance_name
         for radius, theirs, ours in zip(self.radii, self.xi_bar, self.catalog_xi_bar):
-            lines.append(f"radius {radius:g}: xi-bar is {theirs:.4g} in the median mock, and {ours:.4g} in the catalog")
+            lines.append(
+                f"radius {radius:g}: {variance} is {theirs:.4g} in the median mock, and {ours:.4g} in the catalog"
+            )
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
