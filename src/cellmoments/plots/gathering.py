@@ -9,7 +9,6 @@ from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
 from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCounts, Rows, Sample, evenly_chosen
 from cellmoments.statistics.distributions.even import has_distribution
-from cellmoments.statistics.distributions.kept_mocks import density_of_all
 from cellmoments.statistics.distributions.of_mocks import check_ensemble
 from cellmoments.statistics.distributions.pdf import density_pdf, pdf_in_bins
 from cellmoments.statistics.distributions.pdf_bins import checked_edges
@@ -79,7 +78,7 @@ def _at_default_density(counts: Counts, mocks: Ensemble) -> Distribution:
         return distribution(counts, ensemble=mocks)
     except InputError:
         found = distribution(counts)
-        highest = density_of_all(mocks.histograms, mocks.cell_volumes)
+        highest = mocks.kept_histograms().density_of_all()
         if found.density is None or found.density <= highest:
             raise
     unit = counts.survey.cell.density_unit

@@ -71,9 +71,7 @@ def _tables(settings: Settings, result: "cm.Distribution | cm.DensityPdf") -> li
 
 
 def _counts_of_mocks(mocks: "cm.Ensemble", rows: "Columns", density: float | None) -> dict[str, "Array"]:
-    from cellmoments.statistics.distributions.kept_mocks import count_vectors
-
-    return count_vectors(mocks.histograms, mocks.cell_volumes, density, rows)
+    return mocks.kept_histograms().count_vectors(density, rows)
 
 
 def _pdfs_of_mocks(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.cell_shapes import CellShape
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.base.tables import Columns
 from cellmoments.counting.classes import CellClasses, coarse_counts
@@ -46,61 +47,59 @@ def required_tails(tails: RatioTails | None) -> RatioTails:
     return tails
 
 
-def required_histograms(histograms: Histograms) -> Histograms:
-    if not histograms:
-        raise InputError(
-            "the ensemble's mocks have galaxy weights and were measured in an earlier format, which keeps only their "
-            "moments; measure them and make the ensemble again"
-        )
-    return histograms
+@dataclass(frozen=True)
+class KeptHistograms:
+    """The mocks' coarse histograms, with the cells that they are of."""
 
+    by_radius: Histograms
+    radii: Array
+    cell: CellShape
 
-def cells_of_mocks(
-    histograms: Histograms, volumes: Array, number: int, density: float | None
-) -> Iterator[ThinnedCells]:
-    """Each mock's cells at the radius with this `number`, thinned to `density`, or else whole.
-
-    `volumes` are those of one cell of each radius, here and below.
-    """
-    for classes in histograms[number]:
-        cells = thinned_cells(classes, volumes[number], density)
-        if cells is None:
+    def __post_init__(self) -> None:
+        if not self.by_radius:
             raise InputError(
-                "some of the ensemble's mocks are less dense than that; "
-                f"give a `density` up to {density_of_all(histograms, volumes):g}"
+                "the ensemble's mocks have galaxy weights and were measured in an earlier format, which keeps only "
+                "their moments; measure them and make the ensemble again"
             )
-        yield cells
 
+    def cells(self, number: int, density: float | None) -> Iterator[ThinnedCells]:
+        """Each mock's cells at the radius with this `number`, thinned to `density`, or else whole."""
+        for classes in self.by_radius[number]:
+            cells = thinned_cells(classes, self.cell, self.radii[number], density)
+            if cells is None:
+                raise InputError(
+                    "some of the ensemble's mocks are less dense than that; "
+                    f"give a `density` up to {self.density_of_all():g}"
+                )
+            yield cells
 
-def density_of_all(histograms: Histograms, volumes: Array) -> float:
-    """The density that every mock reaches at every radius, rounded down to three digits."""
-    highest = min(highest_density(each, volume) for mocks, volume in zip(histograms, volumes) for each in mocks)
-    step = 10 ** (np.floor(np.log10(highest)) - 2)
-    return float(highest // step * step)
+    def density_of_all(self) -> float:
+        """The density that every mock reaches at every radius, rounded down to three digits."""
+        volumes = map(self.cell.volume, self.radii)
+        highest = min(highest_density(each, volume) for mocks, volume in zip(self.by_radius, volumes) for each in mocks)
+        step = 10 ** (np.floor(np.log10(highest)) - 2)
+        return float(highest // step * step)
 
+    def count_vectors(self, density: float | None, rows: Columns) -> dict[str, Array]:
+        """The mocks' "probability" and "at_least" at these `rows`, as (mock, row). Every radius starts with N = 0."""
+        wanted = np.split(rows["N"], np.flatnonzero(rows["N"] == 0)[1:])
+        found = []
+        is_smoothed = False
+        for number, (mocks, counts) in enumerate(zip(self.by_radius, wanted)):
+            found.append([_at_counts(_smoothed(cells), counts) for cells in self.cells(number, density)])
+            is_smoothed |= counts[-1] > _LAST_EXACT and any(each.count.max() > _LAST_EXACT for each in mocks)
+        if is_smoothed:
+            warn(
+                f"the ensemble keeps the counts above {_LAST_EXACT} in steps, so its vectors are smoothed there; "
+                f"give `max_count={_LAST_EXACT}` or less, or take the vectors from the mocks' own result files"
+            )
+        joined: Array = np.concatenate(found, axis=2)
+        return {"probability": joined[:, 0], "at_least": joined[:, 1]}
 
-def count_vectors(histograms: Histograms, volumes: Array, density: float | None, rows: Columns) -> dict[str, Array]:
-    """The mocks' "probability" and "at_least" at these `rows`, each as (mock, row). Every radius starts with N = 0."""
-    by_radius = np.split(rows["N"], np.flatnonzero(rows["N"] == 0)[1:])
-    found = []
-    is_smoothed = False
-    for number, (mocks, counts) in enumerate(zip(histograms, by_radius)):
-        thinned = cells_of_mocks(histograms, volumes, number, density)
-        found.append([_at_counts(_smoothed(cells), counts) for cells in thinned])
-        is_smoothed |= counts[-1] > _LAST_EXACT and any(each.count.max() > _LAST_EXACT for each in mocks)
-    if is_smoothed:
-        warn(
-            f"the ensemble keeps the counts above {_LAST_EXACT} in steps, so its vectors are smoothed there; "
-            f"give `max_count={_LAST_EXACT}` or less, or take the vectors from the mocks' own result files"
-        )
-    joined: Array = np.concatenate(found, axis=2)
-    return {"probability": joined[:, 0], "at_least": joined[:, 1]}
-
-
-def thinned_in_bins(histograms: Histograms, volumes: Array, density: float, edges: Array) -> Array:
-    """The chance of each bin of the PDF at each radius, as (mock, row), for mocks that are thinned to `density`."""
-    by_radius = (cells_of_mocks(histograms, volumes, number, density) for number in range(len(volumes)))
-    return np.hstack([[chances_in_bins(_smoothed(cells), edges) for cells in mocks] for mocks in by_radius])
+    def in_bins(self, density: float, edges: Array) -> Array:
+        """The chance of each bin of the PDF at each radius, as (mock, row), for mocks that are thinned to `density`."""
+        by_radius = (self.cells(number, density) for number in range(len(self.radii)))
+        return np.hstack([[chances_in_bins(_smoothed(cells), edges) for cells in mocks] for mocks in by_radius])
 
 
 def _at_counts(cells: ThinnedCells, counts: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.distributions.kept_mocks import cells_of_mocks, required_histograms, required_tails
+from cellmoments.statistics.distributions.kept_mocks import required_tails
 from cellmoments.statistics.distributions.thinning import chances_of_at_least
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.matching import require_suitable
@@ -13,7 +13,7 @@ from cellmoments.statistics.errors.matching import require_suitable
 def check_ensemble(ensemble: Ensemble, counts: Counts) -> None:
     """Refuse an ensemble that does not suit `counts`, or that has not kept its mocks' histograms."""
     require_suitable(ensemble, counts)
-    required_histograms(ensemble.histograms)
+    ensemble.kept_histograms()
 
 
 def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots: Array) -> Array:
@@ -22,7 +22,7 @@ def knots_of_mocks(ensemble: Ensemble, number: int, density: float | None, knots
     `number` is the index of the radius, and the mocks are thinned to `density` as the catalog is.
     """
     found = []
-    for cells in cells_of_mocks(ensemble.histograms, ensemble.cell_volumes, number, density):
+    for cells in ensemble.kept_histograms().cells(number, density):
         tails = chances_of_at_least(cells.classes.count, cells.chances(cells.classes.expected), knots)
         found.append(cells.classes.volume @ tails / cells.volume)
     return np.array(found) - np.mean(found, axis=0)

@@ -10,6 +10,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.cell_shapes import CellShape
 from cellmoments.counting.classes import CellClasses, fineness
 from cellmoments.statistics.distributions.thinning import thinned
+from cellmoments.statistics.distributions.wide_thinning import thinned_in_strides
 
 _ROUNDING = 1e-5  # the fraction by which a density may pass a sample's own, so that the printed value is accepted
 _EVEN = 0.01  # the relative scatter of the expected count, below which a sample needs no thinning
@@ -23,6 +24,7 @@ class ThinnedCells:
 
     classes: CellClasses
     mean_count: float | None  # the N̄ that they are thinned to, or None if they are taken as they are
+    is_crowded: bool = False  # whether wide binomials are interpolated
 
     @property
     def volume(self) -> float:
@@ -39,7 +41,8 @@ class ThinnedCells:
         Where the noise of cells around galaxies would leave P_0 below 0, the others are scaled to add up to 1.
         """
         classes = self.classes
-        volumes, variances = thinned(classes.count, self.chances(classes.expected), classes.volume, classes.cells)
+        thin = thinned_in_strides if self.is_crowded else thinned
+        volumes, variances = thin(classes.count, self.chances(classes.expected), classes.volume, classes.cells)
         volumes[0] = max(volumes[0], 0)
         chances = volumes / volumes.sum()
         if self.mean_count is not None:
@@ -48,13 +51,14 @@ class ThinnedCells:
         return chances[:length], variances[:length] / volumes.sum() ** 2
 
 
-def thinned_cells(classes: CellClasses, cell_volume: float, density: float | None) -> ThinnedCells | None:
+def thinned_cells(classes: CellClasses, cell: CellShape, radius: float, density: float | None) -> ThinnedCells | None:
     """The cells that can be thinned to `density`, or None if there are none. Without a density all are taken whole."""
     if density is None:
         return ThinnedCells(classes, None)
-    mean_count = density * cell_volume
+    mean_count = density * cell.volume(radius)
     dense = classes.subset(is_dense_enough(classes.expected, mean_count))
-    return ThinnedCells(dense, mean_count) if dense.volume.sum() > _NO_VOLUME * classes.volume.sum() else None
+    has_volume = dense.volume.sum() > _NO_VOLUME * classes.volume.sum()
+    return ThinnedCells(dense, mean_count, cell.is_crowded) if has_volume else None
 
 
 def is_dense_enough(expected: Array, mean_count: float) -> Array:

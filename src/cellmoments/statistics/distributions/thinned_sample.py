@@ -48,7 +48,7 @@ class ThinnedSample:
         return float(np.average(classes.expected, weights=classes.volume) / self.counts.cpdfs[number].cell_volume)
 
     def _thinned(self, classes: CellClasses, radius: float) -> ThinnedCells:
-        if cells := thinned_cells(classes, self._cell.volume(radius), self.density):
+        if cells := thinned_cells(classes, self._cell, radius, self.density):
             return cells
         highest = min(map(highest_density, self.classes, map(self._cell.volume, self.counts.radii)))
         sample = "the even sample that the weights leave" if self._given.has_uneven_weights else "the sample"

@@ -11,13 +11,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
 from cellmoments.counting.classes import CellClasses
-from cellmoments.statistics.distributions.kept_mocks import (
-    RatioTails,
-    count_vectors,
-    required_histograms,
-    required_tails,
-    thinned_in_bins,
-)
+from cellmoments.statistics.distributions.kept_mocks import KeptHistograms, RatioTails, required_tails
 from cellmoments.statistics.distributions.pdf_bins import checked_edges, widths_of
 from cellmoments.statistics.distributions.pn_layout import every_count
 from cellmoments.statistics.distributions.thinned_cells import default_density
@@ -103,11 +97,6 @@ class Ensemble:
         return int(self.outcomes["moment"].values.shape[2])
 
     @property
-    def cell_volumes(self) -> Array:
-        """The volume of one cell of each radius."""
-        return np.array([self.survey.cell.volume(radius) for radius in self.radii])
-
-    @property
     def xi_bar(self) -> Array:
         """The median of the mocks' ξ̄ at each radius, or NaN."""
         return np.ma.median(np.ma.masked_invalid(self.outcomes["cumulant"].values[:, :, 1]), axis=0).filled(np.nan)
@@ -161,15 +150,19 @@ class Ensemble:
         if density is None:
             chances = required_tails(self.ratio_tails).in_bins(edges)
         else:
-            chances = thinned_in_bins(required_histograms(self.histograms), self.cell_volumes, density, edges)
+            chances = self.kept_histograms().in_bins(density, edges)
         return chances / np.tile(widths_of(edges), len(self.radii)) if quantity == "pdf" else chances
+
+    def kept_histograms(self) -> KeptHistograms:
+        """The mocks' coarse histograms. Raises if the ensemble has none."""
+        return KeptHistograms(self.histograms, self.radii, self.survey.cell)
 
     def _count_vectors(self, density: float | None, max_count: int | None) -> dict[str, Array]:
         """The mocks' chances of just N and of at least N, for each N up to `max_count`."""
-        histograms = required_histograms(self.histograms)
+        histograms = self.kept_histograms()
         if max_count is None:
             raise InputError("the vectors of a count distribution need a last row; give `max_count`, such as 8")
-        is_uneven = default_density([mocks[0] for mocks in histograms], self.radii, self.survey.cell) is not None
+        is_uneven = default_density([mocks[0] for mocks in self.histograms], self.radii, self.survey.cell) is not None
         if density is None and (is_uneven or (self.weight_scatter or 0) > _EVEN_WEIGHTS):
             raise InputError(
                 "the mocks are uneven or have galaxy weights, so they must be thinned as the catalog is; "
@@ -177,7 +170,7 @@ class Ensemble:
             )
         max_count = checked_integer(max_count, "max_count", 0, limits.MAX_POINTS)
         rows = every_count(self.radii, self.survey.cell, max_count, 4 * self.mocks)
-        return count_vectors(histograms, self.cell_volumes, density, rows)
+        return histograms.count_vectors(density, rows)
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name} = {value}" for name, value in self.summed_with.items())
