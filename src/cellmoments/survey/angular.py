@@ -148,6 +148,8 @@ class AngularSurvey(OnSky):
                 )
             cuts["outside the redshift range"] = self._is_in_bin(catalog.z)
             cuts["at a redshift of exactly 0"] = catalog.z != 0  # which stands for an unknown one
+        if catalog.distance is not None:
+            cuts["at the observer"] = catalog.distance > 0  # and so in no direction
         directions, cuts[OUTSIDE_FOOTPRINT] = self._directions_of(catalog)
         return Placed(catalog, directions, None, cuts)
 

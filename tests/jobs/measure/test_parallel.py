@@ -137,6 +137,21 @@ def test_ranks_give_one_process_result(run, ranks, work):
 
 
 @needs_mpi
+def test_threads_and_ranks_give_one_result_on_the_sky(run):
+    sky = "--angular --sky-box 350,10,-5,5"
+    words = f"measure mock.fits {sky} --radii 30arcsec,0.5 --precision 0.02 --seed 1 --out"
+    run("mock", sky, "--density 50 --seed 1 --out mock.fits")
+    run(words, "one.h5 --threads 1")
+    run(words, "threads.h5 --threads 3")
+    done = on_ranks(2, *COMMAND, *words.split(), "ranks.h5", "--resume")
+    assert done.stdout.count("saved") == 1, done.stderr
+    for one, *others in zip(*(cm.read_counts(f"{name}.h5").cpdfs for name in ("one", "threads", "ranks"))):
+        for other in others:
+            np.testing.assert_equal(vars(one.tuples), vars(other.tuples))
+            np.testing.assert_equal(vars(one.histogram), vars(other.histogram))
+
+
+@needs_mpi
 def test_ranks_give_one_process_ensemble(run):
     run("mock --box 60 --density 0.01 --seed 1 --out mock.fits")
     run("measure mock.fits --box 60 --radii 5 --cells 2000 --placement uniform --seed 1 --out run.h5")

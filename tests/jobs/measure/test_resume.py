@@ -43,6 +43,22 @@ def test_the_command_goes_on_with_the_first_seed(run, measured_radii):
             np.testing.assert_equal(vars(getattr(ours, part)), vars(getattr(theirs, part)))
 
 
+def test_a_run_on_the_sky_goes_on_only_in_its_own_bin(tmp_path, measured_radii):
+    field = cm.SkyBox(350, 10, -5, 5)
+    survey = cm.AngularSurvey(field, density=30, z_range=(0.2, 0.4))
+    catalog = cm.mock(survey, seed=1)
+    options = {"radii": [0.01, 0.1, 1], "cells": 5000, "threads": 1}
+    with pytest.raises(cm.InputError, match="killed"):
+        cm.measure(catalog, survey, **options, resume=tmp_path / "kept")
+    with pytest.raises(cm.InputError, match="kept in"):
+        cm.measure(catalog, cm.AngularSurvey(field, z_range=(0.2, 0.3)), **options, resume=tmp_path / "kept")
+    resumed = cm.measure(catalog, survey, **options, resume=tmp_path / "kept")
+    assert measured_radii == [1, 0.1, 0.01, 0.01]
+    for ours, theirs in zip(resumed.cpdfs, cm.measure(catalog, survey, **options, seed=resumed.seed).cpdfs):
+        for part in ("histogram", "tuples", "expected"):
+            np.testing.assert_equal(vars(getattr(ours, part)), vars(getattr(theirs, part)))
+
+
 def test_any_change_is_refused_and_loses_nothing(catalog, survey, tmp_path):
     same = {
         "catalog": catalog,

@@ -53,6 +53,20 @@ def test_each_result_is_that_of_a_single_run_and_names_do_not_collide(run):
         assert_same(f"out/{name}", "single.h5")
 
 
+def test_on_the_sky_with_and_without_a_bin(run):
+    field = cm.SkyBox(350, 10, -5, 5)
+    write_mocks("plain.fits", region=cm.AngularSurvey(field, density=10))
+    write_mocks("deep.fits", region=cm.AngularSurvey(field, density=20, z_range=(0.1, 1)))
+    words = "--angular --sky-box 350,10,-5,5 --radii 30arcmin --cells 3000 --seed 1"
+    assert run("measure plain.fits deep.fits --each", words, "--out out")[0] == 0
+    run("measure plain.fits", words, "--out plain.h5")
+    run("measure deep.fits --z-range 0.2,0.6", words, "--out bin.h5")
+    assert_same("out/plain.h5", "plain.h5")
+    for name, z_range, single in (("plain", None, "plain.h5"), ("deep", (0.2, 0.6), "bin.h5")):
+        survey = cm.AngularSurvey(field, z_range=z_range)
+        assert_same(*cm.measure_each([f"{name}.fits"], survey, 0.5, name, cells=3000, seed=1), single)
+
+
 def test_randoms_are_read_once_and_a_shared_warning_is_given_once(run, monkeypatch):
     from cellmoments.cli import catalogs
 

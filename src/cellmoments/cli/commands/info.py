@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("catalog", nargs=-1)
-@option("--plot FILE", "Draw the sky and n(z) against the footprint and selection.")
+@option("--plot FILE", "Draw the sky, and n(z) if there is one, against the footprint and selection.")
 @options.overwrite
 @options.columns
 @options.survey
