@@ -113,6 +113,7 @@ if __name__ == "__main__":
             seen = rates(*case, mocks)
             groups = ("sky", "n(z)"), ("strip", "half", "realisations")
             print(f"| {name} |", *(", ".join(str(seen[kind]) for kind in group) + " |" for group in groups), flush=True)
-    ignored_completeness(mocks // 5)
+    if not sys.argv[2:]:
+        ignored_completeness(mocks // 5)
     if DATA.is_dir():
         real_catalogs()

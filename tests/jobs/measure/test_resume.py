@@ -1,5 +1,6 @@
 """A run that is killed goes on to the result of an unbroken one."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,7 @@ def test_a_run_on_the_sky_goes_on_only_in_its_own_bin(tmp_path, measured_radii):
     assert measured_radii == [1, 0.1, 0.01, 0.01]
     for ours, theirs in zip(resumed.cpdfs, cm.measure(catalog, survey, **options, seed=resumed.seed).cpdfs):
         for part in ("histogram", "tuples", "expected"):
-            np.testing.assert_equal(vars(getattr(ours, part)), vars(getattr(theirs, part)))
+            np.testing.assert_equal(asdict(getattr(ours, part)), asdict(getattr(theirs, part)))
 
 
 def test_any_change_is_refused_and_loses_nothing(catalog, survey, tmp_path):

@@ -26,6 +26,7 @@ _IN_ALL = _Tolerance(sigmas=4, least=0.07, most=0.6)
 _IN_A_QUARTER = _Tolerance(sigmas=6, least=0.25, most=2.0)
 _POWER = 1e4  # (Mpc/h)³: the galaxies' power on a survey's scale. Over its volume, the relative variance of its count.
 _BREAK = 30.0  # degrees, at 1 galaxy per deg²: beyond it w̄ falls faster. The depth grows as the density's cube root.
+_DENSEST = 1000.0  # per deg²: a denser sample may cluster as strongly as this one, if it is a narrow bin
 _REAL_DENSITIES = 1e-8, 1e7  # (h/Mpc)³: rarer than the richest clusters, and denser than any simulation
 _FEW_GALAXIES = 20
 _BARREN_SHARE = 0.4  # of the volume
@@ -62,7 +63,8 @@ def _(survey: Survey, positions: Array, weights: Array | None) -> None:
 def _(sky: AngularSurvey, positions: Array, weights: Array | None) -> None:
     found = len(positions) if weights is None else weights.sum()
     radius = np.sqrt(sky.area / np.pi)
-    variance = sky.likely_xi_bar(radius) / (1 + radius * np.cbrt(sky.density(0)) / _BREAK)
+    clustered = sky.scaled(min(_DENSEST / float(sky.density(0)), 1))
+    variance = clustered.likely_xi_bar(radius) / (1 + radius * np.cbrt(clustered.density(0)) / _BREAK)
     if _differ(found, sky.expected_galaxies(), _IN_ALL, variance, len(positions)):
         warn(
             f"the catalog has {found / sky.weighted_volume:.4g} galaxies per deg2 where `density` is "
