@@ -34,8 +34,8 @@ LOCAL = cm.Survey(cm.FullSky(10), z_range=(0.003, 0.03), selection=cm.Schechter(
 SMALL = cm.Survey(
     cm.SkyBox(150, 180, -10, 10), z_range=(0.01, 0.08), selection=cm.Schechter(-19.68, -1.07, 0.0156, 16.5)
 )
-DEEP = cm.Survey(cm.SkyBox(0, 30, -10, 10), z_range=(0.4, 0.6), selection=cm.VolumeLimited(4e-4))
-STRONG = cm.HaloProcess(0.9, bias=2, satellite_fraction=0.1, mesh_spacing=8)
+_DEEP = cm.Survey(cm.SkyBox(0, 30, -10, 10), z_range=(0.4, 0.6), selection=cm.VolumeLimited(4e-4))
+_STRONG = cm.HaloProcess(0.9, bias=2, satellite_fraction=0.1, mesh_spacing=8)
 
 
 def cases():
@@ -43,7 +43,9 @@ def cases():
     found = {name: (case(name).truth, case(name).told) for name in ("wide", "field", "masked, fitted", "box")}
     found |= {"randoms": (case("randoms, weights").truth, case("randoms, weights").told)}
     found |= {"all sky to z = 0.03": (LOCAL, LOCAL), "the example": (SMALL, SMALL)}
-    return {name: (*pair, PROCESSES["haloes"]) for name, pair in found.items()} | {"deep, bias 2": (DEEP, DEEP, STRONG)}
+    return {name: (*pair, PROCESSES["haloes"]) for name, pair in found.items()} | {
+        "deep, bias 2": (_DEEP, _DEEP, _STRONG)
+    }
 
 
 def alarms(catalog, survey):

@@ -9,7 +9,7 @@ from collections import Counter
 
 import healpy
 import numpy as np
-from false_alarms import DATA, DEEP, LOCAL, SMALL, STRONG, alarms, faults, merged
+from false_alarms import DATA, LOCAL, SMALL, alarms, faults, merged
 
 import cellmoments as cm
 
@@ -46,7 +46,6 @@ def cases():
         "few randoms": case(mask, 100, randoms_in(mask, 100)),
         "haloes to z = 0.03": (LOCAL, "haloes", LOCAL.footprint),
         "haloes to z = 0.08": (SMALL, "haloes", SMALL.footprint),
-        "haloes at z = 0.5": (DEEP, STRONG, DEEP.footprint),
     }
 
 
