@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy import units
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 import cellmoments as cm
@@ -75,6 +76,18 @@ def test_positions_give_directions(run, table):
     np.save("points.npy", np.r_[directions * table["z"][:, None] * 3000, [[0, 0, 0]]])
     assert "1 at the observer" in run("measure points.npy --xyz col1,col2,col3", SKY, "--radii 0.5", QUICKLY)[1]
     assert_result_is(cm.Catalog(table["ra"], table["dec"]), cm.AngularSurvey(FIELD), 0.5)
+
+
+def test_places_need_no_redshift_in_a_bin(run, table):
+    Path("places.csv").write_text("ra,dec,z\n0.5,1,-99\n358,-2,0.9\n")
+    status, _, messages = run(
+        "environment z.csv --at places.csv --z-range 0.25,0.5 --radii 60arcmin --out out.csv", SKY
+    )
+    assert (status, messages) == (0, "")
+    in_bin = table[(table["z"] >= 0.25) & (table["z"] <= 0.5)]
+    places = SkyCoord([[0.5], [358]], [[1], [-2]], unit="deg")
+    near = places.separation(SkyCoord(in_bin["ra"], in_bin["dec"])).deg <= 1
+    assert Table.read("out.csv", comment="#")["count_1"].tolist() == near.sum(axis=1).tolist()
 
 
 def test_info(run, table):

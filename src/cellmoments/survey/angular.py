@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.from_randoms import footprint_of
 from cellmoments.survey.on_sky import OnSky, Vetoes
 from cellmoments.survey.patches import SKY_SUBPATCHES
-from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region, no_room, of_another_survey
+from cellmoments.survey.region import AT_OBSERVER, OUTSIDE_FOOTPRINT, Placed, Region, no_room, of_another_survey
 
 # Real samples of n galaxies a square degree have w̄ = 0.1 (θ / 0.1°)^-0.7 (n / 1000)^-0.5, to a factor of a few.
 _LIKELY_W_BAR, _AT_ANGLE, _AT_DENSITY = 0.1, 0.1, 1000.0
@@ -139,7 +140,6 @@ class AngularSurvey(OnSky):
         """A circle within the limit on radii never overlaps itself."""
 
     def place(self, catalog: Catalog) -> Placed:
-        catalog = catalog.on_sky()
         cuts = {}
         if self.z_range is not None:
             if catalog.z is None:
@@ -148,8 +148,12 @@ class AngularSurvey(OnSky):
                 )
             cuts["outside the redshift range"] = self._is_in_bin(catalog.z)
             cuts["at a redshift of exactly 0"] = catalog.z != 0  # which stands for an unknown one
-        if catalog.distance is not None:
-            cuts["at the observer"] = catalog.distance > 0  # and so in no direction
+        placed = self.place_centres(catalog)
+        return replace(placed, cuts=cuts | placed.cuts)
+
+    def place_centres(self, catalog: Catalog) -> Placed:
+        catalog = catalog.on_sky()
+        cuts = {} if catalog.distance is None else {AT_OBSERVER: catalog.distance > 0}
         directions, cuts[OUTSIDE_FOOTPRINT] = self._directions_of(catalog)
         return Placed(catalog, directions, None, cuts)
 

@@ -24,6 +24,7 @@ DENSITY_SOURCES = {
     "fit": "n(z) fitted to the catalog",
 }
 OUTSIDE_FOOTPRINT = "outside the footprint"
+AT_OBSERVER = "at the observer"  # and so in no direction
 
 _CORRELATION_RADIUS, _SLOPE = 7.0, 1.8  # ξ̄ = (ℓ / 7)^-1.8, as for ordinary galaxies
 
@@ -156,6 +157,10 @@ class Region(ABC):
     @abstractmethod
     def place(self, catalog: Catalog) -> Placed:
         """Give every row of the catalog a position, and mark the rows that lie in the region. None is dropped yet."""
+
+    def place_centres(self, catalog: Catalog) -> Placed:
+        """As `place`, for the centres of cells, which need not meet a cut that only selects galaxies."""
+        return self.place(catalog)
 
     def distances_of(self, positions: Array) -> Array:
         """The distance from the observer of each of the (n, 3) positions. It is 0 in a region without depth."""

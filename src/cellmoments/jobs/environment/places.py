@@ -9,7 +9,7 @@ from cellmoments.base.checks import difference_in
 from cellmoments.base.messages import InputError
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.ledger import Ledger
-from cellmoments.survey.region import Region
+from cellmoments.survey.region import AT_OBSERVER, Region
 from cellmoments.survey.sample import Sample
 from cellmoments.survey.sky import lengths
 
@@ -44,8 +44,8 @@ def own_places(catalog: Catalog, sample: Sample) -> Places:
 
 def given_places(at: Catalog, region: Region) -> Places:
     """The places of `at`. One outside the survey still gets a cell, unless it has no positive distance."""
-    placed = region.place(at)
-    has_cell = np.ones(len(at), bool)
+    placed = region.place_centres(at)
+    has_cell = placed.cuts.get(AT_OBSERVER, np.ones(len(at), bool))
     if placed.depths is not None:
         has_cell = (placed.depths > 0) & (lengths(placed.positions) > 0)
     ledger = at.ledger
