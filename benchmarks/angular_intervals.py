@@ -1,8 +1,8 @@
-"""Ensembles on the sky, for docs/validation.md: how near the tuning comes, and how often the intervals hold the truth.
+"""Mocks on the sky, for docs/validation.md: their exact moments, their tuning, and how often their intervals hold.
 
-    python benchmarks/angular_intervals.py [--catalogs 200] [--mocks 200] [--only tuning|haloes|lognormal]
+    python benchmarks/angular_intervals.py [--catalogs 200] [--mocks 200] [--only exact|tuning|haloes|lognormal]
 
-It takes about ten minutes on one core. The tuning needs the public catalogs in ../shared/data.
+It takes about six minutes on one core. The tuning needs the public catalogs in ../shared/data.
 """
 
 import argparse
@@ -11,13 +11,13 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from mock_surveys import PROCESSES, case
+from mock_surveys import PROCESSES, case, ragged_mask
 from scipy import fft, special
 
 import cellmoments as cm
 from cellmoments.statistics.errors.intervals import LEVELS
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CELLS = 20_000
 PUBLIC = {
     "gama/g09_galaxies.dat": ((129, 141, -2, 3), np.geomspace(0.01, 1, 5)),
@@ -36,6 +36,19 @@ def measured(catalog, footprint, radii, seed):
     return cm.measure(on_sky, cm.AngularSurvey(footprint), radii, cells=CELLS, seed=seed, threads=1)
 
 
+def exact(catalogs):
+    """The pooled mocks of the default process, through a ragged mask, against its exact cumulants."""
+    mask, radii, process = ragged_mask(), (0.03, 0.3), cm.AngularProcess()
+    survey = cm.AngularSurvey(mask, density=30)
+    results = [measured(cm.mock(survey, process, seed=seed), mask, radii, seed) for seed in range(catalogs)]
+    outcomes = cm.ensemble(results[0], results=results, threads=1).outcomes["cumulant"]
+    errors = outcomes.values.std(axis=0, ddof=1) / np.sqrt(catalogs)
+    print("the pooled mocks over the exact values")
+    for radius, pooled, error in zip(radii, outcomes.truth, errors):
+        rows = zip(NAMES, pooled[1:], error[1:], process.reduced_cumulants(radius, 4))
+        print(f"{radius:6.3g}", *(f"  {each} {a / c:.4f} +- {b / c:.4f}" for each, a, b, c in rows))
+
+
 def tuning(data):
     for name, (box, radii) in PUBLIC.items():
         counts = measured(cm.read_catalog(data / name), cm.SkyBox(*box), radii, 1)
@@ -43,7 +56,7 @@ def tuning(data):
         table = cm.moments(counts, threads=1).to_table()
         values, errors = (np.reshape(table[column], (-1, 4)) for column in ("cumulant", "cumulant_error"))
         print(f"{name}: the catalog, and the median mock")
-        for radius, ours, error, theirs in zip(radii, values, errors, np.nanmedian(outcomes.values, axis=0)):
+        for radius, ours, error, theirs in zip(radii, values, errors, np.median(outcomes.values, axis=0)):
             rows = zip(NAMES, ours[1:], error[1:], theirs[1:])
             print(f"{radius:6.3g}", *(f"  {each} {a:.3g} +- {b:.2g}, {c:.3g}" for each, a, b, c in rows))
 
@@ -93,9 +106,11 @@ if __name__ == "__main__":
     parser.add_argument("--catalogs", type=int, default=200)
     parser.add_argument("--mocks", type=int, default=200)
     parser.add_argument("--data", type=Path, default=DATA)
-    parser.add_argument("--only", choices=("tuning", "haloes", "lognormal"))
+    parser.add_argument("--only", choices=("exact", "tuning", "haloes", "lognormal"))
     options = parser.parse_args()
     warnings.simplefilter("ignore", cm.CellMomentsWarning)
+    if options.only in (None, "exact"):
+        exact(options.catalogs)
     if options.only in (None, "tuning"):
         tuning(options.data)
     for draw in (haloes, lognormal):

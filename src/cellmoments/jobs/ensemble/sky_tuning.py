@@ -18,8 +18,10 @@ _BEND = 0.7  # the likely change of ln(amplitude) from one size to the next, bes
 _LEEWAY = 5.0  # the likely ln of the amplitudes over those of a typical sample: wide, for an unclustered catalog
 _MOST_LEEWAY = 15.0  # the bound on that
 _GOOD_ENOUGH = 0.05  # the misfit in ln w̄ that is tolerated beside the errors
-_FRACTION_PER_E_FOLD = 0.09  # of all galaxies, in the clusters of a factor e in size: it makes s_3 about 3.5
-_RICHNESS_CLASSES = np.array([0.2, 0.8])  # shares of a size's galaxies, with equal amplitudes: s_4 is then 2 s_3²
+_FRACTION_PER_E_FOLD = 0.11  # of all galaxies, in the clusters of a factor e in size: it makes s_3 about 4
+# The clusters of one size come in classes. Without the rare rich ones, the mocks' s_3 and s_4 scatter too little.
+_RICHNESSES = 2.5 ** np.arange(4)  # relative to the poorest
+_AMPLITUDE_SHARES = np.array([0.35, 0.45, 0.18, 0.02])  # s_4 is then about 2 s_3²
 
 
 def tuned_on_sky(survey: Region, radii: Array, w_bar: Array, errors: Array) -> AngularProcess:
@@ -64,7 +66,7 @@ def _unit_w_bars(radius: float, sizes: Array) -> Array:
 def _process(sizes: Array, amplitudes: Array) -> AngularProcess:
     """The process with these amplitudes. That of a population is its fraction² over the clusters that cover a place."""
     of_a_size = min(_FRACTION_PER_E_FOLD * np.log(sizes[-1] / sizes[-2]), 1 / len(sizes))
-    classes = len(_RICHNESS_CLASSES)
-    fractions = np.tile(of_a_size * _RICHNESS_CLASSES, len(sizes))
-    densities = fractions**2 / np.repeat(amplitudes / classes * CIRCLE.volume(sizes), classes)
-    return AngularProcess(np.repeat(sizes, classes).tolist(), densities.tolist(), fractions=fractions.tolist())
+    galaxy_shares = _AMPLITUDE_SHARES / _RICHNESSES
+    fractions = np.tile(of_a_size * galaxy_shares / galaxy_shares.sum(), len(sizes))
+    densities = fractions**2 / np.outer(amplitudes * CIRCLE.volume(sizes), _AMPLITUDE_SHARES).ravel()
+    return AngularProcess(np.repeat(sizes, len(_RICHNESSES)).tolist(), densities.tolist(), fractions=fractions.tolist())
