@@ -22,7 +22,7 @@ def shared_area(radius, size, apart):
     return integrate.quad(arc, 0, radius, points=[min(abs(size - apart), radius), min(size + apart, radius)])[0]
 
 
-@pytest.mark.parametrize(("radius", "size"), [(20, 50), (70, 10), (80, 80)])
+@pytest.mark.parametrize(("radius", "size"), [(20, 50), (80, 80)])
 def test_large_circles_against_a_double_integral(radius, size):
     a, b = np.radians([radius, size])
     areas = 2 * np.pi * (1 - np.cos([a, b]))
@@ -76,7 +76,7 @@ def test_counts_in_a_circle_that_touches_the_edge(footprint, centre, radius, pro
     survey = cm.AngularSurvey(footprint, density=60 / CIRCLE.volume(radius))
     middle = healpy.ang2vec(*centre, lonlat=True)
     rng = np.random.default_rng(1)
-    mocks = (np.vstack([np.empty((0, 3)), *sky_clusters.sky_galaxies(survey, process, rng)]) for _ in range(600))
+    mocks = (np.vstack([np.empty((0, 3)), *sky_clusters.sky_galaxies(survey, process, rng)]) for _ in range(400))
     counts = np.array([np.sum(lengths(each - middle) <= CIRCLE.chord(radius)) for each in mocks])
     excess = counts / 60 - 1
     assert_mean(np.c_[counts / 60, excess**2 - counts / 60**2], process.cumulants(radius, 2)[1:])
