@@ -72,7 +72,7 @@ class AngularProcess(Populations):
             sizes, densities = _SIZES, _DENSITIES
             fractions = _FRACTIONS if fractions is None else fractions
         if sizes is None or densities is None:
-            raise InputError("give both `sizes` and `densities`, or neither")
+            raise InputError("give both the sizes and the densities of the clusters, or neither")
         super().__init__(sizes, densities, fractions)
         for size in self.sizes:
             checked_number(size, "a cluster's size in degrees", *CIRCLE.radius_range)
