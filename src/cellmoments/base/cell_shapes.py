@@ -36,6 +36,7 @@ class CellShape(ABC):
     density_unit: ClassVar[str]
     variance_name: ClassVar[str]
     amplitude_letter: ClassVar[str]  # of the reduced cumulants
+    notes: ClassVar[tuple[str, ...]] = ()  # that stand above every table
 
     @abstractmethod
     def volume(self, radius: NumberOrArray) -> NumberOrArray:
@@ -116,6 +117,7 @@ class _Circle(CellShape):
     density_unit = "per deg2"
     variance_name = "w-bar"
     amplitude_letter = "s"
+    notes = ("circles on the sky, with radii in degrees",)
 
     def volume(self, radius: NumberOrArray) -> NumberOrArray:
         return 4 * np.pi * np.degrees(np.sin(np.radians(radius) / 2)) ** 2

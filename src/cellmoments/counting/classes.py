@@ -56,10 +56,14 @@ def unevenness(counts: Counts, cpdf: Cpdf) -> Array:
 
 
 def unresolved_variance(counts: Counts, cpdf: Cpdf, classes: CellClasses) -> float:
-    """The relative variance of the cells' true completeness within their `classes`, which passes for clustering."""
-    means = cpdf.mean_counts[classes.shell] / counts.mean_weight
-    between = np.average((classes.expected / means - 1) ** 2, weights=classes.volume)
-    return max(float(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) - between), 0.0)
+    """The relative variance of the circles' true completeness about that of their class. It passes for clustering.
+
+    In several shells that are narrower than a grade, the grades add as much noise as they resolve.
+    """
+    is_resolved = len(cpdf.volumes) == 1 or np.diff(cpdf.edges).min() > 1 / FULL_GRADE
+    deviations = classes.expected * counts.mean_weight / cpdf.mean_counts[classes.shell] - 1
+    resolved = np.average(deviations**2, weights=classes.volume) if is_resolved else 0.0
+    return max(float(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) - resolved), 0.0)
 
 
 def _relative_completeness(counts: Counts, cpdf: Cpdf) -> Array:

@@ -173,7 +173,8 @@ def _plain_ticks(axis: Axes) -> None:
 
 def _sample_in_words(sample: Sample) -> str:
     table = sample.counts.columns
-    density = f"$n$ = {table['density'][0]:.3g} {SYMBOLS[table.cell].density_unit}"
+    rounded = float(f"{table['density'][0]:.3g}")
+    density = f"$n$ = {rounded:g} {SYMBOLS[table.cell].density_unit}"
     return f"thinned to {density}" if sample.is_thinned else f"all galaxies, {density}"
 
 

@@ -8,7 +8,7 @@ from cellmoments.plots.contents import Rows
 from cellmoments.plots.style import numbers, panels, radius_label, ramp
 
 _SHOWN_RANGE = 1e-5  # bins below this share of the highest are left blank
-_RARE = 1e-3  # the chance of a first bin that is left blank
+_RARE = 1e-3  # in crowded cells, a first or last bin with less chance is left out
 
 
 def pdf_figure(pdf: Rows, radii: Array) -> Figure:
@@ -28,7 +28,8 @@ def pdf_figure(pdf: Rows, radii: Array) -> Figure:
             axis.set(yscale="log", ylim=(values[is_filled].min() / 3, values.max() * 3))
             axis.set_xlim(edges[:-1][is_filled][0], edges[1:][is_filled][-1])
         beyond = rows["probability"][-1]
-        rest = f"; {100 * beyond:.2g}% lie above {edges[-1]:g}" if beyond > _SHOWN_RANGE else ""
+        is_notable = beyond > (_RARE if rows.cell.is_crowded else _SHOWN_RANGE)
+        rest = f"; {100 * beyond:.2g}% lie above {edges[-1]:g}" if is_notable else ""
         axis.set_title(radius_label(radius, rows.cell) + rest, fontsize=9)
         axis.set(xlabel="count / expected count", ylabel="PDF")
     figure.suptitle(f"shot noise is included; bars: {width_in_words(pdf.mocks)}", fontsize=10)

@@ -78,7 +78,7 @@ def draw_density_over_expected(axis: Axes, catalog: Catalog, survey: AngularSurv
     _draw_map(axis, tiles, ratios, beside, Normalize(1 - reach, 1 + reach), "RdBu_r", "density / expected")
     scatter = np.sqrt(np.nanmean((ratios - 1) ** 2))
     noise = np.sqrt(np.mean(weights @ weights / weights.sum() / expected[is_shown]))
-    axis.set_title(f"the tiles depart from 1 by {scatter:.1%}; shot noise gives {noise:.1%}", fontsize=10)
+    axis.set_title(f"{scatter:.1%} rms with clustering; shot noise gives {noise:.1%}", fontsize=10)
 
 
 def _draw_map(axis: Axes, tiles: Tiles, values: Array, beside: Axes, norm: Normalize, colours: str, label: str) -> None:

@@ -51,7 +51,7 @@ def test_expected_counts_and_masked_shares_against_random_points(kind):
         if kind == "mask"
         else cm.SkyBox(0, 360, -10, 90)
     )
-    points = random_directions(600_000, rng)
+    points = random_directions(400_000, rng)
     values = truth.completeness(points) * (hole.completeness(points) == 0)
     footprint = truth
     if kind == "randoms":

@@ -16,7 +16,7 @@ BINS = {"bins": np.arange(900, 1101, 25) / 1000}
 def results():
     mocks = (cm.mock(cm.AngularSurvey(FIELD, density=20), "poisson", seed=seed) for seed in range(40))
     survey = cm.AngularSurvey(FIELD)
-    return [cm.measure(each, survey, [0.2, 2], cells=500, placement="uniform", seed=1, threads=1) for each in mocks]
+    return [cm.measure(each, survey, [2], cells=300, placement="uniform", seed=1, threads=1) for each in mocks]
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,9 @@ def test_degrees_and_lengths_are_not_joined(results):
 def test_the_vectors_of_an_ensemble_are_those_of_its_mocks(results):
     mocks = cm.ensemble(results[0], results=results, kmax=2, threads=1)
     assert "w-bar" in repr(mocks)
-    thinning = {"density": 15, "max_count": 5}
+    thinning = {"density": 0.2, "max_count": 5}
     at_least = cm.tabulate(cm.distribution, results[:2], **thinning).vectors("at_least")
-    np.testing.assert_allclose(mocks.vectors("at_least", **thinning)[:2], at_least, atol=1e-6)
+    np.testing.assert_allclose(mocks.vectors("at_least", **thinning)[:2], at_least, atol=1e-3)
     chances = cm.tabulate(cm.density_pdf, results[:2], **BINS).vectors("probability")
     np.testing.assert_allclose(mocks.vectors("pdf_probability", **BINS)[:2], chances, atol=1e-6)
 

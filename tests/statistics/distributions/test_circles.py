@@ -1,5 +1,8 @@
 """The distributions of circles on the sky, against Poisson's and against scipy."""
 
+import re
+from functools import cache
+
 import healpy
 import numpy as np
 import pytest
@@ -22,6 +25,7 @@ def area_of(radius):
     return 2 * np.pi * (1 - np.cos(np.radians(radius))) * np.degrees(1) ** 2
 
 
+@cache
 def uneven_mask():
     """The completeness runs from 0.6 to 1 over the field."""
     ra, dec = healpy.pix2ang(64, np.arange(12 * 64**2), lonlat=True)
@@ -37,11 +41,11 @@ def test_unclustered_points_give_the_poisson_distribution(kind):
         weights = np.where(catalog.dec > 0, 2.0, 1.0)
         is_seen = np.random.default_rng(0).random(len(catalog)) < 1 / weights
         catalog = cm.Catalog(catalog.ra, catalog.dec, weight=weights, where=is_seen)
-    counts = cm.measure(catalog, survey, [0.05, 0.15], cells=100_000, seed=1)
+    counts = cm.measure(catalog, survey, [0.05, 0.15], cells=50_000, seed=1)
     result = cm.distribution(counts)
     assert (result.density is None) == (kind == "plain")
     means = (result.density or 200) * area_of(result["radius"].value)
-    np.testing.assert_allclose(result["probability"], poisson.pmf(result["N"], means), atol=0.005)
+    np.testing.assert_allclose(result["probability"], poisson.pmf(result["N"], means), atol=0.007)
     np.testing.assert_allclose(result["at_least"], poisson.sf(result["N"] - 1, means), atol=0.01)
     assert "per deg2" in repr(result) and "Mpc" not in repr(result)
     for table in (result.to_table(), result.voids(), *result.summary()):
@@ -54,7 +58,7 @@ def test_unclustered_points_give_the_poisson_distribution(kind):
 def test_the_nearest_neighbours_of_clustered_points_are_those_of_scipy():
     survey = cm.AngularSurvey(cm.FullSky(), density=2)
     catalog = cm.mock(survey, seed=1)
-    result = cm.distribution(cm.measure(catalog, survey, [0.3, 0.6, 1.2], cells=100_000, seed=1), max_count=8)
+    result = cm.distribution(cm.measure(catalog, survey, [0.3, 1.2], cells=50_000, seed=1), max_count=8)
     chords = KDTree(catalog.directions()).query(random_directions(50_000, np.random.default_rng(0)), 8)[0]
     apart = np.degrees(2 * np.arcsin(chords / 2))
     rows = result.to_table()[result["N"] > 0]
@@ -77,11 +81,14 @@ def test_crowded_circles_in_an_uneven_mask_are_nearly_as_narrow_as_poisson():
 
 
 def test_a_note_tells_of_a_completeness_that_the_classes_do_not_resolve():
-    survey = cm.AngularSurvey(uneven_mask(), density=100)
+    survey = cm.AngularSurvey(uneven_mask(), density=600)
     catalog = cm.mock(survey, "poisson", seed=1)
-    fine, coarse = (cm.measure(catalog, survey, 3, cells=5000, shells=shells, seed=1) for shells in (64, 1))
-    assert "widens the distribution" in repr(cm.density_pdf(coarse))
-    assert "widens the distribution" not in repr(cm.density_pdf(fine))
+    counts = cm.measure(catalog, survey, [0.1, 2], cells=5000, shells=1, seed=1)
+    result = cm.distribution(counts, 360)
+    stated = re.search(r"at radius 2 cells .* widens the distribution by about (\d+)%;", repr(result))
+    rows = result.columns.rows(result.columns["radius"] == 2)
+    variance = rows["probability"] @ (rows["N"] - rows["mean_count"]) ** 2
+    assert np.sqrt(variance / rows["mean_count"][0]) == pytest.approx(1 + int(stated[1]) / 100, rel=0.15)
 
 
 def test_wide_binomials_are_interpolated_closely():

@@ -91,10 +91,10 @@ def notes_on_completeness(counts: Counts, classes: Sequence[CellClasses], profil
         unresolved = unresolved_variance(counts, cpdf, own)
         true = max(profile.variance - unresolved, 1 / profile.mean_count)
         if (widening := np.sqrt(1 + unresolved / true) - 1) > _NOTABLE_WIDENING:
-            widenings[cpdf.radius] = widening
+            widenings[cpdf.radius] = f"{widening:.0%}"
     if not widenings:
         return []
     return [
         f"at radius {listed(widenings)} cells of unlike completeness share one expected count, which widens the "
-        f"distribution by up to {max(widenings.values()):.0%}; compare it with mocks in the same footprint"
+        f"distribution by about {listed(widenings.values())}; compare it with mocks in the same footprint"
     ]

@@ -87,14 +87,14 @@ def pdf_in_bins(counts: Counts, edges_for: Binning, density: float | None, ensem
     """The result of `density_pdf`, with bins that may differ between the radii."""
     if ensemble is not None:
         check_ensemble(ensemble, counts)
+    cell = counts.survey.cell
     sample = None if density is None else ThinnedSample(counts, density)
     if sample is None:
         ratios = [cell_ratios(counts, cpdf) for cpdf in counts.cpdfs]
-        classes = [each.classes for each in ratios]
         profiles = list(map(Profile.of_ratios, ratios))
         radii = _of_all_cells(counts, ratios, list(map(edges_for, profiles)), ensemble)
-        notes = [f"all cells, each by the {counts.survey.cell.volume_name} that it stands for", note_on_errors(counts)]
-        notes += notes_on_completeness(counts, classes, profiles)
+        notes = [f"all cells, each by the {cell.volume_name} that it stands for", note_on_errors(counts)]
+        notes += notes_on_completeness(counts, [each.classes for each in ratios], profiles)
     else:
         profiles = list(map(Profile.of_thinned, sample.cells))
         radii = _of_thinned_cells(sample, list(map(edges_for, profiles)), ensemble)
@@ -103,8 +103,9 @@ def pdf_in_bins(counts: Counts, edges_for: Binning, density: float | None, ensem
     is_weighted = counts.has_uneven_weights and sample is None
     counted = "summed weights over their expected sum" if is_weighted else "count over expected count"
     heading = f"the PDF of {counted}; {_SHOT_NOISE}"
-    notes = [heading, *notes, *notes_on_bins(counts, profiles, [each.edges for each in radii]), *notes_on(ensemble)]
-    return DensityPdf(radii, sample.density if sample else None, notes, counts.survey.cell)
+    notes += notes_on_bins(counts, profiles, [each.edges for each in radii])
+    notes = [*cell.notes, heading, *notes, *notes_on(ensemble)]
+    return DensityPdf(radii, sample.density if sample else None, notes, cell)
 
 
 def _of_all_cells(

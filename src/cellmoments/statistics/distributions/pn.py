@@ -97,7 +97,8 @@ def distribution(
             )
         )
     warn_of_blanks(counts, [each.radius for each in radii if not each.spreads])
-    return Distribution(radii, sample.density, max_count, sample.notes() + notes_on(ensemble), counts.survey.cell)
+    cell = counts.survey.cell
+    return Distribution(radii, sample.density, max_count, [*cell.notes, *sample.notes(), *notes_on(ensemble)], cell)
 
 
 def _knots(cpdf: Cpdf, cells: ThinnedCells, likely_xi_bar: float, max_count: int | None) -> Array:

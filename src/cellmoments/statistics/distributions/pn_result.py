@@ -84,12 +84,18 @@ class OfRadius:
             "volume": self.volume,
         }
 
-    def shown_rows(self) -> Array:
-        """Which rows the short table shows: the first few, and those at knots that are not far out in a tail."""
+    def shown_rows(self, cell: CellShape) -> Array:
+        """Which rows the short table shows: the first few, and those at knots that are not far out in a tail.
+
+        Crowded cells are spared the first few if those are all but impossible.
+        """
         rows = self.rows
         is_telling = (rows.at_least > _SHOWN_BETWEEN[0]) & (rows.at_least < _SHOWN_BETWEEN[1])
         is_knot = np.isin(np.arange(len(rows.counts)), np.searchsorted(rows.counts, self.knots))
-        return (rows.counts <= _ALWAYS_SHOWN) | (is_knot & is_telling)
+        is_first = rows.counts <= _ALWAYS_SHOWN
+        if cell.is_crowded and np.any(is_knot & is_telling) and rows.at_least[is_first][-1] > _SHOWN_BETWEEN[1]:
+            is_first[:] = False
+        return is_first | (is_knot & is_telling)
 
 
 class Distribution(RowsByRadius):
@@ -170,7 +176,8 @@ class Distribution(RowsByRadius):
         names = ["radius", "N", "probability", "probability_error", "at_least", "at_least_error"]
         if self.mocks:
             names += ["at_least_low_68", "at_least_high_68"]
-        rows = self.columns.only(names).rows(np.concatenate([each.shown_rows() for each in self._radii]))
+        is_shown = np.concatenate([each.shown_rows(self.columns.cell) for each in self._radii])
+        rows = self.columns.only(names).rows(is_shown)
         voids = self._void_columns().arrays
         shortened = {_SHORT_NAMES.get(name, name): values for name, values in voids.items() if name != "density"}
         note = "the void probability P_0, and its reduced form -ln P_0 / mean_count"

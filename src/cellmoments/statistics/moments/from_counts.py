@@ -1,6 +1,5 @@
 """The public call from counts to moments."""
 
-from cellmoments.base.cell_shapes import CIRCLE, SPHERE
 from cellmoments.base.messages import warn
 from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
@@ -17,8 +16,6 @@ from cellmoments.statistics.moments.with_ensemble import (
     interval_columns,
 )
 from cellmoments.theory.models import ClusteringModel
-
-_ON_UNITS = {SPHERE: [], CIRCLE: ["circles on the sky, with radii in degrees"]}
 
 
 def moments(
@@ -101,7 +98,7 @@ def moments(
     notes = [
         f"{weight_name} weight; errors from the catalog itself, with {counts.density_in_words}",
         f"selection: {counts.survey.describe()['selection']}",
-        *_ON_UNITS[cell],
+        *cell.notes,
     ]
     remarks = [
         on_cosmic_errors,
