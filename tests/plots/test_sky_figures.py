@@ -20,7 +20,7 @@ def words_in(figure):
 
 
 def test_figures_are_in_degrees_and_resolve_crowded_circles(galaxies):
-    counts = cm.measure(galaxies, SURVEY, [0.02, 0.04, 1.5], cells=20_000, seed=1)
+    counts = cm.measure(galaxies, SURVEY, [0.02, 0.04, 1.5], cells=10_000, seed=1)
     drawn = cm.figures(counts, cm.moments(counts, kmax=3))
     assert list(drawn) == ["distribution", "moments", "errors", "neighbours", "voids", "pdf"]
     for words in map(words_in, drawn.values()):

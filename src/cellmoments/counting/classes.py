@@ -56,14 +56,19 @@ def unevenness(counts: Counts, cpdf: Cpdf) -> Array:
 
 
 def unresolved_variance(counts: Counts, cpdf: Cpdf, classes: CellClasses) -> float:
-    """The relative variance of the circles' true completeness about that of their class. It passes for clustering.
+    """Roughly, the relative variance of the circles' true completeness about that of their class.
 
-    In several shells that are narrower than a grade, the grades add as much noise as they resolve.
+    In several shells that are narrower than a grade, the grades add as much noise as they resolve. In others they
+    leave at least their rounding, but for the full grade, whose cells are mostly whole.
     """
-    is_resolved = len(cpdf.volumes) == 1 or np.diff(cpdf.edges).min() > 1 / FULL_GRADE
+    in_shells = float(np.average(unevenness(counts, cpdf), weights=cpdf.volumes))
+    if len(cpdf.volumes) > 1 and np.diff(cpdf.edges).max() < 1 / FULL_GRADE:
+        return in_shells
     deviations = classes.expected * counts.mean_weight / cpdf.mean_counts[classes.shell] - 1
-    resolved = np.average(deviations**2, weights=classes.volume) if is_resolved else 0.0
-    return max(float(np.average(unevenness(counts, cpdf), weights=cpdf.volumes) - resolved), 0.0)
+    resolved = float(np.average(deviations**2, weights=classes.volume))
+    grades = cpdf.histogram.grade
+    rounding = np.average(ratio(1.0 * (grades != FULL_GRADE), 12.0 * grades**2), weights=cpdf.histogram.volume)
+    return max(in_shells - resolved, min(in_shells, float(rounding)))
 
 
 def _relative_completeness(counts: Counts, cpdf: Cpdf) -> Array:

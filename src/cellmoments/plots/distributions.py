@@ -203,6 +203,7 @@ def neighbours_figure(sample: Sample) -> Figure:
         _draw_unclustered(peaked, fine, np.maximum(np.minimum(unclustered, 1 - unclustered), _TAIL / 10), colour)
     if table["at_least"][table["N"] == _NEIGHBOURS[-1]].min() > 1 - _LOWEST_FOLDED:
         say_in(peaked, f"every cell holds {_NEIGHBOURS[-1]} galaxies or more:\n{_FEWER}")
+        plain.set_ylim(-0.05, 1.05)
     label = SYMBOLS[table.cell].radius
     plain.set(xscale="log", xlabel=label, ylabel=r"CDF of the k-th neighbour, $P_{\geq k}$")
     peaked.set(xscale="log", yscale="log", ylim=(_LOWEST_FOLDED, 1), xlabel=label, ylabel="min(CDF, 1 − CDF)")

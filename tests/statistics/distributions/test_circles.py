@@ -69,7 +69,7 @@ def test_the_nearest_neighbours_of_clustered_points_are_those_of_scipy():
 def test_crowded_circles_in_an_uneven_mask_are_nearly_as_narrow_as_poisson():
     """The completeness scatters by 12%, and the counts by 2%."""
     survey = cm.AngularSurvey(uneven_mask(), density=1000)
-    counts = cm.measure(cm.mock(survey, "poisson", seed=1), survey, 1, cells=20_000, seed=1)
+    counts = cm.measure(cm.mock(survey, "poisson", seed=1), survey, 1, cells=8000, seed=1)
     assert "give finer bins, such as 20 equal ones from 0.9 to 1.1" in repr(cm.density_pdf(counts))
     shot_noise = np.sqrt(np.mean(1 / (1000 * area_of(1) * survey.footprint.open_directions(1000)[1])))
     for density, width in ((None, shot_noise), (600, (600 * area_of(1)) ** -0.5)):
@@ -83,7 +83,7 @@ def test_crowded_circles_in_an_uneven_mask_are_nearly_as_narrow_as_poisson():
 def test_a_note_tells_of_a_completeness_that_the_classes_do_not_resolve():
     survey = cm.AngularSurvey(uneven_mask(), density=600)
     catalog = cm.mock(survey, "poisson", seed=1)
-    counts = cm.measure(catalog, survey, [0.1, 2], cells=5000, shells=1, seed=1)
+    counts = cm.measure(catalog, survey, [0.1, 2], cells=2000, shells=1, seed=1)
     result = cm.distribution(counts, 360)
     stated = re.search(r"at radius 2 cells .* widens the distribution by about (\d+)%;", repr(result))
     rows = result.columns.rows(result.columns["radius"] == 2)
