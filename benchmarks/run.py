@@ -1,6 +1,6 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
-python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start]
+python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
 """
 
 import importlib
@@ -11,10 +11,12 @@ import llvmlite.binding
 import numba
 import scipy
 
+PARTS = "jobs", "kernel", "pipeline", "scale", "ensemble_cost", "weights", "suite", "start", "circles"
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     features = llvmlite.binding.get_host_cpu_features()
     widest = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "sse2")
     print(f"{llvmlite.binding.get_host_cpu_name()} ({widest}), numba {numba.__version__}, scipy {scipy.__version__}")
-    for part in sys.argv[1:] or ("jobs", "kernel", "pipeline", "scale", "ensemble_cost", "weights", "suite", "start"):
+    for part in sys.argv[1:] or PARTS:
         importlib.import_module(part).main()

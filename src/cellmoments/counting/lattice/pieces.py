@@ -16,7 +16,7 @@ from cellmoments.counting.lattice.arcs import Arcs, cut_up
 from cellmoments.kernels.longitude import cosine_and_sine, sine
 from cellmoments.kernels.sweep.rings import LATITUDE, RING_CELLS
 
-_IN_SUBPATCH = 6  # pieces across a subpatch, at least
+_IN_SUBPATCH = 4  # pieces across a subpatch, at least
 _SHORTENING = 6  # the most from one length of piece to the next
 _SPREAD = 0.3  # the rms change of the completeness within a piece, over the scatter of the counts
 _SLOPE_AT_EDGE = 0.5  # the change of a circle's completeness as it moves into a hole by one radius
@@ -59,8 +59,8 @@ class Cutter:
         self._smooth = max(cells_for(space.scouting.slope, _SMOOTH_RANGE), self._rough)
         self.usual_length = self._smooth if footprint.is_patchy else longest
         lengths = [1, self._rough, self._smooth] if footprint.is_patchy else [1]
-        while lengths[-1] * _SHORTENING <= longest and not footprint.is_sampled:
-            lengths.append(lengths[-1] * _SHORTENING)
+        while 2 * lengths[-1] <= longest and not footprint.is_sampled:
+            lengths.append(min(lengths[-1] * _SHORTENING, longest))
         self._lengths = sorted(set(lengths), reverse=True)
 
     def admitted(self, arcs: Arcs) -> Pieces:

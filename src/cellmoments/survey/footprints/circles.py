@@ -64,7 +64,7 @@ class Scouting:
     directions: Array  # of some admitted circles
     completeness: Array  # of each
     noise: float = 0.0  # of a completeness from `FEWEST_LINES`, relative to the mean
-    slope: float = 0.0  # the rms relative change of the completeness over a shift by one radius
+    slope: float = 0.0  # the rms relative change of the completeness over a shift by one radius, clear of holes
 
 
 def scouted(footprint: Footprint, radius: float, max_masked: float) -> Scouting:
@@ -87,7 +87,9 @@ def scouted(footprint: Footprint, radius: float, max_masked: float) -> Scouting:
     east = np.array([[_SHIFT], [0.0], [0.0]])
     beside = sight_lines(some, np.full(len(some), np.sin(radius)), east, rng.random(len(some)))
     changes = circles.rough_completeness(beside, _SCOUTING_LINES) - found
+    is_clear = np.minimum(footprint.clearance(some), footprint.clearance(beside)) >= np.sin(radius)
+    slope = changes[is_clear].std() / _SHIFT if is_clear.any() else 0.0
     errors = circles.rough_completeness(some, FEWEST_LINES) - found
     noise = np.mean(errors**4) ** 0.25  # the few circles at an edge matter most
     completeness = np.full(len(some), mean) if footprint.is_sampled else found
-    return Scouting(share, some, completeness, float(noise / mean), float(changes.std() / _SHIFT / mean))
+    return Scouting(share, some, completeness, float(noise / mean), float(slope / mean))

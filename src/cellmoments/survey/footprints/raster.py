@@ -12,7 +12,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
-from cellmoments.survey.footprints.raster_layer import PixelValues, clear_sines, drawn_layer, frames_for
+from cellmoments.survey.footprints.raster_layer import PixelValues, clear_sines, drawn_layer, drawn_values, frames_for
 from cellmoments.survey.footprints.raster_looks import WIDEST, Looks, Mixed, look
 from cellmoments.survey.footprints.sight_lines import sight_lines
 
@@ -36,6 +36,13 @@ class Raster:
     def clearance(self, directions: Array) -> Array:
         """A lower bound on the sine of the angle to the nearest change, or 0 where the value is 0."""
         return clear_sines(self._layer, self._frames, *pixels.face_places(directions))
+
+    def _values_at(self, directions: Array) -> Array:
+        """`exact` in these directions, which is asked only in mixed pixels."""
+        values = drawn_values(self._layer, self._frames, *pixels.face_places(directions))
+        if len(mixed := np.flatnonzero(values < 0)):
+            values[mixed] = self._exact(directions[mixed])
+        return values
 
     def means(
         self, directions: Array, sines: Array, patterns: Array, rng: np.random.Generator | None, widest: float = WIDEST
@@ -63,5 +70,5 @@ class Raster:
                 continue
             for group, pattern in enumerate(patterns):
                 lines = sight_lines(cells.directions[bent], cells.sines[bent], pattern, turns[bent, group])
-                some[bent, group] = self._exact(lines).reshape(len(bent), -1).mean(axis=1)
+                some[bent, group] = self._values_at(lines).reshape(len(bent), -1).mean(axis=1)
         return means

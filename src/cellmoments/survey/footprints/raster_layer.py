@@ -154,3 +154,13 @@ def clear_sines(layer: Layer, frames: Frames, faces: Array, columns: Array, rows
         if pixel >= 0 and layer.values[pixel] > 0:
             sines[i] = clear_sine(layer, frames, pixel)
     return sines
+
+
+@kernel
+def drawn_values(layer: Layer, frames: Frames, faces: Array, columns: Array, rows: Array) -> Array:
+    """The layer's values at places in the HEALPix faces: negative in a mixed pixel, and 0 outside the frames."""
+    values = np.empty(len(faces))
+    for i in range(len(faces)):
+        pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))
+        values[i] = layer.values[uint64(pixel)] if pixel >= 0 else 0.0
+    return values
