@@ -83,7 +83,7 @@ def pairs(data):
 
 
 def masks(data):
-    """The moments less 1 and w-bar, with their errors. Circles hold up to 1, 100 and 10⁴ points."""
+    """The moments less 1 and w-bar, with their errors. Complete circles hold 1, 100 and 10⁴ points."""
     for name, (window, vetoes, radius) in MASKS.items():
         survey = cm.AngularSurvey(cm.read_mask(data / window), veto=[cm.read_mask(data / each) for each in vetoes])
         dense = cm.AngularSurvey(survey.footprint, density=1e4 / (np.pi * radius**2))

@@ -27,7 +27,7 @@ class Counts:
     Attributes
     ----------
     radii : numpy.ndarray
-        The radii of the cells in h⁻¹Mpc, ascending.
+        The radii of the cells, ascending: in h⁻¹Mpc, or in degrees for circles on the sky.
     seed : int
         The seed that placed the cells, whether it was given or drawn.
     survey : Survey or PeriodicBox
@@ -106,7 +106,7 @@ class Counts:
         Parameters
         ----------
         radius : float or astropy.units.Quantity
-            One of the measured radii, in h⁻¹Mpc. It may be off by 0.5%, so a rounded value will do.
+            One of the measured radii. It may be off by 0.5%, so a rounded value will do.
 
         Returns
         -------

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 Record = TypeVar("Record", bound="DataclassInstance")
 
-_UNITS = "lengths in comoving Mpc/h, densities in (h/Mpc)^3, angles in degrees (ICRS)"
+_UNITS = (
+    "lengths in comoving Mpc/h, densities in (h/Mpc)^3, angles in degrees (ICRS); "
+    "for circles on the sky, radii in degrees, volumes in deg2, densities per deg2"
+)
 
 
 @dataclass(frozen=True)
