@@ -72,6 +72,7 @@ def test_the_usable_area_is_that_of_the_circles_that_fit(placement):
         assert cpdf.cells == pytest.approx(30_000, rel=0.3)
 
 
+@pytest.mark.filterwarnings("error")  # the field at the pole has few distinct declinations, and no empty band
 def test_the_rings_reach_every_one_of_scattered_fields():
     values = np.zeros(12 * 256**2)
     for ra, dec in (0, 0), (100, 60), (200, -89), (290, 10):

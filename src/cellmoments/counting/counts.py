@@ -112,7 +112,7 @@ class Counts:
         -------
         edges : numpy.ndarray
             The edges of the shells that hold the cells' centres, in h⁻¹Mpc, with shape (shells + 1,). A periodic box
-            has one shell, with both edges at 0.
+            has one shell, with both edges at 0. For circles on the sky they are values of the completeness.
         probabilities : numpy.ndarray
             The chance of N galaxies in a cell, with shape (shells, highest N + 1). Each row adds up to 1, but that of
             a shell without cells is NaN.

@@ -17,7 +17,6 @@ _MOST_REGIONS = 4096
 _GALAXIES_PER_REGION = 10  # at least
 _DIRECTIONS_PER_PATCH = 64
 _PATCHES_PER_BAND = 4
-_STEPS = 1 << 16  # in which a band's borders are placed
 _GALACTIC_POLE = unit_vectors(192.85948, 27.12825)[None]
 
 
@@ -70,15 +69,10 @@ def _patches(directions: Array, weights: Array, count: int) -> Cutting:
 def _bands(height: Callable[[Array], Array], directions: Array, weights: Array, count: int) -> Cutting:
     """Cut the sky into `count` bands of equal weight in `height`, a function of direction."""
     heights = height(directions)
-    lowest = heights.min()
-    extent = np.ptp(heights) + 1e-100
-
-    def steps(heights: Array) -> Array:
-        return np.clip((heights - lowest) * (_STEPS / extent), 0, _STEPS - 1).astype(np.int32)
-
-    running = np.cumsum(np.bincount(steps(heights), weights, _STEPS))
-    band_of_step = np.minimum(running * (count / running[-1]), count - 1).astype(np.int32)
-    return Cutting(count, lambda others: band_of_step[steps(height(others))], count / len(directions))
+    order = np.argsort(heights)
+    running = np.cumsum(weights[order])
+    starts = heights[order[np.searchsorted(running, np.arange(1, count) * running[-1] / count)]]
+    return Cutting(count, lambda others: np.searchsorted(starts, height(others), "right"), count / len(directions))
 
 
 def _right_ascension(directions: Array) -> Array:
