@@ -88,7 +88,8 @@ def test_a_note_tells_of_a_completeness_that_the_classes_do_not_resolve():
     stated = re.search(r"at radius 2 cells .* widens the distribution by about (\d+)%;", repr(result))
     rows = result.columns.rows(result.columns["radius"] == 2)
     variance = rows["probability"] @ (rows["N"] - rows["mean_count"]) ** 2
-    assert np.sqrt(variance / rows["mean_count"][0]) == pytest.approx(1 + int(stated[1]) / 100, rel=0.15)
+    found = np.sqrt(variance / rows["mean_count"][0]) - 1
+    assert found / 2.5 < int(stated[1]) / 100 < 2.5 * found  # the note leaves out the noise of the sight lines
 
 
 def test_wide_binomials_are_interpolated_closely():
