@@ -26,7 +26,7 @@ from cellmoments.counting.cpdf import Sums
 from cellmoments.survey.sky import angles
 from cellmoments.theory.models import galaxy_template
 
-CELLS = 100_000
+CELLS = 60_000
 GALAXIES = 100_000
 # The mean comoving distance in h⁻¹Mpc, its standard deviation, and the bias times the growth factor.
 SAMPLES = {"shallow": (350, 120, 1.0), "deep": (1800, 500, 1.2)}
