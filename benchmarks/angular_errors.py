@@ -1,6 +1,6 @@
 """The error bars of circles on the sky, against the scatter of mocks.
 
-    python benchmarks/angular_errors.py [--mocks 300] [--only CASE ...] [--keep FOLDER] [--rows]
+    python benchmarks/angular_errors.py [--mocks 200] [--only CASE ...] [--keep FOLDER] [--rows]
 
 The lognormal mocks are made by GLASS, of the `bench` extra. Several fields are cut from each map of the whole sky.
 `--keep` stores the measured mocks, so that a change to the errors alone can be checked quickly.
@@ -24,12 +24,17 @@ from scipy.spatial.transform import Rotation
 import cellmoments as cm
 from cellmoments.counting.cpdf import Sums
 from cellmoments.survey.sky import angles
-from cellmoments.theory.models import galaxy_template
 
 CELLS = 60_000
 GALAXIES = 100_000
-# The mean comoving distance in h⁻¹Mpc, its standard deviation, and the bias times the growth factor.
-SAMPLES = {"shallow": (350, 120, 1.0), "deep": (1800, 500, 1.2)}
+# The mean comoving distance in h⁻¹Mpc, its standard deviation, the bias times the growth factor, and the spectrum.
+SAMPLES = {
+    "shallow": (350, 120, 1.0, cm.CDM(0.2, 0.9)),
+    "deep": (1800, 500, 1.2, cm.CDM(0.2, 0.9)),
+    "bin": (1300, 130, 1.5, cm.CDM(0.15, 0.8)),
+}
+CASES = ("wide, shallow", "wide, clusters", "masked, bin")
+CASES += ("narrow, shallow", "narrow, deep", "narrow, bin", "narrow, clusters")
 COLUMNS = {
     "w̄": ("cumulant", [2]),
     "s_3": ("cumulant", [3]),
@@ -62,11 +67,11 @@ def fields():
 
 def limber_spectrum(sample, lmax):
     """C_l of nonlinear CDM, for galaxies whose distances are Gaussian."""
-    middle, width, amplitude = SAMPLES[sample]
+    middle, width, amplitude, model = SAMPLES[sample]
     distances, step = np.linspace(middle - 2.5 * width, middle + 2.5 * width, 64, retstep=True)
     shares = np.exp(-(((distances - middle) / width) ** 2) / 2)
     wavenumbers = np.divide.outer(np.arange(lmax + 1) + 0.5, distances)
-    power = 2 * np.pi**2 * galaxy_template().dimensionless_power(wavenumbers.ravel()) / wavenumbers.ravel() ** 3
+    power = 2 * np.pi**2 * model.dimensionless_power(wavenumbers.ravel()) / wavenumbers.ravel() ** 3
     return amplitude**2 * power.reshape(wavenumbers.shape) @ (shares / shares.sum() / distances) ** 2 / step
 
 
@@ -158,10 +163,9 @@ def show(case, mocks, by_radius):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     FIELDS = fields()
-    CASES = [f"{field}, {sample}" for field in FIELDS for sample in (*SAMPLES, "clusters")]
     parser = argparse.ArgumentParser()
-    parser.add_argument("--mocks", type=int, default=300)
-    parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--mocks", type=int, default=200)
+    parser.add_argument("--only", nargs="+", default=CASES, help="each a field and a sample, as in the table")
     parser.add_argument("--keep")
     parser.add_argument("--rows", action="store_true", help="print the ratio of every radius and order")
     OPTIONS = parser.parse_args()

@@ -4,17 +4,22 @@ Such a sum stays one when it is smoothed over circles, and when it is squared. A
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.survey.sky import SQUARE_DEGREES
+from cellmoments.theory.models import gaussian_powers
 
 CIRCLE_VARIANCE = 0.5  # in θ²: the variance along an axis of the separation of two circles that hold one galaxy
 
-_WIDTHS = np.geomspace(1e-4, 30, 15)
-_SLOPE = 0.75
-_BREAK = 1.5  # beyond this angle w falls so much faster that its integral is finite
-_STEEPENING = 1.5  # what the slope gains there
+_WIDTHS = np.geomspace(0.012, 1500, 18)  # h⁻¹Mpc, of the Gaussians that add up to the CDM spectrum
+_WAVENUMBERS = np.geomspace(5e-4, 100, 300)  # h/Mpc, at which they are fitted
+_DISTANCE = 1000.0  # h⁻¹Mpc, of a sample with an amplitude of 1. Every sample is taken to be as deep as it is far.
+_NEAREST, _FARTHEST = 150.0, 3000.0
+_LIMBER = 1.75  # w at a fixed small angle falls as this power of the distance
+_AMPLITUDES = np.geomspace(1e-4, 1e5, 46)
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,25 @@ class Gaussians:
         return Gaussians(np.outer(self.heights, self.heights).ravel() * 2 * np.pi * variances, variances)
 
 
-def angular_template(amplitude: float = 1.0) -> Gaussians:
-    """The template, which is about `amplitude` times (θ / 1°)^-0.75 at small angles."""
-    heights = amplitude * _WIDTHS**-_SLOPE / (1 + (_WIDTHS / _BREAK) ** 2) ** (_STEEPENING / 2)
-    return Gaussians(heights * 2 * np.pi * _WIDTHS**2, _WIDTHS**2)
+def angular_template(amplitude: float) -> Gaussians:
+    """The CDM template in Limber's projection, with `amplitude` times the w of a sample at 1000 h⁻¹Mpc at small angles.
+
+    A sample that clusters more is taken to be nearer, and so its w reaches to larger angles.
+    """
+    if not amplitude:
+        return Gaussians(np.zeros(0), np.zeros(0))
+    distance = np.clip(_DISTANCE * amplitude ** (-1 / _LIMBER), _NEAREST, _FARTHEST)
+    squared_bias = amplitude * (distance / _DISTANCE) ** _LIMBER  # 1 unless the distance was clipped
+    powers = squared_bias * _powers() / distance**3 * SQUARE_DEGREES
+    return Gaussians(powers, np.degrees(_WIDTHS / distance) ** 2)
+
+
+def amplitude_of(w_bar: float, radius: float, area: float) -> float:
+    """The amplitude at which the template gives this w̄ in circles of a `radius`, about the mean over an `area`."""
+    expected = [angular_template(each).in_circles(radius).within(area).heights.sum() for each in _AMPLITUDES]
+    return float(np.exp(np.interp(np.log(w_bar), np.log(np.maximum.accumulate(expected)), np.log(_AMPLITUDES))))
+
+
+@cache
+def _powers() -> Array:
+    return gaussian_powers(_WIDTHS, _WAVENUMBERS)

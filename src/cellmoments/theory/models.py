@@ -278,6 +278,13 @@ def galaxy_template() -> CDM:
     return CDM(shape=0.2, sigma8=0.9)
 
 
+def gaussian_powers(widths: Array, wavenumbers: Array) -> Array:
+    """The amplitudes p_j with which P(k) = Σ p_j exp(-k² width_j² / 2) fits that template at these `wavenumbers`."""
+    power = 2 * np.pi**2 * galaxy_template().dimensionless_power(wavenumbers) / wavenumbers**3
+    gaussians = np.exp(-(np.outer(wavenumbers, widths) ** 2) / 2)
+    return np.linalg.lstsq(gaussians / power[:, None], np.ones(len(power)))[0]
+
+
 def checked_model(model: object) -> ClusteringModel:
     """The model, or the paper's CDM in the place of None."""
     if not isinstance(model, ClusteringModel | None):

@@ -15,7 +15,7 @@ from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.grid import AxisMatrices, Grid, applied, product
 from cellmoments.statistics.errors.sky_grid import SkyGrid
 from cellmoments.theory.angular_template import angular_template
-from cellmoments.theory.models import galaxy_template
+from cellmoments.theory.models import gaussian_powers
 
 _CELL_VARIANCE = 0.4  # in ℓ²: the variance along an axis of the separation of two cells that hold one galaxy
 _CLUSTER_VARIANCE = 16.0  # in (Mpc/h)²: the variance along an axis between a cluster's galaxies in redshift space
@@ -107,8 +107,4 @@ def _factor(whole: Array, seen: Array) -> Array:
 
 @cache
 def _gaussian_powers() -> Array:
-    """The amplitudes p_j with which P(k) = Σ p_j exp(-k² width_j² / 2) fits the CDM template."""
-    wavenumbers = np.geomspace(5e-4, 1, 200)
-    power = 2 * np.pi**2 * galaxy_template().dimensionless_power(wavenumbers) / wavenumbers**3
-    gaussians = np.exp(-(np.outer(wavenumbers, _WIDTHS) ** 2) / 2)
-    return np.linalg.lstsq(gaussians / power[:, None], np.ones(len(power)))[0]
+    return gaussian_powers(_WIDTHS, np.geomspace(5e-4, 1, 200))

@@ -12,8 +12,9 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
-from cellmoments.statistics.errors.sky_grid import chords_between, interpolated
+from cellmoments.statistics.errors.separations import Separations, chords_between
 from cellmoments.survey.angular import AngularSurvey
+from cellmoments.survey.footprints.circles import Circles
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths, random_directions
@@ -29,10 +30,11 @@ _SOFTENING = 0.25  # in radii: closer pairs count as this far apart
 
 
 class _Rim(NamedTuple):
-    """The variance of ⟨ρ⟩ that the rim gives."""
+    """The sums that give the variance of ⟨ρ⟩, in which a galaxy has the weight g = (ū - u) / (1 - ū)."""
 
-    clustering: float  # for the template with an amplitude of 1
-    shot_noise: float  # times the number of galaxies
+    separations: Array  # degrees
+    pairs: Array  # the mean of g g' over pairs of galaxies, split among those separations
+    squares: float  # the mean of g²
 
 
 class _Places(NamedTuple):
@@ -65,7 +67,8 @@ def rim_share(region: Region, counts: Counts, cpdf: Cpdf, clustering: float, who
 @rim_share.register
 def _(sky: AngularSurvey, counts: Counts, cpdf: Cpdf, clustering: float, whole: float) -> float:
     rim = sky.footprint.remembered(_rim_of, cpdf.radius, sky.max_masked)
-    return (clustering * rim.clustering + rim.shot_noise * counts.weight_dilution / sky.expected_galaxies()) / whole
+    clustered = max(float(rim.pairs @ angular_template(clustering).at(rim.separations)), 0)
+    return (clustered + rim.squares * counts.weight_dilution / sky.expected_galaxies()) / whole
 
 
 def _rim_of(footprint: Footprint, radius: float, max_masked: float) -> _Rim:
@@ -76,23 +79,22 @@ def _rim_of(footprint: Footprint, radius: float, max_masked: float) -> _Rim:
         probed = min(4 * probed, _WIDEST * np.sqrt(footprint.area))
         places = _probed(footprint, probed, max_masked, rng)
     if np.ptp(places.lost) == 0:
-        return _Rim(0.0, 0.0)
+        return _Rim(np.zeros(0), np.zeros(0), 0.0)
     thinner = radius / probed
     mean = thinner * float(places.shares @ places.lost)
     squares = thinner * float(places.shares @ (places.lost * (_PROBES * places.lost - 1))) / (_PROBES - 1)
     is_in_rim = places.lost > places.shares @ places.lost
     paired = places.some(is_in_rim, _PAIRED, rng).joined(places.some(~is_in_rim, _PAIRED, rng))
-    clustering = thinner**2 * _sum_over_pairs(paired, _SOFTENING * probed)
-    return _Rim(max(clustering, 0) / (1 - mean) ** 2, max(squares - mean**2, 0) / (1 - mean) ** 2)
+    separations = Separations(chords_between(paired.directions), _SOFTENING * probed)
+    pairs = separations.sums(_pair_weights(paired)) * (thinner / (1 - mean)) ** 2
+    return _Rim(separations.rounded, pairs, max(squares - mean**2, 0) / (1 - mean) ** 2)
 
 
-def _sum_over_pairs(places: _Places, least: float) -> float:
-    """The variance of the mean of (u - ū) δ over the galaxies, for the template. No place pairs with itself."""
+def _pair_weights(places: _Places) -> Array:
+    """Each pair's part in the mean of (u - ū)(u' - ū). The parts add up to 0, and no place pairs with itself."""
     weights = places.shares * (places.lost - places.shares @ places.lost)
-    correlation = interpolated(angular_template(), chords_between(places.directions), least)
-    np.fill_diagonal(correlation, np.nan)
-    np.fill_diagonal(correlation, np.nanmean(correlation))  # the weights add up to 0, so a constant gives nothing
-    return float(weights @ correlation @ weights)
+    others = 1 - np.eye(len(weights))
+    return others * (np.outer(weights, weights) + weights @ weights / others.sum())
 
 
 def _probed(footprint: Footprint, radius: float, max_masked: float, rng: np.random.Generator) -> _Places:
@@ -101,7 +103,7 @@ def _probed(footprint: Footprint, radius: float, max_masked: float, rng: np.rand
     is_near = clearance <= np.sin(np.radians(min(2 * radius, 90)))
     near = everywhere.some(is_near, _PROBED, rng)
     centres = _within(np.repeat(near.directions, _PROBES, axis=0), radius, rng)
-    fits = footprint.roughly_admits(centres, np.full(len(centres), np.sin(np.radians(radius))), max_masked)
+    fits = Circles(footprint, np.radians(radius), max_masked).admits(centres)
     near = near._replace(lost=1 - fits.reshape(-1, _PROBES).mean(axis=1))
     return near.joined(everywhere.some(~is_near, _PROBED, rng))
 

@@ -5,12 +5,12 @@ from scipy import special
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.statistics.errors.grid import AxisMatrices, Grid
+from cellmoments.statistics.errors.separations import Separations, chords_between
 from cellmoments.theory.angular_template import Gaussians
 
 _REACHES_ACROSS = 10  # the kernel's width is the root of the area over this, but no less than `_REACH_IN_SIDES`
 _REACH_IN_SIDES = 0.8  # of a subpatch, so that a cluster on the border of two is seen whole
 _NEIGHBOURS = np.arange(-8, 9)  # along one axis of a square lattice
-_TABULATED = 256  # separations, between which a correlation is interpolated
 
 
 class SkyGrid(Grid):
@@ -19,12 +19,13 @@ class SkyGrid(Grid):
     def __init__(self, area: float, centres: Array) -> None:
         self.area = area
         self._side = np.sqrt(area / len(centres))
-        self._apart = chords_between(centres)
+        apart = chords_between(centres)
+        self._separations = Separations(apart, self._side / 4)
         reach = max(np.sqrt(area) / _REACHES_ACROSS, _REACH_IN_SIDES * self._side)
-        super().__init__(_in_a_row(np.exp(-((self._apart / reach) ** 2) / 2)))
+        super().__init__(_in_a_row(np.exp(-((apart / reach) ** 2) / 2)))
 
     def cubes_of(self, distances: Array) -> Array:
-        return np.tile(np.arange(len(self._apart)), (len(distances), 1))
+        return np.tile(np.arange(self.shape[0]), (len(distances), 1))
 
     def correlation(self, gaussians: Gaussians) -> AxisMatrices:
         """The covariance between the subpatches' means of a field with this correlation function.
@@ -39,23 +40,9 @@ class SkyGrid(Grid):
         along_axis = np.exp(-np.divide.outer((_NEIGHBOURS * side) ** 2 / 2, variances)).sum(axis=0)
         on_others = np.maximum(own * along_axis**2, 1) - own
         between = Gaussians(gaussians.powers * ratio(1 - kept, on_others), variances)
-        matrix = interpolated(between, self._apart, side / 4)
+        matrix = self._separations.correlations(between)
         np.fill_diagonal(matrix, gaussians.powers @ kept / side**2)
         return _in_a_row(matrix)
-
-
-def chords_between(directions: Array) -> Array:
-    """The chord in degrees between each two unit vectors, from differences, which keep a small one exact."""
-    return np.degrees(np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in directions.T)))
-
-
-def interpolated(gaussians: Gaussians, separations: Array, least: float) -> Array:
-    """The correlation at many separations. Those below `least` count as that."""
-    nodes, step = np.linspace(0, np.log(360 / least), _TABULATED, retstep=True)
-    table = gaussians.at(least * np.exp(nodes))
-    places = np.log(np.maximum(separations / least, 1)) / step
-    below = places.astype(int)
-    return table[below] + (places - below) * np.diff(table)[below]
 
 
 def _share_kept(widths: Array) -> Array:

@@ -10,7 +10,7 @@ from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.sky_weights import effective_counts, first_w_bar
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.region import Region
-from cellmoments.theory.angular_template import angular_template
+from cellmoments.theory.angular_template import amplitude_of
 from cellmoments.theory.models import galaxy_template
 
 _ANCHOR_RADIUS = 8.0  # h⁻¹Mpc: ξ̄ here is nearly linear, and still well measured
@@ -41,8 +41,8 @@ def _(sky: AngularSurvey, counts: Counts, estimators: list[Estimator]) -> tuple[
         w_bar = first_w_bar(estimator)
         circles = min(cpdf.volumes.sum() / (_SQUARED_OVERLAP * cpdf.cell_volume), cpdf.cells)  # independent ones
         if w_bar > _DETECTION * np.sqrt(2 / circles) / (effective_counts(counts, estimator) @ estimator.shares):
-            expected = angular_template().in_circles(cpdf.radius).within(sky.area).heights.sum()
-            return w_bar / expected, f"the errors take a typical w(theta), scaled to w-bar at radius {cpdf.radius:g}"
+            shape = f"w(theta) has the shape of projected CDM, matched to the measured w-bar at radius {cpdf.radius:g}"
+            return amplitude_of(w_bar, cpdf.radius, sky.area), shape
     return 0.0, "no clustering is detected"
 
 
