@@ -1,6 +1,6 @@
 """A typical angular correlation function w(θ), as a sum of Gaussians. The errors on the sky take its shape.
 
-Such a sum stays one when it is smoothed over circles, and when it is squared. Angles are chords, in degrees.
+Such a sum stays one when it is smoothed over circles, or multiplied by another. Angles are chords, in degrees.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ _WAVENUMBERS = np.geomspace(5e-4, 100, 300)  # h/Mpc, at which they are fitted
 _DISTANCE = 1000.0  # h⁻¹Mpc, of a sample with an amplitude of 1. Every sample is taken to be as deep as it is far.
 _NEAREST, _FARTHEST = 150.0, 3000.0
 _LIMBER = 1.75  # w at a fixed small angle falls as this power of the distance
+_ALIKE = 0.02  # the step in the logarithm of a variance, to which a product rounds them
 _AMPLITUDES = np.geomspace(1e-4, 1e5, 46)
 
 
@@ -48,9 +49,12 @@ class Gaussians:
         """Roughly what is left once the mean over a compact `area` has been taken from the field."""
         return Gaussians(self.powers * area / (area + 2 * np.pi * self.variances), self.variances)
 
-    def squared(self) -> "Gaussians":
-        variances = 1 / np.add.outer(1 / self.variances, 1 / self.variances).ravel()
-        return Gaussians(np.outer(self.heights, self.heights).ravel() * 2 * np.pi * variances, variances)
+    def times(self, other: "Gaussians") -> "Gaussians":
+        """The product of two correlation functions. Gaussians of nearly one width are merged."""
+        variances = 1 / np.add.outer(1 / self.variances, 1 / other.variances).ravel()
+        powers = np.outer(self.heights, other.heights).ravel() * 2 * np.pi * variances
+        steps, merged = np.unique(np.rint(np.log(variances) / _ALIKE), return_inverse=True)
+        return Gaussians(np.bincount(merged, powers), np.exp(steps * _ALIKE))
 
 
 def angular_template(amplitude: float) -> Gaussians:

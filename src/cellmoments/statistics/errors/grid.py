@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
 
 AxisMatrices = list[Array]
 
@@ -34,6 +34,11 @@ class Grid(ABC):
     def spread(self, fields: Array) -> Array:
         """The fields smoothed with the square root of K, so that their plain product is ⟨u, v⟩ = Σ u K v."""
         return applied(self._root, fields)
+
+    def slopes(self, fields: Array, density: Array) -> Array:
+        """The response of each field to the field of the `density`, by least squares in that product."""
+        smoothed = applied(self.kernel, density)
+        return ratio(product(fields, smoothed), product(density, smoothed))
 
 
 def applied(matrices: AxisMatrices, fields: Array) -> Array:

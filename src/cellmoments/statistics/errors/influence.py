@@ -14,7 +14,7 @@ import numpy as np
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
-from cellmoments.statistics.errors.grid import Grid, applied, product
+from cellmoments.statistics.errors.grid import Grid, applied
 from cellmoments.statistics.errors.losses import Restoring, Window, restoring_factors
 from cellmoments.statistics.errors.mean_density import net_density_influence
 from cellmoments.statistics.errors.rim import rim_share
@@ -63,7 +63,8 @@ class Fluctuations:
             moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - response / moments[0] * noise[0]))
         if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
             return moment, None
-        (cumulant,) = self.spreads_of(self._of_cumulant(moments, influences)[None], density, moments[0], None)
+        rest = self._restoring.local if k == 2 else self._restoring.skew
+        (cumulant,) = self._spreads(self._restored(self._of_cumulant(moments, influences)[None], density, rest))
         return moment, cumulant
 
     def spreads_of(self, influences: Array, density: Array, mean: float, responses: Array | None) -> list[Spread]:
@@ -73,7 +74,7 @@ class Fluctuations:
         logarithm of the density that it assumes rises, or None if they assume none.
         """
         if responses is None or self._blocks.counts.density_source == "given":
-            return self._spreads(self._restored(influences, density))
+            return self._spreads(self._restored(influences, density, self._restoring.local))
         return self._with_own_density(influences - np.multiply.outer(responses, density), density, mean, responses)
 
     def _of_cumulant(self, moments: Array, influences: Array) -> Array:
@@ -100,7 +101,7 @@ class Fluctuations:
         """
         counts = self._blocks.counts
         cpdf = self._blocks.cpdf
-        fields = self._restored(influences, density)
+        fields = self._restored(influences, density, self._restoring.local)
         if self._cubes.is_periodic:
             return self._spreads(fields)
         tilt = np.zeros_like(density)
@@ -115,15 +116,14 @@ class Fluctuations:
         guesses = np.outer(responses * np.sqrt(rim * self._restoring.density), self._cubes.spread(density))
         return [replace(spread, rim=guess) for spread, guess in zip(self._spreads(fields), guesses)]
 
-    def _restored(self, influences: Array, density: Array) -> Array:
+    def _restored(self, influences: Array, density: Array, rest: float) -> Array:
         """Each influence with its two parts, the response to the density and the local rest, scaled for their losses.
 
-        A fixed number of points leaves the density no fluctuation to respond to.
+        `rest` is the factor of the latter. A fixed number of points leaves the density no fluctuation to respond to.
         """
-        smoothed = applied(self._cubes.kernel, density)
-        slopes = ratio(product(influences, smoothed), product(density, smoothed))
+        slopes = self._cubes.slopes(influences, density)
         of_density = 0.0 if self._blocks.counts.has_fixed_number else np.sqrt(self._restoring.density)
-        of_rest = np.sqrt(self._restoring.local)
+        of_rest = np.sqrt(rest)
         return of_rest * influences + np.multiply.outer((of_density - of_rest) * slopes, density)
 
     def _spreads(self, fields: Array) -> list[Spread]:

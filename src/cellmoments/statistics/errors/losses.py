@@ -35,6 +35,7 @@ class Restoring(NamedTuple):
 
     density: float  # for the fluctuation of the density
     local: float  # for the rest, which is correlated over little more than a cell
+    skew: float  # for the rest of S_3 and higher cumulants, which on the sky is more local still
     model_variance: float  # of ⟨ρ⟩ in the model of the density: the true variance behind the first factor
 
 
@@ -71,34 +72,35 @@ def restoring_factors(grid: Grid, radius: float, clustering: float, window: Wind
     The fluctuations are taken about the mean that the window `mean` gives. `clustering` scales the template to the
     catalog.
     """
-    density, local = _of_models(grid, radius, clustering, _Products(grid, window, mean))
-    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local), density[0])]
+    density, local, skew = _of_models(grid, radius, clustering, _Products(grid, window, mean))
+    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local), _factor(*skew), density[0])]
 
 
 @singledispatch
-def _of_models(grid: Grid, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
-    """The `products` of the model of the density, and of the model of the rest."""
+def _of_models(grid: Grid, radius: float, clustering: float, products: _Products) -> list[Array]:
+    """The `products` of the models behind the three factors of `Restoring`."""
     raise NotImplementedError(type(grid))
 
 
 @_of_models.register
-def _(cubes: Cubes, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
+def _(cubes: Cubes, radius: float, clustering: float, products: _Products) -> list[Array]:
     cell = _CELL_VARIANCE * radius**2
     density = local = products.of_field(cubes.correlation(cell + _CLUSTER_VARIANCE))
     if not cubes.is_periodic:  # a box has no larger modes to extrapolate to
         density = products.of_shot_noise(cubes.correlation(cell))
         for width, power in zip(_WIDTHS, _gaussian_powers() * clustering):
             density += power * products.of_field(cubes.correlation(cell + width**2))
-    return density, local
+    return [density, local, local]
 
 
 @_of_models.register
-def _(sky: SkyGrid, radius: float, clustering: float, products: _Products) -> tuple[Array, Array]:
-    """The rest is of second order in the density, so its correlation is the square of the density's."""
+def _(sky: SkyGrid, radius: float, clustering: float, products: _Products) -> list[Array]:
+    """A rest that is of the second or third order in the density has that power of the density's correlation."""
     galaxies = float(products.mean.shot_noise[0].sum()) ** -2  # per deg²
     density = angular_template(clustering).with_shot_noise(galaxies).in_circles(radius)
-    rest = density.within(sky.area).squared()
-    return products.of_field(sky.correlation(density)), products.of_field(sky.correlation(rest))
+    about_mean = density.within(sky.area)
+    squared = about_mean.times(about_mean)
+    return [products.of_field(sky.correlation(each)) for each in (density, squared, squared.times(about_mean))]
 
 
 def _factor(whole: Array, seen: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.statistics.errors.grid import AxisMatrices, Grid
+from cellmoments.statistics.errors.grid import AxisMatrices, Grid, applied, product
 from cellmoments.statistics.errors.separations import Separations, chords_between
 from cellmoments.theory.angular_template import Gaussians
 
@@ -26,6 +26,14 @@ class SkyGrid(Grid):
 
     def cubes_of(self, distances: Array) -> Array:
         return np.tile(np.arange(self.shape[0]), (len(distances), 1))
+
+    def slopes(self, fields: Array, density: Array) -> Array:
+        """The square of each slope loses its own variance, which the density's large restoring factor would magnify."""
+        slopes = super().slopes(fields, density)
+        smoothed = applied(self.kernel, density)
+        pulls = (fields - np.multiply.outer(slopes, density)) * ratio(smoothed, product(density, smoothed))
+        variances = product(pulls, applied(self.kernel, pulls))
+        return np.sign(slopes) * np.sqrt(np.maximum(slopes**2 - variances, 0))
 
     def correlation(self, gaussians: Gaussians) -> AxisMatrices:
         """The covariance between the subpatches' means of a field with this correlation function.
