@@ -171,7 +171,10 @@ class Blocks:
         tilt_factors = [np.nan] * len(weights)
         if self.counts.density_source == "mean" and not self.cubes.is_periodic:
             tilt_factors = [each.density for each in restoring(self._window(shell_shares - self.galaxy_shares))]
-        return [Fluctuations(self, clustering, *each) for each in zip(shell_shares, restoring(mean), tilt_factors)]
+        means = shell_shares @ ratio(self.cpdf.tuples.total[:, 1], self.cpdf.expected.total[:, 1])
+        observed = np.array([self.influence(1, *each) for each in zip(means, shell_shares)])
+        factors = restoring(mean, observed=observed)
+        return [Fluctuations(self, clustering, *each) for each in zip(shell_shares, factors, tilt_factors)]
 
     def influence(self, k: int, moment: float, shell_shares: Array) -> Array:
         """The influence field of the `moment` of order k, in which the shells have these shares."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.grid import AxisMatrices, Grid, applied, product
 from cellmoments.statistics.errors.sky_grid import SkyGrid
@@ -21,6 +21,9 @@ _CELL_VARIANCE = 0.4  # in ℓ²: the variance along an axis of the separation o
 _CLUSTER_VARIANCE = 16.0  # in (Mpc/h)²: the variance along an axis between a cluster's galaxies in redshift space
 _WIDTHS = np.geomspace(1.5, 1500, 11)  # h⁻¹Mpc, of the Gaussians that add up to the CDM spectrum
 _LEAST_SEEN = 1e-4  # if the product sees a smaller share of the variance, the survey is in effect one block
+_LEAST_SEEN_ON_SKY = 1e-2  # higher, since subpatches no longer resolve where such large circles lie
+_ROUGHNESS_SCATTER = 0.3  # relative: that of ⟨δ, δ⟩, which has some twenty degrees of freedom
+_LEAST_WHITE = -0.5
 
 
 class Window(NamedTuple):
@@ -36,7 +39,7 @@ class Restoring(NamedTuple):
     density: float  # for the fluctuation of the density
     local: float  # for the rest, which is correlated over little more than a cell
     skew: float  # for the rest of S_3 and higher cumulants, which on the sky is more local still
-    model_variance: float  # of ⟨ρ⟩ in the model of the density: the true variance behind the first factor
+    model_variance: float  # of ⟨ρ⟩, that the first factor gives the template's own ⟨δ, δ⟩
 
 
 class _Products:
@@ -45,18 +48,18 @@ class _Products:
     Each answer is the sum's variance and the expected product, as (2, weight), for a `correlation` between the cubes.
     """
 
-    def __init__(self, grid: Grid, window: Window, mean: Window) -> None:
-        self._kernel = grid.kernel
+    def __init__(self, kernel: AxisMatrices, window: Window, mean: Window) -> None:
+        self._kernel = kernel
         self._window = window
-        self.mean = mean
-        self._smoothed = applied(grid.kernel, window.shares)
+        self._mean = mean
+        self._smoothed = applied(kernel, window.shares)
         self._overlap = product(window.shares, self._smoothed)
 
     def of_field(self, correlation: AxisMatrices) -> Array:
-        return self._variances(self._window.shares, self.mean.shares, correlation)
+        return self._variances(self._window.shares, self._mean.shares, correlation)
 
     def of_shot_noise(self, correlation: AxisMatrices) -> Array:
-        return self._variances(self._window.shot_noise, self.mean.shot_noise, correlation)
+        return self._variances(self._window.shot_noise, self._mean.shot_noise, correlation)
 
     def _variances(self, in_window: Array, in_mean: Array, correlation: AxisMatrices) -> Array:
         with_mean = applied(correlation, in_mean)
@@ -66,45 +69,76 @@ class _Products:
         return np.array([product(in_window, with_window), product(in_window, within_reach) - lost_to_mean])
 
 
-def restoring_factors(grid: Grid, radius: float, clustering: float, window: Window, mean: Window) -> list[Restoring]:
+def restoring_factors(
+    grid: Grid, radius: float, clustering: float, window: Window, mean: Window, observed: Array | None = None
+) -> list[Restoring]:
     """The factors of each radial weight, for fluctuations that are summed with `window`.
 
     The fluctuations are taken about the mean that the window `mean` gives. `clustering` scales the template to the
-    catalog.
+    catalog. `observed` are the influence fields of ⟨ρ⟩, if that is what the window sums.
     """
-    density, local, skew = _of_models(grid, radius, clustering, _Products(grid, window, mean))
-    return [Restoring(*factors) for factors in zip(_factor(*density), _factor(*local), _factor(*skew), density[0])]
+    return [Restoring(*each) for each in zip(*_factors(grid, radius, clustering, window, mean, observed))]
 
 
 @singledispatch
-def _of_models(grid: Grid, radius: float, clustering: float, products: _Products) -> list[Array]:
-    """The `products` of the models behind the three factors of `Restoring`."""
+def _factors(
+    grid: Grid, radius: float, clustering: float, window: Window, mean: Window, observed: Array | None
+) -> list[Array]:
+    """Each member of `Restoring`, by weight."""
     raise NotImplementedError(type(grid))
 
 
-@_of_models.register
-def _(cubes: Cubes, radius: float, clustering: float, products: _Products) -> list[Array]:
+@_factors.register
+def _(
+    cubes: Cubes, radius: float, clustering: float, window: Window, mean: Window, observed: Array | None
+) -> list[Array]:
+    products = _Products(cubes.kernel, window, mean)
     cell = _CELL_VARIANCE * radius**2
     density = local = products.of_field(cubes.correlation(cell + _CLUSTER_VARIANCE))
     if not cubes.is_periodic:  # a box has no larger modes to extrapolate to
         density = products.of_shot_noise(cubes.correlation(cell))
         for width, power in zip(_WIDTHS, _gaussian_powers() * clustering):
             density += power * products.of_field(cubes.correlation(cell + width**2))
-    return [density, local, local]
+    return [*(_factor(each, _LEAST_SEEN) for each in (density, local, local)), density[0]]
 
 
-@_of_models.register
-def _(sky: SkyGrid, radius: float, clustering: float, products: _Products) -> list[Array]:
+@_factors.register
+def _(
+    sky: SkyGrid, radius: float, clustering: float, window: Window, mean: Window, observed: Array | None
+) -> list[Array]:
     """A rest that is of the second or third order in the density has that power of the density's correlation."""
-    galaxies = float(products.mean.shot_noise[0].sum()) ** -2  # per deg²
+    products = _Products(sky.kernel, window, mean)
+    galaxies = float(mean.shot_noise[0].sum()) ** -2  # per deg²
     density = angular_template(clustering).with_shot_noise(galaxies).in_circles(radius)
     about_mean = density.within(sky.area)
     squared = about_mean.times(about_mean)
-    return [products.of_field(sky.correlation(each)) for each in (density, squared, squared.times(about_mean))]
+    template = sky.correlation(density)
+    of_template = products.of_field(template)
+    of_rests = [products.of_field(sky.correlation(each)) for each in (squared, squared.times(about_mean))]
+    factors = np.array([_factor(each, _LEAST_SEEN_ON_SKY) for each in (of_template, *of_rests)])
+    if observed is not None:
+        white = sky.correlation(angular_template(0).with_shot_noise(galaxies).in_circles(radius))
+        of_white = _factor(products.of_field(white), _LEAST_SEEN_ON_SKY)
+        factors += _white_share(sky, window, observed, template, white) * (of_white - factors)
+    return [*factors, factors[0] * of_template[1]]
 
 
-def _factor(whole: Array, seen: Array) -> Array:
-    return whole / np.where(seen > _LEAST_SEEN * whole, seen, np.nan)
+def _white_share(sky: SkyGrid, window: Window, observed: Array, template: AxisMatrices, white: AxisMatrices) -> Array:
+    """The share of ⟨δ, δ⟩ that is white noise and not like the template. It is negative for a smoother field.
+
+    It follows from the field's roughness: the sum of its squares over ⟨δ, δ⟩. Where the two models are about as rough,
+    the share cannot be told, and goes to 0.
+    """
+    wide, narrow = (_Products(kernel, window, window) for kernel in (sky.kernel, [np.eye(n) for n in sky.shape]))
+    smooth, rough = (ratio(narrow.of_field(each)[1], wide.of_field(each)[1]) for each in (template, white))
+    found = ratio(product(observed, observed), product(observed, applied(sky.kernel, observed)))
+    share = ratio((found - smooth) * (rough - smooth), (rough - smooth) ** 2 + (_ROUGHNESS_SCATTER * smooth) ** 2)
+    return np.clip(share, _LEAST_WHITE, 1)
+
+
+def _factor(variances: Array, least_seen: float) -> Array:
+    whole, seen = variances
+    return np.asarray(whole / np.where(seen > least_seen * whole, seen, np.nan))
 
 
 @cache
