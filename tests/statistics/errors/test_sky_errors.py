@@ -66,7 +66,7 @@ def test_unclustered_points_have_the_errors_of_poisson_noise():
 
 def test_errors_match_the_scatter_of_mocks_with_their_own_density():
     survey, process = cm.AngularSurvey(SQUARE, density=100), cm.AngularProcess([0.1, 0.4], [10, 3])
-    runs = [cm.moments(counted(survey, process, 0.2, seed, cm.AngularSurvey(SQUARE)), 2).columns for seed in range(50)]
+    runs = [cm.moments(counted(survey, process, 0.2, seed, cm.AngularSurvey(SQUARE)), 2).columns for seed in range(100)]
     for name, error, row in (("moment", "error", 0), ("cumulant", "cumulant_error", 1)):
         values, errors = np.transpose([(run[name][row], run[error][row]) for run in runs])
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(), rel=0.3)

@@ -14,7 +14,7 @@ from cellmoments.base.arrays import Array, ratio
 from cellmoments.statistics.errors.cubes import Cubes
 from cellmoments.statistics.errors.grid import AxisMatrices, Grid, applied, product
 from cellmoments.statistics.errors.sky_grid import SkyGrid
-from cellmoments.theory.angular_template import angular_template
+from cellmoments.theory.angular_template import Gaussians, angular_template
 from cellmoments.theory.models import gaussian_powers
 
 _CELL_VARIANCE = 0.4  # in ℓ²: the variance along an axis of the separation of two cells that hold one galaxy
@@ -23,6 +23,7 @@ _WIDTHS = np.geomspace(1.5, 1500, 11)  # h⁻¹Mpc, of the Gaussians that add up
 _LEAST_SEEN = 1e-4  # if the product sees a smaller share of the variance, the survey is in effect one block
 _LEAST_SEEN_ON_SKY = 1e-2  # higher, since subpatches no longer resolve where such large circles lie
 _ROUGHNESS_SCATTER = 0.3  # relative: that of ⟨δ, δ⟩, which has some twenty degrees of freedom
+_CLUMP_VARIANCE = 0.4  # in a subpatch's area: independent clumps up to this size count as white noise
 _LEAST_WHITE = -0.5
 
 
@@ -117,7 +118,8 @@ def _(
     of_rests = [products.of_field(sky.correlation(each)) for each in (squared, squared.times(about_mean))]
     factors = np.array([_factor(each, _LEAST_SEEN_ON_SKY) for each in (of_template, *of_rests)])
     if observed is not None:
-        white = sky.correlation(angular_template(0).with_shot_noise(galaxies).in_circles(radius))
+        clumps = Gaussians(np.ones(1), np.array([_CLUMP_VARIANCE * sky.side**2]))
+        white = sky.correlation(clumps.in_circles(radius))
         of_white = _factor(products.of_field(white), _LEAST_SEEN_ON_SKY)
         factors += _white_share(sky, window, observed, template, white) * (of_white - factors)
     return [*factors, factors[0] * of_template[1]]

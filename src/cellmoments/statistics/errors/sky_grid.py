@@ -18,10 +18,10 @@ class SkyGrid(Grid):
 
     def __init__(self, area: float, centres: Array) -> None:
         self.area = area
-        self._side = np.sqrt(area / len(centres))
+        self.side = np.sqrt(area / len(centres))
         apart = chords_between(centres)
-        self._separations = Separations(apart, self._side / 4)
-        reach = max(np.sqrt(area) / _REACHES_ACROSS, _REACH_IN_SIDES * self._side)
+        self._separations = Separations(apart, self.side / 4)
+        reach = max(np.sqrt(area) / _REACHES_ACROSS, _REACH_IN_SIDES * self.side)
         super().__init__(_in_a_row(np.exp(-((apart / reach) ** 2) / 2)))
 
     def cubes_of(self, distances: Array) -> Array:
@@ -40,7 +40,7 @@ class SkyGrid(Grid):
 
         A subpatch is taken as a square. What a Gaussian does not leave in it is shared among the others.
         """
-        side = self._side
+        side = self.side
         kept = _share_kept(np.sqrt(gaussians.variances) / side) ** 2
         variances = gaussians.variances + side**2 / 6
         # The share of each widened Gaussian that falls on the other squares of a lattice.
