@@ -1,8 +1,9 @@
 """The error bars of circles on the sky, against the scatter of mocks.
 
-    python benchmarks/angular_errors.py [--mocks 200] [--only CASE ...] [--keep FOLDER] [--rows]
+    python benchmarks/angular_errors.py [--mocks 200] [--only CASE ...] [--keep FOLDER] [--rows] [--pdf]
 
-The lognormal mocks are made by GLASS, of the `bench` extra. Several fields are cut from each map of the whole sky.
+It takes about seven minutes. The lognormal mocks are made by GLASS, of the `bench` extra.
+Several fields are cut from each map of the whole sky.
 `--keep` stores the measured mocks, so that a change to the errors alone can be checked quickly.
 """
 
@@ -17,6 +18,7 @@ import glass
 import healpix
 import healpy
 import numpy as np
+from distribution_errors import TELLING, pdf
 from errors import RESAMPLINGS, over_scatter, row, span
 from mock_surveys import ragged_mask
 from scipy.spatial.transform import Rotation
@@ -160,6 +162,13 @@ def show(case, mocks, by_radius):
     row(case, *cells)
 
 
+def show_pdf(case, results):
+    """Error over scatter in the bins that hold from 1 to 99%."""
+    values, errors = np.moveaxis([pdf(counts) for counts in results], 1, 0)
+    ratios = over_scatter(errors, values)[(values.mean(axis=0) > TELLING[0]) & (values.mean(axis=0) < TELLING[1])]
+    row(case, span(ratios), f"{np.mean(np.abs(ratios - 1) <= 0.2):.0%} of {len(ratios)} bins within 20%")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     FIELDS = fields()
@@ -168,8 +177,12 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", default=CASES, help="each a field and a sample, as in the table")
     parser.add_argument("--keep")
     parser.add_argument("--rows", action="store_true", help="print the ratio of every radius and order")
+    parser.add_argument("--pdf", action="store_true", help="check the PDF in the place of the moments")
     OPTIONS = parser.parse_args()
-    row("Field, mocks", *COLUMNS)
+    row("Field, mocks", *(["PDF"] if OPTIONS.pdf else COLUMNS))
     for CASE in OPTIONS.only:
         FIELD = FIELDS[CASE.split(", ")[0]]
-        show(CASE, [statistics(FIELD, counts) for counts in measured(CASE, FIELD, OPTIONS)], OPTIONS.rows)
+        if OPTIONS.pdf:
+            show_pdf(CASE, measured(CASE, FIELD, OPTIONS))
+        else:
+            show(CASE, [statistics(FIELD, counts) for counts in measured(CASE, FIELD, OPTIONS)], OPTIONS.rows)
