@@ -21,7 +21,10 @@ _RICHEST = 30  # times the count around a galaxy: the last bin starts no higher
 
 
 def classes_of(shells: Array, powers: Array | None) -> Array:
-    """Each cell's class in the histogram. `powers` (cell, k) are those of its completeness, or None without a mask."""
+    """Each cell's class in the histogram. `powers` (cell, k) are those of its completeness, or None without a mask.
+
+    Given the first tracer's classes in the place of the `shells`, it gives the classes of two tracers.
+    """
     grades = FULL_GRADE if powers is None else np.clip(powers[:, 1] * FULL_GRADE + 0.5, 0, GRADES - 1).astype(np.int64)
     return shells * np.int64(GRADES) + grades
 
@@ -51,13 +54,14 @@ def bin_starts(mean_counts: Array, xi_bar: float) -> Array:
 
 def strictly_rising(starts: Array) -> Array:
     """Raises each bin start in a row of `starts` until it lies above the one before."""
-    return np.maximum.accumulate(starts - np.arange(BINS), axis=1) + np.arange(BINS)
+    steps = np.arange(starts.shape[1])
+    return np.maximum.accumulate(starts - steps, axis=1) + steps
 
 
 @inner
 def bin_of(starts: Array, count: Integer) -> int:
     """The bin that holds `count`, among bins with these lowest values."""
     found = 0
-    for i in range(uint64(1), uint64(BINS)):
+    for i in range(uint64(1), uint64(len(starts))):
         found += starts[i] <= count
     return found

@@ -25,7 +25,6 @@ _NODES_PER_SHELL = 16  # in the table of N̄(r)
 _FEWEST_NODES = 1024  # in the whole of that table
 _SCOUTS = (4096, 1 << 18)  # cells that find the share admitted; the second throw is for a tight fit
 _MIN_ADMITTED = 16  # scouts that must be admitted for their share to be used
-MASKED_PROBE_COST = 5.0
 MAX_THROWS_PER_CELL = 256  # a tighter fit gets fewer cells than were asked for, in a bounded time
 
 
@@ -49,7 +48,7 @@ class CellSpace(ABC):
 
     region: Region
     shell_volumes: Array  # of the space that cells are thrown into, before any is refused
-    probe_cost = 1.0  # the cost of finding a cell's expected count, over that without a mask
+    has_mask = False
 
     def __init__(self, radius: float, shells: int, patches: Patches, weights: Weights | None) -> None:
         self.radius = radius
@@ -57,6 +56,7 @@ class CellSpace(ABC):
         self.likely_xi_bar = self.region.likely_xi_bar(radius)
         self.edges = self._shell_edges(shells)
         self.shells = len(self.edges) - 1
+        self._weights = weights
         self._mean_weight = 1.0 if weights is None else weights.mean
         nodes = max(_NODES_PER_SHELL * self.shells, _FEWEST_NODES)
         self._grid = np.linspace(self.edges[0], self.edges[-1], nodes + 1)
@@ -76,6 +76,11 @@ class CellSpace(ABC):
         """The mean number of galaxies in a cell of each shell, at the completeness that is usual there."""
         return self.mean_galaxies * self.region.weighted_volume / self.region.volume
 
+    def even_galaxies(self) -> Array:
+        """Those of `seen_galaxies` that are in the even sample: all, without galaxy weights."""
+        weights = self._weights
+        return self.seen_galaxies() * (1.0 if weights is None else weights.mean / weights.per_drawn_galaxy)
+
     def around(self, hosts: Array, running: Array, cells: float) -> Placement:
         """A placement of about this many cells that hold the `hosts` (3, n), by their cumulative importance."""
         return AroundGalaxies(hosts, running, self.radius, cells)
@@ -83,6 +88,10 @@ class CellSpace(ABC):
     def expected_count(self, distances: Array) -> Array:
         """N̄ at these distances, at full completeness. With galaxy weights it is the expected sum of the weights."""
         return interpolated(distances, self._grid, self._counts)
+
+    def expected_powers(self, distances: Array, orders: int) -> Array:
+        """The powers of `expected_count`, as (distance, k)."""
+        return np.vander(self.expected_count(distances), orders, increasing=True)
 
     def expected_galaxies(self, distances: Array) -> Array:
         """The expected number of galaxies in a cell at these distances, whatever their weights."""
@@ -117,9 +126,9 @@ class CellSpace(ABC):
     def admit(self, centres: Array, shells: Array) -> Cells:
         """The cells among `centres` (n, 3) that lie in the region and in the marked shells. May overwrite `centres`."""
 
-    @abstractmethod
-    def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> Array | None:
-        """The powers of each cell's completeness, (cell, k), or None where it is 1 by construction."""
+    def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> Array:
+        """The powers of each cell's completeness, (cell, k). Only a space that `has_mask` needs to be asked."""
+        return np.ones((len(cells.serials), orders))
 
     @abstractmethod
     def can_hold(self, distances: Array, shells: Array) -> Array:
@@ -148,9 +157,6 @@ class BoxCells(CellSpace):
         subpatches = self.patches.of(centres)
         return Cells(np.arange(count), centres, centres, np.zeros(count), np.zeros(count, np.int32), subpatches)
 
-    def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> None:
-        return None
-
     def can_hold(self, distances: Array, shells: Array) -> Array:
         return np.ones(len(distances), bool)
 
@@ -169,7 +175,7 @@ class SkyCells(CellSpace):
             fault = "too narrow or too masked" if survey.footprint.is_patchy else "too narrow"
             raise no_room(radius, f"the footprint is {fault}")
         if survey.footprint.is_patchy:
-            self.probe_cost = MASKED_PROBE_COST
+            self.has_mask = True
             # One look at the mask here makes its tables once, and not in every thread.
             survey.footprint.cell_completeness(np.eye(3), np.full(3, 1e-3), 1, np.random.default_rng(0))
 
@@ -194,9 +200,7 @@ class SkyCells(CellSpace):
         serials, centres, directions, distances, found = _kept(fits, centres, directions, distances, self.edges, shells)
         return Cells(serials, centres, directions, distances, found, self.patches.of(directions))
 
-    def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> Array | None:
-        if not self.region.footprint.is_patchy:
-            return None
+    def completeness(self, cells: Cells, orders: int, rng: np.random.Generator) -> Array:
         return self.region.footprint.cell_completeness(cells.directions, self.radius / cells.distances, orders, rng)
 
     def can_hold(self, distances: Array, shells: Array) -> Array:

@@ -1,12 +1,13 @@
 """The result of `measure`: the count distributions of all radii, and what they were made from."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.cell_shapes import CellShape
+from cellmoments.base.checks import checked_integer
 from cellmoments.base.messages import InputError, listed
 from cellmoments.base.provenance import Provenance
 from cellmoments.counting.census import Census
@@ -26,6 +27,8 @@ class Counts:
 
     Attributes
     ----------
+    tracers : int
+        The number of catalogs that were counted in the same cells: 1 or 2.
     radii : numpy.ndarray
         The radii of the cells, ascending: in h⁻¹Mpc, or in degrees for circles on the sky.
     seed : int
@@ -35,6 +38,8 @@ class Counts:
 
     Methods
     -------
+    tracer
+        Give the counts of one of two tracers.
     distribution
         The count distribution P_N(r) of one radius, in shells of distance.
 
@@ -66,6 +71,31 @@ class Counts:
     census: Census | None = None  # on the sky, if the density is from the catalog
     provenance: Provenance = Provenance()
     weights: Weights | None = None  # with galaxy weights, since result format 3
+    second: "Counts | None" = None  # of a second tracer, without its `cpdfs`: those are in the `pair` of each of these
+
+    @property
+    def tracers(self) -> int:
+        return 1 if self.second is None else 2
+
+    def tracer(self, number: int) -> "Counts":
+        """Give the counts of one tracer alone, in the cells that are valid for both.
+
+        Parameters
+        ----------
+        number : {1, 2}
+            The tracer, in the order in which `measure` was given them.
+
+        Returns
+        -------
+        Counts
+            A result like that of one catalog, for `moments`, `distribution` and the others.
+        """
+        if checked_integer(number, "`tracer`", 1, 2) == 1:
+            return replace(self, cpdfs=tuple(replace(cpdf, pair=None) for cpdf in self.cpdfs), second=None)
+        if self.second is None:
+            raise InputError("the result has one tracer; leave out `tracer`, or measure two catalogs together")
+        cpdfs = tuple(cpdf.pair.second for cpdf in self.cpdfs if cpdf.pair)
+        return replace(self.second, cpdfs=cpdfs, provenance=self.provenance)
 
     @property
     def radii(self) -> Array:
@@ -138,7 +168,11 @@ class Counts:
         return cpdf.edges, cpdf.probabilities()
 
     def __repr__(self) -> str:
-        lines = [f"catalog: {self.account}", repr(self.survey), f"seed: {self.seed}"]
+        lines = [f"catalog: {self.account}", repr(self.survey)]
+        if self.second is not None:
+            theirs = [line for line in repr(self.second.survey).splitlines() if line not in lines[1].splitlines()]
+            lines += [f"second {line}" for line in (f"catalog: {self.second.account}", *theirs)]
+        lines.append(f"seed: {self.seed}")
         cell = self.survey.cell
         for cpdf in self.cpdfs:
             usable = cpdf.volumes.sum()

@@ -77,6 +77,66 @@ class Sums:
 
 
 @dataclass(frozen=True)
+class JointHistogram:
+    """The volume of the cells with each pair of counts, in each shell and each pair of grades of completeness.
+
+    The counts are rounded down as `joint.coarse` does. With galaxy weights they are those of the even samples. The
+    entry of two empty cells has the volume that the others leave, which noise can make negative.
+    """
+
+    shell: Array
+    first_grade: Array
+    second_grade: Array
+    first_count: Array
+    second_count: Array
+    volume: Array
+
+
+@dataclass(frozen=True)
+class Companions:
+    """The second tracer's count, or its summed weights, integrated over the cells with each `count` of the first.
+
+    That count is exact, and with galaxy weights that of the even sample.
+    """
+
+    shell: Array
+    first_grade: Array
+    second_grade: Array
+    count: Array
+    integral: Array
+
+
+@dataclass(frozen=True)
+class JointBinned:
+    """The joint histogram and the companions by subpatch, in bins. Their errors need them."""
+
+    first_starts: Array  # (shell, bin): the lowest rounded count of each bin
+    second_starts: Array
+    volumes: Array  # (shell, subpatch, first bin, second bin). Those of two empty cells are not kept.
+    companions: Array  # (shell, subpatch, bin): `Companions.integral` in the bins of the first tracer's `Binned`
+
+
+@dataclass(frozen=True)
+class Joint:
+    """What the same cells hold of two tracers. `joint.orders` gives the place of (i, j) in the sums."""
+
+    tuples: Sums  # of (N₁)_i (N₂)_j, or of their weighted forms
+    expected: Sums  # of N̄₁^i N̄₂^j
+    histogram: JointHistogram
+    companions: Companions
+    binned: JointBinned
+    bits: Array  # for each tracer: the bits, after the leading one, that its rounded counts keep
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What a second tracer adds to the count distribution of the first."""
+
+    second: "Cpdf"
+    joint: Joint
+
+
+@dataclass(frozen=True)
 class Cpdf:
     """The inhomogeneous count distribution P_N(r) for one cell radius."""
 
@@ -91,6 +151,7 @@ class Cpdf:
     weighed: Weighed | None = None  # with galaxy weights, since result format 3
     table: CellTable | None = None  # of a box's lattice, if all the rest was made from one
     cell: CellShape = SPHERE
+    pair: Pair | None = None  # with two tracers, since result format 3
 
     @classmethod
     def of_table(cls, radius: float, table: CellTable, patches: int) -> "Cpdf":

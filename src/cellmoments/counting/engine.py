@@ -1,54 +1,48 @@
-"""The cells of one radius: their zones, and the counts of those joined into one distribution."""
+"""The cells of one radius: their placements, and a zone for each."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting import choice
-from cellmoments.counting.cell_table import CellTable
-from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.cpdf import NOISE_BINS, Cpdf, Reading, Weighed
 from cellmoments.counting.galaxies import Galaxies
-from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
 from cellmoments.counting.settings import Settings
-from cellmoments.counting.tally import Total
 from cellmoments.counting.thrown import GalaxiesZone, UniformZone
+from cellmoments.counting.tracers import Space, Tracers
 from cellmoments.counting.zone import Run, Zone
 
 NOISY = 0.03  # the relative sampling error above which a fixed number of cells is tried in another placement
 
 _LEAST_SHARE = 0.15  # of a fixed number of cells, for each zone
 
-Space = TypeVar("Space", bound=CellSpace, covariant=True)
-
 
 @dataclass(frozen=True)
 class Setup:
     """What all the radii of a measurement share."""
 
-    galaxies: Galaxies
+    galaxies: Sequence[Galaxies]  # of each tracer
     settings: Settings
     seed: int
     workers: Workers
 
 
 class Engine(ABC, Generic[Space]):
-    """Chooses the placements of one radius, makes their zones, and joins what these count.
+    """Chooses the placements of one radius and makes their zones.
 
     Each kind of region has a subclass in `regions`, which supplies its lattice.
     """
 
-    def __init__(self, setup: Setup, space: Space) -> None:
-        self.galaxies = setup.galaxies
+    def __init__(self, setup: Setup, spaces: Sequence[Space]) -> None:
+        self.tracers = Tracers(setup.galaxies, spaces)
         self.settings = setup.settings
         self.seed = setup.seed
         self.workers = setup.workers
-        self.space = space
+        self.space = spaces[0]
 
     @abstractmethod
     def _lattice(self, run: Run, shells: Array) -> Zone:
@@ -77,10 +71,10 @@ class Engine(ABC, Generic[Space]):
             is_dense = np.ones(space.shells, bool)
         elif "precision" in self.settings:
             lines = np.where(can_sweep, self._lines_per_volume(self.settings["precision"]), np.inf)
-            is_dense = choice.is_dense_for_precision(space, self.settings["precision"], lines)
+            is_dense = choice.is_dense_for_precision(self.tracers, self.settings["precision"], lines)
         else:
             cells = self.settings["cells"]
-            is_dense = choice.is_dense_for_cells(space, cells, self.galaxies.sample.account.used, can_sweep)
+            is_dense = choice.is_dense_for_cells(self.tracers, cells, can_sweep)
             can_sweep &= self._reaches_every_shell(cells)
         even_placements = np.where(can_sweep, "lattice", "uniform")
         return np.where(is_dense, even_placements, "galaxies").tolist()
@@ -90,7 +84,7 @@ class Engine(ABC, Generic[Space]):
         if self.settings["placement"] != "auto" or "precision" in self.settings:
             return []
         tried = [list(placements)]
-        for shells in choice.fallbacks_for_cells(self.space, self.settings["cells"], self.galaxies.sample.account.used):
+        for shells in choice.fallbacks_for_cells(self.tracers, self.settings["cells"]):
             other = np.where(shells, "galaxies", tried[-1]).tolist()
             if other not in tried:
                 tried.append(other)
@@ -103,7 +97,7 @@ class Engine(ABC, Generic[Space]):
     def zones(self, placements: Sequence[str]) -> list[Zone]:
         """A zone for each distinct placement, set to its share of the cells or to a first try at the precision."""
         space = self.space
-        run = Run(space.radius, self.galaxies.shape(space.shells), self.seed, self.workers)
+        run = Run(space.radius, self.seed, self.workers)
         zones = [self._zone(name, run, np.array(placements) == name) for name in sorted(set(placements))]
         cells = space.cell_density() * space.shell_volumes if len(zones) > 1 else np.ones(space.shells)
         shares = np.array([max(cells[zone.shells].sum() / cells.sum(), _LEAST_SHARE) for zone in zones])
@@ -122,34 +116,5 @@ class Engine(ABC, Generic[Space]):
         if placement == "lattice":
             return self._lattice(run, shells)
         if placement == "galaxies":
-            return GalaxiesZone(run, shells, self.galaxies, self.space)
-        return UniformZone(run, shells, self.galaxies, self.space)
-
-    def cpdf(self, placements: Sequence[str], totals: list[Total]) -> Cpdf:
-        """Joins the totals of all zones into the radius's count distribution."""
-        space = self.space
-        total = sum(totals[1:], totals[0])
-        tuples, expected = total.sums(self.galaxies.patches.count)
-        if total.cells is not None and total.cells.any():
-            by_subpatch, noise = np.split(total.cells, [-NOISE_BINS])
-            volume, galaxies = expected.total[0, :2]
-            table = CellTable(by_subpatch, noise, volume / by_subpatch.sum(), galaxies / volume, space.bin_starts[0])
-            return Cpdf.of_table(space.radius, table, self.galaxies.patches.count)
-        histograms = total.histograms()
-        weighed = None
-        if space.levels is not None:
-            even = Reading(histograms[EVEN_COUNT], total.binned(EVEN_COUNT, space.bin_starts))
-            summed = Reading(histograms[WEIGHT_LEVEL], total.binned(WEIGHT_LEVEL, space.bin_starts))
-            weighed = Weighed(even, summed, space.levels)
-        return Cpdf(
-            radius=space.radius,
-            placements=tuple(placements),
-            edges=space.edges,
-            histogram=histograms[-1],  # the plain count is the last reading
-            tuples=tuples,
-            expected=expected,
-            completeness=total.completeness(),
-            binned=None if weighed else total.binned(EVEN_COUNT, space.bin_starts),
-            weighed=weighed,
-            cell=space.region.cell,
-        )
+            return GalaxiesZone(run, shells, self.tracers)
+        return UniformZone(run, shells, self.tracers)

@@ -43,9 +43,13 @@ class Frequencies:
             self.entries = [_merged(self.entries)]
             self.loose = 0
 
+    def merged(self) -> Entries:
+        """All the entries as one, sorted by key."""
+        return _merged(self.entries)
+
     def histograms(self, shape: Shape) -> list[Histogram]:
         """One histogram for each reading."""
-        keys, cells, volume = _merged(self.entries)
+        keys, cells, volume = self.merged()
         readings, classes = np.divmod(keys >> COUNT_BITS, shape.classes)
         shells, grades = np.divmod(classes, GRADES)
         columns = shells, grades, keys & COUNT_MASK, cells, volume

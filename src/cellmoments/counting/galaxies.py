@@ -18,28 +18,30 @@ from cellmoments.kernels.sweep.ring_points import RingPoints, sort_ring_points
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
 from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.patches import Patches
 from cellmoments.survey.sample import Sample
 
 _DRAW_STREAM = 0  # the key of the even sample's random stream, which no radius has
 
 
 class Galaxies:
-    """A sample with its patches and its indices. There are `patches` patches, each cut into `split` subpatches.
+    """A sample with its patches and its indices.
 
-    With galaxy weights the `seed` draws the even sample, and a `cap` replaces the one that the weights would set.
+    With galaxy weights the `seed` draws the even sample, and a `cap` replaces the one that the weights would set. The
+    `tracer` with the number 2 gets a draw of its own.
     """
 
     def __init__(
-        self, sample: Sample, patches: int, split: int, workers: Workers, seed: int, cap: float | None = None
+        self, sample: Sample, patches: Patches, workers: Workers, seed: int, cap: float | None = None, tracer: int = 1
     ) -> None:
         self.sample = sample
         self.region = sample.region
-        self.patches = sample.region.patches(patches, split)
+        self.patches = patches
         self.weights: Weights | None = None
         self.swept_weights: SweptWeights | None = None
         if sample.weights is not None:
             self.weights = describe_weights(sample.weights, cap)
-            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAW_STREAM,)))
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAW_STREAM,) * tracer))
             is_drawn = self.weights.drawn(sample.weights, rng)
             self.swept_weights = swept_weights(sample.weights / self.weights.unit, is_drawn)
         self._workers = workers

@@ -59,11 +59,11 @@ class Table(NamedTuple):
 
 
 class Products:
-    """A table that sums (N)_k or N̄^k over cells. If `binned`, it also has room for the binned histograms."""
+    """A table that sums (N)_k or N̄^k over cells. Its rows have room for so many `bins` after the orders."""
 
-    def __init__(self, shape: Shape, *, binned: bool = False) -> None:
+    def __init__(self, shape: Shape, bins: int = 0) -> None:
         places = shape.shells * shape.columns
-        sums = np.empty((places, shape.orders + shape.bins if binned else shape.orders))
+        sums = np.empty((places, shape.orders + bins))
         self.table = Table(sums, np.full(places, -1, np.int32), np.zeros(1, np.int32), shape.subpatches, shape.orders)
 
     def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import TypeVar
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.workers import Workers
 from cellmoments.counting import choice
 from cellmoments.counting.cells import BoxCells, CellSpace, SkyCells
 from cellmoments.counting.census import Census, take_census
-from cellmoments.counting.circle_cells import CircleCells
+from cellmoments.counting.circle_cells import CircleCells, most_uneven
 from cellmoments.counting.engine import NOISY, Engine, Setup
+from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice.box import BoxLattice
 from cellmoments.counting.lattice.rings import RingLattice
 from cellmoments.counting.lattice.sky import SkyLattice
@@ -20,6 +23,8 @@ from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.survey import Survey
+
+Kind = TypeVar("Kind", bound=Region)
 
 _BOX_LINES = 0.05  # over the precision: the lines in an area ℓ² that F_4 of a clustered box takes
 _NOISY_IN_A_FULL_BOX = 0.25  # its lattice is so quick that more cells lower the error sooner than a tree does
@@ -35,17 +40,17 @@ class _BoxEngine(Engine[BoxCells]):
 
     @property
     def _has_many_cells(self) -> bool:
-        return choice.are_many(self.settings["cells"], self.galaxies.sample.account.used)
+        return choice.are_many(self.settings["cells"], self.tracers.galaxies)
 
     def _cells_for(self, placements: Sequence[str]) -> float:
         """Cells around galaxies are never empty. In the place of a large lattice they match only its filled cells."""
         cells = self.settings["cells"]
         if placements[0] != "galaxies" or not self._has_many_cells or list(placements) == self.placements():
             return cells
-        return cells * float(np.clip(self.space.mean_galaxies[0], _LEAST_FILLED, 1))
+        return cells * float(np.clip(self.tracers.mean_galaxies[0], _LEAST_FILLED, 1))
 
     def _lattice(self, run: Run, shells: Array) -> Zone:
-        return BoxLattice(run, shells, self.galaxies, self.space)
+        return BoxLattice(run, shells, self.tracers)
 
     def _lines_per_volume(self, precision: float) -> Array:
         return np.array([_BOX_LINES / precision / self.space.radius**2 / self.space.region.period[2]])
@@ -56,7 +61,7 @@ class _BoxEngine(Engine[BoxCells]):
 
 class _SkyEngine(Engine[SkyCells]):
     def _lattice(self, run: Run, shells: Array) -> Zone:
-        return SkyLattice(run, shells, self.galaxies, self.space)
+        return SkyLattice(run, shells, self.tracers)
 
     def _lines_per_volume(self, precision: float) -> Array:
         edges = self.space.edges
@@ -75,7 +80,7 @@ class _SkyEngine(Engine[SkyCells]):
 
 class _CircleEngine(Engine[CircleCells]):
     def _lattice(self, run: Run, shells: Array) -> Zone:
-        return RingLattice(run, shells, self.galaxies, self.space)
+        return RingLattice(run, shells, self.tracers)
 
     def _lines_per_volume(self, precision: float) -> Array:
         """Where most circles are empty, no lattice is as quick as circles around galaxies."""
@@ -87,7 +92,7 @@ class _CircleEngine(Engine[CircleCells]):
 
 def engine_for(setup: Setup, radius: float) -> Engine[CellSpace]:
     """The engine for one radius in the sample's region. Raises `NoRoomError` if such a cell fits nowhere."""
-    return _engine_in(setup.galaxies.region, setup, radius)
+    return _engine_in(setup.galaxies[0].region, setup, radius)
 
 
 @singledispatch
@@ -97,34 +102,45 @@ def _engine_in(region: Region, setup: Setup, radius: float) -> Engine[CellSpace]
 
 @_engine_in.register
 def _(region: PeriodicBox, setup: Setup, radius: float) -> _BoxEngine:
-    return _BoxEngine(setup, BoxCells(region, radius, 1, setup.galaxies.patches, setup.galaxies.weights))
+    return _BoxEngine(
+        setup, [BoxCells(own, radius, 1, each.patches, each.weights) for own, each in _all(region, setup)]
+    )
 
 
 @_engine_in.register
 def _(region: Survey, setup: Setup, radius: float) -> _SkyEngine:
     shells = setup.settings["shells"]
-    return _SkyEngine(setup, SkyCells(region, radius, shells, setup.galaxies.patches, setup.galaxies.weights))
+    return _SkyEngine(
+        setup, [SkyCells(own, radius, shells, each.patches, each.weights) for own, each in _all(region, setup)]
+    )
 
 
 @_engine_in.register
 def _(region: AngularSurvey, setup: Setup, radius: float) -> _CircleEngine:
     shells = setup.settings["shells"]
-    return _CircleEngine(setup, CircleCells(region, radius, shells, setup.galaxies.patches, setup.galaxies.weights))
+    tracers = _all(region, setup)
+    classing = most_uneven([own for own, _ in tracers], radius)
+    spaces = [CircleCells(own, radius, shells, each.patches, each.weights, classing) for own, each in tracers]
+    return _CircleEngine(setup, spaces)
 
 
-def census_for(setup: Setup, radii: Array) -> Census | None:
+def _all(region: Kind, setup: Setup) -> list[tuple[Kind, Galaxies]]:
+    """Each tracer with its region, which is of the same kind as the first one's."""
+    return [(each.region, each) for each in setup.galaxies if isinstance(each.region, type(region))]
+
+
+def census_for(galaxies: Galaxies, radii: Array, workers: Workers) -> Census | None:
     """The census that the errors need if a survey takes its density from the catalog, and otherwise None."""
-    return _census_in(setup.galaxies.region, setup, radii)
+    return _census_in(galaxies.region, galaxies, radii, workers)
 
 
 @singledispatch
-def _census_in(region: Region, setup: Setup, radii: Array) -> Census | None:
+def _census_in(region: Region, galaxies: Galaxies, radii: Array, workers: Workers) -> Census | None:
     return None
 
 
 @_census_in.register
-def _(region: Survey, setup: Setup, radii: Array) -> Census | None:
-    sample = setup.galaxies.sample
-    if sample.density_source == "given":
+def _(region: Survey, galaxies: Galaxies, radii: Array, workers: Workers) -> Census | None:
+    if galaxies.sample.density_source == "given":
         return None
-    return take_census(region, sample, setup.galaxies.patches, radii, setup.workers)
+    return take_census(region, galaxies.sample, galaxies.patches, radii, workers)

@@ -37,9 +37,9 @@ class Total:
         self.cells: Array | None = np.zeros((shape.columns, 1), np.int64)  # None unless every tally has them
 
     def add(self, tally: Tally) -> None:
-        _add_rows(self._tuples, tally.tuples)
-        _add_rows(self._expected, tally.expected)
-        _add_rows(self._classes, tally.classes)
+        add_rows(self._tuples, tally.tuples)
+        add_rows(self._expected, tally.expected)
+        add_rows(self._classes, tally.classes)
         self.cells = added(self.cells, tally.cells)
         for entries in tally.entries:
             self.frequencies.add(entries)
@@ -90,7 +90,7 @@ def class_rows(sums: Array) -> Rows:
 
 
 @lean_kernel
-def _add_rows(sums: Array, rows: Rows) -> None:
+def add_rows(sums: Array, rows: Rows) -> None:
     for i, place in enumerate(rows.places):
         target = sums[place]
         source = rows.sums[i]

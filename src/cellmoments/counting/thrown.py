@@ -8,16 +8,13 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting import importance
-from cellmoments.counting.bins import classes_of
+from cellmoments.counting.cell_sums import CellSums, contents_of
 from cellmoments.counting.cells import Cells, CellSpace
-from cellmoments.counting.frequencies import Frequencies, histogram_entries, uncounted_entries
-from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.placement import Placement
-from cellmoments.counting.products import Products, Shape
-from cellmoments.counting.readings import BINNED_READINGS
-from cellmoments.counting.tally import Tally, add_to_classes, class_rows
+from cellmoments.counting.tracers import Tallies, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.tree.spheres import count_cells
+from cellmoments.kernels.tree.tree import Tree
 
 _FIRST_CELLS = 1 << 16  # of a first attempt at a precision
 _GROWTH = 2, 32  # least and most factor on the cells, from one attempt to the next
@@ -27,25 +24,8 @@ _MOST_PIECES = 8  # in one unit, each of _STRATA_AT_ONCE strata
 _CELLS_PER_PROBE = 4  # cells around galaxies need uncounted uniform ones, which measure the shells' volumes
 _MIN_PROBES = 1 << 15
 _SORTED_CELLS = 8  # for each galaxy: from here on the galaxies' own order keeps the cells of a tile together
-_SCOUTING, _COUNTING, _PROBING = range(3)  # keys of the random streams
-
-
-class _Sums:
-    """The running sums of one unit of work."""
-
-    def __init__(self, shape: Shape) -> None:
-        self.tuples = Products(shape, binned=True)
-        self.expected = Products(shape)
-        self.frequencies = Frequencies()
-        self.classes = np.zeros((shape.classes, 2))
-
-
-class _Contents(NamedTuple):
-    """What was found in each of some cells."""
-
-    counts: Array
-    products: Array  # (cell, k): e_k of the weights in their unit. Empty without weights.
-    even_counts: Array  # of the even sample; without weights, the plain counts
+_MASKED_PROBE_COST = 5.0  # of finding a cell's expected count, over that without a mask
+_SCOUTING, _COUNTING, _PROBING, _COUNTING_SECOND = 0, 1, 2, 4  # keys of the random streams; 3 is the lattice's
 
 
 def _unit_length(strata: int) -> int:
@@ -56,11 +36,10 @@ def _unit_length(strata: int) -> int:
 class UniformZone(Zone):
     """A zone of random cells on a stratified grid, uniform within each shell."""
 
-    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CellSpace) -> None:
-        super().__init__(run, shells)
-        self._galaxies = galaxies
-        self._tree = galaxies.tree()
-        self._space = space
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[CellSpace]) -> None:
+        super().__init__(run, shells, tracers)
+        self._space = tracers.space
+        self._trees = [tracer.galaxies.tree() for tracer in tracers]
         self._cells = 0.0
 
     def use_cells(self, cells: float) -> None:
@@ -91,9 +70,9 @@ class UniformZone(Zone):
         """A uniform placement, enlarged so that about this many of its cells are admitted."""
         return self._space.strata(self.shells, cells / self._space.admitted_share(self.shells))
 
-    def _unit(self, attempt: int, placement: Placement, stream: int, strata: range) -> Tally:
+    def _unit(self, attempt: int, placement: Placement, stream: int, strata: range) -> Tallies:
         rng = self.run.rng(stream, attempt, strata.start, int(self.shells.argmax()))
-        sums = _Sums(self.run.shape)
+        sums = CellSums(self.tracers)
         for first in strata:
             self.run.workers.stop_if_asked()
             centres, volumes = placement.throw(first, min(strata.step, strata.stop - first), rng)
@@ -101,98 +80,81 @@ class UniformZone(Zone):
             if len(cells.serials):
                 self._add(sums, cells, volumes[cells.serials], stream, rng)
         thrown = 2 * (strata.stop - strata.start)
-        return Tally(
-            sums.tuples.rows(), sums.expected.rows(), sums.frequencies.entries, class_rows(sums.classes), thrown
-        )
+        return sums.finished(thrown)
 
-    def _add(self, sums: _Sums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
-        powers = self._space.completeness(cells, self.run.shape.orders, rng)
-        classes = classes_of(cells.shells, powers)
-        self._add_expected(sums, cells, volumes, classes, powers)
-        self._add_counts(sums, cells, volumes, classes, self._count(cells))
+    def _add(self, sums: CellSums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
+        looked = self.tracers.looked_at(cells, rng)
+        sums.add_expected(cells, volumes, looked)
+        sums.add_counts(cells, volumes, looked, [contents_of(tracer, cells) for tracer in self.tracers])
 
-    def _count(self, cells: Cells, *, presorted: bool = False) -> _Contents:
-        chord = self._space.region.cell.chord(self.run.radius)
-        count = partial(count_cells, centres=cells.centres, radius=chord, presorted=presorted)
-        if self._galaxies.weights is None:
-            counts, no_products = count(self._tree)
-            return _Contents(counts, no_products, counts)
-        counts, products = count(self._tree, weighted=True)
-        even_counts, _ = count(self._galaxies.even_tree())
-        return _Contents(counts, products, even_counts)
 
-    def _add_expected(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, powers: Array | None) -> None:
-        sums.expected.add(cells, volumes, self._space.expected_count(cells.distances), 0.0, powers)
-        add_to_classes(sums.classes, classes, volumes, powers)
+class _Hosts(NamedTuple):
+    """The galaxies of one tracer that cells are thrown around."""
 
-    def _add_counts(self, sums: _Sums, cells: Cells, volumes: Array, classes: Array, contents: _Contents) -> None:
-        shape = self.run.shape
-        levels = self._space.levels
-        if levels is None:
-            sums.tuples.add(cells, volumes, contents.counts.astype(np.float64), 1.0)
-            readings = [contents.counts]
-        else:  # the product u (2u) ... (ku) restores the unit and supplies k!
-            sums.tuples.add(cells, volumes, np.full(len(volumes), levels.unit), -levels.unit, contents.products)
-            readings = [contents.even_counts, levels.of(contents.products[:, 1] * levels.unit), contents.counts]
-        for reading, values in enumerate(readings):
-            sums.frequencies.add(histogram_entries(reading * shape.classes + classes, values, volumes))
-            if reading < BINNED_READINGS:
-                sums.tuples.add_to_bins(
-                    cells, volumes, reading, values, self._space.bin_starts[reading * shape.shells :]
-                )
+    tracer: int  # its index
+    galaxies: int
+    around: Callable[[float], Placement]
+    admitted: float  # the share of its cells
 
 
 class GalaxiesZone(UniformZone):
-    """A zone of cells around galaxies, with uncounted uniform cells (probes) that measure the volumes."""
+    """A zone of cells around galaxies, with uncounted uniform cells (probes) that measure the volumes.
+
+    A cell's volume is shared among the galaxies in it. With two tracers, those of the rarer one get the larger shares,
+    so that the other's cells add little noise to its sums.
+    """
 
     finds_every_tuple = True
 
-    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CellSpace) -> None:
-        super().__init__(run, shells, galaxies, space)
-        distances = space.region.distances_of(self._tree.points.T)
-        is_host = space.can_hold(distances, shells)
-        self._hosts = int(is_host.sum())
-        self._around: Callable[[float], Placement] | None = None
-        if self._hosts:
-            hosts = self._tree.points if is_host.all() else np.ascontiguousarray(self._tree.points[:, is_host])
-            self._around = partial(space.around, hosts, self._importance(hosts, distances[is_host]))
-            self._admitted = space.scouted_share(self._around, shells, run.rng(_SCOUTING)) or 1.0
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[CellSpace]) -> None:
+        super().__init__(run, shells, tracers)
+        self._hosts: dict[int, _Hosts] = {}  # by the key of their random stream
+        for number, (stream, tracer, tree) in enumerate(zip((_COUNTING, _COUNTING_SECOND), tracers, self._trees)):
+            space = tracer.space
+            distances = space.region.distances_of(tree.points.T)
+            is_host = space.can_hold(distances, shells)
+            if is_host.any():
+                hosts = tree.points if is_host.all() else np.ascontiguousarray(tree.points[:, is_host])
+                around = partial(space.around, hosts, self._importance(space, tree, hosts, distances[is_host]))
+                admitted = self._space.scouted_share(around, shells, run.rng(_SCOUTING)) or 1.0
+                self._hosts[stream] = _Hosts(number, hosts.shape[1], around, admitted)
 
     def _throws(self) -> dict[int, Placement]:
-        wanted = self._cells / _CELLS_PER_PROBE / np.sqrt(self._space.probe_cost)
-        probes = self._uniform(max(wanted, _MIN_PROBES))
-        if self._around is None:
-            return {_PROBING: probes}
-        return {_COUNTING: self._around(self._cells / self._admitted), _PROBING: probes}
+        wanted = self._cells / _CELLS_PER_PROBE / np.sqrt(_MASKED_PROBE_COST if self._space.has_mask else 1.0)
+        throws = {key: each.around(self._cells / len(self._hosts) / each.admitted) for key, each in self._hosts.items()}
+        return throws | {_PROBING: self._uniform(max(wanted, _MIN_PROBES))}
 
-    def _add(self, sums: _Sums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
+    def _add(self, sums: CellSums, cells: Cells, volumes: Array, stream: int, rng: np.random.Generator) -> None:
         """The uncounted cells give each class its volume, and what the counted ones do not fill of it is empty."""
-        powers = self._space.completeness(cells, self.run.shape.orders if stream == _PROBING else 2, rng)
-        classes = classes_of(cells.shells, powers)
+        looked = self.tracers.looked_at(cells, rng, None if stream == _PROBING else 2)
         if stream == _PROBING:
-            self._add_expected(sums, cells, volumes, classes, powers)
-            sums.frequencies.add(uncounted_entries(self.run.shape, classes, volumes))
+            sums.add_expected(cells, volumes, looked)
+            sums.add_empty(volumes, looked)
             return
-        contents = self._count(cells, presorted=self._cells > _SORTED_CELLS * self._hosts)
-        counts = np.maximum(contents.counts, 1)  # the host, even if rounding put it a hair outside
-        volumes = volumes / counts
-        self._add_counts(sums, cells, volumes, classes, contents._replace(counts=counts))
-        sums.frequencies.add(uncounted_entries(self.run.shape, classes, -volumes))
+        own = self._hosts[stream]
+        is_sorted = self._cells > _SORTED_CELLS * own.galaxies
+        contents = [contents_of(tracer, cells, presorted=is_sorted) for tracer in self.tracers]
+        counts = np.maximum(contents[own.tracer].counts, 1)  # the host, even if rounding put it a hair outside
+        contents[own.tracer] = contents[own.tracer]._replace(counts=counts)
+        sharers = sum(contents[each.tracer].counts * (own.galaxies / each.galaxies) for each in self._hosts.values())
+        volumes = volumes / sharers
+        sums.add_counts(cells, volumes, looked, contents)
+        sums.add_empty(-volumes, looked)
 
-    def _importance(self, hosts: Array, distances: Array) -> Array:
+    def _importance(self, space: CellSpace, tree: Tree, hosts: Array, distances: Array) -> Array:
         """0 and the cumulative importance of the `hosts` (3, n), from their numbers of neighbours within 2ℓ."""
         radius = self.run.radius
         workers = self.run.workers
-        half_side = self._tree.period.min() / 2  # 0 if space does not wrap around
-        reach = min(2 * radius, half_side) if half_side else self._space.region.cell.chord(2 * radius)
+        half_side = tree.period.min() / 2  # 0 if space does not wrap around
+        reach = min(2 * radius, half_side) if half_side else space.region.cell.chord(2 * radius)
         starts = range(0, len(distances), 2 * _STRATA_AT_ONCE)
 
         def neighbours(unit: int) -> Array:
             centres = np.ascontiguousarray(hosts[:, starts[unit] : starts[unit] + starts.step].T)
-            return count_cells(self._tree, centres, reach, presorted=True)[0].astype(np.int32)
+            return count_cells(tree, centres, reach, presorted=True)[0].astype(np.int32)
 
         found = list(workers.map_to_root(neighbours, len(starts)))
         counts = workers.from_root(lambda: np.concatenate(found))
-        bins, middles = importance.distance_bins(distances, self._space.region.far)
-        mean_counts = self._space.expected_galaxies(middles)
-        return importance.running_importance(counts, bins, mean_counts, self._space.likely_xi_bar)
+        bins, middles = importance.distance_bins(distances, space.region.far)
+        mean_counts = space.expected_galaxies(middles)
+        return importance.running_importance(counts, bins, mean_counts, space.likely_xi_bar)

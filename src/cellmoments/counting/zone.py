@@ -9,12 +9,12 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
 from cellmoments.base.workers import Workers
-from cellmoments.counting.products import Shape
-from cellmoments.counting.tally import Tally, Total
+from cellmoments.counting.cells import CellSpace
+from cellmoments.counting.tracers import Tallies, Totals, Tracers
 
 MAX_UNITS = 8192  # a longer run has longer units, so that MPI traffic stays bounded
 
-Unit = Callable[[], Tally]
+Unit = Callable[[], Tallies]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,6 @@ class Run:
     """What the zones of one radius share. Their results depend on the seed and the radius, not on the workers."""
 
     radius: float
-    shape: Shape
     seed: int
     workers: Workers
 
@@ -41,8 +40,9 @@ class Zone(ABC):
 
     finds_every_tuple = False  # if so, a moment of zero is real, and not for want of cells
 
-    def __init__(self, run: Run, shells: Array) -> None:
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[CellSpace]) -> None:
         self.run = run
+        self.tracers = tracers
         self.shells = shells  # whether each shell is in the zone
 
     @abstractmethod
@@ -64,14 +64,14 @@ class Zone(ABC):
     def units(self, attempt: int) -> tuple[list[Unit], int]:
         """The units of work, and the number of cells that they place. Each `attempt` has its own random streams."""
 
-    def count(self, attempt: int, progress: Reporter, label: str) -> Total:
+    def count(self, attempt: int, progress: Reporter, label: str) -> Totals:
         """Runs the units of one attempt and adds them up. Only the root rank gets the total; the others get zeros."""
         units, cells = self.units(attempt)
         progress.begin(label, cells)
-        total = Total(self.run.shape)
-        for tally in self.run.workers.map_to_root(lambda unit: units[unit](), len(units)):
-            total.add(tally)
-            progress.advance(tally.thrown)
+        total = Totals(self.tracers)
+        for tallies in self.run.workers.map_to_root(lambda unit: units[unit](), len(units)):
+            total.add(tallies)
+            progress.advance(tallies.each[0].thrown)
         return total
 
 

@@ -95,6 +95,9 @@ class OnSky(Region):
     def patches(self, count: int, split: int = 1) -> Patches:
         return self.footprint.remembered(sky_patches, count, split)
 
+    def shares_completeness(self, other: Region) -> bool:
+        return isinstance(other, OnSky) and other.footprint is self.footprint
+
     def for_mocks(self) -> Self:
         """The survey with the outline of its randoms, which is all that a result keeps, as the true completeness."""
         return self.with_footprint(self.footprint.as_map()) if isinstance(self.footprint, RandomsOutline) else self

@@ -212,6 +212,10 @@ class Region(ABC):
         """Why the region is too large or too small to be real, in words, or None if its size is plausible."""
         return None
 
+    def shares_completeness(self, other: "Region") -> bool:
+        """Whether a second tracer's region is known to have this one's completeness, so that one look serves both."""
+        return True
+
     def for_mocks(self) -> "Region":
         """The region in which mocks of this one's catalog are drawn."""
         return self

@@ -166,7 +166,7 @@ def test_damage_is_reported_or_harmless(counts, saved):
 
 def test_a_newer_or_foreign_file_says_so(saved):
     with h5py.File(saved, "r+") as root:
-        root.attrs["tracers"] = 2
+        root.attrs["tracers"] = 3
     with pytest.raises(cm.InputError, match="upgrade"):
         cm.read_counts(saved)
     with h5py.File(saved, "r+") as root:

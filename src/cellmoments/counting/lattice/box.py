@@ -12,16 +12,15 @@ from functools import lru_cache, partial
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
-from cellmoments.counting.cells import BoxCells
+from cellmoments.counting.cells import BoxCells, CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS
-from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
-from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.even_lines import EvenLineTally
 from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
-from cellmoments.counting.lattice.layout import Layout, Lines, without_mask
+from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, full_completeness
+from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies, layouts_of
 from cellmoments.counting.lattice.line_tally import LineTally
-from cellmoments.counting.tally import Tally
+from cellmoments.counting.tracers import Tallies, Tracer, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.box import sweep_box
 from cellmoments.survey.patches import Patches
@@ -63,11 +62,10 @@ class Combs:
 class BoxLattice(Zone):
     """A zone of lines along z through a periodic box. Each line is cut into layers that follow the subpatches."""
 
-    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: BoxCells) -> None:
-        super().__init__(run, shells)
-        self._space = space
-        self._points = galaxies.strips(space.region.period)
-        self._weights = galaxies.swept_weights
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[BoxCells]) -> None:
+        super().__init__(run, shells, tracers)
+        self._space = space = tracers.space
+        self._points = [tracer.galaxies.strips(space.region.period) for tracer in tracers]
         self._sides = space.region.period
         self._area = float(self._sides[0] * self._sides[1])
         self._column_at, self._subpatches = _columns(space.patches, tuple(self._sides))
@@ -85,7 +83,7 @@ class BoxLattice(Zone):
         self.use_cells(spacing.FIRST_CELLS)
         radius = self.run.radius
         volume = self._space.region.volume
-        quick = min(self._lines, self._area / spacing.first_spacing(len(self._points.x), radius) ** 2)
+        quick = min(self._lines, self._area / spacing.first_spacing(self.tracers.galaxies, radius) ** 2)
         likely = self._area / _likely_spacing(radius, volume, precision) ** 2
         self._use_lines(min(max(quick, likely), cap))
 
@@ -98,7 +96,7 @@ class BoxLattice(Zone):
     def _use_lines(self, lines: float) -> None:
         self._lines = max(lines, 2 * _FEWEST_PLANES)
         step = spacing.step_for_precision(np.sqrt(self._area / self._lines), self.run.radius)
-        if self._weights is not None:
+        if any(tracer.galaxies.weights is not None for tracer in self.tracers):
             step *= _WEIGHTED_STEP
         step = min(step, self._sides[2] * self._lines / spacing.FIRST_CELLS)
         self._cells_per_layer = spacing.cells_per_piece(self._sides[2], step, self._layers)
@@ -107,26 +105,27 @@ class BoxLattice(Zone):
         combs = Combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
         steps = self._cells_per_layer * self._layers
         within = np.linspace(0, self._sides[2], steps + 1)
-        layout = Layout(
+        bare = Layout(
             cells_per_piece=self._cells_per_layer,
             within=within,
             shells=np.zeros(self._layers, np.int64),
             subpatches=self._subpatches,
-            mean_powers=spacing.mean_powers(self._space, 0 * within, within, self._layers, self.run.shape.orders),
             nodes=np.zeros(self._layers),
-            bin_starts=self._space.bin_starts,
         )
-        chords = len(self._points.x) * np.pi * self.run.radius**2 / self._area
+        layouts = layouts_of(self.tracers, bare, 0 * within)
+        chords = sum(len(points.x) for points in self._points) * np.pi * self.run.radius**2 / self._area
         cost = spacing.LINE_COST + chords * spacing.CHORD_COST + steps * spacing.STEP_COST
         parts = divided(combs.lines, spacing.LINES_AT_ONCE, int(spacing.UNIT_COST / cost))
-        return [partial(self._unit, attempt, combs, layout, part) for part in parts], combs.lines * steps
+        return [partial(self._unit, attempt, combs, layouts, part) for part in parts], combs.lines * steps
 
-    def _unit(self, attempt: int, combs: Combs, layout: Layout, part: range) -> Tally:
+    def _unit(self, attempt: int, combs: Combs, layouts: Layouts, part: range) -> Tallies:
         rng = self.run.rng(spacing.STREAM, attempt, part.start)
-        steps = len(layout.within) - 1
-        sweep = partial(sweep_box, self._points, self.run.radius, steps)
-        tally = self._tally(layout, self._space.region.volume / (combs.lines * steps))
-        is_open, completeness = without_mask(self.run.shape.orders)
+        steps = layouts.steps
+        cell_volume = self._space.region.volume / (combs.lines * steps)
+        each = [_tally(tracer, layout, cell_volume) for tracer, layout in zip(self.tracers, layouts.each)]
+        sweeps = [partial(sweep_box, points, self.run.radius, steps) for points in self._points]
+        tallies = LineTallies(self.tracers, layouts, each, sweeps)
+        completeness = self.tracers.completeness(full_completeness)
         for first in part:
             places, planes, comb = combs.place(first, min(first + part.step, part.stop))
             squares = (places * _COLUMNS_ACROSS).astype(int)
@@ -136,19 +135,16 @@ class BoxLattice(Zone):
                 signs=1.0 - 2 * comb,
                 areas=np.full(len(places), self._area / combs.lines),
                 first_cells=np.zeros(len(places), np.int64),
-                is_open=is_open,
-                completeness=completeness,
+                is_open=WITHOUT_MASK,
             )
-            tally.add_expected(lines)
-            for batch in batches(sweep, places, rng.random(len(places)), steps, self._weights):
-                self.run.workers.stop_if_asked()
-                tally.add_runs(lines, batch)
-        return tally.finished((part.stop - part.start) * steps)
+            tallies.add(lines, completeness, places, rng.random(len(places)), self.run.workers)
+        return tallies.finished((part.stop - part.start) * steps)
 
-    def _tally(self, layout: Layout, cell_volume: float) -> LineTally:
-        if self._space.levels is None:
-            return EvenLineTally(self.run.shape, layout, cell_volume)
-        return EvenWeighedLineTally(self.run.shape, layout, self._space.levels, cell_volume)
+
+def _tally(tracer: Tracer[CellSpace], layout: Layout, cell_volume: float) -> LineTally:
+    if tracer.space.levels is None:
+        return EvenLineTally(tracer.shape, layout, cell_volume)
+    return EvenWeighedLineTally(tracer.shape, layout, tracer.space.levels, cell_volume)
 
 
 def _likely_spacing(radius: float, volume: float, precision: float) -> float:

@@ -10,6 +10,9 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 
+WITHOUT_MASK = np.empty((0, 0), bool)  # as `Lines.is_open`
+_UNSET = np.empty(0)
+
 
 class Layout(NamedTuple):
     """What all the lines of a box, or of one slab of a survey, have in common."""
@@ -18,9 +21,10 @@ class Layout(NamedTuple):
     within: Array  # by cell, and for the end: the volume before it, for a line that stands for unit area
     shells: Array  # by piece
     subpatches: Array  # (column, piece)
-    mean_powers: Array  # (piece, part, k): the mean of N̄^k from the start of each equal part to the piece's end
     nodes: Array  # by piece: its place among the nodes where the completeness is known, as a real number
-    bin_starts: Array  # (reading × shell, bin)
+    # The next two are those of a tracer.
+    mean_powers: Array = _UNSET  # (piece, part, k): the mean of N̄^k from each equal part's start to the piece's end
+    bin_starts: Array = _UNSET  # (reading × shell, bin)
 
 
 class Lines(NamedTuple):
@@ -32,9 +36,9 @@ class Lines(NamedTuple):
     areas: Array  # the area that the line stands for; on the sky, a solid angle
     first_cells: Array  # before these, a line's cells cross the survey's edge
     is_open: Array  # (line, piece): whether the mask admits it. Empty without a mask.
-    completeness: Array  # (line, node, k): the powers of a cell's completeness. Without a mask one line serves all.
+    completeness: Array = _UNSET  # (line, node, k): the powers of a tracer's. Without a mask one line serves all.
 
 
-def without_mask(orders: int) -> tuple[Array, Array]:
-    """The `is_open` and `completeness` of `Lines` in a region that has no mask."""
-    return np.empty((0, 0), bool), np.ones((1, 1, orders))
+def full_completeness(space: object, orders: int) -> Array:
+    """The `completeness` of `Lines` in any space that has no mask."""
+    return np.ones((1, 1, orders))

@@ -1,6 +1,5 @@
 """The tally of lines that are all cut into the same pieces, in a box or a survey."""
 
-import numpy as np
 from numpy import uint64
 
 from cellmoments.base.jit import lean_kernel
@@ -10,7 +9,7 @@ from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch
-from cellmoments.counting.lattice.volumes import Gathered, add_admitted, add_expected, add_gathered
+from cellmoments.counting.lattice.volumes import ExpectedOnLines, add_admitted
 from cellmoments.counting.products import Shape, row_at
 from cellmoments.counting.readings import Levels
 from cellmoments.counting.tally import Tally
@@ -24,14 +23,11 @@ class LineTally(RunTally):
     def __init__(self, shape: Shape, layout: Layout, levels: Levels | None) -> None:
         super().__init__(shape, layout.within, layout.bin_starts, levels)
         self._layout = layout
-        self._gathered: Gathered | None = None
+        self._on_lines = ExpectedOnLines(self._expected, layout)
 
     def add_expected(self, lines: Lines) -> None:
         """Adds what does not depend on the galaxies: the volume of the admitted cells, and its integrals of N̄^k."""
-        if self._gathered is None:
-            groups = len(self._layout.subpatches) + NOISE_BINS
-            self._gathered = Gathered(np.zeros((groups, *lines.completeness.shape[1:])), np.zeros(groups, np.int64))
-        add_expected(self._expected.table, self._layout, lines, self._gathered, self._terms)
+        self._on_lines.add(lines)
         add_admitted(self._admitted, self._layout, lines)
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
@@ -40,8 +36,7 @@ class LineTally(RunTally):
         self._keep_evicted(sums, _add_runs(sums, self._layout, lines, *batch))
 
     def finished(self, thrown: int) -> Tally:
-        if self._gathered is not None:
-            add_gathered(self._expected.table, self._layout, self._gathered, self._terms)
+        self._on_lines.close()
         return super().finished(thrown)
 
 

@@ -43,23 +43,25 @@ class Pieces(NamedTuple):
 
 
 class Cutter:
-    """Finds the admitted pieces of arcs whose circles are about `step` radians apart."""
+    """Finds the admitted pieces of arcs whose circles are about `step` radians apart. Each tracer has a space."""
 
-    def __init__(self, space: CircleCells, step: float) -> None:
+    def __init__(self, spaces: list[CircleCells], step: float) -> None:
+        space = spaces[0]
+        self._footprints = list({id(each.region.footprint): each.region.footprint for each in spaces}.values())
         self._circles = space.circles
         self._footprint = footprint = space.region.footprint
         radius = space.circles.radius
         longest = max(int(np.sqrt(footprint.solid_angles[0] / space.patches.subpatches) / _IN_SUBPATCH / step), 1)
 
-        def cells_for(slope: float, limits: tuple[float, float]) -> int:
-            radii = np.clip(np.sqrt(12) * _SPREAD * space.scatter / max(slope, 1e-9), *limits)
+        def cells_for(own: CircleCells, slope: float, limits: tuple[float, float]) -> int:
+            radii = np.clip(np.sqrt(12) * _SPREAD * own.scatter / max(slope, 1e-9), *limits)
             return int(np.clip(radii * radius / step, 1, longest))
 
-        self._rough = cells_for(_SLOPE_AT_EDGE, _ROUGH_RANGE)
-        self._smooth = max(cells_for(space.scouting.slope, _SMOOTH_RANGE), self._rough)
+        self._rough = min(cells_for(each, _SLOPE_AT_EDGE, _ROUGH_RANGE) for each in spaces)
+        self._smooth = max(min(cells_for(each, each.scouting.slope, _SMOOTH_RANGE) for each in spaces), self._rough)
         self.usual_length = self._smooth if footprint.is_patchy else longest
         lengths = [1, self._rough, self._smooth] if footprint.is_patchy else [1]
-        while 2 * lengths[-1] <= longest and not footprint.is_sampled:
+        while 2 * lengths[-1] <= longest and not any(each.is_sampled for each in self._footprints):
             lengths.append(min(lengths[-1] * _SHORTENING, longest))
         self._lengths = sorted(set(lengths), reverse=True)
 
@@ -92,8 +94,11 @@ class Cutter:
             is_admitted = fits.copy()
             is_admitted[fits] = self._circles.is_open_enough(middles if fits.all() else middles[fits])
             return is_admitted, may_fit & ~fits
-        clear = footprint.clearance(middles) if length <= self._smooth else footprint.evenness(middles)
-        fits &= clear >= widest
+        if length <= self._smooth:
+            fits &= footprint.clearance(middles) >= widest
+        else:
+            for each in self._footprints:
+                fits &= each.evenness(middles) >= widest
         return fits, may_fit & ~fits
 
 

@@ -15,6 +15,7 @@ from cellmoments.counting.cells import SkyCells
 from cellmoments.counting.importance import TARGET_ORDERS, likely_weights
 from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.slab import Slab
+from cellmoments.counting.tracers import Tracers
 from cellmoments.kernels import pixels
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
@@ -34,22 +35,32 @@ class Pilot(NamedTuple):
     squares: Array  # (moment, tile)
 
 
-def pilot(space: SkyCells, slab: Slab, order: int, tiles: Array, workers: Workers) -> Pilot:
-    """Sweeps the pilot lines of one slab, in the NESTED pixels `tiles` of this order. Every rank gets the result."""
+def pilot(tracers: Tracers[SkyCells], slab: Slab, order: int, tiles: Array, workers: Workers) -> Pilot:
+    """Sweeps the pilot lines of one slab, in the NESTED pixels `tiles` of this order. Every rank gets the result.
+
+    The moments of a second tracer follow those of the first.
+    """
+    found = [_pilot_of(tracers, number, slab, order, tiles, workers) for number in range(len(tracers.each))]
+    return Pilot(*map(np.concatenate, zip(*found)))
+
+
+def _pilot_of(tracers: Tracers[SkyCells], number: int, slab: Slab, order: int, tiles: Array, workers: Workers) -> Pilot:
+    space = tracers.each[number].space
+    weights = tracers.each[number].galaxies.swept_weights
     radius = _WIDENING * max(space.radius, np.sqrt(pixels.pixel_area(order)) * slab.distance / 4)
     cells_per_piece = slab.cells_per_piece(radius / 2)
     within = slab.volumes_within(cells_per_piece) * pixels.pixel_area(order) / PILOT_LINES
     steps = len(within) - 1
-    sweep = slab.sweep(radius, steps)
+    sweep = slab.sweeps(radius, steps)[number]
     worth = _worth(space)[slab.piece_shells]
     starts = range(0, len(tiles), _TILES_AT_ONCE)
 
     def swept(unit: int) -> Pilot:
         some = tiles[starts[unit] : starts[unit] + starts.step]
         directions = pixels.directions_within(order, some.repeat(PILOT_LINES), *np.tile(_PLACES, len(some)))
-        directions = rotated(directions, space.region.footprint.axes)
+        directions = rotated(directions, tracers.space.region.footprint.axes)
         terms, squares = np.zeros(worth.shape[1:]), np.zeros((len(some), *worth.shape[1:]))
-        for batch in batches(sweep, directions, np.full(len(directions), 0.5), steps, slab.weights):
+        for batch in batches(sweep, directions, np.full(len(directions), 0.5), steps, weights):
             workers.stop_if_asked()
             _add_terms(terms, squares, within, cells_per_piece, worth, *batch)
         return Pilot(terms.ravel(), np.ascontiguousarray(squares.reshape(len(some), -1).T))

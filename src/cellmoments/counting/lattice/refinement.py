@@ -13,6 +13,7 @@ from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.pilot import PILOT_LINES, joined, pilot
 from cellmoments.counting.lattice.slab import Slab
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles
+from cellmoments.counting.tracers import Tracers
 from cellmoments.kernels import pixels
 
 _TILE_SIDE = 2.2  # radii, to within a factor √2
@@ -44,14 +45,15 @@ class Refinement:
     The tiles of all slabs stand in a row. `even` are those of the last attempt.
     """
 
-    def __init__(self, space: SkyCells, slabs: list[Slab], even: list[Tiles], workers: Workers) -> None:
+    def __init__(self, tracers: Tracers[SkyCells], slabs: list[Slab], even: list[Tiles], workers: Workers) -> None:
+        space = tracers.space
         self._radius = space.radius
         self._orders = [tile_order(space, slab) for slab in slabs]
         self._indices = [space.region.footprint.cover.at(order) for order in self._orders]
         sizes = [len(each) for each in self._indices]
         areas = pixels.pixel_area(np.array(self._orders))
         volumes = areas * [slab.far**3 - slab.near**3 for slab in slabs] / 3
-        found = joined([pilot(space, *each, workers) for each in zip(slabs, self._orders, self._indices)])
+        found = joined([pilot(tracers, *each, workers) for each in zip(slabs, self._orders, self._indices)])
         even_squares = np.repeat(volumes / (volumes @ sizes) ** 2, sizes)
         widths = np.repeat(areas * [slab.distance**2 for slab in slabs] / space.radius**2, sizes)  # squared, in radii
         self._variances = found.squares * ratio(1.0, found.terms[:, None] ** 2)

@@ -6,14 +6,12 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.circle_cells import CircleCells
-from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
-from cellmoments.counting.lattice.arc_tally import ArcTally
+from cellmoments.counting.lattice.arc_tally import ArcTallies
 from cellmoments.counting.lattice.arcs import Rings, Strata
-from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.pieces import Cutter
 from cellmoments.counting.lattice.windows import windows_of
-from cellmoments.counting.tally import Tally
+from cellmoments.counting.tracers import Tallies, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.rings import sweep_rings
 from cellmoments.survey.sky import angles, rotated
@@ -36,14 +34,15 @@ _LOOK_COST = 400.0
 class RingLattice(Zone):
     """A zone of rings through the windows of a footprint."""
 
-    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: CircleCells) -> None:
-        super().__init__(run, shells)
-        self._space = space
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[CircleCells]) -> None:
+        super().__init__(run, shells, tracers)
+        self._tracers = tracers
+        self._space = space = tracers.space
         self._footprint = footprint = space.region.footprint
         self._radius = space.circles.radius
         self._windows = footprint.remembered(windows_of)
-        self._points = galaxies.rings(footprint, (self._windows.south, self._windows.north))
-        self._weights = galaxies.swept_weights
+        span = self._windows.south, self._windows.north
+        self._sweeps = [partial(sweep_rings, each.galaxies.rings(footprint, span), self._radius) for each in tracers]
         self._area = footprint.cover.solid_angle * space.admitted_share(shells)  # that is open to centres
         longitudes, latitudes = angles(rotated(space.scouting.directions, footprint.axes))
         self._height = min(np.radians(np.ptp(latitudes)), self._windows.height)
@@ -65,7 +64,7 @@ class RingLattice(Zone):
 
     def start(self, precision: float, cap: int) -> None:
         """The denser the catalog, the less its cumulants scatter, and the more circles it takes to do them justice."""
-        overlap = np.clip(_FIRST_OVERLAP[0] * np.sqrt(self._space.mean_galaxies[0]), *_FIRST_OVERLAP)
+        overlap = np.clip(_FIRST_OVERLAP[0] * np.sqrt(self.tracers.mean_galaxies[0]), *_FIRST_OVERLAP)
         self._cells = min(max(overlap * self._area / (np.pi * self._radius**2), spacing.FIRST_CELLS), cap)
 
     def tighten(self, factors: Array, aim: float, cap: int) -> bool:
@@ -84,9 +83,9 @@ class RingLattice(Zone):
     def units(self, attempt: int) -> tuple[list[Unit], int]:
         apart, step = self._spacings()
         rings = Rings(self._windows, self._strata, apart, step, self.run.rng(spacing.STREAM, attempt))
-        cutter = Cutter(self._space, step)
+        cutter = Cutter([tracer.space for tracer in self._tracers], step)
         in_ring = self._cells / self._space.admitted_share(self.shells) / rings.count
-        chords = 2 * self._radius * step * len(self._points.fixed.x) / self._footprint.solid_angles[0]  # of a circle
+        chords = 2 * self._radius * step * self.tracers.galaxies / self._footprint.solid_angles[0]  # of a circle
         cost = in_ring * (_CELL_COST + spacing.CHORD_COST * chords + _LOOK_COST / cutter.usual_length)
         at_once = min(_PIECES_AT_ONCE * cutter.usual_length, _CELLS_AT_ONCE) / in_ring
         parts = divided(rings.count, int(np.clip(at_once, 1, _PIECES_AT_ONCE)), int(spacing.UNIT_COST / cost))
@@ -96,19 +95,14 @@ class RingLattice(Zone):
         ]
         return units, int(shares[-1])
 
-    def _unit(self, attempt: int, rings: Rings, cutter: Cutter, part: range, thrown: int) -> Tally:
+    def _unit(self, attempt: int, rings: Rings, cutter: Cutter, part: range, thrown: int) -> Tallies:
         rng = self.run.rng(spacing.STREAM, attempt, part.start)
-        sweep = partial(sweep_rings, self._points, self._radius)
-        tally = ArcTally(self.run.shape, self._space)
+        tallies = ArcTallies(self._tracers, self._sweeps)
         for first in part:
             arcs = rings.arcs(first, min(first + part.step, part.stop), rng)
             pieces = cutter.admitted(arcs)
             has_pieces = np.bincount(pieces.arcs, minlength=len(arcs.phases)) > 0
-            if not has_pieces.any():
-                continue
-            arcs = arcs.only(has_pieces)
-            admitted = tally.add_expected(arcs, pieces._replace(arcs=(np.cumsum(has_pieces) - 1)[pieces.arcs]), rng)
-            for batch in batches(sweep, arcs.places, arcs.phases, int(arcs.sizes.max()), self._weights):
-                self.run.workers.stop_if_asked()
-                tally.add_runs(admitted, batch)
-        return tally.finished(thrown)
+            if has_pieces.any():
+                renumbered = pieces._replace(arcs=(np.cumsum(has_pieces) - 1)[pieces.arcs])
+                tallies.add(arcs.only(has_pieces), renumbered, rng, self.run.workers)
+        return tallies.finished(thrown)

@@ -57,7 +57,7 @@ class RunTally:
         self._within = within
         self._bin_starts = bin_starts
         self._levels = levels
-        self._tuples = Products(shape, binned=True)
+        self._tuples = Products(shape, shape.bins)
         self._expected = Products(shape)
         self._entries: list[Entries] = []
         self._cache = empty_cache(shape.readings)

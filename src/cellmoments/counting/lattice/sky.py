@@ -6,15 +6,13 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import SkyCells
-from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
-from cellmoments.counting.lattice.batches import batches
-from cellmoments.counting.lattice.layout import Layout
+from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies
 from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.counting.lattice.refinement import Refinement, least_lines
 from cellmoments.counting.lattice.slab import Slab, slab_shells
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles, even_tiles
-from cellmoments.counting.tally import Tally
+from cellmoments.counting.tracers import Tallies, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone, divided
 from cellmoments.survey.sky import rotated
 
@@ -27,14 +25,14 @@ _REFINING_GAIN = 1.5  # the lattice is refined once even lines would be this man
 class SkyLattice(Zone):
     """A zone of sight lines, slab by slab. They are even on the sky until refining them takes fewer."""
 
-    def __init__(self, run: Run, shells: Array, galaxies: Galaxies, space: SkyCells) -> None:
-        super().__init__(run, shells)
-        self._space = space
+    def __init__(self, run: Run, shells: Array, tracers: Tracers[SkyCells]) -> None:
+        super().__init__(run, shells, tracers)
+        self._space = space = tracers.space
+        self._tracers = tracers
         self._cover = space.region.footprint.cover
         self._axes = space.region.footprint.axes
         ranges = slab_shells(space, shells)
-        self._galaxies = len(galaxies.sample.positions)
-        self._slabs = list(run.workers.local_map(lambda i: Slab(space, ranges[i], galaxies), range(len(ranges))))
+        self._slabs = list(run.workers.local_map(lambda i: Slab(tracers, ranges[i]), range(len(ranges))))
         cells = space.cell_density() * space.shell_volumes
         self._volumes = np.array([space.shell_volumes[each].sum() for each in ranges])
         self._cell_shares = np.array([cells[each].sum() for each in ranges]) / cells[shells].sum()
@@ -58,7 +56,7 @@ class SkyLattice(Zone):
 
     def start(self, precision: float, cap: int) -> None:
         even = np.cbrt(self._volumes / self._thrown(spacing.FIRST_CELLS))
-        self._spacings = np.maximum(even, spacing.first_spacing(self._galaxies, self.run.radius))
+        self._spacings = np.maximum(even, spacing.first_spacing(self.tracers.galaxies, self.run.radius))
         lines = self._even_lines()
         self._use_even_lines(min(max(lines, _FEWEST_LINES / self._space.admitted_share(self.shells)), cap))
 
@@ -70,7 +68,7 @@ class SkyLattice(Zone):
             if min(self._even_lines() * growth, cap) < _REFINING_GAIN * least_lines(self._space, self._slabs):
                 self._use_even_lines(min(self._even_lines() * np.clip(growth, *spacing.GROWTH), cap))
                 return _lines(self._tiles) > _PROGRESS * _lines(before)
-            self._refinement = Refinement(self._space, self._slabs, before, self.run.workers)
+            self._refinement = Refinement(self._tracers, self._slabs, before, self.run.workers)
             before = []
         self._use_tiles(self._refinement.tightened(factors, aim, cap))
         has_grown = _lines(self._tiles) > _PROGRESS * _lines(before)
@@ -98,26 +96,25 @@ class SkyLattice(Zone):
         units: list[Unit] = []
         cells = 0
         for slab, tiles, cells_per_piece in zip(self._slabs, self._tiles, self._cells_per_piece):
-            layout = slab.layout(cells_per_piece, self.run.shape.orders)
+            layouts = slab.layouts(cells_per_piece)
             cost = LINES_PER_STRATUM * (spacing.LINE_COST + 2 * spacing.CHORD_COST * slab.chords)
             parts = divided(tiles.strata, spacing.LINES_AT_ONCE // LINES_PER_STRATUM, int(spacing.UNIT_COST / cost))
-            units += [partial(self._unit, attempt, slab, tiles, layout, part) for part in parts]
+            units += [partial(self._unit, attempt, slab, tiles, layouts, part) for part in parts]
             cells += tiles.lines * cells_per_piece * slab.pieces
         return units, cells
 
-    def _unit(self, attempt: int, slab: Slab, tiles: Tiles, layout: Layout, strata: range) -> Tally:
+    def _unit(self, attempt: int, slab: Slab, tiles: Tiles, layouts: Layouts, strata: range) -> Tallies:
         rng = self.run.rng(spacing.STREAM, attempt, slab.shells.start, strata.start)
-        steps = len(layout.within) - 1
-        sweep = slab.sweep(self.run.radius, steps)
-        tally = LineTally(self.run.shape, layout, self._space.levels)
+        steps = layouts.steps
+        each = [LineTally(own.shape, layout, own.space.levels) for own, layout in zip(self.tracers, layouts.each)]
+        tallies = LineTallies(self.tracers, layouts, each, slab.sweeps(self.run.radius, steps))
         for first in strata:
             self.run.workers.stop_if_asked()
             directions, areas = tiles.place(first, min(first + strata.step, strata.stop), rng)
-            lines, directions, phases = slab.admit(layout, first, directions, areas, rng)
-            tally.add_expected(lines)
-            for batch in batches(sweep, rotated(directions, self._axes), phases, steps, slab.weights):
-                tally.add_runs(lines, batch)
-        return tally.finished(LINES_PER_STRATUM * (strata.stop - strata.start) * steps)
+            lines, directions, phases = slab.admit(steps, first, directions, areas, rng)
+            completeness = slab.completeness(directions, rng)
+            tallies.add(lines, completeness, rotated(directions, self._axes), phases, self.run.workers)
+        return tallies.finished(LINES_PER_STRATUM * (strata.stop - strata.start) * steps)
 
 
 def _lines(tilings: list[Tiles]) -> int:

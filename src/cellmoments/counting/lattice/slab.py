@@ -7,11 +7,12 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import SkyCells, stretches
 from cellmoments.counting.cpdf import NOISE_BINS
-from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.batches import Sweep
-from cellmoments.counting.lattice.layout import Layout, Lines, without_mask
+from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, full_completeness
+from cellmoments.counting.lattice.line_tallies import Layouts, layouts_of
 from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
+from cellmoments.counting.tracers import Tracers
 from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
@@ -45,25 +46,23 @@ def slab_shells(space: SkyCells, shells: Array) -> list[range]:
 
 
 class Slab:
-    """The shells of one slab, with the galaxies that its cells can hold sorted for the sweep."""
+    """The shells of one slab, with each tracer's galaxies that its cells can hold sorted for the sweep."""
 
-    def __init__(self, space: SkyCells, shells: range, galaxies: Galaxies) -> None:
-        self._space = space
+    def __init__(self, tracers: Tracers[SkyCells], shells: range) -> None:
+        self._tracers = tracers
+        self._space = space = tracers.space
         self._footprint = space.region.footprint
         self.shells = shells
-        self.weights = galaxies.swept_weights
         self.near, self.far = space.edges[shells.start], space.edges[shells.stop]
         self.distance = np.sqrt((self.near**2 + self.near * self.far + self.far**2) / 3)  # where the area is the mean
         area = self._footprint.solid_angles[0]
-        self._points = sort_sky_points(
-            galaxies.sample.positions,
-            self._footprint.axes,
-            (self.near, self.far),
-            space.radius,
-            area,
-            galaxies.signed_weights,
-        )
-        self.chords = len(self._points.x) * np.pi * (space.radius / self.distance) ** 2 / area  # of a line, roughly
+        span = self.near, self.far
+        self._points = [
+            sort_sky_points(own.sample.positions, self._footprint.axes, span, space.radius, area, own.signed_weights)
+            for own in (tracer.galaxies for tracer in tracers)
+        ]
+        points = sum(len(each.x) for each in self._points)
+        self.chords = points * np.pi * (space.radius / self.distance) ** 2 / area  # of a line, roughly
         self.pieces = len(shells)
         if self._footprint.is_patchy:
             wanted = (self.far - self.near) / len(shells) / max(_PIECE_RATIO * self.near, 1e-100)
@@ -88,25 +87,35 @@ class Slab:
         """The volume per steradian before each cell of a line, and before its end. A cell stands for its step."""
         return (np.linspace(self.near, self.far, cells_per_piece * self.pieces + 1) ** 3 - self.near**3) / 3
 
-    def layout(self, cells_per_piece: int, orders: int) -> Layout:
+    def layouts(self, cells_per_piece: int) -> Layouts:
         within = self.volumes_within(cells_per_piece)
-        distances = np.linspace(self.near, self.far, len(within))
-        return Layout(
+        bare = Layout(
             cells_per_piece=cells_per_piece,
             within=within,
             shells=self.piece_shells,
             subpatches=np.repeat(np.arange(self._space.patches.subpatches)[:, None], self.pieces, axis=1),
-            mean_powers=spacing.mean_powers(self._space, distances, within, self.pieces, orders),
             nodes=self._nodes,
-            bin_starts=self._space.bin_starts,
         )
+        return layouts_of(self._tracers, bare, np.linspace(self.near, self.far, len(within)))
 
-    def sweep(self, radius: float, steps: int) -> Sweep:
-        """The sweep of this slab's galaxies. It takes directions on the footprint's own axes."""
-        return partial(sweep_sky, self._points, radius, steps)
+    def sweeps(self, radius: float, steps: int) -> list[Sweep]:
+        """The sweep of each tracer's galaxies in this slab. They take directions on the footprint's own axes."""
+        return [partial(sweep_sky, points, radius, steps) for points in self._points]
+
+    def completeness(self, directions: Array, rng: np.random.Generator) -> list[Array]:
+        """Each tracer's `Lines.completeness` along admitted lines."""
+        if not self._footprint.is_patchy:
+            return self._tracers.completeness(full_completeness)
+        at_nodes = self._at_nodes(directions)
+
+        def look(space: SkyCells, orders: int) -> Array:
+            powers = space.region.footprint.cell_completeness(*at_nodes, orders, rng)
+            return powers.reshape(-1, len(self._node_sines), orders)
+
+        return self._tracers.completeness(look)
 
     def admit(
-        self, layout: Layout, first_stratum: int, directions: Array, areas: Array, rng: np.random.Generator
+        self, steps: int, first_stratum: int, directions: Array, areas: Array, rng: np.random.Generator
     ) -> tuple[Lines, Array, Array]:
         """Keeps the lines that have a cell in the survey. Returns them, their directions and their cells' phases.
 
@@ -114,18 +123,14 @@ class Slab:
         """
         draws = rng.random(len(directions) // 2)
         phases = np.stack([draws, 1 - draws], axis=1).ravel()
-        steps = len(layout.within) - 1
-        orders = layout.mean_powers.shape[2]
         first_cells = self._first_cells(directions, phases, steps)
         kept = np.flatnonzero(first_cells < steps)
-        is_open, completeness = without_mask(orders)
+        is_open = WITHOUT_MASK
         if self._footprint.is_patchy:
             is_open = self._open_pieces(directions.take(kept, axis=0))
             has_cells = is_open.any(axis=1)
             kept = kept[has_cells]
-            powers = self._footprint.cell_completeness(*self._at_nodes(directions.take(kept, axis=0)), orders, rng)
             is_open = is_open[has_cells]
-            completeness = powers.reshape(-1, len(self._node_sines), orders)
         if len(kept) < len(directions):
             directions = directions.take(kept, axis=0)
             areas, first_cells, phases = areas[kept], first_cells[kept], phases[kept]
@@ -136,7 +141,6 @@ class Slab:
             areas=areas,
             first_cells=first_cells,
             is_open=is_open,
-            completeness=completeness,
         )
         return lines, directions, phases
 

@@ -1,10 +1,13 @@
 """How far apart lines and their cells are, and what they cost. These guesses change speed, never expectation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cellmoments.base.arrays import Array, gauss_nodes
-from cellmoments.counting.cells import CellSpace
 from cellmoments.kernels.sweep.runs import MAX_STEPS
+
+Powers = Callable[[Array], Array]  # gives the powers of the expected count at some distances, as (distance, k)
 
 FIRST_CELLS = 1 << 18  # of a first try at a precision
 _FIRST_CHORDS = 3e7  # a first try has fewer cells if it would have more chords than these
@@ -61,15 +64,15 @@ def growth(factor: float, radii_apart: float, convergence: float) -> float:
     return float(while_separate**2 * rest**convergence)
 
 
-def mean_powers(space: CellSpace, distances: Array, within: Array, pieces: int, orders: int) -> Array:
+def mean_powers(powers_at: Powers, distances: Array, within: Array, pieces: int, shells: int) -> Array:
     """The table `Layout.mean_powers`. The cells' steps end at `distances`, with the volumes `within` before them."""
-    parts = max(_PARTS_PER_PIECE, _PARTS_IN_ALL // (space.shells * pieces)) if np.ptp(distances) else 1
+    parts = max(_PARTS_PER_PIECE, _PARTS_IN_ALL // (shells * pieces)) if np.ptp(distances) else 1
     places = np.linspace(0, len(within) - 1, pieces * parts + 1)
     ends, volumes = (np.interp(places, np.arange(len(within)), values) for values in (distances, within))
     nodes, weights = gauss_nodes(2)
-    counts = space.expected_count((ends[:-1, None] + np.diff(ends)[:, None] * nodes).ravel())
-    powers = np.einsum("ijk,j->ik", np.vander(counts, orders, increasing=True).reshape(-1, 2, orders), weights)
-    integrals = (powers * np.diff(volumes)[:, None]).reshape(pieces, parts, orders)
+    at_nodes = powers_at((ends[:-1, None] + np.diff(ends)[:, None] * nodes).ravel())
+    powers = np.einsum("ijk,j->ik", at_nodes.reshape(pieces * parts, 2, -1), weights)
+    integrals = (powers * np.diff(volumes)[:, None]).reshape(pieces, parts, -1)
     tails = np.cumsum(integrals[:, ::-1], axis=1)[:, ::-1]
-    at_ends = np.vander(space.expected_count(ends[parts::parts].copy()), orders, increasing=True)
+    at_ends = powers_at(ends[parts::parts].copy())
     return np.concatenate([tails / tails[:, :, :1], at_ends[:, None]], axis=1)

@@ -11,7 +11,7 @@ from cellmoments.counting.bins import GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.products import Table, row_at
+from cellmoments.counting.products import Products, Table, row_at
 from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.vectors import doubles
 
@@ -28,6 +28,26 @@ class Admitted(NamedTuple):
 
     cells: Array
     sums: Array  # (class, 2): the volume, and its integral of the completeness
+
+
+class ExpectedOnLines:
+    """Adds the integrals of N̄^k over the admitted cells of lines to a table. It is whole only once it is closed."""
+
+    def __init__(self, products: Products, layout: Layout) -> None:
+        self._table = products.table
+        self._layout = layout
+        self._terms = np.empty(products.table.orders)
+        self._gathered: Gathered | None = None
+
+    def add(self, lines: Lines) -> None:
+        if self._gathered is None:
+            groups = len(self._layout.subpatches) + NOISE_BINS
+            self._gathered = Gathered(np.zeros((groups, *lines.completeness.shape[1:])), np.zeros(groups, np.int64))
+        _add_expected(self._table, self._layout, lines, self._gathered, self._terms)
+
+    def close(self) -> None:
+        if self._gathered is not None:
+            _add_gathered(self._table, self._layout, self._gathered, self._terms)
 
 
 @lean_kernel
@@ -64,8 +84,8 @@ def _admit(
 
 
 @lean_kernel
-def add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered, terms: Array) -> None:
-    """Adds each line's integrals of N̄^k to the table. A line that is admitted whole is left for `add_gathered`."""
+def _add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered, terms: Array) -> None:
+    """Adds each line's integrals of N̄^k to the table. One that is admitted whole is left for `_add_gathered`."""
     has_mask = len(lines.is_open) > 0
     columns, pieces = layout.subpatches.shape
     for line in range(len(lines.areas)):
@@ -102,7 +122,7 @@ def _gather(gathered: Gathered, group: Integer, powers: Array, factor: float) ->
 
 
 @lean_kernel
-def add_gathered(table: Table, layout: Layout, gathered: Gathered, terms: Array) -> None:
+def _add_gathered(table: Table, layout: Layout, gathered: Gathered, terms: Array) -> None:
     """Adds the integrals of N̄^k of the gathered lines to the table, once for each group and piece."""
     columns, pieces = layout.subpatches.shape
     for group in range(len(gathered.lines)):

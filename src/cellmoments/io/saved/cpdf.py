@@ -1,6 +1,7 @@
 """The histograms and sums of the radii, as groups of a result file in any format."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -10,7 +11,19 @@ from cellmoments.base.cell_shapes import CELL_SHAPES, SPHERE, CellShape
 from cellmoments.base.messages import InputError
 from cellmoments.counting.bins import FULL_GRADE
 from cellmoments.counting.cell_table import CellTable
-from cellmoments.counting.cpdf import Binned, Cpdf, Histogram, Reading, Sums, Weighed
+from cellmoments.counting.cpdf import (
+    Binned,
+    Companions,
+    Cpdf,
+    Histogram,
+    Joint,
+    JointBinned,
+    JointHistogram,
+    Pair,
+    Reading,
+    Sums,
+    Weighed,
+)
 from cellmoments.counting.readings import Levels
 from cellmoments.io.saved.format import get, get_record, put
 
@@ -24,6 +37,22 @@ def write_cpdfs(root: h5py.Group, cpdfs: Sequence[Cpdf]) -> None:
     for number, cpdf in enumerate(cpdfs):
         if number not in tables:
             _write_cpdf(root.create_group(f"cpdf/{number}"), cpdf)
+    if pairs := [cpdf.pair for cpdf in cpdfs if cpdf.pair]:
+        write_cpdfs(root.create_group("second"), [pair.second for pair in pairs])
+        for number, pair in enumerate(pairs):
+            _write_joint(root.create_group(f"joint/{number}"), pair.joint)
+
+
+def _write_joint(group: h5py.Group, joint: Joint) -> None:
+    put(group, bits=joint.bits)
+    for name in ("histogram", "companions", "binned"):
+        put(group.create_group(name), **vars(getattr(joint, name)))
+    _write_sums(group, joint)
+
+
+def _write_sums(group: h5py.Group, owner: Cpdf | Joint) -> None:
+    for name, sums in (("tuples", owner.tuples), ("expected", owner.expected)):
+        put(group.create_group(name), by_patch=sums.by_patch, by_subpatch=sums.by_subpatch, noise=sums.noise)
 
 
 def _write_tables(group: h5py.Group, tables: dict[int, CellTable], patches: int) -> None:
@@ -51,8 +80,7 @@ def _write_cpdf(group: h5py.Group, cpdf: Cpdf) -> None:
         put(group.create_group("binned"), **vars(cpdf.binned))
     if cpdf.weighed is not None:
         _write_weighed(group.create_group("weighed"), cpdf.weighed)
-    for name, sums in (("tuples", cpdf.tuples), ("expected", cpdf.expected)):
-        put(group.create_group(name), by_patch=sums.by_patch, by_subpatch=sums.by_subpatch, noise=sums.noise)
+    _write_sums(group, cpdf)
 
 
 def _write_weighed(group: h5py.Group, weighed: Weighed) -> None:
@@ -68,7 +96,22 @@ def read_cpdfs(root: h5py.Group) -> tuple[Cpdf, ...]:
     if shape not in CELL_SHAPES:
         raise InputError("it holds a kind of cell that this cellmoments lacks; upgrade to read it")
     tabled = _read_tables(root["cells"], radii) if "cells" in root else {}
-    return tuple(tabled.get(i) or _read_cpdf(root[f"cpdf/{i}"], CELL_SHAPES[shape]) for i in range(len(radii)))
+    cpdfs = tuple(tabled.get(i) or _read_cpdf(root[f"cpdf/{i}"], CELL_SHAPES[shape]) for i in range(len(radii)))
+    if "joint" not in root:
+        return cpdfs
+    pairs = (Pair(second, _read_joint(root[f"joint/{i}"])) for i, second in enumerate(read_cpdfs(root["second"])))
+    return tuple(replace(cpdf, pair=pair) for cpdf, pair in zip(cpdfs, pairs))
+
+
+def _read_joint(group: h5py.Group) -> Joint:
+    return Joint(
+        tuples=_read_sums(group["tuples"]),
+        expected=_read_sums(group["expected"]),
+        histogram=get_record(group["histogram"], JointHistogram),
+        companions=get_record(group["companions"], Companions),
+        binned=get_record(group["binned"], JointBinned),
+        bits=get(group, "bits")[0],
+    )
 
 
 def _read_tables(group: h5py.Group, radii: Array) -> dict[int, Cpdf]:

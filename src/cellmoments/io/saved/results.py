@@ -1,6 +1,7 @@
 """The result file: HDF5, versioned and checksummed. docs/file-format.md describes it."""
 
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -9,6 +10,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile, Provenance
 from cellmoments.counting.census import Census
 from cellmoments.counting.counts import Counts, checked_counts
+from cellmoments.counting.cpdf import Cpdf
 from cellmoments.counting.weights import Weights
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved import format_1
@@ -59,18 +61,25 @@ def write_counts(counts: Counts, path: PathLike, *, overwrite: bool = False) -> 
     """
     checked_counts(counts)
     with RESULT.writing(path, overwrite) as root:
-        put(root, tracers=1, seed=counts.seed, settings=json.dumps(counts.settings))
-        put(root, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out))
-        put(root, **{name: getattr(counts, name) for name in _SINCE_FORMAT_2}, weight_dilution=counts.weight_dilution)
-        put(root, wrapped=counts.account.wrapped, command=counts.provenance.command)
+        put(root, tracers=counts.tracers, command=counts.provenance.command)
         inputs = json.dumps([each._asdict() for each in counts.provenance.inputs])
         put(root, inputs=np.frombuffer(inputs.encode(), np.uint8))  # a dataset, since an attribute's size is limited
-        write_region(root.create_group("survey"), counts.survey)
-        if counts.census is not None:
-            put(root.create_group("census"), **vars(counts.census))
-        if counts.weights is not None:
-            put(root.create_group("weights"), **vars(counts.weights))
         write_cpdfs(root, counts.cpdfs)
+        _write_tracer(root, counts)
+        if counts.second is not None:
+            _write_tracer(root["second"], counts.second)
+
+
+def _write_tracer(group: h5py.Group, counts: Counts) -> None:
+    """Write what one tracer's counts were made from."""
+    put(group, seed=counts.seed, settings=json.dumps(counts.settings))
+    put(group, rows=counts.account.rows, left_out=json.dumps(counts.account.left_out), wrapped=counts.account.wrapped)
+    put(group, **{name: getattr(counts, name) for name in _SINCE_FORMAT_2}, weight_dilution=counts.weight_dilution)
+    write_region(group.create_group("survey"), counts.survey)
+    if counts.census is not None:
+        put(group.create_group("census"), **vars(counts.census))
+    if counts.weights is not None:
+        put(group.create_group("weights"), **vars(counts.weights))
 
 
 def read_counts(path: PathLike) -> Counts:
@@ -113,30 +122,36 @@ def read_counts(path: PathLike) -> Counts:
     1
     """
     with RESULT.reading(path) as (root, version):
-        seed, dilution, rows, left_out, settings = get(root, "seed", "weight_dilution", "rows", "left_out", "settings")
-        survey = read_region(root["survey"])
-        wrapped = 0 if version == 1 else get(root, "wrapped")[0]
-        account = Account(rows, json.loads(left_out), wrapped)
-        cpdfs = read_cpdfs(root)
+        counts = _read_tracer(root, version, read_cpdfs(root))
         if version == 1:
-            added = format_1.inferred_fields(survey, account, cpdfs[0], dilution)
-            format_1.warn_of_cells_in_holes(survey, cpdfs)
-        elif get(root, "tracers") == [1]:
-            added = format_1.AddedFields(*get(root, *_SINCE_FORMAT_2))
-        else:
+            return counts
+        (tracers,) = get(root, "tracers")
+        if tracers != 1 + ("joint" in root):
             raise InputError("it holds a kind of catalog that this cellmoments lacks; upgrade to read it")
-        return Counts(
-            survey=survey,
-            account=account,
-            cpdfs=cpdfs,
-            seed=seed,
-            settings=json.loads(settings),
-            weight_dilution=dilution,
-            census=get_record(root["census"], Census) if "census" in root else None,
-            provenance=Provenance() if version == 1 else _read_provenance(root),
-            weights=get_record(root["weights"], Weights) if "weights" in root else None,
-            **added._asdict(),
-        )
+        second = _read_tracer(root["second"], version, ()) if tracers == 2 else None
+        return replace(counts, provenance=_read_provenance(root), second=second)
+
+
+def _read_tracer(group: h5py.Group, version: int, cpdfs: tuple[Cpdf, ...]) -> Counts:
+    seed, dilution, rows, left_out, settings = get(group, "seed", "weight_dilution", "rows", "left_out", "settings")
+    survey = read_region(group["survey"])
+    account = Account(rows, json.loads(left_out), 0 if version == 1 else get(group, "wrapped")[0])
+    if version == 1:
+        added = format_1.inferred_fields(survey, account, cpdfs[0], dilution)
+        format_1.warn_of_cells_in_holes(survey, cpdfs)
+    else:
+        added = format_1.AddedFields(*get(group, *_SINCE_FORMAT_2))
+    return Counts(
+        survey=survey,
+        account=account,
+        cpdfs=cpdfs,
+        seed=seed,
+        settings=json.loads(settings),
+        weight_dilution=dilution,
+        census=get_record(group["census"], Census) if "census" in group else None,
+        weights=get_record(group["weights"], Weights) if "weights" in group else None,
+        **added._asdict(),
+    )
 
 
 def _read_provenance(root: h5py.Group) -> Provenance:

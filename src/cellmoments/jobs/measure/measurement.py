@@ -1,5 +1,6 @@
 """From a catalog to its count distributions, with as many cells as a precision takes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,14 +27,17 @@ from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii
 from cellmoments.jobs.measure.resuming import KeptRadii
 from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.pairs import checked_tracers, select_tracers
 from cellmoments.survey.patches import SKY_SUBPATCHES
-from cellmoments.survey.region import Region, checked_region
-from cellmoments.survey.sample import Sample, select
+from cellmoments.survey.region import Region
+from cellmoments.survey.sample import Sample
+
+_ROOM_FOR_TWO = 6  # the result of two tracers, over that of one
 
 
 def measure(
-    catalog: Catalog,
-    survey: Region,
+    catalog: Catalog | Sequence[Catalog],
+    survey: Region | Sequence[Region],
     radii: ArrayLike,
     *,
     cells: int | None = None,
@@ -57,10 +61,12 @@ def measure(
 
     Parameters
     ----------
-    catalog : Catalog
-        The galaxies. Those outside the survey are left out, and the result says how many.
-    survey : Survey, AngularSurvey or PeriodicBox
-        The region that the catalog samples. If it has no density, that is taken from the catalog.
+    catalog : Catalog, or a list of two
+        The galaxies. Those outside the survey are left out, and the result says how many. Two tracers are counted in
+        the same cells, for `cross`.
+    survey : Survey, AngularSurvey or PeriodicBox, or a list of two
+        The region that the catalog samples. If it has no density, that is taken from the catalog. Two tracers may each
+        have their own, and are then counted where both are observed.
     radii : float or array_like
         The radii of the cells, in h⁻¹Mpc, in degrees for an `AngularSurvey`, or as a quantity. They are sorted, and
         repeats are dropped.
@@ -127,31 +133,44 @@ def measure(
     """
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
         with failing_together(workers.comm):
-            radii = checked_region(survey).cell.checked_radii(radii)
+            catalogs, regions = checked_tracers(catalog, survey)
+            radii = regions[0].cell.checked_radii(radii)
             own_seed = checked_seed(seed)
-            settings = checked_settings(cells, precision, placement, patches, shells, len(radii))
+            settings = checked_settings(cells, precision, placement, patches, shells, len(radii), len(catalogs))
             for radius in radii:
-                survey.shell_edges(radius, 1)
-            sample = select(catalog, survey, drop_repeats=drop_repeats)
-            if _has_fixed_number(catalog, sample, fixed_number):
-                settings["fixed_number"] = True
-        _require_same_input(workers.comm, sample, radii, settings)
+                regions[0].shell_edges(radius, 1)
+            samples = select_tracers(catalogs, regions, drop_repeats=drop_repeats)
+            recorded = [_recorded(settings, *each, fixed_number) for each in zip(catalogs, samples)]
+        _require_same_input(workers.comm, samples, radii, settings)
         kept = None if resume is None else KeptRadii(resume)
         is_seed_given = seed is not None
         seed = workers.from_root(
-            lambda: kept.begin(sample, radii, settings, own_seed, is_seed_given) if kept else own_seed
+            lambda: kept.begin(samples, radii, settings, own_seed, is_seed_given) if kept else own_seed
         )
         with failing_together(workers.comm):
-            galaxies = Galaxies(sample, settings["patches"], survey.best_split(settings["patches"]), workers, seed)
+            parts = regions[0].patches(settings["patches"], regions[0].best_split(settings["patches"]))
+            galaxies = [Galaxies(own, parts, workers, seed, tracer=number) for number, own in enumerate(samples, 1)]
         setup = Setup(galaxies, settings, seed, workers)
         engine_for(setup, radii[-1])  # a cell that fits nowhere fails before any work
         bar.say(f"seed: {seed}")
-        blank = galaxies.blank_counts(seed, settings | {"catalog": catalog.source}, census_for(setup, radii))
+        blank, *others = (
+            each.blank_counts(seed, own, census_for(each, radii, workers)) for each, own in zip(galaxies, recorded)
+        )
+        blank = replace(blank, second=others[0] if others else None)
         results = measure_radii(setup, blank, radii, kept, bar)
     _warn_if_missed(results, settings)
     _warn_if_not_swept(results, settings)
-    provenance = Provenance(inputs=catalog.inputs + survey.inputs)
+    inputs = (file for own in zip(catalogs, regions) for each in own for file in each.inputs)
+    provenance = Provenance(inputs=tuple(dict.fromkeys(inputs)))
     return replace(blank, cpdfs=tuple(each.cpdf for each in results), provenance=provenance)
+
+
+def _recorded(settings: Settings, catalog: Catalog, sample: Sample, fixed_number: bool | None) -> Settings:
+    """The settings with what a result records of one tracer."""
+    own = settings.copy()
+    if _has_fixed_number(catalog, sample, fixed_number):
+        own["fixed_number"] = True
+    return own | {"catalog": catalog.source}
 
 
 def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bool:
@@ -193,18 +212,19 @@ def measure_like(sample: Sample, original: Counts, seed: int) -> Counts:
     patches = original.settings["patches"]
     with Workers(1) as workers, Progress(False) as silent:
         cap = None if original.weights is None else original.weights.cap
-        galaxies = Galaxies(sample, patches, len(original.subpatch_centres) // patches, workers, seed, cap)
+        parts = sample.region.patches(patches, len(original.subpatch_centres) // patches)
+        galaxies = Galaxies(sample, parts, workers, seed, cap)
         settings = original.settings.copy()
         settings.pop("fixed_number", None)
-        setup = Setup(galaxies, settings, seed, workers)
-        census = None if original.census is None else census_for(setup, original.radii)
+        setup = Setup([galaxies], settings, seed, workers)
+        census = None if original.census is None else census_for(galaxies, original.radii, workers)
         blank = galaxies.blank_counts(seed, settings, census)
         results = [measure_radius(setup, blank, each.radius, silent, "", each.placements) for each in original.cpdfs]
     return replace(blank, cpdfs=tuple(each.cpdf for each in results))
 
 
 def checked_settings(
-    cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int
+    cells: int | None, precision: float | None, placement: str, patches: int, shells: int, radii: int, tracers: int = 1
 ) -> Settings:
     """The options as a result records them. Refuses them if a result of this many `radii` would not fit in memory."""
     settings: Settings = {
@@ -218,13 +238,13 @@ def checked_settings(
             DEFAULT_PRECISION if precision is None else precision, "precision", 1e-7, 0.5
         )
     size = 16 * (radii + 8) * shells * (patches + max(patches, SKY_SUBPATCHES) + NOISE_BINS) * (limits.MAX_ORDER + 1)
-    require_memory(size, "the result", "use fewer radii, shells or patches")
+    require_memory(size * (1 if tracers == 1 else _ROOM_FOR_TWO), "the result", "use fewer radii, shells or patches")
     return settings
 
 
-def _require_same_input(comm: Communicator | None, sample: Sample, radii: Array, settings: Settings) -> None:
+def _require_same_input(comm: Communicator | None, samples: list[Sample], radii: Array, settings: Settings) -> None:
     if comm is None:
         return
-    summary = sample.account.used, float(sample.positions.sum()), radii.tolist(), settings
+    summary = [(each.account.used, float(each.positions.sum())) for each in samples], radii.tolist(), settings
     if any(other != summary for other in comm.allgather(summary)):
         raise InputError("the MPI ranks were given different catalogs or settings; give every rank the same")

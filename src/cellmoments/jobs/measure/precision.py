@@ -16,7 +16,7 @@ from cellmoments.counting.cpdf import Cpdf
 from cellmoments.counting.engine import Engine, Setup
 from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.counting.regions import engine_for
-from cellmoments.counting.tally import Total
+from cellmoments.counting.tracers import Totals
 from cellmoments.counting.zone import Zone
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.loop import iterate
@@ -69,12 +69,13 @@ def _counted(
     zones = engine.zones(placements)
     target = engine.settings.get("precision")
     needs_errors = is_on_trial or target is not None
-    totals: dict[Zone, Total] = {}
+    totals: dict[Zone, Totals] = {}
     pending = zones
     for attempt in count():
         totals |= {zone: zone.count(attempt, progress, label) for zone in pending}
-        join = partial(engine.cpdf, placements, list(totals.values()))
-        cpdf, errors = engine.workers.from_root(partial(_judged, join, blank, zones, needs_errors))
+        cpdf, errors = engine.workers.from_root(
+            partial(_judged, list(totals.values()), placements, blank, zones, needs_errors)
+        )
         worst = float(np.linalg.norm(errors, axis=0).max())
         if target is None or worst <= target:
             break
@@ -87,12 +88,22 @@ def _counted(
     return Measured(cpdf, worst)
 
 
-def _judged(join: partial[Cpdf], blank: Counts, zones: list[Zone], needs_errors: bool) -> tuple[Cpdf, Array]:
-    """The count distribution that `join` makes, and its sampling errors by zone, or zeros if they are not needed."""
-    cpdf = join()
+def _judged(
+    totals: list[Totals], placements: Sequence[str], blank: Counts, zones: list[Zone], needs_errors: bool
+) -> tuple[Cpdf, Array]:
+    """The count distribution of all zones, and its sampling errors by zone, or zeros if they are not needed.
+
+    The weights of a second tracer follow those of the first.
+    """
+    cpdf = sum(totals[1:], totals[0]).cpdf(placements)
     if not cpdf.volumes.any():
         raise no_room(cpdf.radius, "no cell fell inside the survey", cpdf.cell)
-    return cpdf, _errors(cpdf, blank, zones) if needs_errors else np.zeros((len(zones), 1))
+    if not needs_errors:
+        return cpdf, np.zeros((len(zones), 1))
+    errors = [_errors(cpdf, blank, zones)]
+    if cpdf.pair is not None and blank.second is not None:
+        errors.append(_errors(cpdf.pair.second, blank.second, zones))
+    return cpdf, np.concatenate(errors, axis=1)
 
 
 def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:

@@ -23,7 +23,7 @@ def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | N
 
     They go one at a time under MPI, so that the ranks keep in step, and with `kept`, so that a kill loses only one.
     """
-    at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // blank.account.used)
+    at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // sum(each.sample.account.used for each in setup.galaxies))
     if kept or setup.workers.comm is not None or at_once < 2:
         return _in_turn(setup, blank, radii, kept, bar)
     return _overlapping(setup, blank, radii, at_once, bar)

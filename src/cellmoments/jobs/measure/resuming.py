@@ -1,5 +1,6 @@
 """The finished radii of a run, kept in a folder so that the run can go on after a kill."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from cellmoments.base.arrays import Array
@@ -20,14 +21,16 @@ class KeptRadii:
     def __init__(self, folder: PathLike) -> None:
         self._folder = RunFolder(folder, "radius-*.h5")
 
-    def begin(self, sample: Sample, radii: Array, settings: Settings, seed: int, is_seed_given: bool) -> int:
+    def begin(self, samples: Sequence[Sample], radii: Array, settings: Settings, seed: int, is_seed_given: bool) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there.
 
         Returns the seed to use: that of the kept run, if there is one.
         """
         facts = {
-            "the catalog": digest_of(each for each in (sample.positions, sample.weights) if each is not None),
-            "the survey": region_digest(sample.region),
+            "the catalog": digest_of(
+                each for own in samples for each in (own.positions, own.weights) if each is not None
+            ),
+            "the survey": " ".join(region_digest(own.region) for own in samples),
             "the radii": radii.tolist(),
             "the settings": settings,
         }

@@ -72,8 +72,10 @@ def _load_of(kind: Doubles) -> Callable[[Array, int], Doubles]:
     return load
 
 
+zeros_4 = _zeros_of(Doubles(4))
 zeros_8 = _zeros_of(Doubles(8))
 zeros_16 = _zeros_of(Doubles(16))
+load_4 = _load_of(Doubles(4))
 load_8 = _load_of(Doubles(8))
 load_16 = _load_of(Doubles(16))
 

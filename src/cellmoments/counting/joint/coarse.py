@@ -1,0 +1,51 @@
+"""Counts rounded down to a few bits, which bounds the joint histogram however many galaxies a cell holds.
+
+A count keeps its leading bit and `bits` more, as a float does. So it is exact below 2 ** (bits + 1).
+"""
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner
+from cellmoments.counting.bins import likely_width, strictly_rising, widening_edges
+from cellmoments.kernels.scalars import Integer
+
+BINS = 12  # of each tracer's count, in the histogram by subpatch
+CODE_BITS = 18  # a float32's exponent, and the most bits that are kept
+
+_FRACTION_BITS = 23  # of a float32
+_KEPT_BITS = 3, 10
+_STEPS_PER_WIDTH = 2  # at least, in one standard deviation of ln N
+
+
+def bits_for(mean_counts: Array, xi_bar: float) -> int:
+    """The bits that resolve the narrowest distribution among shells with these mean counts."""
+    return int(np.clip(np.ceil(np.log2(_STEPS_PER_WIDTH / likely_width(mean_counts.max(), xi_bar))), *_KEPT_BITS))
+
+
+def rounded(counts: Array, bits: int) -> Array:
+    """The counts as the joint histogram has them."""
+    return counts_of(counts.astype(np.float32).view(np.int32) >> _FRACTION_BITS - bits, bits)
+
+
+def counts_of(codes: Array, bits: int) -> Array:
+    """The rounded counts that have these codes."""
+    return (codes.astype(np.int32) << _FRACTION_BITS - bits).view(np.float32).astype(np.int64)
+
+
+@inner
+def code_of(count: Integer, bits: int) -> int:
+    """A number of `CODE_BITS` bits that rises with the rounded count, and is 0 for 0."""
+    return int(np.float32(count).view(np.int32)) >> _FRACTION_BITS - bits
+
+
+@inner
+def count_of(code: int, bits: int) -> int:
+    return int(np.int32(code << _FRACTION_BITS - bits).view(np.float32))
+
+
+def bin_starts(mean_counts: Array, xi_bar: float) -> Array:
+    """The lowest rounded count of each bin, as (mean count, bin). Bin 0 holds only empty cells."""
+    wide = np.round(widening_edges(mean_counts, xi_bar, 1, BINS)).astype(np.int64)
+    wide[:, :2] = 0, 1
+    return strictly_rising(wide)
