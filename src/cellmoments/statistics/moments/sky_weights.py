@@ -30,13 +30,19 @@ class SkyWeigher(Weigher):
         return [self._of_radius(counts, estimator) for estimator in estimators]
 
     def _of_radius(self, counts: Counts, estimator: Estimator) -> list[Solution]:
-        mean_counts = effective_counts(counts, estimator)
-        precisions = mean_counts / (1 + mean_counts * max(first_w_bar(estimator), 0))
-        base = np.ones(len(precisions)) if self._recipe.weighting == "uniform" else precisions / precisions.max()
+        precisions = precisions_of(counts, estimator)
+        base = np.ones(len(precisions)) if self._recipe.weighting == "uniform" else precisions
         return [Solution(base**k / (base**k @ estimator.shares)) for k in range(1, self._recipe.kmax + 1)]
 
     def remark(self, measured: str) -> str:
         return f"the paper's cosmic errors need a depth, so they and steps are blank; {measured}"
+
+
+def precisions_of(counts: Counts, estimator: Estimator) -> Array:
+    """1 / (w̄ + 1 / N̄) in each shell that has circles, over the highest."""
+    mean_counts = effective_counts(counts, estimator)
+    precisions = mean_counts / (1 + mean_counts * max(first_w_bar(estimator), 0))
+    return np.asarray(precisions / precisions.max())
 
 
 def effective_counts(counts: Counts, estimator: Estimator) -> Array:
