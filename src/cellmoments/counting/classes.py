@@ -26,6 +26,10 @@ class CellClasses:
     cells: Array
     volume: Array
 
+    @property
+    def mean_expected(self) -> float:
+        return float(np.average(self.expected, weights=self.volume))
+
     def subset(self, kept: Array) -> "CellClasses":
         return CellClasses(*(column[kept] for column in vars(self).values()))
 
@@ -33,7 +37,7 @@ class CellClasses:
 def cell_classes(counts: Counts, cpdf: Cpdf) -> CellClasses:
     """The histogram of one radius with expected counts. A class is a shell and a grade of completeness."""
     histogram = cpdf.histogram
-    expected = cpdf.mean_counts[:, None] / counts.mean_weight * _relative_completeness(counts, cpdf)
+    expected = expected_counts(counts, cpdf)
     entries = CellClasses(
         histogram.shell, expected[histogram.shell, histogram.grade], histogram.count, histogram.cells, histogram.volume
     )
@@ -43,6 +47,11 @@ def cell_classes(counts: Counts, cpdf: Cpdf) -> CellClasses:
         empty = CellClasses(shells, expected[:, FULL_GRADE], 0 * shells, 0 * shells, rest)
         entries = CellClasses(*map(np.concatenate, zip(vars(entries).values(), vars(empty).values())))
     return entries.subset(entries.expected > 0)
+
+
+def expected_counts(counts: Counts, cpdf: Cpdf) -> Array:
+    """The mean number of galaxies in a cell of each class, as (shell, grade)."""
+    return cpdf.mean_counts[:, None] / counts.mean_weight * _relative_completeness(counts, cpdf)
 
 
 def unevenness(counts: Counts, cpdf: Cpdf) -> Array:

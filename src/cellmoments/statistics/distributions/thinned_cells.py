@@ -15,7 +15,7 @@ from cellmoments.statistics.distributions.wide_thinning import thinned_in_stride
 _ROUNDING = 1e-5  # the fraction by which a density may pass a sample's own, so that the printed value is accepted
 _EVEN = 0.01  # the relative scatter of the expected count, below which a sample needs no thinning
 _NEGLIGIBLE = 1e-15  # after thinning, a P_N below this is set to zero
-_NO_VOLUME = 1e-9  # cells that fill no more than this share of the volume count as none
+NO_VOLUME = 1e-9  # cells that fill no more than this share of the volume count as none
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ThinnedCells:
 
     def chances(self, expected: Array) -> Array:
         """The chance that a galaxy is kept, in cells with these expected counts."""
-        return np.ones(len(expected)) if self.mean_count is None else np.minimum(self.mean_count / expected, 1)
+        return keeping_chances(expected, self.mean_count)
 
     @cached_property
     def probabilities(self) -> tuple[Array, Array]:
@@ -57,33 +57,42 @@ def thinned_cells(classes: CellClasses, cell: CellShape, radius: float, density:
         return ThinnedCells(classes, None)
     mean_count = density * cell.volume(radius)
     dense = classes.subset(is_dense_enough(classes.expected, mean_count))
-    has_volume = dense.volume.sum() > _NO_VOLUME * classes.volume.sum()
+    has_volume = dense.volume.sum() > NO_VOLUME * classes.volume.sum()
     return ThinnedCells(dense, mean_count, cell.is_crowded) if has_volume else None
 
 
-def is_dense_enough(expected: Array, mean_count: float) -> Array:
+def keeping_chances(expected: Array, mean_count: float | None) -> Array:
+    """The chance that thinning to `mean_count` keeps a galaxy, in cells with these expected counts."""
+    return np.ones(len(expected)) if mean_count is None else np.minimum(mean_count / expected, 1)
+
+
+def is_dense_enough(expected: Array, mean_count: float | Array) -> Array:
     return expected >= mean_count * (1 - _ROUNDING)
 
 
 def highest_density(classes: CellClasses, cell_volume: float) -> float:
     """The highest density that these cells can be thinned to."""
     densities, volumes = _volume_above(classes, cell_volume)
-    return float(densities[np.argmax(volumes > _NO_VOLUME * volumes[-1])])
+    return float(densities[np.argmax(volumes > NO_VOLUME * volumes[-1])])
 
 
 def default_density(by_radius: Sequence[CellClasses], radii: Array, cell: CellShape) -> float | None:
     """The density, to two digits, that keeps the most galaxies. It is None for a sample of even density."""
-    if all(_is_even(classes, cell) for classes in by_radius):
+    if all(is_even(classes, cell) for classes in by_radius):
         return None
     tables = [_volume_above(classes, cell.volume(radius)) for classes, radius in zip(by_radius, radii)]
-    densities = np.concatenate([densities for densities, _ in tables])
-    steps = 10.0 ** (np.floor(np.log10(densities)) - 1)
-    candidates = np.unique(np.floor(densities / steps * (1 + _ROUNDING / 2)) * steps)
+    candidates = round_densities(np.concatenate([densities for densities, _ in tables]))
     worth = np.zeros(len(candidates))
     for densities, volumes in tables:
         kept = np.r_[0, volumes][np.searchsorted(-densities, -candidates * (1 - _ROUNDING), "right")]
         worth += np.log(np.maximum(candidates * kept, 1e-300))
     return float(f"{candidates[worth.argmax()]:.2g}")
+
+
+def round_densities(densities: Array) -> Array:
+    """These densities rounded down to two digits, ascending and without repeats."""
+    steps = 10.0 ** (np.floor(np.log10(densities)) - 1)
+    return np.unique(np.floor(densities / steps * (1 + _ROUNDING / 2)) * steps)
 
 
 def _volume_above(classes: CellClasses, cell_volume: float) -> tuple[Array, Array]:
@@ -92,7 +101,7 @@ def _volume_above(classes: CellClasses, cell_volume: float) -> tuple[Array, Arra
     return expected[::-1] / cell_volume, np.cumsum(np.bincount(which, classes.volume)[::-1])
 
 
-def _is_even(classes: CellClasses, cell: CellShape) -> bool:
+def is_even(classes: CellClasses, cell: CellShape) -> bool:
     mean = np.average(classes.expected, weights=classes.volume)
     variance = np.average((classes.expected / mean - 1) ** 2, weights=classes.volume)
     return bool(variance < (_EVEN * fineness(classes, cell)) ** 2)

@@ -1,7 +1,5 @@
 """A result as one sample of even density, radius by radius."""
 
-import numpy as np
-
 from cellmoments.base.messages import InputError, listed
 from cellmoments.counting.classes import CellClasses, cell_classes
 from cellmoments.counting.counts import Counts
@@ -39,13 +37,12 @@ class ThinnedSample:
         """The default density, and the reason for it in words that follow the number in a note."""
         density = default_density(self.classes, self.counts.radii, self._cell)
         if density is None and self._given.has_uneven_weights:
-            return float(f"{_OF_EVEN_SAMPLE * self.own_density(0):.2g}"), ", a little below that of the draw"
+            return below_the_draw(self.own_density(0)), ", a little below that of the draw"
         return density, ", which keeps the most galaxies of this uneven sample"
 
     def own_density(self, number: int) -> float:
         """The mean density before thinning, in the cells of the radius with the index `number`."""
-        classes = self.classes[number]
-        return float(np.average(classes.expected, weights=classes.volume) / self.counts.cpdfs[number].cell_volume)
+        return self.classes[number].mean_expected / self.counts.cpdfs[number].cell_volume
 
     def _thinned(self, classes: CellClasses, radius: float) -> ThinnedCells:
         if cells := thinned_cells(classes, self._cell, radius, self.density):
@@ -74,6 +71,11 @@ class ThinnedSample:
             note_on_errors(self.counts),
             *widened,
         ]
+
+
+def below_the_draw(density: float) -> float:
+    """The default density for the even sample that galaxy weights leave, if it has this `density` everywhere."""
+    return float(f"{_OF_EVEN_SAMPLE * density:.2g}")
 
 
 def note_on_errors(counts: Counts) -> str:
