@@ -24,6 +24,12 @@ class Summed:
     total: int
     weights: Array  # for each shell that has volume
     moments: Array
+    noise: Array  # (row, bin): the response of the moments to the cells' sampling noise
+
+    @property
+    def highest_orders(self) -> list[Orders]:
+        """The orders that the weight is meant for. The lower moments serve their cumulants."""
+        return [Orders(self.total - j, j) for j in range(self.total + 1)]
 
 
 class JointEstimator:
@@ -40,12 +46,9 @@ class JointEstimator:
 
     def summed(self, total: int) -> Summed:
         weights = self._weights(total)
-        moments = [self.estimator.moment(orders.row + 1, weights) for orders in orders_up_to(total)]
-        return Summed(total, weights, np.array(moments))
-
-    def noise(self, summed: Summed) -> Array:
-        """The response (row, bin) of the moments to the cells' sampling noise."""
-        return np.array([self.estimator.noise(row + 1, summed.weights) for row in range(len(summed.moments))])
+        places = [orders.row + 1 for orders in orders_up_to(total)]
+        moments = np.array([self.estimator.moment(place, weights) for place in places])
+        return Summed(total, weights, moments, np.array([self.estimator.noise(place, weights) for place in places]))
 
     def _weights(self, total: int) -> Array:
         """The geometric mean of the two tracers' own weights. It is 0 where either expects no galaxies."""
@@ -56,6 +59,14 @@ class JointEstimator:
             is_expected = own.cpdf.mean_counts[own.used] > 0
             weights *= np.sqrt(_own_weights(tracer.survey, tracer, own, total)) * is_expected
         return weights
+
+
+def weighting_in_words(counts: Counts) -> list[str]:
+    """A note on the weights, unless there is only one shell."""
+    if all(len(cpdf.volumes) == 1 for cpdf in counts.cpdfs):
+        return []
+    shells = "shells of distance" if counts.survey.has_depth else "classes of completeness"
+    return [f"{shells} have one weight for each i + j: the geometric mean of the two tracers' approximate weights"]
 
 
 def _by_pairs_of_orders(cpdf: Cpdf, rows: list[Orders]) -> Cpdf:

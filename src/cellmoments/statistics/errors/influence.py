@@ -60,11 +60,12 @@ class Fluctuations:
         response = k * moments[-1]
         (moment,) = self.spreads_of(influences[-1:], density, moments[0], np.array([response]))
         if self._blocks.counts.has_own_density:
-            moment = replace(moment, noise=_unseen(noise[-1], noise[-1] - response / moments[0] * noise[0]))
+            moment = replace(moment, noise=unseen_noise(noise[-1], noise[-1] - response / moments[0] * noise[0]))
         if k == 1 or not np.isfinite(reduced_cumulant(np.r_[1, moments])):
             return moment, None
-        rest = self._restoring.local if k == 2 else self._restoring.skew
-        (cumulant,) = self._spreads(self._restored(self._of_cumulant(moments, influences)[None], density, rest))
+        (cumulant,) = self._blocks.spreads(
+            self.restored(self._of_cumulant(moments, influences)[None], density, is_skew=k > 2)
+        )
         return moment, cumulant
 
     def spreads_of(self, influences: Array, density: Array, mean: float, responses: Array | None) -> list[Spread]:
@@ -74,7 +75,7 @@ class Fluctuations:
         logarithm of the density that it assumes rises, or None if they assume none.
         """
         if responses is None or self._blocks.counts.density_source == "given":
-            return self._spreads(self._restored(influences, density, self._restoring.local))
+            return self._blocks.spreads(self.restored(influences, density))
         return self._with_own_density(influences - np.multiply.outer(responses, density), density, mean, responses)
 
     def _of_cumulant(self, moments: Array, influences: Array) -> Array:
@@ -101,9 +102,9 @@ class Fluctuations:
         """
         counts = self._blocks.counts
         cpdf = self._blocks.cpdf
-        fields = self._restored(influences, density, self._restoring.local)
+        fields = self.restored(influences, density)
         if self._cubes.is_periodic:
-            return self._spreads(fields)
+            return self._blocks.spreads(fields)
         tilt = np.zeros_like(density)
         if np.isfinite(self._tilt_factor):
             tilt = self._blocks.influence(1, mean, self._shell_shares - self._blocks.galaxy_shares) / mean
@@ -111,28 +112,21 @@ class Fluctuations:
         if counts.census is not None:
             net = net_density_influence(counts, counts.census, cpdf.radius, self._shell_shares)
             rest = self._cubes.field(self._cubes.cubes_of(counts.census.distances), net) - tilt
-            return self._spreads(fields + np.multiply.outer(responses * np.sqrt(self._restoring.local), rest))
+            return self._blocks.spreads(fields + np.multiply.outer(responses * np.sqrt(self._restoring.local), rest))
         rim = rim_share(counts.survey, counts, cpdf, self._clustering, self._restoring.model_variance)
         guesses = np.outer(responses * np.sqrt(rim * self._restoring.density), self._cubes.spread(density))
-        return [replace(spread, rim=guess) for spread, guess in zip(self._spreads(fields), guesses)]
+        return [replace(spread, rim=guess) for spread, guess in zip(self._blocks.spreads(fields), guesses)]
 
-    def _restored(self, influences: Array, density: Array, rest: float) -> Array:
+    def restored(self, influences: Array, density: Array, *, is_skew: bool = False) -> Array:
         """Each influence with its two parts, the response to the density and the local rest, scaled for their losses.
 
-        `rest` is the factor of the latter. A fixed number of points leaves the density no fluctuation to respond to.
+        `is_skew` takes the rest as that of a higher cumulant. A fixed number of points leaves the density no
+        fluctuation to respond to.
         """
         slopes = self._cubes.slopes(influences, density)
         of_density = 0.0 if self._blocks.counts.has_fixed_number else np.sqrt(self._restoring.density)
-        of_rest = np.sqrt(rest)
+        of_rest = np.sqrt(self._restoring.skew if is_skew else self._restoring.local)
         return of_rest * influences + np.multiply.outer((of_density - of_rest) * slopes, density)
-
-    def _spreads(self, fields: Array) -> list[Spread]:
-        """The spread of each restored influence field, with the number of structures that in effect carry it."""
-        vectors = self._cubes.spread(fields).reshape(len(fields), -1)
-        return [
-            Spread(self._blocks.cpdf.radius, vector, structures=structures)
-            for vector, structures in zip(vectors, _structures(fields).tolist())
-        ]
 
 
 def _structures(fields: Array) -> Array:
@@ -143,7 +137,7 @@ def _structures(fields: Array) -> Array:
     return np.where(totals > 0, ratio(totals**2, np.sum(squares**2, axis=1)), np.inf)
 
 
-def _unseen(noise: Array, seen: Array) -> Array:
+def unseen_noise(noise: Array, seen: Array) -> Array:
     """The part of a moment's sampling `noise` that was taken out along with the density, and has to be put back.
 
     `seen` is the noise that is left in the influence.
@@ -182,6 +176,14 @@ class Blocks:
         expected = self.cpdf.expected
         excess = tuples.by_subpatch[:, :, k] - moment * expected.by_subpatch[:, :, k]
         return self.field(ratio(shell_shares, expected.total[:, k])[:, None] * excess)
+
+    def spreads(self, fields: Array) -> list[Spread]:
+        """The spread of each restored influence field, with the number of structures that in effect carry it."""
+        vectors = self.cubes.spread(fields).reshape(len(fields), -1)
+        return [
+            Spread(self.cpdf.radius, vector, structures=structures)
+            for vector, structures in zip(vectors, _structures(fields).tolist())
+        ]
 
     def _window(self, shell_shares: Array) -> Window:
         """How sums with these `shell_shares` (weight, shell) weigh the cubes."""

@@ -11,7 +11,7 @@ from cellmoments.counting.counts import Counts
 from cellmoments.statistics.moments.estimates import Estimate
 
 _HANDFUL = 30  # effective cells, below which the sampling error itself is unreliable
-_FEW_STRUCTURES = 5  # fewer carrying a variance draw a warning; for S_4 nearly every real survey has under ten
+FEW_STRUCTURES = 5  # fewer carrying a variance draw a warning; for S_4 nearly every real survey has under ten
 _NOISY_SHARE = 0.5  # of the total error, from which the sampling error adds 15% to it
 _SIGNIFICANT = 4.0  # errors by which a statistic must be off to be warned of
 _SIGNIFICANT_WITH_OWN_DENSITY = 3.25  # with the catalog's density the largest scales drop out: errors are better known
@@ -24,7 +24,7 @@ _RULED_BY_FEW = (
     "a few structures carry the statistic, so its error is likely too low; "
     "get intervals with `moments(counts, ensemble=ensemble(counts, mocks=200))`"
 )
-_NOISY_CELLS = (
+NOISY_CELLS = (
     "the sampling error is over half of the total, and more cells would lower it; "
     "measure again with a smaller `precision`, or more `cells`"
 )
@@ -38,7 +38,7 @@ _DENSITY_OFF = (
     "galaxies fill the rim of the mask, and check {}, the completeness and the weights"
 )
 _IF_DENSITY_OFF = {SPHERE: "n(z)", CIRCLE: "any given density"}
-_NO_SCATTER = (
+NO_SCATTER = (
     "the cells lie too close together to show their own scatter, so the error is blank; "
     "use smaller radii, or take the scatter from mocks"
 )
@@ -59,12 +59,12 @@ def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool
         spreads = (each.spread for each in (estimate.moment, estimate.cumulant) if each.spread is not None)
         found = {
             _NO_CELLS: cells == 0,
-            _NO_SCATTER: estimate.moment.value > 0 and estimate.moment.spread is None,
+            NO_SCATTER: estimate.moment.value > 0 and estimate.moment.spread is None,
             _FEW_CELLS: 0 < cells < _HANDFUL,
-            _NOISY_CELLS: cells >= _HANDFUL and _is_noisy(estimate),
+            NOISY_CELLS: cells >= _HANDFUL and _is_noisy(estimate),
             _TOO_EVEN.format(_IF_TOO_EVEN[cell]): estimate.k == 2 and _is_too_even(estimate),
             _DENSITY_OFF.format(_IF_DENSITY_OFF[cell]): estimate.k == 1 and _is_density_off(estimate, counts),
-            _RULED_BY_FEW: not has_ensemble and any(each.rests_on_fewer_than(_FEW_STRUCTURES) for each in spreads),
+            _RULED_BY_FEW: not has_ensemble and any(each.rests_on_fewer_than(FEW_STRUCTURES) for each in spreads),
         }
         return [text for text, applies in found.items() if applies]
 
@@ -96,9 +96,11 @@ def _is_noisy(estimate: Estimate) -> bool:
     Order 1 is left out: with a density from the catalog, the cells' noise is all of its error.
     """
     statistics = (estimate.moment, estimate.cumulant) if estimate.k > 1 else ()
-    return any(
-        each.sampling_error > max(_NOISY_SHARE * each.error, _NEGLIGIBLE * abs(each.value)) for each in statistics
-    )
+    return any(has_noisy_cells(each.value, each.sampling_error, each.error) for each in statistics)
+
+
+def has_noisy_cells(value: float, sampling_error: float, error: float) -> bool:
+    return sampling_error > max(_NOISY_SHARE * error, _NEGLIGIBLE * abs(value))
 
 
 def remarks_about(estimates: list[Estimate], counts: Counts) -> list[str]:
