@@ -20,6 +20,10 @@ DEFAULT_PRECISION = 0.005
 DEFAULT_PDF_EDGES = 0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 6, 10
 EVEN_PDF_BINS_END = 4.0
 
-# The options that randoms and places have of their own, as randoms_where or at_table.
+# The options that randoms, places and a second tracer have of their own, as randoms_where, at_table or with_weight.
 _OF_ANY_FILE = ("ra", "dec", "frame", "z", "cz", "distance", "xyz", "angle_unit", "length_unit", "table", "where")
-OPTIONS_OF = {"randoms": (*_OF_ANY_FILE, "weight"), "at": (*_OF_ANY_FILE, "redshift_space", "velocity")}
+OPTIONS_OF = {
+    "randoms": (*_OF_ANY_FILE, "weight"),
+    "at": (*_OF_ANY_FILE, "redshift_space", "velocity"),
+    "with": (*_OF_ANY_FILE, "weight", "velocity"),
+}

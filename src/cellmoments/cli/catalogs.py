@@ -1,5 +1,6 @@
-"""The catalog, the randoms and the places, each read by the options that describe it."""
+"""The catalog, a second tracer, the randoms and the places, each read by the options that describe it."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
 from cellmoments.base.choices import OPTIONS_OF
@@ -21,6 +22,13 @@ def catalog_from(settings: Settings) -> Catalog:
     if settings.given("at"):
         request = replace(request, keep=None)
     return read_requested(list(settings.catalog), request)
+
+
+def second_from(settings: Settings, files: Sequence[str]) -> Catalog:
+    """Read the plain catalog of --with, by its own options and those of the first that suit it."""
+    request = _own_request(settings, "with", _request_from(settings))
+    with in_terms_of("with"):
+        return read_requested(list(files), replace(request, is_second=True))
 
 
 def randoms_from(settings: Settings) -> Catalog | None:

@@ -42,9 +42,9 @@ def together(*options: Decorator) -> Decorator:
 
 
 def own_options(role: str, **texts: str) -> Decorator:
-    """The options that describe the file of the randoms or of the places, such as --randoms-z or --at-where.
+    """The options that describe the file of randoms, places or a second tracer, such as --randoms-z or --at-where.
 
-    `role` is "randoms" or "at". --help lists only the options that have one of the `texts`.
+    `role` is "randoms", "at" or "with". --help lists only the options that have one of the `texts`.
     """
     kinds = {
         "frame": choices.FRAMES,
@@ -153,6 +153,22 @@ survey = together(
     ),
 )
 
+second_tracer = together(
+    option(
+        "--with SECOND",
+        "A second tracer: a catalog, or a .toml survey file that names one. May be repeated, or be a quoted pattern.",
+        multiple=True,
+    ),
+    own_options(
+        "with",
+        table="The second tracer's table, such as PartType4.",
+        where="Its cut, or true for none. By default --where.",
+        weight="Its weight, or 1 for none. By default --weight. Other options of columns and units take --with- in "
+        "front too, as in --with-z.",
+    ),
+    option("--split CONDITION", "Two tracers from one catalog: the rows that meet it are the second."),
+)
+
 haloes = together(
     option("--sigma8 X", "Haloes: the amplitude of the linear spectrum.  [default: 0.8]", type=float),
     option("--shape GAMMA", "Haloes: the shape of the linear spectrum.  [default: 0.2]", type=float),
@@ -182,6 +198,7 @@ def theory(weighting: str, model_default: str = "the paper's CDM") -> Decorator:
 
 # For the commands that read a result file.
 theory_of_result = together(theory("optimal", "the measured moments, by iteration"), hubble)
+tracer = option("--tracer N", "Which of two tracers to take alone: 1 or 2.", type=click.IntRange(1, 2))
 thinning = option(
     "--density N",
     "Thin the sample to this density, in (h/Mpc)^3 or per deg2; an uneven one gets a default.",

@@ -1,5 +1,6 @@
 """A command's settings: its flags, merged with those of the survey file that --config names."""
 
+from collections.abc import Collection
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -7,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from cellmoments.base import compiling
+from cellmoments.base.choices import OPTIONS_OF
 from cellmoments.base.messages import InputError, listed, printable, warn
 from cellmoments.base.mpi import is_root
 from cellmoments.cli import ranks
@@ -26,6 +28,8 @@ _ALTERNATIVES = (
     ("cells", "precision"),
     ("randoms_z", "randoms_cz", "randoms_distance"),
     ("at_z", "at_cz", "at_distance"),
+    ("with_z", "with_cz", "with_distance"),
+    ("with", "split"),
 )
 # These have no meaning with --angular.
 _OF_DEPTH = (
@@ -33,9 +37,10 @@ _OF_DEPTH = (
     *("nz", "schechter", "volume_limited", "subsample", "mag_limit", "k_correction"),
     *("redshift_space", "velocity", "box_redshift", "half_length", "line_of_sight"),
     *("randoms_distance", "at_distance", "at_redshift_space", "at_velocity"),
+    *("with_distance", "with_velocity"),
 )
 # In a survey file these options are paths, relative to that file.
-_FILES = ("catalog", "list", "mask", "randoms", "veto", "nz", "centres", "at")
+_FILES = ("catalog", "list", "mask", "randoms", "veto", "nz", "centres", "at", "with")
 
 
 class Settings(SimpleNamespace):
@@ -44,6 +49,10 @@ class Settings(SimpleNamespace):
     Each has the type that its declaration gives it. An option that is not set and has no default is None, or False for
     a switch, or () if it may be repeated. Which attributes there are depends on the command.
     """
+
+    def changed(self, **values: object) -> "Settings":
+        """A copy with these values."""
+        return Settings(**vars(self) | values)
 
     def given(self, *names: str) -> list[str]:
         """Those of the named options that are set, as flags. An option that the command lacks is not set."""
@@ -57,14 +66,17 @@ def _is_set(value: object) -> bool:
 def settings_of(context: click.Context) -> Settings:
     """The running command's settings. From here on the command says if it compiles, unless it is to be quiet."""
     settings = _merged_settings(context)
-    is_angular = bool(settings.given("angular"))
-    if is_angular and (flags := settings.given(*_OF_DEPTH)):
-        raise InputError(f"{listed(flags)} needs a depth, and --angular counts on the sky alone; leave out one of them")
+    refuse_depth_on_the_sky(settings)
     if settings.given("radii"):
-        settings.radii = _plain_radii(settings.radii, is_angular)
+        settings.radii = _plain_radii(settings.radii, bool(settings.given("angular")))
     if is_root(ranks.running()) and not settings.given("quiet"):
         context.with_resource(compiling.announced())
     return settings
+
+
+def refuse_depth_on_the_sky(settings: Settings) -> None:
+    if settings.given("angular") and (flags := settings.given(*_OF_DEPTH)):
+        raise InputError(f"{listed(flags)} needs a depth, and --angular counts on the sky alone; leave out one of them")
 
 
 def _merged_settings(context: click.Context) -> Settings:
@@ -75,18 +87,25 @@ def _merged_settings(context: click.Context) -> Settings:
     values = dict(context.params)
     if values.get("config") is None:
         return Settings(**values)
-    from cellmoments.io.survey_file import read_settings
-
-    path = Path(values["config"])
-    stored = read_settings(path, _all_keys(context.find_root().command) - {"config"})
     flagged = {key for key in values if is_flagged(context, key)}
     displaced = flagged.union(*(group for group in _ALTERNATIVES if flagged & set(group)))
     if "full_sky" in displaced - flagged:
         displaced.add("min_latitude")  # it belongs to the footprint that was displaced
-    for parameter in context.command.params:
-        if parameter.name in stored and parameter.name not in displaced:
-            values[parameter.name] = _converted(parameter, stored[parameter.name], path, context)
-    return Settings(**values)
+    if "with" in displaced - flagged:
+        displaced.update(f"with_{name}" for name in OPTIONS_OF["with"] if f"with_{name}" not in flagged)
+    return Settings(**values | values_in(Path(values["config"]), context, displaced))
+
+
+def values_in(path: Path, context: click.Context, displaced: Collection[str] = ()) -> dict[str, object]:
+    """The values that a survey file gives to the running command's options, but for the `displaced` ones."""
+    from cellmoments.io.survey_file import read_settings
+
+    stored = read_settings(path, _all_keys(context.find_root().command) - {"config"})
+    return {
+        str(parameter.name): _converted(parameter, stored[parameter.name], path, context)
+        for parameter in context.command.params
+        if parameter.name in stored and parameter.name not in displaced
+    }
 
 
 def _plain_radii(radii: GivenRadii, is_angular: bool) -> tuple[float, ...]:

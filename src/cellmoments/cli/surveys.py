@@ -15,6 +15,7 @@ from cellmoments.io.masks.reading import read_mask_with
 from cellmoments.survey.catalog import comoving_distances
 from cellmoments.survey.distances import survey_distances
 from cellmoments.survey.footprints.footprint import Footprint
+from cellmoments.survey.on_sky import OnSky
 from cellmoments.survey.origin import HeaderBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.selection import Selection
@@ -32,17 +33,23 @@ def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tupl
 
     `shared` is the survey of `shared_survey`, which then need not be made again.
     """
+    catalog = catalog_and_box(settings)
+    return subsampled(catalog, shared or survey_from(settings, catalog), settings)
+
+
+def catalog_and_box(settings: Settings) -> cm.Catalog:
+    """The catalog, for settings that must give a region. A box in the file's header is put in `settings`."""
     if settings.angular:
         _check_footprint_flags(settings)  # no header can stand in for it
     catalog = _checked_catalog(settings)
     if header := catalog.origin.box:
-        settings.box = _box_sides(catalog, header, settings)
-    return _with_survey(catalog, settings, shared)
+        settings.box = box_sides(catalog, header, settings)
+    return catalog
 
 
 def shared_survey(settings: Settings) -> Region | None:
     """The survey on the sky that all catalogs of a suite sample, or None for boxes, which depend on each header."""
-    _check_flags(settings)
+    check_flags(settings)
     if settings.angular:
         return survey_from(settings)
     if settings.box:
@@ -53,33 +60,33 @@ def shared_survey(settings: Settings) -> Region | None:
 
 
 def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region | None]:
-    """As `catalog_and_survey`, but the region is None if neither the settings nor the header give one."""
+    """The whole catalog and its region, which is None if neither the settings nor the header give one."""
     catalog = _checked_catalog(settings)
     header = catalog.origin.box
     if header and not settings.angular and (header.sides is not None or settings.box):
-        settings.box = _box_sides(catalog, header, settings)
+        settings.box = box_sides(catalog, header, settings)
     if not settings.given("preset", "rank", *FOOTPRINTS):
         return catalog, None
-    return _with_survey(catalog, settings)
+    return catalog, survey_from(settings, catalog)
 
 
 def _checked_catalog(settings: Settings) -> cm.Catalog:
     """Read the catalog, which may take long, once the mistakes that show without it are ruled out."""
     if not settings.catalog:
         raise InputError("no catalog is given; name its file")
-    _check_flags(settings)
+    check_flags(settings)
     return catalogs.catalog_from(settings)
 
 
-def _check_flags(settings: Settings) -> None:
+def check_flags(settings: Settings) -> None:
     if settings.given("preset", *FOOTPRINTS):
         _check_footprint_flags(settings)
     if len(settings.given("rank", "rank_density")) == 1:
         raise InputError("--rank and --rank-density go together; give both, or neither")
 
 
-def _with_survey(catalog: cm.Catalog, settings: Settings, shared: Region | None = None) -> tuple[cm.Catalog, Region]:
-    survey = shared or survey_from(settings, catalog)
+def subsampled(catalog: cm.Catalog, survey: Region, settings: Settings) -> tuple[cm.Catalog, Region]:
+    """The catalog and its region, cut by --subsample and --rank."""
     if settings.subsample is not None:
         catalog, survey = cm.volume_limited_subsample(
             catalog, survey, settings.subsample, mag_limit=settings.mag_limit, k_correction=settings.k_correction
@@ -89,7 +96,7 @@ def _with_survey(catalog: cm.Catalog, settings: Settings, shared: Region | None 
     return catalog, survey
 
 
-def _box_sides(catalog: cm.Catalog, header: HeaderBox, settings: Settings) -> tuple[float, ...] | None:
+def box_sides(catalog: cm.Catalog, header: HeaderBox, settings: Settings) -> tuple[float, ...] | None:
     """The sides in h⁻¹Mpc for a catalog whose header gives a box, or None if a footprint on the sky is set instead."""
     if settings.box is None:
         sides = None if settings.given("preset", *FOOTPRINTS) else catalog.box  # which refuses an unknown unit
@@ -124,8 +131,25 @@ def survey_from(settings: Settings, catalog: cm.Catalog | None = None) -> Region
     return _periodic_box(settings) if settings.given("box") else _sky_survey(settings, catalog)
 
 
-def _angular_survey(settings: Settings) -> cm.AngularSurvey:
-    footprint = footprint_from(settings)
+def second_survey_from(settings: Settings, first: Region) -> Region:
+    """A second tracer's region. It has the footprint and the depth of the `first` unless its settings give others."""
+    has_footprint = bool(settings.given("preset", *FOOTPRINTS))
+    if not isinstance(first, OnSky):
+        sides = tuple(np.asarray(first.period))
+        return survey_from(settings if has_footprint else settings.changed(box=sides))
+    if first.has_depth and not settings.given("z_range", "distance_range", "randoms", "preset", "box"):
+        settings = settings.changed(distance_range=(first.near, first.far))
+    if has_footprint:
+        return survey_from(settings)
+    if settings.veto and first.randoms_source:
+        raise InputError("a veto has to be applied to the randoms themselves; name them in this file too")
+    if settings.angular:
+        return _angular_survey(settings, first.footprint)
+    return _sky_survey(settings, None, first.footprint)
+
+
+def _angular_survey(settings: Settings, inherited: Footprint | None = None) -> cm.AngularSurvey:
+    footprint = footprint_from(settings) or inherited
     if footprint is None:
         raise InputError(_NO_SKY)
     return cm.AngularSurvey(
@@ -151,13 +175,13 @@ def _periodic_box(settings: Settings) -> cm.PeriodicBox:
     return cm.PeriodicBox(settings.box, density=settings.density)
 
 
-def _sky_survey(settings: Settings, catalog: cm.Catalog | None) -> cm.Survey:
+def _sky_survey(settings: Settings, catalog: cm.Catalog | None, inherited: Footprint | None = None) -> cm.Survey:
     """The survey on the sky. A --preset supplies the footprint, depth and selection that the settings leave open."""
     if settings.given("redshift_space"):
         raise InputError("--redshift-space shifts along an axis of a periodic box; leave it out for a survey")
     preset = cm.preset(settings.preset) if settings.preset else None
     z_range, distance_range = _depth(settings, preset, catalog)
-    footprint = footprint_from(settings)
+    footprint = footprint_from(settings) or inherited
     if footprint is None:
         if preset is None:
             raise InputError(_NO_FOOTPRINT)

@@ -17,7 +17,7 @@ from cellmoments.cli.lists import paths_in
 from cellmoments.cli.output import check_output, print_table, save_arrays, say
 from cellmoments.cli.settings import Settings
 from cellmoments.io.saved.listing import result_files
-from cellmoments.jobs.tabulate.in_turn import Summed, summed_in_turn, with_threads
+from cellmoments.jobs.tabulate.in_turn import Summed, one_tracer, summed_in_turn, with_threads
 from cellmoments.jobs.tabulate.joining import joined
 from cellmoments.jobs.tabulate.suite import Suite
 from cellmoments.statistics.vectors import Layout
@@ -51,6 +51,7 @@ def print_results(statistic: Statistic[Summed], settings: Settings) -> None:
     _check_settings(settings, files)
     ensemble = cm.read_ensemble(settings.ensemble) if settings.ensemble else None
     options = {**statistic.options, "ensemble": ensemble}
+    tracer = getattr(settings, "tracer", None)
 
     def keep(summed: Summed) -> _Kept:
         if settings.covariance:
@@ -59,14 +60,17 @@ def print_results(statistic: Statistic[Summed], settings: Settings) -> None:
         return _Kept(statistic.tables(summed), columns, summed.layout, getattr(summed, "density", None))
 
     if is_single:
-        summed = with_threads(statistic.function, settings.threads)(cm.read_counts(paths[0]), **options)
+        counts = one_tracer(cm.read_counts(paths[0]), tracer)
+        summed = with_threads(statistic.function, settings.threads)(counts, **options)
         names, kept = [printable(files[0])], [keep(summed)]
     else:
         names, kept = summed_in_turn(
-            statistic.function, files, options, keep, settings.threads, not settings.quiet, forked_map
+            statistic.function, files, options, keep, settings.threads, not settings.quiet, forked_map, tracer
         )
     if settings.vectors:
         save_arrays(_vectors(statistic, names, kept, ensemble), settings.vectors, settings.overwrite)
+    if tracer is not None:
+        say(f"# tracer {tracer}", err=settings.format != "table")
     for number, tables in enumerate(zip(*(each.printed for each in kept))):
         if number:
             say("")

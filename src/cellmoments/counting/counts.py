@@ -98,6 +98,13 @@ class Counts:
         return replace(self.second, cpdfs=cpdfs, provenance=self.provenance)
 
     @property
+    def notes_on_tracer(self) -> list[str]:
+        """For a statistic of one tracer, the note that says which it took of two."""
+        if self.second is None:
+            return []
+        return ["the first of two tracers; --tracer 2, or counts.tracer(2) in Python, gives the second"]
+
+    @property
     def radii(self) -> Array:
         return np.array([cpdf.radius for cpdf in self.cpdfs])
 

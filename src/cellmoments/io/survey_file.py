@@ -14,8 +14,8 @@ _MAX_CHARACTERS = 1 << 20
 def read_settings(path: PathLike, known: Collection[str]) -> dict[str, object]:
     """The file's values by key, in lower case with underscores. A key that is not among those `known` is refused.
 
-    Sections only group keys, and may have any name. But [catalog], [randoms] and [at] with the key "file" describe
-    that file: "where" in [randoms] becomes "randoms_where".
+    Sections only group keys, and may have any name. But [catalog], [randoms], [at] and [with] with the key "file"
+    describe that file: "where" in [randoms] becomes "randoms_where".
     """
     with reading(path) as local, open_text(local) as stream:
         try:

@@ -34,3 +34,4 @@ class Origin:
     file_rows: tuple[int, ...] = ()  # the rows in each file; empty for the pieces of one snapshot
     has_fixed_number: bool = False  # whether design fixed its number of rows, so that its density does not scatter
     kept: dict[str, "Column"] = field(default_factory=dict)  # columns to pass on, with every row of the input
+    split: Array | None = None  # for every row of the input: 1 if it meets `split`, 0 if not, and -1 if that is open

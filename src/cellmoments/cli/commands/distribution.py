@@ -24,6 +24,7 @@ _LARGE_FILE = 5e8  # bytes of covariances, above which there is a warning
 @click.command()
 @click.argument("results", nargs=-1, metavar="RESULT...")
 @list_option
+@options.tracer
 @options.thinning
 @option("--ensemble FILE", "Add the mocks' scatter and intervals, from the file that the ensemble command wrote.")
 @option("--pdf", "Print the PDF of count over expected count instead. It includes shot noise.")

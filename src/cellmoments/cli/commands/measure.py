@@ -1,7 +1,9 @@
 """The `measure` command: from a catalog to a result file, or from many to a folder of results."""
 
 import shlex
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -18,12 +20,14 @@ from cellmoments.cli.output import check_output, save, say
 from cellmoments.cli.settings import Settings, radii_from, settings_of
 
 if TYPE_CHECKING:
+    from cellmoments.cli.tracers import Tracers
+    from cellmoments.jobs.suite.catalogs import CatalogFiles
     from cellmoments.jobs.suite.running import Options
 
 # These change no result, or a suite's folder records them in another way: files by their checksums.
 _NOT_OF_READING = (
     *("catalog", "list", "each", "out", "overwrite", "resume", "config", "threads", "no_mpi", "quiet"),
-    *("radii", "seed", "mask", "veto", "randoms", "nz"),
+    *("radii", "seed", "mask", "veto", "randoms", "nz", "with"),
 )
 
 
@@ -36,6 +40,7 @@ _NOT_OF_READING = (
 @options.overwrite
 @options.columns
 @options.survey
+@options.second_tracer
 @option(
     "--precision P",
     f"The relative sampling error to reach for k <= 4.  [default: {choices.DEFAULT_PRECISION}]",
@@ -60,7 +65,7 @@ def measure(context: click.Context, /, **_: object) -> None:
     """Count a catalog in cells and save P_N(r).
 
     CATALOG is a file of galaxies, or of the points of a simulation. Several files are read as one catalog, unless
-    --each is given.
+    --each is given. With --with or --split, two tracers are counted in the same cells.
     """
     comm = ranks.joined(context.params["no_mpi"])
     settings = settings_of(context)
@@ -69,20 +74,26 @@ def measure(context: click.Context, /, **_: object) -> None:
     if settings.out is None:
         example = "results" if settings.each else "run.h5"
         raise InputError(f"no place for the result is given; add --out, such as --out {example}")
-    (_measure_each if settings.each else _measure_one)(settings, context.obj or "", comm)
+    from cellmoments.cli.tracers import Tracers
+
+    (_measure_each if settings.each else _measure_one)(settings, Tracers(settings, context), context.obj or "", comm)
 
 
-def _measure_one(settings: Settings, command: str, comm: Communicator | None) -> None:
-    from cellmoments.cli import surveys
+def _measure_one(settings: Settings, tracers: "Tracers", command: str, comm: Communicator | None) -> None:
     from cellmoments.jobs.measure.resuming import KeptRadii
 
     if is_root(comm):
-        check_output(settings.out, settings.overwrite, [*settings.catalog, *settings.randoms])
-    catalog, survey = surveys.catalog_and_survey(settings)
+        inputs = [*settings.catalog, *settings.randoms]
+        if second := tracers.second:
+            inputs += [*second.files, *second.settings.randoms, second.survey_file]
+        check_output(settings.out, settings.overwrite, inputs)
+    catalogs, regions = zip(*tracers.read(settings.catalog))
+    if is_root(comm):
+        _say_notes(tracers)
     resume_folder = f"{settings.out}.resume" if settings.resume else None
     counts = cm.measure(
-        catalog,
-        survey,
+        catalogs,
+        regions,
         settings.radii,
         **_options_from(settings),
         seed=settings.seed,
@@ -92,34 +103,36 @@ def _measure_one(settings: Settings, command: str, comm: Communicator | None) ->
         resume=resume_folder,
     )
     if is_root(comm):
-        counts = replace(counts, provenance=Provenance(command, counts.provenance.inputs + _survey_file(settings)))
+        provenance = Provenance(command, counts.provenance.inputs + _survey_files(settings, tracers))
+        counts = replace(counts, provenance=provenance)
         save(cm.write_counts, counts, settings.out, settings.overwrite)
         if resume_folder:
             KeptRadii(resume_folder).discard()
 
 
-def _measure_each(settings: Settings, command: str, comm: Communicator | None) -> None:
+def _measure_each(settings: Settings, tracers: "Tracers", command: str, comm: Communicator | None) -> None:
     from cellmoments.base.cell_shapes import SPHERE
-    from cellmoments.cli import surveys
     from cellmoments.jobs.suite.running import Method, run_suite
 
-    survey = surveys.shared_survey(settings)
-    catalogs = set(settings.catalog)
-    other_words = [word for word in shlex.split(command) if word not in catalogs]
+    tracers.begin_suite()
     options = _options_from(settings)
-    reading = vars(settings).keys() - {*options, *_NOT_OF_READING}
+    reading = _in_words(settings, options)
+    if second := tracers.second:
+        own = _in_words(second.settings, ()) | {"--with": "a survey file" if second.survey_file else "a catalog"}
+        reading |= {f"the second tracer's {flag}": value for flag, value in own.items()}
+        reading |= dict.fromkeys(settings.given("fixed_number"), "True")
     method = Method(
-        load=lambda path: surveys.catalog_and_survey(Settings(**vars(settings) | {"catalog": (path,)}), survey),
-        radii=(SPHERE if survey is None else survey.cell).checked_radii(settings.radii),
+        load=tracers.of_suite,
+        radii=(tracers.shared[0].cell if tracers.shared else SPHERE).checked_radii(settings.radii),
         options=options,
-        survey=survey,
-        reading={flag: str(getattr(settings, name)) for name in sorted(reading) for flag in settings.given(name)},
+        surveys=tracers.shared,
+        reading=reading,
         resume=settings.resume,
-        command=lambda path: shlex.join([*other_words, str(path)]),  # thousands of names would outweigh a result
-        inputs=_survey_file(settings),
+        command=partial(_command_for, _words_for_all(command, settings)),
+        inputs=_survey_files(settings, tracers),
     )
     report = run_suite(
-        settings.catalog,
+        tracers.suite,
         settings.out,
         method,
         seed=settings.seed,
@@ -129,17 +142,47 @@ def _measure_each(settings: Settings, command: str, comm: Communicator | None) -
         progress=not settings.quiet,
     )
     if is_root(comm):
-        if report.accounts:
-            say(f"catalogs: {report.account()}")
-        if survey is not None:
-            say(survey)
+        _say_notes(tracers)
+        for title, total in zip(("catalogs", "second catalogs"), report.totals()):
+            say(f"{title}: {total}")
+        if tracers.shared:
+            first, last = (repr(tracers.shared[place]).splitlines() for place in (0, -1))
+            say("\n".join([*first, *(f"second {line}" for line in last if line not in first)]))
         say(f"seed: {report.seed}")
         skipped = f"; {report.skipped:,} were there already" if report.skipped else ""
         say(f"saved: {len(report.accounts):,} of {len(report.results):,} results in {settings.out}{skipped}")
     report.raise_if_failed()
 
 
+def _in_words(settings: Settings, left_out: Collection[str]) -> dict[str, str]:
+    """The options that say how a catalog is read, by flag."""
+    names = sorted(vars(settings).keys() - {*left_out, *_NOT_OF_READING})
+    return {flag: str(getattr(settings, name)) for name in names for flag in settings.given(name)}
+
+
+def _words_for_all(command: str, settings: Settings) -> list[str]:
+    """The command without the names of its catalogs, since thousands of them would outweigh a result."""
+    words = shlex.split(command.replace("--with=", "--with "))
+    catalogs = set(settings.catalog)
+    return [word for before, word in zip(["", *words], words) if word not in catalogs or before == "--with"]
+
+
+def _command_for(words: list[str], catalog: "CatalogFiles") -> str:
+    """The command that measures one catalog of a suite, with its own second catalog if --with names those."""
+    places = [place + 1 for place, word in enumerate(words) if word == "--with"]
+    if places and not words[places[0]].lower().endswith(".toml"):
+        words = [word for place, word in enumerate(words) if place not in places and place + 1 not in places]
+        words += ["--with", str(catalog.second[0])]
+    return shlex.join([*words, str(catalog.path)])
+
+
+def _say_notes(tracers: "Tracers") -> None:
+    for note in tracers.notes:
+        say(f"note: {note}")
+
+
 def _options_from(settings: Settings) -> "Options":
+    is_fixed = settings.fixed_number and not settings.given("with")  # there each catalog is marked by itself
     return {
         "cells": settings.cells,
         "precision": settings.precision,
@@ -147,9 +190,10 @@ def _options_from(settings: Settings) -> "Options":
         "patches": settings.patches,
         "shells": settings.shells,
         "drop_repeats": settings.drop_repeats,
-        "fixed_number": settings.fixed_number or None,  # None leaves it to the catalog
+        "fixed_number": True if is_fixed else None,  # None leaves it to the catalog
     }
 
 
-def _survey_file(settings: Settings) -> tuple[InputFile, ...]:
-    return (input_file("survey file", settings.config),) if settings.config else ()
+def _survey_files(settings: Settings, tracers: "Tracers") -> tuple[InputFile, ...]:
+    own = (input_file("survey file", settings.config),) if settings.config else ()
+    return own + (tracers.second.inputs if tracers.second else ())

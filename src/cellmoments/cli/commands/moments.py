@@ -32,6 +32,7 @@ _PART_COLUMNS = (
 @click.command()
 @click.argument("results", nargs=-1, metavar="RESULT...")
 @list_option
+@options.tracer
 @options.with_ensemble
 @options.theory_of_result
 @options.output_format

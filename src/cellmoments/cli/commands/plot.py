@@ -24,8 +24,9 @@ _SLOWEST = "shells"  # it is begun first, while the distributions are still bein
 
 @click.command()
 @click.argument("result")
-@option("--out FOLDER", "Where the figures go. By default RESULT's name with -figures.")
+@option("--out FOLDER", "Where the figures go. By default RESULT's name with -figures, or -tracer2-figures.")
 @option("--format", "The figures' format.", type=("png", "pdf"), default="png")
+@options.tracer
 @options.thinning
 @options.bins
 @options.overwrite
@@ -42,7 +43,8 @@ def plot(context: click.Context, /, **_: object) -> None:
     from cellmoments.plots.files import picture_paths, write_picture
 
     settings = settings_of(context)
-    folder = Path(settings.out or f"{Path(settings.result).with_suffix('')}-figures")
+    ending = "figures" if settings.tracer is None else f"tracer{settings.tracer}-figures"
+    folder = Path(settings.out or f"{Path(settings.result).with_suffix('')}-{ending}")
     processes = min(threads_to_use(settings.threads), _MOST_PROCESSES)
     prepare = partial(_prepare, settings.format)  # the copies load matplotlib while this process sums
     with forked(processes, _drawn, prepare) as share_out:
@@ -58,10 +60,13 @@ def _drawn(task: Callable[[], tuple[str, bytes]]) -> tuple[str, bytes]:
 
 def _tasks(settings: Settings, folder: Path) -> Iterator[Callable[[], tuple[str, bytes]]]:
     """Sum the result, and yield a task for each figure."""
+    from cellmoments.jobs.tabulate.in_turn import one_tracer
     from cellmoments.plots.files import picture_paths
     from cellmoments.plots.gathering import contents_of_moments, with_distributions
 
-    counts = cm.read_counts(settings.result)
+    counts = one_tracer(cm.read_counts(settings.result), settings.tracer)
+    for note in counts.notes_on_tracer:
+        say(f"note: the figures of one tracer show {note}")
     result = moments_from(counts, settings)
     contents = contents_of_moments(counts, result)
     if _SLOWEST in contents.names:

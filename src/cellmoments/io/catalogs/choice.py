@@ -22,7 +22,8 @@ def candidate_tables(sources: list[Source], request: Request) -> list[Source]:
     named = request.ra or (None if isinstance(request.xyz, bool | None) else request.xyz[0])
     found = [source for source in sources if named and source.named(named) not in (None, *source.borrowed)]
     found = found or [source for source in sources if has_positions(source)] or sources
-    if catalog and not request.randoms and {source.label for source in found} == {"Group", "Subhalo"}:
+    are_places = catalog and not (request.randoms or request.is_second)
+    if are_places and {source.label for source in found} == {"Group", "Subhalo"}:
         warn('the places are taken from the table Group, and not Subhalo; confirm or change that with `table="Group"`')
         return called(found, "Group")
     return found

@@ -1,6 +1,6 @@
-"""Randoms and places are described by options of their own. The catalog's fill in the rest, where they suit the file.
+"""Randoms, places and a second tracer have options of their own. The catalog's fill in the rest, where they suit.
 
-What is taken over is shown, and what cannot apply is warned of.
+What is taken over is shown. What cannot apply is warned of, or for a second tracer refused.
 """
 
 import re
@@ -43,6 +43,8 @@ def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
     catalog = request.of_catalog
     if catalog is None:
         return request, []
+    if request.is_second:
+        _require_columns(request, catalog, source)
     taken: dict[str, object] = {}
     if not (request.ra or request.dec or request.xyz):
         taken |= _places(catalog, source, request.frame)
@@ -57,6 +59,17 @@ def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
         taken |= _shift(request, catalog, source)
     taken = {name: value for name, value in taken.items() if value is not None}
     return replace(request, **taken), [name for name in taken if taken[name] != NO_WEIGHT]  # type: ignore[arg-type]
+
+
+def _require_columns(request: Request, catalog: Request, source: Source) -> None:
+    """Refuse a second tracer that is to take the first's weight or cut, and lacks one of its columns."""
+    for role, noun, none in (("weight", "weight", NO_WEIGHT), ("where", "cut", NO_CUT[1])):
+        text = catalog.formulas.get(role) if getattr(request, role) is None else None
+        if text and (lacking := _lacking(text, source, is_condition=role == "where")):
+            raise InputError(
+                f"the second tracer lacks {listed(lacking)}, which the first's {noun} needs; "
+                f'give its own as `{role}`, or `{role}="{none}"` for none'
+            )
 
 
 def _places(catalog: Request, source: Source, own_frame: str | None) -> dict[str, object]:
@@ -108,9 +121,9 @@ def _condition(text: str, source: Source) -> str | None:
 
 
 def _shift(request: Request, catalog: Request, source: Source) -> dict[str, object]:
-    """The options that move places into the catalog's redshift space. Empty, with a warning, without velocities."""
+    """The options that move a file into the catalog's redshift space. Places without velocities only draw a warning."""
     named = catalog.velocity if not request.velocity and _has_all(source, *names_in(catalog.velocity)) else None
-    if request.velocity or named or velocity_names(source, str(catalog.shifted_axis)):
+    if request.is_second or request.velocity or named or velocity_names(source, str(catalog.shifted_axis)):
         return {"redshift_space": catalog.shifted_axis, "velocity": named}
     warn(
         "the places have no velocities, so they are not moved into redshift space with the catalog; "

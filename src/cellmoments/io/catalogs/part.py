@@ -38,6 +38,7 @@ class Part:
     units: dict[str, str] = field(default_factory=dict)  # their units, by role
     lengths: Lengths | None = None
     shift: Shift | None = None
+    split: Array | None = None  # as in `Origin`
     description: str = ""  # of the format and the columns
 
 
@@ -102,9 +103,13 @@ class _Reader:
             kept={name: self._columns[Wanted(name, Form.STORED)] for name in self._kept},
             masses=source.mass_range() if source.mass_range and self._request.weight is None else None,
         )
-        computed = {role: each.values(self._columns) for role, each in self._formulas.items()} if rows else {}
+        formulas = dict(self._formulas)
+        split = formulas.pop("split", None)
+        computed = {role: each.values(self._columns) for role, each in formulas.items()} if rows else {}
         if not rows or not np.any(computed.get("where", True)):
             return replace(part, ledger=part.ledger.without(np.ones(rows, bool), CUT_BY_CONDITION))
+        if split:
+            part.split = split.truths(self._columns, computed.get("where", slice(None)))
         self._fill(part, computed)
         return part
 

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeGuard
 
+import numpy as np
+
+from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.provenance import input_file
 from cellmoments.io.catalogs import advice
@@ -235,7 +238,14 @@ def _origin(parts: list[Part], are_pieces: bool) -> Origin:
         file_rows=() if are_pieces else tuple(part.ledger.rows for part in parts),
         has_fixed_number=is_matter and not any(part.ledger.left_out for part in parts),
         kept=_kept(parts),
+        split=_split(parts),
     )
+
+
+def _split(parts: list[Part]) -> Array | None:
+    if all(part.split is None for part in parts):
+        return None
+    return np.concatenate([np.zeros(part.ledger.rows, np.int8) if part.split is None else part.split for part in parts])
 
 
 def _kept(parts: list[Part]) -> "dict[str, Column]":

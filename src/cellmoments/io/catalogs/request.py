@@ -36,14 +36,17 @@ class Request:
     keep: Sequence[str] | str | None = None
     angular: bool = False
     is_binned: bool = False  # whether an `angular` catalog is to be cut by redshift, which is then looked for
-    of_catalog: "Request | None" = None  # for randoms or places: the catalog's request, which fills in theirs
+    split: str | None = None  # the condition that parts the rows into two tracers
+    of_catalog: "Request | None" = None  # for randoms, places or a second tracer: the catalog's, which fills in theirs
+    is_second: bool = False  # whether it is a second tracer, which must suit all that it takes from `of_catalog`
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The expressions that are given and do something, by role: "weight", "where" and "rank"."""
+        """The expressions that are given and do something, by role: "weight", "where", "rank" and "split"."""
         weight = None if self.weight == NO_WEIGHT else self.weight
         where = None if str(self.where).strip().lower() in NO_CUT else self.where
-        return {role: text for role, text in {"weight": weight, "where": where, "rank": self.rank}.items() if text}
+        texts = {"weight": weight, "where": where, "rank": self.rank, "split": self.split}
+        return {role: text for role, text in texts.items() if text}
 
     @property
     def wants_depth(self) -> bool:

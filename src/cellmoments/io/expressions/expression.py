@@ -1,6 +1,7 @@
 """An expression on typed columns. A condition is true, false, or null where a missing value leaves it open."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import reduce
 from typing import NoReturn
 
@@ -58,11 +59,21 @@ class Expression:
 
     def evaluate(self, columns: Columns) -> Array:
         """For a condition, whether each row is known to meet it. For a number, floats with NaN where it is missing."""
+        if self._is_condition:
+            return self.truths(columns) > 0
+        with self._computing():
+            return self._number(self._tree, columns).floats()
+
+    def truths(self, columns: Columns) -> Array:
+        """For each row, 1 if it meets the condition, 0 if it does not, and -1 if a missing value leaves that open."""
+        with self._computing():
+            return np.asarray(self._condition(self._tree, columns).cast(pa.int8()).fill_null(-1))
+
+    @contextmanager
+    def _computing(self) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
-                if self._is_condition:
-                    return np.asarray(self._condition(self._tree, columns).fill_null(False))
-                return self._number(self._tree, columns).floats()
+                yield
         except numbers.NotWholeError:
             fault = "needs exact integers, and has numbers that are not whole or have been rounded to floats"
             self._refuse(fault, "save the column as 64-bit integers, which a spreadsheet does not")

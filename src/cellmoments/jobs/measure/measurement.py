@@ -32,7 +32,7 @@ from cellmoments.survey.patches import SKY_SUBPATCHES
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Sample
 
-_ROOM_FOR_TWO = 6  # the result of two tracers, over that of one
+ROOM_FOR_TWO = 6  # the result of two tracers, over that of one
 
 
 def measure(
@@ -238,7 +238,7 @@ def checked_settings(
             DEFAULT_PRECISION if precision is None else precision, "precision", 1e-7, 0.5
         )
     size = 16 * (radii + 8) * shells * (patches + max(patches, SKY_SUBPATCHES) + NOISE_BINS) * (limits.MAX_ORDER + 1)
-    require_memory(size * (1 if tracers == 1 else _ROOM_FOR_TWO), "the result", "use fewer radii, shells or patches")
+    require_memory(size * (1 if tracers == 1 else ROOM_FOR_TWO), "the result", "use fewer radii, shells or patches")
     return settings
 
 

@@ -26,15 +26,15 @@ class KeptRadii:
 
         Returns the seed to use: that of the kept run, if there is one.
         """
+        digests = [digest_of(each for each in (own.positions, own.weights) if each is not None) for own in samples]
         facts = {
-            "the catalog": digest_of(
-                each for own in samples for each in (own.positions, own.weights) if each is not None
-            ),
+            "the catalog": digests[0],
+            "the second tracer": digests[1] if len(digests) > 1 else None,
             "the survey": " ".join(region_digest(own.region) for own in samples),
             "the radii": radii.tolist(),
             "the settings": settings,
         }
-        return self._folder.begin(facts, ("the catalog", "the survey"), seed, is_seed_given)
+        return self._folder.begin(facts, ("the catalog", "the second tracer", "the survey"), seed, is_seed_given)
 
     def finished(self, number: int) -> Measured | None:
         """The kept result of the radius with this index, or None if its file is missing or damaged."""

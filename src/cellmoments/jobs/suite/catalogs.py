@@ -16,9 +16,14 @@ _LONGEST_NAME = 150  # characters: a file system allows 255 bytes
 
 
 class CatalogFiles(NamedTuple):
-    """One catalog: a file, or the pieces of a simulation's output."""
+    """One catalog: a file, or the pieces of a simulation's output. It may go with the files of a second tracer."""
 
     files: list[Path]
+    second: tuple[Path, ...] = ()
+
+    @property
+    def all_files(self) -> list[Path]:
+        return [*self.files, *self.second]
 
     @property
     def path(self) -> Path:
@@ -27,7 +32,7 @@ class CatalogFiles(NamedTuple):
 
     def size(self) -> int:
         """The bytes in those of its files that exist."""
-        return sum(file.stat().st_size for file in self.files if os.access(file, os.F_OK))
+        return sum(file.stat().st_size for file in self.all_files if os.access(file, os.F_OK))
 
 
 def catalogs_among(files: Iterable[PathLike]) -> list[CatalogFiles]:

@@ -3,8 +3,8 @@
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -15,20 +15,25 @@ from cellmoments.base.mpi import Communicator
 from cellmoments.io.catalogs.reading import read_catalog, read_requested
 from cellmoments.io.catalogs.request import Request
 from cellmoments.io.files import PathLike
+from cellmoments.jobs.suite.catalogs import CatalogFiles, catalogs_among
+from cellmoments.jobs.suite.pairing import paired_in_order
 from cellmoments.jobs.suite.running import Method, Options, run_suite
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region, checked_region
+from cellmoments.survey.splitting import Tracer
+
+Reader = Callable[[Path], Catalog | Sequence[Catalog]]
 
 
 def measure_each(
     files: Iterable[PathLike],
-    survey: Region | None,
+    survey: Region | Sequence[Region] | None,
     radii: ArrayLike,
     out: PathLike,
     *,
-    read: Callable[[Path], Catalog] | None = None,
+    read: Reader | None = None,
     cells: int | None = None,
     precision: float | None = None,
     placement: str = "auto",
@@ -42,6 +47,7 @@ def measure_each(
     resume: bool = False,
     fixed_number: bool | None = None,
     overwrite: bool = False,
+    second: PathLike | Iterable[PathLike] | None = None,
 ) -> list[Path]:
     """Measure each of many catalogs, and save their results in one folder.
 
@@ -55,8 +61,9 @@ def measure_each(
     ----------
     files : iterable of str or path-like
         A file for each catalog. The pieces of a snapshot make one catalog, however many of them are listed.
-    survey : Survey, AngularSurvey, PeriodicBox or None
-        The region that every catalog samples. With None, each is in the box that its header gives.
+    survey : Survey, AngularSurvey, PeriodicBox, a list of two, or None
+        The region that every catalog samples, or one for each of two tracers. With None, each is in the box that its
+        header gives.
     radii : float or array_like
         The radii of the cells, in h⁻¹Mpc, in degrees on the sky, or as a quantity.
     out : str or path-like
@@ -65,7 +72,8 @@ def measure_each(
         A function from a path to a `Catalog`, by default `read_catalog`, which for an `AngularSurvey` reads no
         redshifts unless that has a `z_range`. Give it its options with ``functools.partial``, or write a reader for a
         format of your own. Several threads call it at once. A change in its source or its partial arguments counts as
-        one of the settings, but a change in a variable that it uses does not.
+        one of the settings, but a change in a variable that it uses does not. It may return a list of two catalogs,
+        such as two parts of the file, which are then measured as two tracers.
     cells, precision, placement : optional
         As for `measure`.
     seed : int, optional
@@ -84,6 +92,9 @@ def measure_each(
         As for `measure`.
     overwrite : bool, default False
         Whether to delete the results of these catalogs first, and measure them all.
+    second : str, path-like, or an iterable of them, optional
+        A second tracer, which `read` reads too: one file for all the catalogs, or a list with one for each, in their
+        order.
 
     Returns
     -------
@@ -117,18 +128,15 @@ def measure_each(
         raise InputError("the catalogs are given as one name; give a list of their files")
     if read is not None and not callable(read):
         raise InputError(f"read is a {type(read).__name__}; give a function from a path to a Catalog")
-    shared = None if survey is None else checked_region(survey)
-    reader = read or _usual_reader(shared)
+    shared = _checked_regions(survey)
+    readers = [read or _usual_reader(each) for each in shared or [None]]
+    read_second: Callable[[Path], list[Catalog]] = partial(_read, readers[-1])
+    if isinstance(second, str | os.PathLike):
+        read_second = cache(read_second)
 
-    def load(path: Path) -> tuple[Catalog, Region]:
-        catalog = reader(path)
-        if not isinstance(catalog, Catalog):
-            raise InputError(f"the reader gave a {type(catalog).__name__}; let it return a Catalog")
-        if shared is not None:
-            return catalog, shared
-        if catalog.box is None:
-            raise InputError("its header gives no box; give a survey or a PeriodicBox")
-        return catalog, PeriodicBox(catalog.box)
+    def load(catalog: CatalogFiles) -> list[Tracer]:
+        others = read_second(catalog.second[0]) if catalog.second else []
+        return _tracers(_read(readers[0], catalog.path) + others, shared)
 
     options = Options(
         cells=cells,
@@ -139,23 +147,69 @@ def measure_each(
         drop_repeats=drop_repeats,
         fixed_number=fixed_number,
     )
-    cell = SPHERE if shared is None else shared.cell
-    method = Method(load, cell.checked_radii(radii), options, shared, {"the reader": _in_words(reader)}, resume)
+    cell = shared[0].cell if shared else SPHERE
+    reading = {"the reader": _in_words(readers[0])} | ({} if second is None else {"`second`": "given"})
+    method = Method(load, cell.checked_radii(radii), options, shared, reading, resume)
     report = run_suite(
-        files, out, method, seed=seed, threads=threads, comm=comm, overwrite=overwrite, progress=progress
+        partial(_catalogs, files, second),
+        out,
+        method,
+        seed=seed,
+        threads=threads,
+        comm=comm,
+        overwrite=overwrite,
+        progress=progress,
     )
     report.raise_if_failed()
     return report.results
 
 
-def _usual_reader(survey: Region | None) -> Callable[[Path], Catalog]:
+def _checked_regions(survey: Region | Sequence[Region] | None) -> list[Region]:
+    if not isinstance(survey, list | tuple):
+        return [] if survey is None else [checked_region(survey)]
+    if len(survey) not in (1, 2):
+        raise InputError(f"there are {len(survey)} surveys; give one, or one for each of two tracers")
+    return [checked_region(each) for each in survey]
+
+
+def _catalogs(files: Iterable[PathLike], second: PathLike | Iterable[PathLike] | None) -> list[CatalogFiles]:
+    catalogs = catalogs_among(files)
+    if second is None:
+        return catalogs
+    if isinstance(second, str | os.PathLike):
+        return paired_in_order(catalogs, catalogs_among([second]) * len(catalogs))
+    if not isinstance(second, Iterable):
+        raise InputError(f"second is a {type(second).__name__}; give the name of a file, or a list of them")
+    return paired_in_order(catalogs, catalogs_among(second))
+
+
+def _read(reader: Reader, path: Path) -> list[Catalog]:
+    found = reader(path)
+    catalogs = list(found) if isinstance(found, list | tuple) and found else [found]
+    if others := [each for each in catalogs if not isinstance(each, Catalog)]:
+        raise InputError(f"the reader gave a {type(others[0]).__name__}; let it return a Catalog, or a list of two")
+    return [each for each in catalogs if isinstance(each, Catalog)]
+
+
+def _tracers(catalogs: list[Catalog], shared: list[Region]) -> list[Tracer]:
+    """Each catalog with its region: one of the `shared`, or else the box of its header or of the first's."""
+    if len(shared) > len(catalogs):
+        raise InputError("there are two surveys for one catalog; give `second`, or a reader that returns two catalogs")
+    if shared:
+        return [Tracer(catalog, shared[min(number, len(shared) - 1)]) for number, catalog in enumerate(catalogs)]
+    if (box := catalogs[0].box) is None:
+        raise InputError("its header gives no box; give a survey or a PeriodicBox")
+    return [Tracer(catalog, PeriodicBox(box if catalog.box is None else catalog.box)) for catalog in catalogs]
+
+
+def _usual_reader(survey: Region | None) -> Reader:
     """`read_catalog`, which for the sky looks for redshifts only if there is a bin to cut."""
     if not isinstance(survey, AngularSurvey):
         return read_catalog
     return partial(read_requested, request=Request(angular=True, is_binned=survey.z_range is not None))
 
 
-def _in_words(read: Callable[[Path], Catalog]) -> str:
+def _in_words(read: Reader) -> str:
     """The name of a reader, with its partial arguments and a checksum of its source where that can be had."""
     if isinstance(read, partial):
         return f"{_in_words(read.func)} with {[*read.args, *sorted(read.keywords.items())]}"

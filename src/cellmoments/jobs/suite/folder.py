@@ -41,6 +41,7 @@ class _Record:
     settings: dict[str, str]
     seed: int
     catalogs: dict[str, str]  # by the name of its result: each catalog's path, from the folder
+    seconds: dict[str, str] = field(default_factory=dict)  # likewise, those of its second tracer
 
 
 def plan_in(
@@ -58,7 +59,9 @@ def plan_in(
     safe_writing.check_writable(folder / _RECORD, overwrite=True)
     with _locked(folder):
         earlier = _read_record(folder) or _Record(settings, checked_seed(seed), {})
-        record = _Record(settings, earlier.seed if seed is None else seed, dict(earlier.catalogs))
+        record = _Record(
+            settings, earlier.seed if seed is None else seed, dict(earlier.catalogs), dict(earlier.seconds)
+        )
         tasks = _named(folder, catalogs, record.catalogs)
         replaced = {task.result for task in tasks if overwrite}
         _require_no_mixture(folder, earlier, record, replaced)
@@ -67,15 +70,27 @@ def plan_in(
                 safe_writing.check_writable(task.result, overwrite)
         for result in replaced:
             result.unlink(missing_ok=True)
+        for task in tasks:
+            if task.catalog.second and not task.result.exists():
+                record.seconds[task.result.name] = _second_of(task)
         with safe_writing.writing(folder / _RECORD, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(record), indent=1))
     plan = Plan(record.seed, tasks)
     for task in tasks:
         if not task.result.exists():
             plan.pending.append(task)
-        elif _is_newer(task.catalog, task.result) and not _was_made_from(task.result, task.catalog):
-            plan.refused[task.catalog.path] = f"it is not what {task.result} was made from; delete that to measure it"
+            continue
+        has_other_second = record.seconds.get(task.result.name, "") != _second_of(task)
+        if (has_other_second or _is_newer(task.catalog, task.result)) and not _was_made_from(task.result, task.catalog):
+            subject = "it or its second tracer" if task.catalog.second else "it"
+            reason = f"{subject} is not what {task.result} was made from; delete that to measure it"
+            plan.refused[task.catalog.path] = reason
     return plan
+
+
+def _second_of(task: Task) -> str:
+    """The paths of a task's second tracer, from the folder. It is empty if there is none."""
+    return ", ".join(os.path.relpath(file.resolve(), task.result.parent.resolve()) for file in task.catalog.second)
 
 
 @contextmanager
@@ -101,7 +116,8 @@ def _read_record(folder: Path) -> _Record | None:
     try:
         with files.reading(folder / _RECORD) as path:
             stored = json.loads(path.read_text())
-            return _Record(dict(stored["settings"]), int(stored["seed"]), dict(stored["catalogs"]))
+            seconds = dict(stored.get("seconds", {}))
+            return _Record(dict(stored["settings"]), int(stored["seed"]), dict(stored["catalogs"]), seconds)
     except InputError:
         raise InputError(
             f"the record {printable(folder / _RECORD)} is damaged, so the results beside it cannot be checked; "
@@ -114,7 +130,9 @@ def _named(folder: Path, catalogs: list[CatalogFiles], known: dict[str, str]) ->
     folder_place = folder.resolve()
     by_path = {path: name for name, path in known.items()}
     taken = {name.casefold() for name in known}  # some file systems ignore the case
-    taken |= {file.name.casefold() for each in catalogs for file in each.files if file.resolve().parent == folder_place}
+    taken |= {
+        file.name.casefold() for each in catalogs for file in each.all_files if file.resolve().parent == folder_place
+    }
 
     def has_moved(name: str, catalog: CatalogFiles) -> bool:
         is_orphan = name in known and not (folder_place / known[name]).exists()
@@ -160,7 +178,7 @@ def _is_result(path: Path) -> bool:
 
 def _is_newer(catalog: CatalogFiles, result: Path) -> bool:
     """Whether a file of the catalog was written, copied or moved after the result was."""
-    stats = [file.stat() for file in catalog.files if file.is_file()]
+    stats = [file.stat() for file in catalog.all_files if file.is_file()]
     return any(max(each.st_mtime, each.st_ctime) >= result.stat().st_mtime for each in stats)
 
 
@@ -168,7 +186,7 @@ def _was_made_from(result: Path, catalog: CatalogFiles) -> bool:
     """Whether the result records the checksums of the catalog's files. If so it is touched, to spare the next look."""
     try:
         recorded = {each.sha256 for each in read_counts(result).provenance.inputs}
-        is_same = all(input_file("catalog", file).sha256 in recorded for file in catalog.files)
+        is_same = all(input_file("catalog", file).sha256 in recorded for file in catalog.all_files)
     except (InputError, OSError):
         return False
     if is_same:

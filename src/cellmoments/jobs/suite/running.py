@@ -3,7 +3,7 @@
 import platform
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypedDict
@@ -21,13 +21,13 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.results import write_counts
-from cellmoments.jobs.measure.measurement import checked_settings, measure
+from cellmoments.jobs.measure.measurement import ROOM_FOR_TWO, checked_settings, measure
 from cellmoments.jobs.measure.resuming import KeptRadii
-from cellmoments.jobs.suite.catalogs import catalogs_among
+from cellmoments.jobs.suite.catalogs import CatalogFiles
 from cellmoments.jobs.suite.folder import Plan, Task, plan_in
-from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account
+from cellmoments.survey.splitting import Tracer
 
 # The memory that one catalog takes while it is measured.
 _BYTES_PER_ROW = 250
@@ -53,13 +53,13 @@ class Options(TypedDict):
 class Method:
     """How each catalog is read and measured."""
 
-    load: Callable[[Path], tuple[Catalog, Region]]
+    load: Callable[[CatalogFiles], list[Tracer]]
     radii: Array
     options: Options
-    survey: Region | None  # the one that all catalogs share, if they do
+    surveys: Sequence[Region]  # the one that all catalogs share, if they do, and that of their second tracers
     reading: dict[str, str]  # all else that `load` depends on, in words
     resume: bool = False  # whether each finished radius is kept
-    command: Callable[[Path], str] = lambda catalog: ""  # the command line that a catalog's result records
+    command: Callable[[CatalogFiles], str] = lambda catalog: ""  # the command line that a catalog's result records
     inputs: tuple[InputFile, ...] = ()  # further files that each result records
 
     def settings(self) -> dict[str, str]:
@@ -70,11 +70,11 @@ class Method:
         )
         given = {**options, **counting, "radii": ",".join(f"{radius:.12g}" for radius in self.radii)}
         settings = {f"`{name}`": str(value) for name, value in given.items() if value is not None}
-        if self.survey is not None:
-            self.survey.shell_edges(self.radii[-1], 1)
-            settings |= {f"the {name}": words for name, words in self.survey.describe().items()}
-            for number, file in enumerate(self.survey.inputs, 1):
-                settings[f"the checksum of file {number} ({file.role})"] = file.sha256[:16]
+        for survey, whose in zip(self.surveys, ("the", "the second tracer's")):
+            survey.shell_edges(self.radii[-1], 1)
+            settings |= {f"{whose} {name}": words for name, words in survey.describe().items()}
+            for number, file in enumerate(survey.inputs, 1):
+                settings[f"{whose} checksum of file {number} ({file.role})"] = file.sha256[:16]
         return settings | self.reading | {"the version": __version__}
 
 
@@ -86,15 +86,11 @@ class Report:
     seed: int
     skipped: int  # the catalogs that an earlier run finished
     failures: dict[Path, str]  # the reason, by catalog
-    accounts: list[Account] = field(default_factory=list)  # of those that were measured
+    accounts: list[list[Account]] = field(default_factory=list)  # of those that were measured, by tracer
 
-    def account(self) -> Account:
-        """The rows of all the catalogs that were measured."""
-        left_out: Counter[str] = Counter()
-        for each in self.accounts:
-            left_out.update(each.left_out)
-        rows = sum(each.rows for each in self.accounts)
-        return Account(rows, dict(left_out), sum(each.wrapped for each in self.accounts))
+    def totals(self) -> list[Account]:
+        """For each tracer, the rows of all the catalogs that were measured."""
+        return [_total(accounts) for accounts in zip(*self.accounts)]
 
     def raise_if_failed(self) -> None:
         if self.failures:
@@ -106,18 +102,25 @@ class Report:
             )
 
 
+def _total(accounts: Sequence[Account]) -> Account:
+    left_out: Counter[str] = Counter()
+    for each in accounts:
+        left_out.update(each.left_out)
+    return Account(sum(each.rows for each in accounts), dict(left_out), sum(each.wrapped for each in accounts))
+
+
 class _Outcome(NamedTuple):
     """What became of one catalog."""
 
     task: Task
     warnings: list[str]
     failure: str = ""
-    account: Account | None = None
+    accounts: Sequence[Account] = ()  # by tracer
     sums: int = 0  # the bytes in its result's sums of tuples
 
 
 def run_suite(
-    files: Iterable[PathLike],
+    catalogs: Callable[[], list[CatalogFiles]],
     out: PathLike,
     method: Method,
     *,
@@ -127,11 +130,11 @@ def run_suite(
     overwrite: bool,
     progress: bool,
 ) -> Report:
-    """Measure the catalogs among `files` that have no result in the folder `out`. Every rank gets the report."""
+    """Measure the catalogs that have no result in the folder `out`. The root lists them, and all get the report."""
 
     def planned() -> Plan:
         given_seed = None if seed is None else checked_seed(seed)
-        return plan_in(Path(out), catalogs_among(files), method.settings(), given_seed, overwrite)
+        return plan_in(Path(out), catalogs(), method.settings(), given_seed, overwrite)
 
     with Workers(threads, comm) as workers, Progress(progress and workers.is_root, "catalogs") as bar:
         plan = workers.from_root(planned)
@@ -151,10 +154,10 @@ def run_suite(
             for outcome in measurer.outcomes(plan.pending):
                 with bar.paused():
                     warnings.add(str(outcome.task.catalog.path), outcome.warnings)
-                    if outcome.account is None:
+                    if not outcome.accounts:
                         note_failure(outcome.task.catalog.path, outcome.failure)
                     else:
-                        report.accounts.append(outcome.account)
+                        report.accounts.append(list(outcome.accounts))
                 bar.advance(1)
         with bar.paused():
             warnings.close()
@@ -212,21 +215,24 @@ class _Measurer:
             except Exception as error:  # the user's own reader may fail in any way
                 return _Outcome(task, warnings, failure=f"{type(error).__name__}: {error}")
         sums = sum(cpdf.tuples.by_subpatch.nbytes for cpdf in counts.cpdfs)
-        return _Outcome(task, warnings, account=counts.account, sums=sums)
+        accounts = [each.account for each in (counts, counts.second) if each]
+        return _Outcome(task, warnings, accounts=accounts, sums=sums * (ROOM_FOR_TWO if counts.second else 1))
 
     def _measured(self, task: Task, threads: int) -> Counts:
         method = self._method
-        catalog, survey = method.load(task.catalog.path)
+        catalogs, regions = zip(*method.load(task.catalog))
         kept = f"{task.result}.resume" if method.resume else None
-        counts = measure(catalog, survey, method.radii, **method.options, seed=self._seed, threads=threads, resume=kept)
-        unrecorded = [] if catalog.inputs else task.catalog.files  # by a reader of the user's own
-        inputs = tuple(input_file("catalog", file) for file in unrecorded if file.is_file())
+        counts = measure(
+            catalogs, regions, method.radii, **method.options, seed=self._seed, threads=threads, resume=kept
+        )
+        # A reader of the user's own may record no files.
+        files = zip(("catalog", "second catalog"), catalogs, (task.catalog.files, task.catalog.second))
+        unrecorded = [(role, file) for role, catalog, own in files if not catalog.inputs for file in own]
+        inputs = tuple(input_file(role, file) for role, file in unrecorded if file.is_file())
         inputs += counts.provenance.inputs + method.inputs
         with self._saving:
             if self._is_open:
-                write_counts(
-                    replace(counts, provenance=Provenance(method.command(task.catalog.path), inputs)), task.result
-                )
+                write_counts(replace(counts, provenance=Provenance(method.command(task.catalog), inputs)), task.result)
                 if kept:
                     KeptRadii(kept).discard()
         return counts
@@ -234,7 +240,9 @@ class _Measurer:
 
 def _memory_for(tasks: list[Task], seen: list[_Outcome]) -> float:
     """The bytes that the largest of these catalogs takes, judged by its size in relation to those that were `seen`."""
-    rates = [_BYTES_PER_ROW * each.account.rows / max(each.task.catalog.size(), 1) for each in seen if each.account]
+    rates = [
+        _BYTES_PER_ROW * _total(each.accounts).rows / max(each.task.catalog.size(), 1) for each in seen if each.accounts
+    ]
     largest = max((max(task.catalog.size(), 1) for task in tasks), default=0)
     sums = max((each.sums for each in seen), default=0)
     return largest * max(rates, default=_BYTES_PER_FILE_BYTE) + _COPIES_OF_SUMS * sums + _WORK_SPACE

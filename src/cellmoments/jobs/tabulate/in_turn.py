@@ -65,6 +65,7 @@ def summed_in_turn(
     threads: int | None,
     progress: bool,
     mapping: Mapper | None = None,
+    tracer: int | None = None,
 ) -> tuple[list[str], list[Kept]]:
     """The results' names, and what `keep` takes from the `statistic` of each.
 
@@ -80,7 +81,7 @@ def summed_in_turn(
         with collected_warnings() as messages:
             counts = source if isinstance(source, Counts) else reader.read(source)
             try:
-                summed = with_threads(statistic, own_threads)(counts, **options)
+                summed = with_threads(statistic, own_threads)(one_tracer(counts, tracer), **options)
             except InputError as error:
                 raise InputError(f"{names[number]}: {error}") from None
             if not isinstance(summed, Tabular):
@@ -107,6 +108,11 @@ def summed_in_turn(
     file_warnings.close()
     _warn_of_densities(names, [each.density for each in outcomes])
     return names, [each.kept for each in outcomes]
+
+
+def one_tracer(counts: Counts, tracer: int | None) -> Counts:
+    """The counts of that tracer alone, or all of them if none is chosen."""
+    return counts if tracer is None else counts.tracer(tracer)
 
 
 def with_threads(statistic: Callable[..., Summed], threads: int | None) -> Callable[..., Summed]:

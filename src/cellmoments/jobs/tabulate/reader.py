@@ -25,7 +25,8 @@ class Reader:
 
     def read(self, path: PathLike) -> Counts:
         counts = read_counts(path)
-        return replace(counts, survey=self._shared(counts.survey))
+        second = counts.second and replace(counts.second, survey=self._shared(counts.second.survey))
+        return replace(counts, survey=self._shared(counts.survey), second=second)
 
     @singledispatchmethod
     def _shared(self, region: Region) -> Region:
@@ -43,8 +44,9 @@ class Reader:
         return survey.with_footprint(self._footprint_of(alike))
 
     def _footprint_of(self, survey: OnSky) -> Footprint:
-        """The footprint of the survey that was read before, if the two are equal, or else this one's."""
+        """The footprint of one of the last two surveys that were read, if it is equal, or else this one's."""
         digest = region_digest(survey)
         with self._lock:
-            self._last = {digest: self._last.get(digest, survey.footprint)}
-            return self._last[digest]
+            footprint = self._last.pop(digest, survey.footprint)
+            self._last = dict(list(self._last.items())[-1:]) | {digest: footprint}
+            return footprint

@@ -13,6 +13,7 @@ def tabulate(
     *,
     threads: int | None = None,
     progress: bool = False,
+    tracer: int | None = None,
     **options: object,
 ) -> Suite:
     """Work out one statistic for each of many results, such as those of a suite of mocks.
@@ -31,6 +32,8 @@ def tabulate(
         The number of threads, for a statistic that takes them. By default all cores are used.
     progress : bool, default False
         Whether to show progress on standard error, once the work has taken a few seconds.
+    tracer : {1, 2}, optional
+        Which of two tracers to take alone from each result. A statistic of one tracer takes the first by default.
     **options : optional
         The arguments of `statistic`, such as `kmax`, `density`, `max_count`, `bins` or `ensemble`.
 
@@ -66,6 +69,7 @@ def tabulate(
     >>> suite.vectors("moment").round(1).tolist()
     [[1.0, 1.0], [1.0, 1.0], [1.0, 1.0]]
     """
-    files, kept = summed_in_turn(statistic, results, options, attrgetter("columns", "layout"), threads, progress)
+    keep = attrgetter("columns", "layout")
+    files, kept = summed_in_turn(statistic, results, options, keep, threads, progress, tracer=tracer)
     tables, layouts = zip(*kept)
     return Suite(files, tables, layouts[0])

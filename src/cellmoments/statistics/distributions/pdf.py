@@ -104,7 +104,7 @@ def pdf_in_bins(counts: Counts, edges_for: Binning, density: float | None, ensem
     counted = "summed weights over their expected sum" if is_weighted else "count over expected count"
     heading = f"the PDF of {counted}; {_SHOT_NOISE}"
     notes += notes_on_bins(counts, profiles, [each.edges for each in radii])
-    notes = [*cell.notes, heading, *notes, *notes_on(ensemble)]
+    notes = [*counts.notes_on_tracer, *cell.notes, heading, *notes, *notes_on(ensemble)]
     return DensityPdf(radii, sample.density if sample else None, notes, cell)
 
 

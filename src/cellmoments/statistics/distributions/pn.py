@@ -98,7 +98,8 @@ def distribution(
         )
     warn_of_blanks(counts, [each.radius for each in radii if not each.spreads])
     cell = counts.survey.cell
-    return Distribution(radii, sample.density, max_count, [*cell.notes, *sample.notes(), *notes_on(ensemble)], cell)
+    notes = [*counts.notes_on_tracer, *cell.notes, *sample.notes(), *notes_on(ensemble)]
+    return Distribution(radii, sample.density, max_count, notes, cell)
 
 
 def _knots(cpdf: Cpdf, cells: ThinnedCells, likely_xi_bar: float, max_count: int | None) -> Array:

@@ -96,6 +96,7 @@ def moments(
     weight_name = "the given" if callable(weighting) else weighting
     cell = counts.survey.cell
     notes = [
+        *counts.notes_on_tracer,
         f"{weight_name} weight; errors from the catalog itself, with {counts.density_in_words}",
         f"selection: {counts.survey.describe()['selection']}",
         *cell.notes,

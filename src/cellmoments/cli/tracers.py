@@ -1,0 +1,102 @@
+"""Settings turned into what `measure` counts: one catalog, or two tracers from --with or --split."""
+
+import shlex
+from collections.abc import Sequence
+from itertools import pairwise
+
+import click
+
+import cellmoments as cm
+from cellmoments.base.messages import InputError, listed, printable
+from cellmoments.cli import surveys
+from cellmoments.cli.second import OWN_OPTIONS, Second, with_fixed_number
+from cellmoments.cli.settings import Settings
+from cellmoments.jobs.suite.catalogs import CatalogFiles, catalogs_among
+from cellmoments.jobs.suite.pairing import paired_by_name, paired_in_order
+from cellmoments.survey.region import Region
+from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, split_tracers
+
+
+class Tracers:
+    """Reads the tracers of one run, or of each catalog of a suite. `notes` gathers what a user should know of them."""
+
+    def __init__(self, settings: Settings, context: click.Context) -> None:
+        _check_flags(settings, context.obj or "")
+        self._settings = settings
+        self.second = Second(settings, context) if settings.given("with") else None
+        self.notes = dict.fromkeys(self.second.notes() if self.second else ())
+        self.shared: list[Region] = []  # the region of each catalog that is named, if a suite has one for all
+        self._for_all: cm.Catalog | None = None
+        self._is_paired = False  # whether each catalog of a suite has its own second one
+
+    def begin_suite(self) -> None:
+        """Get ready for a suite: make, once for all, the regions that do not depend on a catalog's header."""
+        if self.second:
+            self._is_paired = self.second.is_pattern or len(catalogs_among(self.second.files)) > 1
+        if first := surveys.shared_survey(self._settings):
+            self.shared = [first, self.second.region(first)] if self.second else [first]
+
+    def suite(self) -> list[CatalogFiles]:
+        """The catalogs of a suite, each with the files of its second tracer."""
+        catalogs = catalogs_among(self._settings.catalog)
+        if self.second is None:
+            return catalogs
+        seconds = catalogs_among(self.second.files)
+        if self._is_paired:
+            return paired_by_name(catalogs, seconds)
+        return paired_in_order(catalogs, seconds * len(catalogs))
+
+    def of_suite(self, catalog: CatalogFiles) -> list[Tracer]:
+        """The tracers of one catalog of `suite`."""
+        return self.read([str(catalog.path)], [str(catalog.second[0])] if self._is_paired else ())
+
+    def read(self, files: Sequence[str], second_files: Sequence[str] = ()) -> list[Tracer]:
+        """The tracers of the catalog in `files`, and of those of the second's files that go with it."""
+        settings = self._settings.changed(catalog=files)
+        catalog = surveys.catalog_and_box(settings)
+        region = self.shared[0] if self.shared else surveys.survey_from(settings, catalog)
+        return self.of_first(catalog, region, second_files)
+
+    def of_first(self, catalog: cm.Catalog, region: Region, second_files: Sequence[str] = ()) -> list[Tracer]:
+        """The tracers, given the whole first catalog and its region."""
+        settings = self._settings
+        first = Tracer(*surveys.subsampled(catalog, region, settings))
+        if settings.split is not None:
+            if note := note_on_split(first.region):
+                self.notes[note] = None
+            return split_tracers(*first, drop_invalid=settings.drop_invalid)
+        if self.second is None:
+            return [first]
+        other = self._second_catalog(self.second, second_files, region)
+        other_region = self.shared[1] if self.shared else self.second.region(region, other)
+        return [with_fixed_number(first, settings), self.second.tracer(other, other_region)]
+
+    def without_region(self, catalog: cm.Catalog) -> list[cm.Catalog]:
+        """The catalog of each tracer, given the whole first one, for a look before there is a footprint."""
+        if self._settings.split is not None:
+            return split_catalog(catalog, drop_invalid=self._settings.drop_invalid)
+        return [catalog, self.second.catalog(self.second.files, None)] if self.second else [catalog]
+
+    def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> cm.Catalog:
+        """The catalog in these `files`. Without any it is that of all the second's files, which is read only once."""
+        box = None if first.period is None else tuple(first.period)
+        if files:
+            return second.catalog(files, box)
+        if self._for_all is None:
+            self._for_all = second.catalog(second.files, box)
+            self.notes[f"the second tracer is {self._for_all.source}"] = None
+        return self._for_all
+
+
+def _check_flags(settings: Settings, command: str) -> None:
+    if settings.given("with") and settings.split is not None:
+        raise InputError("--with and --split each give a second tracer, and a result holds two; leave out one of them")
+    if not settings.given("with") and (flags := settings.given(*OWN_OPTIONS)):
+        raise InputError(f"{listed(flags)} describes a second tracer; add --with, which may name the first's own file")
+    words = shlex.split(command.replace("--with=", "--with "))
+    for (flag, _), following in zip(pairwise(words), words[2:]):
+        if flag == "--with" and following in settings.catalog and len(settings.catalog) > 1:
+            raise InputError(
+                f"{printable(following)} follows the file of --with, and may be of either tracer; put the first's "
+                "files before the options, and for the second's repeat --with or put its pattern in quotes"
+            )

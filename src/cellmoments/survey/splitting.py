@@ -1,0 +1,133 @@
+"""One catalog parted into two tracers by a condition, each with its own density."""
+
+from dataclasses import replace
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.messages import InputError
+from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.region import Region
+from cellmoments.survey.survey import Survey
+
+_OF_THE_OTHER = "of the other tracer"
+_WHICH = ("fail", "meet")  # what the rows of each tracer do with the condition
+
+# A part's share of a quarter of the galaxies, by distance, may be off its share of all by these two together.
+_SHOT_SIGMAS = 4.0
+_CLUSTERING_POWER = 2e4  # (Mpc/h)³: over the quarter's volume, the square of what a difference in bias can do
+_CLUSTERING_BOUNDS = 0.05, 0.3
+
+
+class Tracer(NamedTuple):
+    catalog: Catalog
+    region: Region
+
+
+class _Inside(NamedTuple):
+    """The galaxies of one part that lie in the region."""
+
+    catalog: Catalog
+    distances: Array
+    weights: Array
+
+
+def split_tracers(catalog: Catalog, region: Region, *, drop_invalid: bool) -> list[Tracer]:
+    """The two parts of `split_catalog`, each with its region.
+
+    A density that is given is shared between the two. Otherwise each part is left to supply its own.
+    """
+    catalogs = split_catalog(catalog, drop_invalid=drop_invalid)
+    parts = [_inside(each, region, verb) for each, verb in zip(catalogs, _WHICH)]
+    if region.density_source != "fit":
+        _require_one_shape(region, parts)
+    if region.density_source != "given":
+        return [Tracer(part.catalog, region) for part in parts]
+    total = sum(part.weights.sum() for part in parts)
+    return [_with_share(part.catalog, region, float(part.weights.sum() / total)) for part in parts]
+
+
+def note_on_split(region: Region) -> str | None:
+    """What `split_tracers` assumes of the density in this region, or None if it assumes nothing."""
+    if region.density_source == "given":
+        return "each part has the given density times its share of the galaxies, which is right for a random split"
+    if region.density_source == "mean" and region.has_depth:
+        return "both parts have the same shape of n(z), each scaled to its number, which is right for a random split"
+    return None
+
+
+def split_catalog(catalog: Catalog, *, drop_invalid: bool) -> list[Catalog]:
+    """The rows that fail the condition with which `catalog` was read, and those that meet it."""
+    if catalog.origin.split is None:
+        raise InputError("the split is empty; give `split` a condition, such as 'mass > 1e13'")
+    rows = np.flatnonzero(catalog.ledger.all_fates() == 0)
+    truths = catalog.origin.split[rows]
+    is_open = truths < 0
+    if is_open.any() and not drop_invalid:
+        raise InputError(
+            f"a missing value leaves the split open in {is_open.sum():,} of {len(rows):,} rows (the first is row "
+            f"{rows[is_open][0] + 1}); cut them with `where`, or give `drop_invalid=True`"
+        )
+    for truth, verb in enumerate(_WHICH):
+        if not np.any(truths == truth):
+            raise _no_rows(f"no row {verb}s the split")
+    if is_open.any():
+        catalog = catalog.subset(~is_open, "with an open split")
+    parts = [catalog.subset(truths[~is_open] == truth, _OF_THE_OTHER) for truth in (0, 1)]
+    for part, verb in zip(parts, _WHICH):
+        part.origin = replace(part.origin, split=None)
+        part.source = f"the rows that {verb} the split in {catalog.source}"
+    return parts
+
+
+def _no_rows(fault: str) -> InputError:
+    return InputError(f"{fault}, so one tracer is empty; give `split` a condition that parts the galaxies")
+
+
+def _inside(part: Catalog, region: Region, verb: str) -> _Inside:
+    """The part cut to the region. A share of a selection function no longer knows its magnitude limit."""
+    placed = region.place(part)
+    weights = np.ones(len(part)) if part.weight is None else part.weight
+    used = np.ones(len(part), bool)
+    for reason, passed in (placed.cuts | {"of zero weight": weights > 0}).items():
+        if not passed[used].any():
+            raise _no_rows(f"the last {used.sum():,} rows that {verb} the split are {reason}")
+        if not passed[used].all():
+            part = part.subset(passed[used], reason)
+            used &= passed
+    return _Inside(part, region.distances_of(placed.positions)[used], weights[used])
+
+
+def _with_share(catalog: Catalog, region: Region, share: float) -> Tracer:
+    catalog.source += f", with {share:.4g} of the given density"
+    return Tracer(catalog, region.scaled(share))
+
+
+@singledispatch
+def _require_one_shape(region: Region, parts: list[_Inside]) -> None:
+    """Refuse parts whose distances clearly differ, since one n(z) cannot serve both. Without depth they never do."""
+
+
+@_require_one_shape.register
+def _(survey: Survey, parts: list[_Inside]) -> None:
+    edges = np.quantile(np.concatenate([part.distances for part in parts]), np.linspace(0, 1, 5))
+    found = np.array([np.histogram(part.distances, edges, weights=part.weights)[0] for part in parts])
+    shares = found.sum(axis=1, keepdims=True) / found.sum()
+    expected = shares * found.sum(axis=0)
+    dilution = max(np.average(part.weights, weights=part.weights) for part in parts)
+    volumes = survey.footprint.solid_angles[0] * np.diff(edges**3) / 3
+    clustering = np.clip(np.sqrt(_CLUSTERING_POWER / np.maximum(volumes, 1)), *_CLUSTERING_BOUNDS)
+    allowed = clustering * expected + _SHOT_SIGMAS * np.sqrt(dilution * expected * (1 - shares))
+    excess = (np.abs(found - expected) - allowed).max(axis=0)
+    if excess.max() <= 0:
+        return
+    worst = int(excess.argmax())
+    low, high = survey.distances.redshift(edges[worst : worst + 2])
+    remedy = "" if survey.randoms_profile else "leave out the selection function, so that each part's is fitted, or "
+    raise InputError(
+        f"the split depends on distance: {found[1, worst] / found[:, worst].sum():.0%} of the galaxies meet it at "
+        f"z = {low:.3g} to {high:.3g}, and {shares[1, 0]:.0%} of all, so one n(z) cannot serve both parts; "
+        f"{remedy}give the second part its own n(z) or randoms in a survey file for `with`"
+    )
