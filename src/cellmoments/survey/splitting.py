@@ -125,9 +125,9 @@ def _(survey: Survey, parts: list[_Inside]) -> None:
         return
     worst = int(excess.argmax())
     low, high = survey.distances.redshift(edges[worst : worst + 2])
-    remedy = "" if survey.randoms_profile else "leave out the selection function, so that each part's is fitted, or "
+    remedy = "give randoms without redshifts" if survey.randoms_profile else "leave out the selection function"
     raise InputError(
         f"the split depends on distance: {found[1, worst] / found[:, worst].sum():.0%} of the galaxies meet it at "
         f"z = {low:.3g} to {high:.3g}, and {shares[1, 0]:.0%} of all, so one n(z) cannot serve both parts; "
-        f"{remedy}give the second part its own n(z) or randoms in a survey file for `with`"
+        f"{remedy}, so that each part's is fitted, or give each part its own in a survey file, and use `with`"
     )

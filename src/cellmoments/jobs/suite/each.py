@@ -129,7 +129,7 @@ def measure_each(
     if read is not None and not callable(read):
         raise InputError(f"read is a {type(read).__name__}; give a function from a path to a Catalog")
     shared = _checked_regions(survey)
-    readers = [read or _usual_reader(each) for each in shared or [None]]
+    readers = [read or _usual_reader(each) for each in shared] or [read or read_catalog]
     read_second: Callable[[Path], list[Catalog]] = partial(_read, readers[-1])
     if isinstance(second, str | os.PathLike):
         read_second = cache(read_second)
@@ -202,7 +202,7 @@ def _tracers(catalogs: list[Catalog], shared: list[Region]) -> list[Tracer]:
     return [Tracer(catalog, PeriodicBox(box if catalog.box is None else catalog.box)) for catalog in catalogs]
 
 
-def _usual_reader(survey: Region | None) -> Reader:
+def _usual_reader(survey: Region) -> Reader:
     """`read_catalog`, which for the sky looks for redshifts only if there is a bin to cut."""
     if not isinstance(survey, AngularSurvey):
         return read_catalog
