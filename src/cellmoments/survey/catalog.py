@@ -241,6 +241,13 @@ class Catalog:
         """The unit vectors, (n, 3), towards the rows of a catalog that has angles."""
         return unit_vectors(self.column("ra"), self.column("dec"))
 
+    def given_angles(self, rows: int) -> tuple[Array, Array]:
+        """The longitudes and latitudes of the first rows, in degrees, in the frame in which they were given."""
+        ra, dec = self.column("ra")[:rows], self.column("dec")[:rows]
+        if self._frame == "equatorial":
+            return ra, dec
+        return angles(rotated(unit_vectors(ra, dec), frame_axes(self._frame)))
+
     def subset(self, kept: Array, reason: str) -> "Catalog":
         """The rows where `kept` is true. The others are reported as left out for `reason`."""
         if not np.any(kept):

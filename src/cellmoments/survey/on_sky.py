@@ -13,7 +13,6 @@ from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.footprints.footprint import Footprint
-from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.patches import Patches, sky_patches
 from cellmoments.survey.region import Region, of_another_survey
@@ -42,7 +41,7 @@ class OnSky(Region):
         """Set the footprint without its vetoes, and note the files that they came from."""
         self.max_masked = checked_number(max_masked, "the masked fraction", 0, 0.9)
         vetoes = (veto,) if isinstance(veto, Footprint) else tuple(veto)
-        if isinstance(given, RandomsOutline) and vetoes:
+        if isinstance(given, Footprint) and given.is_sampled and vetoes:
             raise InputError("a veto has to be applied to the randoms themselves; give their Catalog as the footprint")
         if isinstance(given, Catalog):
             self.randoms_source = given.source
@@ -75,10 +74,11 @@ class OnSky(Region):
             sky += f"; cells masked up to {self.max_masked:.0%}"
         return {"footprint": sky, **aspects} | ({"randoms": self.randoms_source} if self.randoms_source else {})
 
-    def with_footprint(self, footprint: Footprint) -> Self:
-        """A copy that is seen through another footprint."""
+    def with_footprint(self, footprint: Footprint, max_masked: float | None = None) -> Self:
+        """A copy that is seen through another footprint, and may allow another masked fraction."""
         other = copy.copy(self)
         other.footprint = footprint
+        other.max_masked = self.max_masked if max_masked is None else max_masked
         return other
 
     def _directions_of(self, catalog: Catalog) -> tuple[Array, Array]:
@@ -93,14 +93,14 @@ class OnSky(Region):
         return directions, inside
 
     def patches(self, count: int, split: int = 1) -> Patches:
-        return self.footprint.remembered(sky_patches, count, split)
+        return self.footprint.for_patches.remembered(sky_patches, count, split)
 
     def shares_completeness(self, other: Region) -> bool:
         return isinstance(other, OnSky) and other.footprint is self.footprint
 
     def for_mocks(self) -> Self:
         """The survey with the outline of its randoms, which is all that a result keeps, as the true completeness."""
-        return self.with_footprint(self.footprint.as_map()) if isinstance(self.footprint, RandomsOutline) else self
+        return self.with_footprint(self.footprint.as_map()) if self.footprint.is_sampled else self
 
     def _other_sky(self, other: "OnSky") -> str | None:
         """The part of `mismatch` that is about the footprint."""

@@ -8,6 +8,8 @@ from cellmoments.base.arrays import Array
 if TYPE_CHECKING:
     from astropy.table import Column
 
+SAME_SNAPSHOT = 1e-3  # the share by which two codes' numbers for one snapshot may differ
+
 
 class HeaderBox(NamedTuple):
     """A simulation's box, as its header gives it."""

@@ -204,6 +204,10 @@ class Region(ABC):
     def scaled(self, factor: float) -> "Region":
         """A copy with `factor` times the density."""
 
+    def thinned(self, positions: Array, weights: Array | None, kept: Array) -> "Region":
+        """A copy with the density of the galaxies that are `kept`, if this one has the density of them all."""
+        return self.scaled(float(np.average(kept, weights=weights)))
+
     @abstractmethod
     def check_radius(self, radius: float) -> None:
         """Raise `NoRoomError` if a sphere of this radius overlaps itself, and so could hold one galaxy twice."""

@@ -1,6 +1,7 @@
 """The galaxies of a catalog that lie in a survey, with an account of the rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from cellmoments.survey.checks.coverage import check_coverage
 from cellmoments.survey.checks.density import check_density
 from cellmoments.survey.checks.merging import check_files_cluster_together
 from cellmoments.survey.ledger import Ledger
-from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Region
+from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region
+
+OUTSIDE_OVERLAP = "outside the overlap with the other tracer"
+IN_BOTH = "in the other tracer too"
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,12 @@ class Sample:
     ledger: Ledger | None = None  # of the catalog that it was cut from
 
 
-class _Rows:
+class Rows:
     """The rows of a catalog that are still in use, and the ledger of the others."""
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Catalog, placed: Placed) -> None:
+        self.catalog = catalog
+        self._placed = placed
         self.used = np.ones(len(catalog), bool)
         self.ledger = catalog.ledger
 
@@ -59,6 +65,19 @@ class _Rows:
         if not good.all():
             self.ledger = self.ledger.without(~good[self.used], reason)
             self.used &= good
+            self.__dict__.pop("positions", None)
+
+    @cached_property
+    def positions(self) -> Array:
+        return self._placed.positions if self.used.all() else self._placed.positions[self.used]
+
+    @property
+    def weights(self) -> Array | None:
+        return None if self.catalog.weight is None else self.catalog.weight[self.used]
+
+    @property
+    def account(self) -> Account:
+        return Account(self.catalog.rows, self.ledger.left_out, self._placed.wrapped)
 
 
 def checked_catalog(catalog: object) -> Catalog:
@@ -69,10 +88,18 @@ def checked_catalog(catalog: object) -> Catalog:
 
 def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> Sample:
     """Cut `catalog` to `region`, settle n(r), and warn of what would quietly make a wrong number."""
+    return sample_of(rows_in(catalog, region, drop_repeats), region, region.density_source)
+
+
+def rows_in(catalog: Catalog, region: Region, drop_repeats: bool, whole: Region | None = None) -> Rows:
+    """The rows that lie in `region`. That may be the part of a `whole` region which another tracer shares."""
     require_memory(region.bytes_per_galaxy * len(checked_catalog(catalog)), "this catalog", "measure a part of it")
-    rows = _Rows(catalog)
     placed = region.place(catalog)
-    for reason, passed in placed.cuts.items():
+    rows = Rows(catalog, placed)
+    cuts = placed.cuts
+    if whole is not None and not all(passed.all() for passed in cuts.values()):
+        cuts = whole.place(catalog).cuts | {OUTSIDE_OVERLAP: np.all(list(cuts.values()), axis=0)}
+    for reason, passed in cuts.items():
         rows.keep(passed, reason)
     if catalog.weight is not None:
         rows.keep(catalog.weight > 0, "of zero weight")
@@ -81,17 +108,23 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
         rows.keep(~repeated, "repeated")
     repeats.warn_of_repeats(int(np.count_nonzero(repeated & rows.used)))
     repeats.warn_of_zero_angles(catalog, rows.used)
-    account = Account(catalog.rows, rows.ledger.left_out, placed.wrapped)
-    if not account.used:
+    if not rows.used.any():
         remedy = catalog.angle_doubt or "check the footprint, the range and the columns"
-        raise InputError(f"no galaxy is in the survey ({account}); {remedy}")
-    positions = placed.positions if rows.used.all() else placed.positions[rows.used]
-    weights = None if catalog.weight is None else _checked_weights(catalog.weight[rows.used])
-    check_coverage(region, positions, weights, account.left_out.get(OUTSIDE_FOOTPRINT, 0), catalog.angle_doubt)
+        raise InputError(f"no galaxy is in the survey ({rows.account}); {remedy}")
+    return rows
+
+
+def sample_of(rows: Rows, region: Region, source: str) -> Sample:
+    """The sample of these rows, checked against the region, whose density is settled as `source` says."""
+    catalog, account, positions, weights = rows.catalog, rows.account, rows.positions, rows.weights
+    if weights is not None:
+        _check_weights(weights)
+    in_footprint = account.used + account.left_out.get(OUTSIDE_OVERLAP, 0) + account.left_out.get(IN_BOTH, 0)
+    missed = account.left_out.get(OUTSIDE_FOOTPRINT, 0) * account.used // in_footprint  # for as many as are used
+    check_coverage(region, positions, weights, missed, catalog.angle_doubt)
     if len(file_rows := catalog.origin.file_rows) > 1:
         files = np.arange(len(file_rows), dtype=np.int32).repeat(file_rows)
         check_files_cluster_together(region, positions, files[rows.ledger.all_fates() == 0])
-    source = region.density_source
     if source == "fit":
         warn(
             "n(z) is a smooth fit to the catalog itself, which absorbs some clustering along the line of sight; "
@@ -102,10 +135,9 @@ def select(catalog: Catalog, region: Region, *, drop_repeats: bool = False) -> S
     return Sample(positions, weights, settled, account, source, rows.ledger)
 
 
-def _checked_weights(weights: Array) -> Array:
+def _check_weights(weights: Array) -> None:
     if weights.max() > limits.MAX_WEIGHT_RATIO * weights.mean():
         raise InputError(
             f"the largest weight, {weights.max():g}, is over {limits.MAX_WEIGHT_RATIO:g} times the mean; "
             "remove or correct such rows"
         )
-    return weights

@@ -270,6 +270,15 @@ class Survey(OnSky):
     def scaled(self, factor: float) -> Self:
         return self.changed(selection=self.profile.scaled(factor))
 
+    def thinned(self, positions: Array, weights: Array | None, kept: Array) -> Self:
+        """The share that is kept may change with distance, and is the ratio of two smooth fits."""
+        distances = lengths(positions)
+        span = self.near, self.far
+        grid, whole = fitted_density(distances, weights, span, 1.0, CATALOG_INTERVALS)
+        part = fitted_density(distances[kept], None if weights is None else weights[kept], span, 1.0, CATALOG_INTERVALS)
+        values = self.profile.values * np.interp(self.profile.grid, grid, part[1] / whole)
+        return self.changed(selection=DensityProfile(self.profile.grid, values, f"part of: {self.profile}"))
+
     def check_radius(self, radius: float) -> None:
         """Space does not wrap around here, so any radius will do."""
 

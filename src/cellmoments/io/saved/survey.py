@@ -15,6 +15,7 @@ from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.distances import Distances
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.healpix import HealpixMask
+from cellmoments.survey.footprints.overlap import Overlap, RandomsOverlap
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms import RandomsOutline
 from cellmoments.survey.footprints.shapes import EllipticCone, FullSky, SkyBox
@@ -125,6 +126,11 @@ def _read_survey(group: h5py.Group) -> Region:
 
 
 def _write_footprint(group: h5py.Group, footprint: Footprint) -> None:
+    if isinstance(footprint, Overlap):
+        _write_composite(group, "overlap", {"own": footprint.own, "other": footprint.other}, ())
+        if isinstance(footprint, RandomsOverlap):
+            put(group, solid_angle=footprint.solid_angles[1])
+        return
     if isinstance(footprint, Vetoed):
         _write_composite(group, "vetoed", {"base": footprint.base}, footprint.vetoes)
         return
@@ -151,6 +157,10 @@ def _read_footprint(group: h5py.Group) -> Footprint:
     if kind in _SIMPLE:
         _, build, names = _SIMPLE[kind]
         return build(*get(group, *names))
+    if kind == "overlap":
+        own, other = _read_footprint(group["own"]), _read_footprint(group["other"])
+        has_randoms = "solid_angle" in group.attrs
+        return RandomsOverlap(own, other, *get(group, "solid_angle")) if has_randoms else Overlap(own, other)
     vetoes = tuple(_read_footprint(group[f"veto_{i}"]) for i in range(get(group, "vetoes")[0]))
     if kind == "vetoed":
         return Vetoed(_read_footprint(group["base"]), *vetoes)

@@ -9,11 +9,10 @@ from cellmoments.base.checks import difference_in
 from cellmoments.base.messages import InputError
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.ledger import Ledger
+from cellmoments.survey.origin import SAME_SNAPSHOT
 from cellmoments.survey.region import AT_OBSERVER, Region
 from cellmoments.survey.sample import Sample
 from cellmoments.survey.sky import lengths
-
-_SAME = 1e-3  # the share by which two codes' numbers for one snapshot may differ
 
 
 class Places(NamedTuple):
@@ -32,7 +31,7 @@ def require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> No
         "the box": (None if box is None else box.sides, region.period),
         "the scale factor": (at.origin.scale_factor, catalog.origin.scale_factor),
     }
-    if words := difference_in(facts, _SAME):
+    if words := difference_in(facts, SAME_SNAPSHOT):
         raise InputError(f"the places and the catalog are not of one snapshot: {words}; give places from the catalog's")
 
 

@@ -148,7 +148,8 @@ def measure(
             lambda: kept.begin(samples, radii, settings, own_seed, is_seed_given) if kept else own_seed
         )
         with failing_together(workers.comm):
-            parts = regions[0].patches(settings["patches"], regions[0].best_split(settings["patches"]))
+            region = samples[0].region
+            parts = region.patches(settings["patches"], region.best_split(settings["patches"]))
             galaxies = [Galaxies(own, parts, workers, seed, tracer=number) for number, own in enumerate(samples, 1)]
         setup = Setup(galaxies, settings, seed, workers)
         engine_for(setup, radii[-1])  # a cell that fits nowhere fails before any work

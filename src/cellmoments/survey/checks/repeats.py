@@ -9,7 +9,7 @@ from cellmoments.base.messages import warn
 from cellmoments.kernels.vectors import simd
 from cellmoments.survey.catalog import Catalog
 
-_SAME_OBJECT_DEPTH = 10.0  # h⁻¹Mpc: two spectra of one object agree to well within 1000 km/s
+SAME_OBJECT_DEPTH = 10.0  # h⁻¹Mpc: two spectra of one object agree to well within 1000 km/s
 _ROWS_PER_WORD = 3  # at most: a few rows in a thousand are then suspected wrongly
 _ROWS_AT_ONCE = 1 << 15
 _BLOCK = 256  # keys whose words are on their way from memory together
@@ -24,7 +24,7 @@ def repeated_rows(catalog: Catalog, depths: Array | None, used: Array | bool = T
     else:
         first, second = catalog.column("ra"), catalog.column("dec")
         depth = np.broadcast_to(0.0, len(first)) if depths is None else depths
-        tolerance = _SAME_OBJECT_DEPTH
+        tolerance = SAME_OBJECT_DEPTH
     rows = suspected_repeats(first, second)
     rows = rows[np.broadcast_to(used, len(first))[rows]]
     rows = rows[np.lexsort((depth[rows], second[rows], first[rows]))]

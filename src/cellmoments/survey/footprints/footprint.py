@@ -70,6 +70,15 @@ class Footprint(ABC):
         """An upper bound on the completeness."""
         return 1.0
 
+    @property
+    def for_patches(self) -> "Footprint":
+        """The footprint that is cut into this one's patches."""
+        return self
+
+    def as_map(self) -> "Footprint":
+        """The footprint with a completeness that needs no randoms."""
+        return self
+
     def variance_in(self, solid_angle: float) -> float:
         """The relative variance of the mean completeness over so many steradians. It is 0 where that is exact."""
         return 0.0

@@ -4,7 +4,9 @@ A pixel map of the randoms gives the outline. It is too coarse and too noisy to 
 so that comes from the randoms themselves, in `randoms_grid`.
 """
 
+import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -79,7 +81,10 @@ class RandomsMap(RandomsOutline):
 
 
 class RandomsFootprint(RandomsOutline):
-    """The footprint of randoms, none of which lies in `vetoes`. Its interior has a mean completeness of 1."""
+    """The footprint of randoms, none of which lies in `vetoes`. Its interior has a mean completeness of 1.
+
+    It keeps their order-29 pixel `indices` and their `weights`, so that it can be cut to another tracer's footprint.
+    """
 
     def __init__(self, directions: Array, weights: Array | None, vetoes: tuple[Footprint, ...] = ()) -> None:
         indices = pixels.indices_of(directions)
@@ -99,9 +104,39 @@ class RandomsFootprint(RandomsOutline):
             vetoes,
         )
         area = pixels.pixel_area(order)
-        shares = (np.ones(len(indices)) if weights is None else weights) * (area / totals[inner].mean())
-        self._grid = RandomsGrid(directions, shares, counts[inner].mean() / area, self.axes)
+        self.indices, self.weights = indices, weights
+        self._unit_share = area / totals[inner].mean()
+        self._per_steradian = counts[inner].mean() / area
+        self._gather(directions)
+
+    def _gather(self, directions: Array) -> None:
+        """Make ready to sum the randoms, which lie in these directions, over cells."""
+        shares = self.shares()
+        self._grid = RandomsGrid(directions, shares, self._per_steradian, self.axes)
         self._noise = float(np.sum(shares**2) / np.sum(shares))
+
+    def directions(self) -> Array:
+        """The direction of each random, to a milliarcsecond."""
+        return pixels.pixel_centres(pixels.DEEPEST, self.indices)
+
+    def shares(self) -> Array:
+        """The solid angle that each random stands for."""
+        return (np.ones(len(self.indices)) if self.weights is None else self.weights) * self._unit_share
+
+    def reweighted(self, factors: Array, thinning: float) -> Self:
+        """A copy with the same outline, and the randoms' weights multiplied by `factors`.
+
+        `thinning` is the share of them that this leaves where they are still needed.
+        """
+        if np.all(factors == 1):
+            return self
+        other = copy.copy(self)
+        kept = factors > 0
+        other.indices = self.indices[kept]
+        other.weights = factors[kept] if self.weights is None else factors[kept] * self.weights[kept]
+        other._per_steradian *= thinning
+        other._gather(other.directions())
+        return other
 
     def sampled_completeness(self, directions: Array, sines: Array, *, flat: bool = False) -> Array:
         """The mean completeness of each cell, raised by its own shot noise so that its inverse is unbiased."""
