@@ -9,6 +9,7 @@ import click
 import cellmoments as cm
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.cli import surveys
+from cellmoments.cli.output import say
 from cellmoments.cli.second import OWN_OPTIONS, Second, with_fixed_number
 from cellmoments.cli.settings import Settings
 from cellmoments.jobs.suite.catalogs import CatalogFiles, catalogs_among
@@ -18,16 +19,20 @@ from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, s
 
 
 class Tracers:
-    """Reads the tracers of one run, or of each catalog of a suite. `notes` gathers what a user should know of them."""
+    """Reads the tracers of one run, or of each catalog of a suite. It keeps notes on what it assumed."""
 
     def __init__(self, settings: Settings, context: click.Context) -> None:
         _check_flags(settings, context.obj or "")
         self._settings = settings
         self.second = Second(settings, context) if settings.given("with") else None
-        self.notes = dict.fromkeys(self.second.notes() if self.second else ())
+        self._notes = {note: note for note in (self.second.notes() if self.second else ())}  # each subject once
         self.shared: list[Region] = []  # the region of each catalog that is named, if a suite has one for all
         self._for_all: cm.Catalog | None = None
         self._is_paired = False  # whether each catalog of a suite has its own second one
+
+    def say_notes(self) -> None:
+        for note in self._notes.values():
+            say(f"note: {note}")
 
     def begin_suite(self) -> None:
         """Get ready for a suite: make, once for all, the regions that do not depend on a catalog's header."""
@@ -63,7 +68,7 @@ class Tracers:
         first = Tracer(*surveys.subsampled(catalog, region, settings))
         if settings.split is not None:
             if note := note_on_split(first.region):
-                self.notes[note] = None
+                self._notes["split"] = note
             return split_tracers(*first, drop_invalid=settings.drop_invalid)
         if self.second is None:
             return [first]
@@ -80,12 +85,17 @@ class Tracers:
     def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> cm.Catalog:
         """The catalog in these `files`. Without any it is that of all the second's files, which is read only once."""
         box = None if first.period is None else tuple(first.period)
-        if files:
-            return second.catalog(files, box)
-        if self._for_all is None:
-            self._for_all = second.catalog(second.files, box)
-            self.notes[f"the second tracer is {self._for_all.source}"] = None
-        return self._for_all
+        catalog = self._for_all or second.catalog(files or second.files, box)
+        if not files:
+            self._for_all = catalog
+        self._notes.setdefault("source", f"the second tracer is {'such as ' if files else ''}{catalog.source}")
+        return catalog
+
+
+def words_of(command: str) -> list[str]:
+    """The words of a command line, in which --with and its value are always two."""
+    words = shlex.split(command)
+    return [part for word in words for part in (word.split("=", 1) if word.startswith("--with=") else [word])]
 
 
 def _check_flags(settings: Settings, command: str) -> None:
@@ -93,7 +103,7 @@ def _check_flags(settings: Settings, command: str) -> None:
         raise InputError("--with and --split each give a second tracer, and a result holds two; leave out one of them")
     if not settings.given("with") and (flags := settings.given(*OWN_OPTIONS)):
         raise InputError(f"{listed(flags)} describes a second tracer; add --with, which may name the first's own file")
-    words = shlex.split(command.replace("--with=", "--with "))
+    words = words_of(command)
     for (flag, _), following in zip(pairwise(words), words[2:]):
         if flag == "--with" and following in settings.catalog and len(settings.catalog) > 1:
             raise InputError(

@@ -108,8 +108,7 @@ def _describe_catalogs(settings: Settings, context: click.Context) -> None:
         found = [(each, None) for each in tracers.without_region(catalog)]
     else:
         found = tracers.of_first(catalog, survey)
-    for note in tracers.notes:
-        say(f"note: {note}")
+    tracers.say_notes()
     shown = [number for number in range(len(found)) if settings.tracer in (None, number + 1)]
     for number in shown:
         _describe_columns(found[number][0], _PREFIXES[number])

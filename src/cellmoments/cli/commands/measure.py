@@ -89,7 +89,7 @@ def _measure_one(settings: Settings, tracers: "Tracers", command: str, comm: Com
         check_output(settings.out, settings.overwrite, inputs)
     catalogs, regions = zip(*tracers.read(settings.catalog))
     if is_root(comm):
-        _say_notes(tracers)
+        tracers.say_notes()
     resume_folder = f"{settings.out}.resume" if settings.resume else None
     counts = cm.measure(
         catalogs,
@@ -142,7 +142,7 @@ def _measure_each(settings: Settings, tracers: "Tracers", command: str, comm: Co
         progress=not settings.quiet,
     )
     if is_root(comm):
-        _say_notes(tracers)
+        tracers.say_notes()
         for title, total in zip(("catalogs", "second catalogs"), report.totals()):
             say(f"{title}: {total}")
         if tracers.shared:
@@ -162,7 +162,9 @@ def _in_words(settings: Settings, left_out: Collection[str]) -> dict[str, str]:
 
 def _words_for_all(command: str, settings: Settings) -> list[str]:
     """The command without the names of its catalogs, since thousands of them would outweigh a result."""
-    words = shlex.split(command.replace("--with=", "--with "))
+    from cellmoments.cli.tracers import words_of
+
+    words = words_of(command)
     catalogs = set(settings.catalog)
     return [word for before, word in zip(["", *words], words) if word not in catalogs or before == "--with"]
 
@@ -174,11 +176,6 @@ def _command_for(words: list[str], catalog: "CatalogFiles") -> str:
         words = [word for place, word in enumerate(words) if place not in places and place + 1 not in places]
         words += ["--with", str(catalog.second[0])]
     return shlex.join([*words, str(catalog.path)])
-
-
-def _say_notes(tracers: "Tracers") -> None:
-    for note in tracers.notes:
-        say(f"note: {note}")
 
 
 def _options_from(settings: Settings) -> "Options":
