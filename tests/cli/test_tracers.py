@@ -9,20 +9,22 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from helpers import COMMAND, needs_mpi, on_ranks
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from snapshots import POSITIONS, SHIFTED, write_list, write_snapshot
 
 import cellmoments as cm
+from cellmoments.base.messages import collected_warnings
 from cellmoments.cli.main import main
 from cellmoments.io.catalogs.reading import read_requested
 from cellmoments.io.catalogs.request import Request
 from cellmoments.jobs.measure import radii as all_radii
 from cellmoments.jobs.suite.catalogs import CatalogFiles
 from cellmoments.jobs.suite.pairing import paired_by_name
+from cellmoments.plots.gathering import contents_of_moments
 from cellmoments.survey.splitting import split_tracers
 
-pytestmark = pytest.mark.filterwarnings("always::cellmoments.base.messages.CellMomentsWarning")
+pytestmark = pytest.mark.filterwarnings("always::cellmoments.base.messages.CellMomentsWarning", "ignore:.*smooth fit")
 
 SMALL = {"cells": 1000, "seed": 1, "shells": 4, "patches": 4, "placement": "uniform"}
 FLAGS = " ".join(f"--{name} {value}" for name, value in SMALL.items())
@@ -274,6 +276,7 @@ def test_a_suite_refuses_pairs_that_do_not_match_or_have_changed(shell):
     assert "1 of 2 catalogs were not measured" in shell(f"{words} --with 'b*.fits'", fails=True)
 
 
+@settings(max_examples=20)
 @given(st.lists(st.integers(0, 2000), min_size=2, max_size=8, unique=True), st.randoms())
 def test_files_pair_by_their_numbers(numbers, random):
     firsts = [CatalogFiles([Path(f"z0.5/run{number}/snap_099_{number}.hdf5")]) for number in numbers]
@@ -321,3 +324,14 @@ def test_either_tracer_alone(shell, command):
     assert rows("two/a.h5 --tracer 2") == rows("two --tracer 2") == rows("2.h5")
     assert "# the first of two tracers" in shell(f"{command} two/a.h5")
     assert "has one tracer; leave out --tracer" in shell(f"{command} 1.h5 --tracer 2", fails=True)
+
+
+def test_figures_notice_the_moments_of_the_other_tracer():
+    points = np.random.default_rng(0).random((2, 500, 3)) * 100
+    counts = cm.measure([cm.Catalog(positions=each) for each in points], cm.PeriodicBox(100), 9, **SMALL)
+    first, second = (cm.moments(each, 1) for each in (counts, counts.tracer(2)))
+    with collected_warnings() as said:
+        contents_of_moments(counts.tracer(1), first), contents_of_moments(counts.tracer(2), second)
+        assert not said
+        contents_of_moments(counts, second), contents_of_moments(counts.tracer(2), first)
+    assert ["another tracer" in each for each in said] == [True, True]

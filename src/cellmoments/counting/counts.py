@@ -17,6 +17,8 @@ from cellmoments.counting.weights import Weights
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 from cellmoments.survey.sample import Account
 
+FIRST_OF_TWO = "the first of two tracers; --tracer 2, or counts.tracer(2) in Python, gives the second"
+
 
 @dataclass(frozen=True, repr=False)
 class Counts:
@@ -100,9 +102,7 @@ class Counts:
     @property
     def notes_on_tracer(self) -> list[str]:
         """For a statistic of one tracer, the note that says which it took of two."""
-        if self.second is None:
-            return []
-        return ["the first of two tracers; --tracer 2, or counts.tracer(2) in Python, gives the second"]
+        return [] if self.second is None else [FIRST_OF_TWO]
 
     @property
     def radii(self) -> Array:
@@ -138,7 +138,8 @@ class Counts:
     def distribution(self, radius: float) -> tuple[Array, Array]:
         """The count distribution P_N(r) of one radius, in shells of distance.
 
-        These are the plain counts of galaxies, at the density of each shell and without any galaxy weights.
+        These are the plain counts of galaxies, at the density of each shell and without any galaxy weights. Of
+        two tracers they are the first's.
 
         Parameters
         ----------

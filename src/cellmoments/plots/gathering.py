@@ -30,6 +30,8 @@ def contents_of(counts: Counts, result: Moments, density: float | None, bins: in
 
 def contents_of_moments(counts: Counts, result: Moments) -> Contents:
     """The contents of the figures that show no distribution."""
+    if not result.is_of(counts):
+        warn("the moments are of other counts or another tracer, so the figures mix two samples; give the same to both")
     radii = evenly_chosen(counts.radii, _MOST_RADII)
     return Contents(
         radii=radii,

@@ -48,6 +48,8 @@ def completed(request: Request, source: Source) -> tuple[Request, list[str]]:
     taken: dict[str, object] = {}
     if not (request.ra or request.dec or request.xyz):
         taken |= _places(catalog, source, request.frame)
+        if request.is_second and catalog.xyz is True:  # in a box, whatever angles the table has too
+            request = replace(request, xyz=True)
     depths = {name: getattr(catalog, name) for name in ("z", "cz", "distance")}
     if request.wants_depth and not (request.z or request.cz or request.distance) and _has_all(source, *depths.values()):
         taken |= depths

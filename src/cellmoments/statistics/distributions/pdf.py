@@ -41,7 +41,7 @@ def density_pdf(
     Parameters
     ----------
     counts : Counts
-        The result of `measure` or `read_counts`.
+        The result of `measure` or `read_counts`. Of two tracers the first is used, and `Counts.tracer` gives either.
     bins : int or array_like, optional
         The rising edges of the bins, or a number of equal bins from 0 to 4. A bin from 0 and an open last one
         complete them. By default there are 20, from 0.1 wide near 1 to the open one above 10. Those are too wide

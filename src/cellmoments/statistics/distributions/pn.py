@@ -34,7 +34,7 @@ def distribution(
     Parameters
     ----------
     counts : Counts
-        The result of `measure` or `read_counts`.
+        The result of `measure` or `read_counts`. Of two tracers the first is used, and `Counts.tracer` gives either.
     density : float, optional
         The density to thin the sample to, in (h/Mpc)³, or per deg² for circles on the sky. Only cells that are at
         least that dense are used. By default a sample of even density is taken whole, and any other gets the density

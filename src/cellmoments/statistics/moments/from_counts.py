@@ -40,7 +40,7 @@ def moments(
     Parameters
     ----------
     counts : Counts
-        The result of `measure` or `read_counts`.
+        The result of `measure` or `read_counts`. Of two tracers the first is used, and `Counts.tracer` gives either.
     kmax : int, default 4
         The highest order k: up to 16, or up to 8 with galaxy weights.
     weighting : {"optimal", "approximate", "uniform"} or callable, default "optimal"

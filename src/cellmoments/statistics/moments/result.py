@@ -12,7 +12,7 @@ from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
 from cellmoments.base.table_text import aligned_text
 from cellmoments.base.tables import Columns
-from cellmoments.counting.counts import index_of_radius
+from cellmoments.counting.counts import FIRST_OF_TWO, Counts, index_of_radius
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.errors.spread import covariance_of
@@ -221,7 +221,12 @@ class Moments:
     def columns_by_shell(self, bins: int = 16) -> Columns:
         """The columns of `by_shell`, without astropy."""
         self._require_distances("`by_shell`")
-        return by_distance(self._estimates, bins)
+        on_tracer = [note for note in self.columns.notes if note == FIRST_OF_TWO]
+        return by_distance(self._estimates, bins).with_notes(*on_tracer)
+
+    def is_of(self, counts: Counts) -> bool:
+        """Whether these are the moments of `counts`, or of its first tracer."""
+        return np.array_equal(self._estimators[0].cpdf.tuples.total, counts.cpdfs[0].tuples.total)
 
     def _require_distances(self, wanted: str) -> None:
         if self.columns.cell == CIRCLE:
