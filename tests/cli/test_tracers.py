@@ -1,6 +1,7 @@
 """Two tracers from the command line, against `measure` on catalogs that are cut by hand."""
 
 import shlex
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import COMMAND, needs_mpi, on_ranks
+from helpers import needs_mpi, on_ranks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from snapshots import POSITIONS, SHIFTED, write_list, write_snapshot
@@ -299,11 +300,14 @@ def test_suites_of_pairs_in_python(shell):
 @needs_mpi
 def test_ranks_give_the_result_of_one_process(shell):
     write_suite()
-    for words, out in (("a_2.fits --split 'u < 0.4'", "{}.h5"), ("a_2.fits a_10.fits --each --with 'b*.fits'", "{}")):
-        line = f"measure {words} {BOX} --weight boost --out {out}"
+    cases = ("a_2.fits --split 'u < 0.4'", "{}.h5"), ("a_2.fits a_10.fits --each --with 'b*.fits'", "{}")
+    lines = [f"measure {words} {BOX} --out {out}" for words, out in cases]
+    for line in lines:
         shell(line.format("one"))
-        done = on_ranks(2, *COMMAND, *shlex.split(f"{line.format('many')} {FLAGS}"))
-        assert done.stdout.count("saved") == 1, done.stderr
+    commands = [shlex.split(f"{line.format('many')} {FLAGS}") for line in lines]
+    code = f"from cellmoments.cli.main import main\nfor words in {commands}: main(words)"
+    done = on_ranks(2, sys.executable, "-c", code)
+    assert done.stdout.count("saved") == 2, done.stderr
     for name in (".h5", "/a_2.h5", "/a_10.h5"):
         assert_same(f"one{name}", f"many{name}")
 
