@@ -12,7 +12,7 @@ def summary_of(columns: Columns) -> Columns:
     has_intervals = "low_68" in columns.arrays
     summary = {name: columns[name] for name in ("radius", "k", "moment")}
     if has_intervals:
-        summary["68% of moment"] = _ranges(columns["low_68"], columns["high_68"])
+        summary["68% of moment"] = ranges_in_words(columns["low_68"], columns["high_68"])
     else:
         summary["error"] = columns["error"]
     summary["statistic"] = np.array([columns.cell.cumulant_name(k) if k > 1 else "--" for k in columns["k"]])
@@ -20,14 +20,14 @@ def summary_of(columns: Columns) -> Columns:
     if has_intervals:
         for level in LEVELS:
             ends = columns[f"cumulant_low_{level}"], columns[f"cumulant_high_{level}"]
-            summary[f"{level}% interval"] = _ranges(*ends)
+            summary[f"{level}% interval"] = ranges_in_words(*ends)
         summary["cumulant_bias"] = columns["cumulant_bias"]
     else:
         summary["cumulant_error"] = columns["cumulant_error"]
     return Columns(summary, columns.notes, columns.cell)
 
 
-def _ranges(lows: Array, highs: Array) -> Array:
+def ranges_in_words(lows: Array, highs: Array) -> Array:
     """Each interval as the text "low to high", with enough digits to tell the ends apart, or "--" if it is missing."""
     texts = []
     for low, high in zip(lows, highs):
