@@ -16,6 +16,7 @@ Row = dict[str, float | str]  # one row of a result, by column
 
 _LENGTHS = ("radius", "largest_radius", "distance", "depth")
 _VOLUME_POWERS = {"volume": 1, "reference_density": -1, "density": -1}
+_BIASES = ("bias", "cumulant_bias")  # of an estimate, which are known as roughly as its error
 _MAY_BE_OPEN = ("high",)  # the end of a bin
 
 
@@ -77,7 +78,7 @@ class Columns:
         """The format in which people read a column. It is empty for whole numbers and for text."""
         if self.arrays[name].dtype.kind != "f":
             return ""
-        return ".3g" if name.endswith(("error", "bias")) else ".5g"
+        return ".3g" if name.endswith("error") or name in _BIASES else ".5g"
 
     def to_table(self, **meta: object) -> "Table":
         """A copy as an astropy table with units, in which the missing values are masked."""

@@ -1,6 +1,7 @@
 """The ensemble file. docs/file-format.md describes it."""
 
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -10,6 +11,8 @@ from cellmoments.counting.classes import CellClasses
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
+from cellmoments.statistics.cross.kept import KeptTable
+from cellmoments.statistics.cross.options import LAYOUTS
 from cellmoments.statistics.distributions.kept_mocks import RatioTails
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
@@ -56,16 +59,11 @@ def write_ensemble(ensemble: Ensemble, path: PathLike, *, overwrite: bool = Fals
     if not isinstance(ensemble, Ensemble):
         raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble")
     with ENSEMBLE.writing(path, overwrite) as root:
-        put(root, **{name: getattr(ensemble, name) for name in _PLAIN}, summed_with=json.dumps(ensemble.summed_with))
-        write_region(root.create_group("survey"), ensemble.survey)
-        for quantity, outcomes in ensemble.outcomes.items():
-            put(root.create_group(quantity), **vars(outcomes))
-        for i, mocks in enumerate(ensemble.histograms):
-            _write_histograms(root.create_group(f"histograms/{i}"), mocks)
-        if ensemble.weight_scatter is not None:
-            put(root, weight_scatter=ensemble.weight_scatter)
-        if ensemble.ratio_tails is not None:
-            put(root.create_group("ratio_tails"), **vars(ensemble.ratio_tails))
+        _write_tracer(root, ensemble)
+        if ensemble.second is not None:
+            _write_tracer(root.create_group("second"), ensemble.second)
+        for name, table in ensemble.joint.items():
+            _write_table(root.create_group(f"cross/{name}"), table)
 
 
 def read_ensemble(path: PathLike) -> Ensemble:
@@ -79,7 +77,7 @@ def read_ensemble(path: PathLike) -> Ensemble:
     Returns
     -------
     Ensemble
-        The statistics of the mocks, to give to `moments`, `distribution` or `density_pdf`.
+        The statistics of the mocks, to give to `moments`, `distribution`, `density_pdf` or `cross`.
 
     Raises
     ------
@@ -101,15 +99,50 @@ def read_ensemble(path: PathLike) -> Ensemble:
     (40, [2.0])
     """
     with ENSEMBLE.reading(path) as (root, _):
-        return Ensemble(
-            survey=read_region(root["survey"]),
-            summed_with=json.loads(*get(root, "summed_with")),
-            outcomes={quantity: get_record(root[quantity], Outcomes) for quantity in QUANTITIES},
-            histograms=tuple(_read_histograms(root[f"histograms/{i}"]) for i in range(len(root.get("histograms", ())))),
-            ratio_tails=get_record(root["ratio_tails"], RatioTails) if "ratio_tails" in root else None,
-            weight_scatter=get(root, "weight_scatter")[0] if "weight_scatter" in root.attrs else None,
-            **dict(zip(_PLAIN, get(root, *_PLAIN))),
-        )
+        second = _read_tracer(root["second"]) if "second" in root else None
+        joint = {name: _read_table(name, group) for name, group in root.get("cross", {}).items()}
+        return replace(_read_tracer(root), second=second, joint=joint)
+
+
+def _write_tracer(group: h5py.Group, ensemble: Ensemble) -> None:
+    put(group, **{name: getattr(ensemble, name) for name in _PLAIN}, summed_with=json.dumps(ensemble.summed_with))
+    write_region(group.create_group("survey"), ensemble.survey)
+    for quantity, outcomes in ensemble.outcomes.items():
+        put(group.create_group(quantity), **vars(outcomes))
+    for i, mocks in enumerate(ensemble.histograms):
+        _write_histograms(group.create_group(f"histograms/{i}"), mocks)
+    if ensemble.weight_scatter is not None:
+        put(group, weight_scatter=ensemble.weight_scatter)
+    if ensemble.ratio_tails is not None:
+        put(group.create_group("ratio_tails"), **vars(ensemble.ratio_tails))
+    if ensemble.tracer_number is not None:
+        put(group, tracer=ensemble.tracer_number)
+
+
+def _read_tracer(group: h5py.Group) -> Ensemble:
+    return Ensemble(
+        survey=read_region(group["survey"]),
+        summed_with=json.loads(*get(group, "summed_with")),
+        outcomes={quantity: get_record(group[quantity], Outcomes) for quantity in QUANTITIES},
+        histograms=tuple(_read_histograms(group[f"histograms/{i}"]) for i in range(len(group.get("histograms", ())))),
+        ratio_tails=get_record(group["ratio_tails"], RatioTails) if "ratio_tails" in group else None,
+        weight_scatter=get(group, "weight_scatter")[0] if "weight_scatter" in group.attrs else None,
+        tracer_number=get(group, "tracer")[0] if "tracer" in group.attrs else None,
+        **dict(zip(_PLAIN, get(group, *_PLAIN))),
+    )
+
+
+def _write_table(group: h5py.Group, table: KeptTable) -> None:
+    put(group, densities=json.dumps(table.densities), **table.keys)
+    for quantity, outcomes in table.outcomes.items():
+        put(group.create_group(quantity), **vars(outcomes))
+
+
+def _read_table(name: str, group: h5py.Group) -> KeptTable:
+    layout = LAYOUTS[name]
+    keys = dict(zip(layout.keys, get(group, *layout.keys)))
+    outcomes = {quantity: get_record(group[quantity], Outcomes) for quantity in layout.quantities}
+    return KeptTable(name, keys, outcomes, tuple(json.loads(*get(group, "densities"))))
 
 
 def _write_histograms(group: h5py.Group, mocks: list[CellClasses]) -> None:

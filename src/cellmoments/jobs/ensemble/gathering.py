@@ -1,5 +1,12 @@
 """What an ensemble keeps of each mock, and how that is gathered over all of them."""
 
+from typing import NamedTuple
+from cellmoments.base.workers import Workers
+from cellmoments.jobs.ensemble.joint import JointSummed
+from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.matching import other_distances
+from cellmoments.statistics.moments.recipe import Recipe
+from cellmoments.statistics.moments.summation import Summation
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,7 +25,7 @@ from cellmoments.statistics.moments.estimates import Estimate, as_arrays
 
 @dataclass(frozen=True)
 class Summed:
-    """What is kept of one mock."""
+    """What is kept of one tracer of one mock."""
 
     statistics: dict[str, tuple[Array, Array]]  # by quantity: the values and their errors
     pools: list[Pool]  # by radius
@@ -27,6 +34,13 @@ class Summed:
     ratio_tails: list[Array] = field(default_factory=list)
     weight_scatter: float = 0.0
     other_distances: str | None = None  # how its cosmology differs from the catalog's, in words
+
+
+class Mock(NamedTuple):
+    """All that is kept of one mock."""
+
+    alone: list[Summed]  # by tracer
+    joint: JointSummed | None
 
 
 def summed(estimates: list[Estimate]) -> Summed:
@@ -89,3 +103,39 @@ class Gathering:
             values, errors = np.stack([mock[quantity] for mock in self._statistics], axis=1)
             outcomes[quantity] = Outcomes(values, errors, np.array([truth[quantity] for truth in truths]))
         return outcomes
+
+
+class OfTracer:
+    """Sums one tracer of each mock as the catalog's `counts` of it are summed, and makes an ensemble of those."""
+
+    def __init__(self, counts: Counts, recipe: Recipe, workers: Workers) -> None:
+        self.counts = counts
+        self.gathered = Gathering()
+        self._summation = Summation(counts, recipe, workers)
+        values, errors = as_arrays(self._summation.estimates(counts)[0], "cumulant")
+        self.xi_bar, self.xi_bar_errors = values[:, 1], errors[:, 1]
+
+    def summed(self, mock: Counts) -> Summed:
+        statistics = replace(
+            summed(self._summation.estimates(mock)[0]),
+            weight_scatter=mock.weight_scatter,
+            other_distances=other_distances(self.counts.survey, mock.survey),
+        )
+        return with_distributions(statistics, mock)
+
+    def ensemble(self, origin: str, workers: Workers) -> Ensemble:
+        """The ensemble of the mocks that the first rank has gathered, on every rank."""
+        counts, gathered = self.counts, self.gathered
+        return Ensemble(
+            survey=counts.survey,
+            radii=counts.radii,
+            density_source=counts.density_source,
+            summed_with=self._summation.recipe.in_words(counts),
+            origin=origin,
+            outcomes=workers.from_root(lambda: gathered.outcomes(counts.density_source)),
+            catalog_xi_bar=self.xi_bar,
+            histograms=workers.from_root(gathered.histograms),
+            ratio_tails=workers.from_root(lambda: gathered.ratio_tails(counts.survey.cell)),
+            weight_scatter=workers.from_root(lambda: float(np.median(gathered.weight_scatters))),
+            tracer_number=counts.tracer_number,
+        )

@@ -17,7 +17,8 @@ from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
-from cellmoments.jobs.ensemble.gathering import Gathering, Summed, summed, with_distributions
+from cellmoments.jobs.ensemble.gathering import Mock, OfTracer
+from cellmoments.jobs.ensemble.joint import JointSummation, warn_of_refusals
 from cellmoments.jobs.ensemble.resuming import KeptMocks
 from cellmoments.jobs.ensemble.sky_tuning import tuned_on_sky
 from cellmoments.jobs.ensemble.sources import DrawnResults, GivenResults, OwnProcess, mesh_spacing_for
@@ -25,6 +26,8 @@ from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.mocks.processes import checked_process
+from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
+from cellmoments.statistics.cross.options import Density, checked_options
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
@@ -50,12 +53,18 @@ def ensemble(
     comm: Communicator | None = None,
     progress: bool = False,
     resume: PathLike | None = None,
+    density: Density = None,
+    max_count: int | None = None,
+    quantiles: int | None = None,
 ) -> Ensemble:
     """Measure and sum many mocks as a catalog was, for intervals on its statistics.
 
     By default the mocks are halo mocks in the catalog's survey, tuned to its ξ̄. On the sky they are those of an
     `AngularProcess`, tuned to its w̄. Give the result to `moments`, `distribution` or `density_pdf`. It is the same
     for any number of threads and MPI ranks.
+
+    Those mocks have one tracer. For a result of two, give mocks of both as `results`: that ensemble serves `cross`, and
+    each tracer alone. Or give ``counts.tracer(1)`` or ``counts.tracer(2)``, for an ensemble that serves only that one.
 
     Parameters
     ----------
@@ -87,6 +96,12 @@ def ensemble(
     resume : str or os.PathLike, optional
         A folder that keeps the seed, the tuning and each finished mock, so that the same call goes on from there after
         a kill, to the same result. All MPI ranks must see it. Delete the folder once the ensemble is saved.
+    density : float or pair of float, optional
+        For two tracers: the densities to thin them to, as `cross` will get them. By default they are the catalog's.
+    max_count : int, optional
+        For two tracers: the highest count of the neighbours, by default 8. `cross` must get the same, or a lower one.
+    quantiles : int, optional
+        For two tracers: the number of splits, as `cross` will get it. By default it is 5.
 
     Returns
     -------
@@ -102,7 +117,8 @@ def ensemble(
     Warns
     -----
     CellMomentsWarning
-        If `results` have other distances or other galaxy weights than the catalog.
+        If `results` have other distances or other galaxy weights than the catalog, or if one of two tracers is too
+        sparse in a mock to be thinned as the catalog is.
 
     See Also
     --------
@@ -124,14 +140,14 @@ def ensemble(
         with failing_together(workers.comm):
             recipe = checked_recipe(counts, kmax, weighting, model, form)
             recipe = replace(recipe, kmax=max(recipe.kmax, 2))  # ξ̄ says how like the catalog the mocks are
+            joint = _joint_summation(counts, results is not None, recipe.kmax, density, max_count, quantiles)
             given = None if results is None else GivenResults(counts, results, recipe.kmax)
             process = _checked_process(process, counts.survey)
             number = _checked_number_of_mocks(mocks, given, process, seed)
             own_seed = checked_seed(seed)
-            summation = Summation(counts, recipe, workers)
-            values, errors = as_arrays(summation.estimates(counts)[0], "cumulant")
+            tracers = [OfTracer(each, recipe, workers) for each in _tracers_of(counts)]
         kept = None if resume is None else KeptMocks(resume)
-        run = counts, recipe, number if given is None else None, process, own_seed, seed is not None
+        run = counts, recipe, joint and joint.options, number if given is None else None, process, own_seed, seed is not None
         seed = workers.from_root(lambda: kept.begin(*run) if kept else own_seed)
         if kept:
             with failing_together(workers.comm):
@@ -141,7 +157,7 @@ def ensemble(
         source: GivenResults | DrawnResults
         if given is None:
             if process is None:
-                tune = partial(_tuned, counts, values[:, 1], errors[:, 1], seed)
+                tune = partial(_tuned, counts, tracers[0].xi_bar, tracers[0].xi_bar_errors, seed)
                 process = workers.from_root(partial(kept.tuning, tune) if kept else tune)
             with failing_together(workers.comm):
                 source = DrawnResults(counts, process, number, seed)
@@ -150,42 +166,52 @@ def ensemble(
             source = given
             bar.begin("summing results", number)
 
-        def summed_mock(index: int) -> Summed:
+        def summed_mock(index: int) -> Mock:
             mock = source[index]
-            statistics = replace(
-                summed(summation.estimates(mock)[0]),
-                weight_scatter=mock.weight_scatter,
-                other_distances=other_distances(counts.survey, mock.survey),
-            )
-            return with_distributions(statistics, mock)
+            alone = [tracer.summed(each) for tracer, each in zip(tracers, _tracers_of(mock))]
+            return Mock(alone, joint.summed(mock, given.name(index)) if joint and given else None)
 
-        def kept_or_summed(index: int) -> Summed:
+        def kept_or_summed(index: int) -> Mock:
             return kept.mock(source.identity(index), partial(summed_mock, index)) if kept else summed_mock(index)
 
-        gathered = Gathering()
         for mock in workers.map_to_root(kept_or_summed, number):
-            gathered.add(mock)
+            for tracer, alone in zip(tracers, mock.alone):
+                tracer.gathered.add(alone)
+            if joint and mock.joint:
+                joint.add(mock.joint)
             bar.advance(1)
-        outcomes = workers.from_root(lambda: gathered.outcomes(counts.density_source))
-        histograms = workers.from_root(gathered.histograms)
-        ratio_tails = workers.from_root(lambda: gathered.ratio_tails(counts.survey.cell))
-        weight_scatter = workers.from_root(lambda: float(np.median(gathered.weight_scatters)))
-        doubt = workers.from_root(lambda: gathered.other_distances)
+        made = [tracer.ensemble(source.origin, workers) for tracer in tracers]
+        doubt = workers.from_root(lambda: tracers[0].gathered.other_distances)
+        tables = workers.from_root(joint.tables) if joint else {}
+        refusals = workers.from_root(joint.refusals) if joint else {}
     if given is not None:
-        _refuse_repeats(outcomes["moment"].values, given)
-        warn_of_unlike_mocks(doubt, other_weights(counts, weight_scatter))
-    return Ensemble(
-        survey=counts.survey,
-        radii=counts.radii,
-        density_source=counts.density_source,
-        summed_with=recipe.in_words(counts),
-        origin=source.origin,
-        outcomes=outcomes,
-        catalog_xi_bar=values[:, 1],
-        histograms=histograms,
-        ratio_tails=ratio_tails,
-        weight_scatter=weight_scatter,
-    )
+        _refuse_repeats(np.hstack([each.outcomes["moment"].values for each in made]), given)
+        weights = (other_weights(tracer.counts, each.weight_scatter) for tracer, each in zip(tracers, made))
+        warn_of_unlike_mocks(doubt, *weights)
+        warn_of_refusals(refusals)
+    return replace(made[0], tracer_number=None, second=made[1], joint=tables) if joint else made[0]
+
+
+def _tracers_of(counts: Counts) -> list[Counts]:
+    return [counts.tracer(number + 1) for number in range(counts.tracers)]
+
+
+def _joint_summation(
+    counts: Counts, has_results: bool, kmax: int, density: Density, max_count: int | None, quantiles: int | None
+) -> JointSummation | None:
+    """What sums the tables of `cross`, or None for one tracer."""
+    if counts.tracers == 1:
+        for name, value in {"density": density, "max_count": max_count, "quantiles": quantiles}.items():
+            if value is not None:
+                raise InputError(f"`{name}` is for an ensemble of two tracers, and this is of one; leave it out")
+        return None
+    if not has_results:
+        raise InputError(
+            "the result has two tracers, and the built-in mocks have one; give mocks of both as `results`, "
+            "or make the ensemble of one tracer alone with `tracer=1` or `tracer=2`"
+        )
+    options = checked_options(counts.survey.cell, min(kmax, MAX_TOTAL_ORDER), density, max_count, quantiles)
+    return JointSummation(counts, options)
 
 
 def _checked_process(process: object, survey: Region) -> OwnProcess | None:

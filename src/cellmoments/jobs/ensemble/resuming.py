@@ -21,7 +21,9 @@ from cellmoments.counting.counts import Counts
 from cellmoments.io import safe_writing
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.survey import region_digest
-from cellmoments.jobs.ensemble.gathering import Summed
+from cellmoments.jobs.ensemble.gathering import Mock, Summed
+from cellmoments.jobs.ensemble.joint import JointSummed
+from cellmoments.statistics.cross.options import Options
 from cellmoments.jobs.ensemble.sources import OwnProcess, counts_digest
 from cellmoments.jobs.ensemble.truth import Pool
 from cellmoments.jobs.run_folder import RunFolder, digest_of
@@ -42,7 +44,7 @@ class KeptMocks:
         self._folder = RunFolder(folder, "*.kept")
 
     def begin(
-        self, counts: Counts, recipe: Recipe, mocks: int | None, process: OwnProcess | None, seed: int, is_given: bool
+        self, counts: Counts, recipe: Recipe, joint: Options | None, mocks: int | None, process: OwnProcess | None, seed: int, is_given: bool
     ) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there. Returns the seed to use.
 
@@ -59,6 +61,8 @@ class KeptMocks:
             "the weighting": _weighting_fact(counts, recipe),
             "the model": None if recipe.model is None else digest_of([recipe.model.table, recipe.model.q]),
             "the form": recipe.form,
+            "the tracer": counts.tracer_number,
+            "the options for cross": joint and json.dumps(asdict(joint)),
         }
         return self._folder.begin(facts, ("the survey", "the model"), seed, is_given)
 
@@ -81,7 +85,7 @@ class KeptMocks:
         self._write(_TUNING, _as_json(process).encode())
         return process
 
-    def mock(self, identity: str, make: Callable[[], Summed]) -> Summed:
+    def mock(self, identity: str, make: Callable[[], Mock]) -> Mock:
         """The kept mock that has this `identity`, or else the one from `make`, which is then kept."""
         name = f"mock-{hashlib.sha256(identity.encode()).hexdigest()[:_NAME_DIGITS]}"
         if (content := self._read(name)) is not None:
@@ -132,8 +136,36 @@ def _seal(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 
 
-def _packed(mock: Summed) -> bytes:
-    """A mock as a line of JSON, and then its arrays in numpy's format, which keeps their order in memory too."""
+def _packed(mock: Mock) -> bytes:
+    """A mock as lines of JSON, each followed by arrays in numpy's format, which keeps their order in memory too."""
+    stream = io.BytesIO()
+    if joint := mock.joint:
+        facts = {"quantities": list(joint.statistics), "refusals": joint.refusals}
+        _put(stream, facts, [*joint.statistics.values(), joint.pool])
+    else:
+        _put(stream, None, [])
+    for tracer in mock.alone:
+        _put_tracer(stream, tracer)
+    return stream.getvalue()
+
+
+def _unpacked(content: bytes) -> Mock:
+    """The mock that `_packed` turned into these bytes."""
+    stream = io.BytesIO(content)
+    facts = json.loads(stream.readline())
+    if facts is None:
+        return Mock([_next_tracer(stream)], None)
+    joint = JointSummed({name: np.load(stream) for name in facts["quantities"]}, np.load(stream), facts["refusals"])
+    return Mock([_next_tracer(stream), _next_tracer(stream)], joint)
+
+
+def _put(stream: io.BytesIO, facts: object, arrays: list[Array]) -> None:
+    stream.write(f"{json.dumps(facts)}\n".encode())
+    for each in arrays:
+        np.save(stream, each, allow_pickle=False)
+
+
+def _put_tracer(stream: io.BytesIO, mock: Summed) -> None:
     facts = {
         "radii": len(mock.pools),
         "has_distribution": bool(mock.histograms),
@@ -142,16 +174,10 @@ def _packed(mock: Summed) -> bytes:
     }
     arrays = [each for quantity in QUANTITIES for each in mock.statistics[quantity]]
     arrays += [each for record in (*mock.pools, *mock.histograms) for each in vars(record).values()]
-    stream = io.BytesIO()
-    stream.write(f"{json.dumps(facts)}\n".encode())
-    for each in (*arrays, *mock.ratio_tails):
-        np.save(stream, each, allow_pickle=False)
-    return stream.getvalue()
+    _put(stream, facts, [*arrays, *mock.ratio_tails])
 
 
-def _unpacked(content: bytes) -> Summed:
-    """The mock that `_packed` turned into these bytes."""
-    stream = io.BytesIO(content)
+def _next_tracer(stream: io.BytesIO) -> Summed:
     facts = json.loads(stream.readline())
     distributions = facts["radii"] if facts["has_distribution"] else 0
 

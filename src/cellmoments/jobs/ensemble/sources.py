@@ -107,6 +107,8 @@ class GivenResults:
             result = read_counts(result)
         if not isinstance(result, Counts):
             raise InputError(f"{self.name(number)} is a {type(result).__name__}; give counts, or a result file's path")
+        if result.tracers == 2 and self._counts.tracer_number:
+            result = result.tracer(self._counts.tracer_number)
         difference = mismatch(self._counts, result) or self._other_settings(result)
         if difference:
             raise InputError(
@@ -132,7 +134,7 @@ class GivenResults:
         for ours, theirs in zip(self._counts.cpdfs, result.cpdfs):
             if len(ours.edges) != len(theirs.edges):
                 return f"have {len(theirs.distances)} shells, and not {len(ours.distances)}"
-        highest = result.cpdfs[0].max_order
+        highest = min(result.tracer(number + 1).cpdfs[0].max_order for number in range(result.tracers))
         return f"end at order {highest}" if highest < self._kmax else None
 
 
@@ -141,6 +143,8 @@ def counts_digest(counts: Counts) -> str:
     settings = json.dumps([counts.seed, counts.density_source, counts.settings], sort_keys=True)
     arrays = [np.frombuffer(settings.encode(), np.uint8), counts.radii]
     arrays += [sums.by_subpatch for cpdf in counts.cpdfs for sums in (cpdf.tuples, cpdf.expected)]
+    arrays += [cpdf.pair.joint.tuples.by_subpatch for cpdf in counts.cpdfs if cpdf.pair]
+    arrays += [cpdf.pair.joint.expected.by_subpatch for cpdf in counts.cpdfs if cpdf.pair]
     return digest_of(arrays)
 
 

@@ -1,4 +1,5 @@
 """From the counts of two tracers in the same cells to their joint statistics.
 
-Start at `result.py`, which has the four tables. Each comes from a function that returns `Estimates`.
+Start at `from_counts.py`. `tables.py` works out the four tables, each from a function that returns `Estimates`, and
+`result.py` shows them. `kept.py` has those of an ensemble's mocks.
 """

@@ -74,44 +74,49 @@ class Cross:
     """
 
     def __init__(self, tables: Tables, name: str) -> None:
-        self.tables = tables
+        self._tables = tables
         self.name = name
         self.layout = LAYOUTS[name]
+
+    def table(self, name: str) -> "Cross":
+        """The table with this `name`, which is worked out now if it is new."""
+        self._tables.work_out(name)
+        return Cross(self._tables, name)
 
     @property
     def moments(self) -> "Cross":
         """The joint moments and cumulants."""
-        return Cross(self.tables, "moments")
+        return self.table("moments")
 
     @property
     def bias(self) -> "Cross":
         """The relative bias and the correlation."""
-        return Cross(self.tables, "bias")
+        return self.table("bias")
 
     @property
     def neighbours(self) -> "Cross":
         """The joint CDFs of the nearest neighbours."""
-        return Cross(self.tables, "neighbours")
+        return self.table("neighbours")
 
     @property
     def splits(self) -> "Cross":
         """Each tracer's overdensity in quantiles of the first tracer's density."""
-        return Cross(self.tables, "splits")
+        return self.table("splits")
 
     @property
     def density(self) -> Densities | None:
         """The densities that this table's tracers were thinned to, or None if none was thinned."""
-        densities = self.tables[self.name].estimates.densities
+        densities = self._tables[self.name].estimates.densities
         return densities if any(densities) else None
 
     @property
     def mocks(self) -> int:
         """The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble."""
-        return 0 if self.tables.ensemble is None else self.tables.ensemble.mocks
+        return 0 if self._tables.ensemble is None else self._tables.ensemble.mocks
 
     @property
     def columns(self) -> Columns:
-        return self.tables[self.name].columns
+        return self._tables[self.name].columns
 
     @cached_property
     def _table(self) -> "Table":
@@ -190,7 +195,7 @@ class Cross:
         quantity = quantities[0] if quantity is None else checked_choice(quantity, "quantity", quantities)
         checked_choice(method, "method", ("catalog", "ensemble"))
         require_memory(24 * len(self) ** 2, f"the covariance of {len(self):,} rows", "ask for fewer rows or radii")
-        table = self.tables[self.name]
+        table = self._tables[self.name]
         if method == "catalog":
             return covariance_of(table.estimates.quantities[quantity].spreads)
         if table.of_mocks is None:

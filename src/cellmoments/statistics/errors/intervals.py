@@ -20,7 +20,10 @@ FEWEST_MOCKS = 40  # the highest of 39 mocks is the 97.5% point
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The moments, or the cumulants, of all the mocks of an ensemble. They are NaN where a mock has no value."""
+    """The moments, or the cumulants, of all the mocks of an ensemble. They are NaN where a mock has no value.
+
+    A quantity of two tracers has one axis of rows in the place of radius and k.
+    """
 
     values: Array  # (mock, radius, k)
     errors: Array  # (mock, radius, k), each from its own mock
@@ -28,7 +31,7 @@ class Outcomes:
 
     def columns(self, values: Array, errors: Array) -> dict[str, Array]:
         """The intervals and the bias, as (radius, k), for a catalog with these values and errors."""
-        kmax = values.shape[1]
+        kmax = values.shape[-1]
         deviations = (self.values - self.truth)[..., :kmax]
         with np.errstate(divide="ignore", invalid="ignore"):
             pivots = deviations / self.errors[..., :kmax]

@@ -14,12 +14,28 @@ _GIVEN_SLACK = 1.1  # the factor by which given densities may differ
 _MEASURED_SLACK = 2.0  # the factor by which densities that are taken from catalogs may differ
 
 
+def for_tracer_of(counts: Counts, ensemble: Ensemble | None) -> Ensemble | None:
+    """The ensemble, or if it has two tracers and `counts` are of one of two, that tracer's part of it."""
+    if isinstance(ensemble, Ensemble) and ensemble.tracers == 2 and counts.tracer_number:
+        return ensemble.tracer(counts.tracer_number)
+    return ensemble
+
+
 def require_suitable(ensemble: object, counts: Counts) -> None:
     """Refuse anything but an ensemble that suits `counts`, and warn of another cosmology or other galaxy weights."""
     if not isinstance(ensemble, Ensemble):
         raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
+    if counts.tracers > ensemble.tracers:
+        raise InputError(
+            "the ensemble's mocks have one tracer, and the result has two; "
+            "measure mocks of both as the catalog was measured, and make an ensemble with those as `results`"
+        )
     if difference := mismatch(counts, ensemble):
         raise InputError(f"the ensemble's mocks {difference}; make an ensemble from this result")
+    if counts.tracers == 2:
+        for number in (1, 2):
+            require_suitable(ensemble.tracer(number), counts.tracer(number))
+        return
     scatter = ensemble.weight_scatter
     if scatter is None and ensemble.histograms:  # format 1 keeps those only for mocks without weights
         scatter = 0.0
@@ -54,6 +70,13 @@ def other_weights(counts: Counts, scatter: float | None) -> str | None:
 
 def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
     """How the mocks differ from the catalog, in words that follow "the mocks", or None if they suit it."""
+    if counts.tracers != mocks.tracers:
+        return "have two tracers, and not one" if mocks.tracers == 2 else "have one tracer, and not two"
+    if counts.tracers == 2:
+        differences = ((number, mismatch(counts.tracer(number), mocks.tracer(number))) for number in (1, 2))
+        return next((f"{words}, in tracer {number}" for number, words in differences if words), None)
+    if counts.tracer_number and mocks.tracer_number not in (None, counts.tracer_number):
+        return f"are of tracer {mocks.tracer_number}, and not of tracer {counts.tracer_number}"
     if difference := counts.survey.mismatch(mocks.survey):
         return difference
     if len(mocks.radii) != len(counts.radii) or not np.allclose(mocks.radii, counts.radii, rtol=1e-6, atol=0):
