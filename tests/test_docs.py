@@ -108,6 +108,7 @@ def interface(counts):
         yield name
         if callable(item := getattr(cm, name)) and name not in (
             "Counts",
+            "Cross",
             "DensityPdf",
             "Distribution",
             "Ensemble",

@@ -15,6 +15,7 @@ import cellmoments as cm
 NAMES = [name for name in cm.__all__ if name != "__version__"]
 RESULTS = (
     "Counts",
+    "Cross",
     "DensityPdf",
     "Distribution",
     "Ensemble",

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from cellmoments.mocks.halo_process import HaloProcess
     from cellmoments.plots.results import figures
     from cellmoments.plots.sky import survey_figure
+    from cellmoments.statistics.cross.from_counts import cross
+    from cellmoments.statistics.cross.result import Cross
     from cellmoments.statistics.distributions.pdf import density_pdf
     from cellmoments.statistics.distributions.pdf_result import DensityPdf
     from cellmoments.statistics.distributions.pn import distribution
@@ -78,6 +80,8 @@ _HOMES = {
     "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
     "plots.sky": ("survey_figure",),
+    "statistics.cross.from_counts": ("cross",),
+    "statistics.cross.result": ("Cross",),
     "statistics.distributions.pn": ("distribution",),
     "statistics.distributions.pdf": ("density_pdf",),
     "statistics.distributions.pdf_result": ("DensityPdf",),
@@ -108,6 +112,7 @@ __all__ = [
     "ClusterProcess",
     "CorrelationTable",
     "Counts",
+    "Cross",
     "DensityPdf",
     "DensityTable",
     "Distribution",
@@ -130,6 +135,7 @@ __all__ = [
     "count_in_circles",
     "count_in_cylinders",
     "count_in_spheres",
+    "cross",
     "density_pdf",
     "design_layout",
     "design_sampling",

@@ -14,7 +14,7 @@ SPECTRA = ("single", "sky-limited", "multifibre")
 WEIGHTINGS = ("uniform", "approximate", "optimal")
 
 DEFAULT_CELL_CAP = 50_000_000
-DEFAULT_JOINT_COUNT = 8
+DEFAULT_JOINT_COUNT = 4
 DEFAULT_MAX_MASKED = 0.1
 DEFAULT_MOCKS = 200
 DEFAULT_OMEGA_M = 0.3

@@ -16,6 +16,7 @@ import click
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.version import __version__
 from cellmoments.cli import process, ranks
+from cellmoments.cli.commands.cross import cross
 from cellmoments.cli.commands.demo import demo
 from cellmoments.cli.commands.design import design
 from cellmoments.cli.commands.distribution import distribution
@@ -52,6 +53,7 @@ for _command in (
     measure,
     moments,
     distribution,
+    cross,
     plot,
     ensemble,
     environment,

@@ -114,3 +114,15 @@ class Bins(click.ParamType):
 def _rounded(value: float) -> float:
     """`value` to 12 digits, so that a step which should be a round number is one."""
     return float(f"{value:.12g}")
+
+
+class Densities(click.ParamType):
+    """One or two numbers separated by a comma. The word none stands for a default."""
+
+    name = "numbers"
+
+    def convert(
+        self, value: object, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float | None, ...]:
+        words = str(value).split(",")
+        return tuple(None if each.strip().lower() == "none" else Numbers().convert(each, param, ctx)[0] for each in words)

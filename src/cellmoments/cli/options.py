@@ -8,7 +8,7 @@ from collections.abc import Callable
 import click
 
 from cellmoments.base import choices
-from cellmoments.cli.number_lists import Bins, Numbers, Radii
+from cellmoments.cli.number_lists import Bins, Densities, Numbers, Radii
 
 Callback = Callable[..., None]  # a command's function, which takes its options as keywords
 Decorator = Callable[[Callback], Callback]
@@ -208,6 +208,19 @@ bins = option(
     "--bins EDGES",
     "The PDF's bins: edges such as 0,0.5,1,2; or 0:3:30 for 30 from 0 to 3; or a number of them from 0 to 4.",
     type=Bins(),
+)
+of_cross = together(
+    option(
+        "--densities N1,N2",
+        "Thin two tracers to these densities, in (h/Mpc)^3 or per deg2; none for a default. Splits thin only the first.",
+        type=Densities(),
+    ),
+    option(
+        "--max-count N",
+        f"The highest count of each of two tracers, in their neighbours.  [default: {choices.DEFAULT_JOINT_COUNT}]",
+        type=int,
+    ),
+    option("--quantiles N", f"The number of splits of two tracers.  [default: {choices.DEFAULT_QUANTILES}]", type=int),
 )
 with_ensemble = option("--ensemble FILE", "Add intervals and the bias, from the file that the ensemble command wrote.")
 vectors = option("--vectors FILE", "Save the data vectors and their errors as npz, each an array of results by rows.")

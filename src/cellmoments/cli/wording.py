@@ -19,6 +19,7 @@ PHRASES = {
     "`selection` or randoms": "--nz, --schechter, --volume-limited or --randoms",
     "`selection`": "--nz, --schechter or --density",
     "`AngularSurvey`": "--angular",
+    "`measure([first, second], ...)`": "measure --with or measure --split",
     "`measure_each`": "measure --each",
     "`survey_figure`": "cellmoments info --plot",
 }

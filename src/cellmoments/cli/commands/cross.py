@@ -18,12 +18,11 @@ if TYPE_CHECKING:
 
     from cellmoments.base.arrays import Array
     from cellmoments.base.tables import Columns
-    from cellmoments.statistics.cross.options import Density
 
 # The tables that each option applies to.
 _TABLES_OF = {
     "kmax": ("moments",),
-    "density": ("neighbours", "splits"),
+    "densities": ("neighbours", "splits"),
     "max_count": ("neighbours",),
     "quantiles": ("splits",),
 }
@@ -37,7 +36,7 @@ _TABLES_OF = {
 @options.of_cross
 @option("--ensemble FILE", "Add intervals, from the file that ensemble --results wrote for mocks of both tracers.")
 @options.output_format
-@option("--full", "Show every row and column.")
+@option("--full", "With --ensemble, show the errors and every interval.")
 @option("--covariance FILE", "Save the covariances between all rows, as npz.")
 @options.vectors
 @options.overwrite
@@ -50,13 +49,15 @@ def cross(context: click.Context, /, **_: object) -> None:
     RESULT is a file that measure --with or measure --split wrote, or a folder of them. Several make one table, with a
     column of their names.
     """
-    from cellmoments.cli.tabulating import Statistic, covariances_of, print_results
+    from cellmoments.cli.tabulating import Statistic, print_results
 
     settings = settings_of(context)
     _check_options(settings)
     given = {name: getattr(settings, name) for name in _TABLES_OF if settings.given(name)}
+    if settings.show == "splits" and len(given.get("densities", ())) == 1:
+        given["densities"] += (None,)
     shown = partial(_shown, settings.show)
-    print_results(Statistic(shown, given, partial(_tables, settings), covariances_of, partial(_of_mocks, settings)), settings)
+    print_results(Statistic(shown, given, partial(_tables, settings), _covariances, partial(_of_mocks, settings)), settings)
 
 
 def _check_options(settings: Settings) -> None:
@@ -65,33 +66,36 @@ def _check_options(settings: Settings) -> None:
             raise InputError(
                 f"{flags[0]} does not apply to the {settings.show}; leave it out, or give --show {' or '.join(tables)}"
             )
-    if settings.show == "splits" and isinstance(settings.density, tuple):
-        raise InputError("the splits thin only the first tracer; give --density one number")
+    if settings.show == "splits" and settings.densities and any(each is not None for each in settings.densities[1:]):
+        raise InputError("the splits thin only the first tracer; give --densities one number")
 
 
 def _shown(
     name: str,
     counts: "cm.Counts",
     kmax: int = 4,
-    density: "Density" = None,
+    densities: tuple[float | None, ...] | None = None,
     max_count: int | None = None,
     quantiles: int | None = None,
     ensemble: "cm.Ensemble | None" = None,
 ) -> "cm.Cross":
     """The table with this `name`, worked out at once so that an error is put down to its file."""
-    result = cm.cross(counts, kmax, density=density, max_count=max_count, quantiles=quantiles, ensemble=ensemble)
+    result = cm.cross(counts, kmax, densities=densities, max_count=max_count, quantiles=quantiles, ensemble=ensemble)
     return result.table(name)
 
 
 def _tables(settings: Settings, result: "cm.Cross") -> list["Columns"]:
-    if settings.full or settings.format != "table":
-        return [result.columns]
-    rows = result.summary()
-    if len(rows) < len(result):
-        rows = rows.with_notes(f"{len(rows):,} of {len(result):,} rows; --full shows them all")
-    return [rows]
+    return [result.columns if settings.full or settings.format != "table" else result.summary()]
 
 
 def _of_mocks(settings: Settings, mocks: "cm.Ensemble", rows: "Columns", density: object) -> dict[str, "Array"]:
     kept = mocks.joint[settings.show].up_to(settings.kmax or 4, settings.max_count or choices.DEFAULT_JOINT_COUNT)
     return {quantity: outcomes.values for quantity, outcomes in kept.outcomes.items()}
+
+
+def _covariances(result: "cm.Cross") -> dict[str, "ArrayLike"]:
+    """The covariances between rows as METHOD_QUANTITY, beside the columns that tell the rows apart."""
+    arrays: dict[str, ArrayLike] = {name: result.columns[name] for name in result.layout.keys}
+    for method in ["catalog", "ensemble"] if result.mocks else ["catalog"]:
+        arrays |= {f"{method}_{name}": result.covariance(name, method) for name in result.layout.quantities}
+    return arrays | {"mocks": result.mocks} if result.mocks else arrays

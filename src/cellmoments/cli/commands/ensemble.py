@@ -25,6 +25,7 @@ from cellmoments.cli.settings import settings_of
 @list_option
 @options.haloes
 @options.theory_of_result
+@options.of_cross
 @option("--resume", "Keep each finished mock beside --out, and go on from those of an earlier run.")
 @options.seed
 @options.no_mpi
@@ -38,6 +39,8 @@ def ensemble(context: click.Context, /, **_: object) -> None:
 
     The halo mocks are tuned to the measured xi-bar, unless any of their parameters is given. For circles on the sky
     the mocks are clusters, tuned to the measured w-bar.
+
+    A result of two tracers needs --results with mocks of both, which serve cross and each tracer alone; or --tracer.
     """
     from cellmoments.cli import models
     from cellmoments.io.saved.listing import result_files
@@ -61,6 +64,9 @@ def ensemble(context: click.Context, /, **_: object) -> None:
         comm=comm,
         progress=not settings.quiet,
         resume=resume_folder,
+        densities=settings.densities,
+        max_count=settings.max_count,
+        quantiles=settings.quantiles,
     )
     if is_root(comm):
         save(cm.write_ensemble, made, settings.out, settings.overwrite)

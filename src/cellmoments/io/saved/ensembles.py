@@ -142,7 +142,8 @@ def _read_table(name: str, group: h5py.Group) -> KeptTable:
     layout = LAYOUTS[name]
     keys = dict(zip(layout.keys, get(group, *layout.keys)))
     outcomes = {quantity: get_record(group[quantity], Outcomes) for quantity in layout.quantities}
-    return KeptTable(name, keys, outcomes, tuple(json.loads(*get(group, "densities"))))
+    first, second = json.loads(*get(group, "densities"))
+    return KeptTable(name, keys, outcomes, (first, second))
 
 
 def _write_histograms(group: h5py.Group, mocks: list[CellClasses]) -> None:

@@ -1,6 +1,6 @@
 """What an ensemble keeps of two tracers together: the four tables of each mock, and their truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cellmoments.jobs.ensemble.joint_truth import joint_pool, joint_truths
 from cellmoments.statistics.cross.estimates import Estimates
 from cellmoments.statistics.cross.kept import IN_OWN_ERRORS, KeptTable, are_alike
 from cellmoments.statistics.cross.options import LAYOUTS, Options
-from cellmoments.statistics.cross.tables import estimates_of
+from cellmoments.statistics.cross.tables import estimates_of, resolved_for
 from cellmoments.statistics.errors.intervals import Outcomes
 
 
@@ -31,7 +31,8 @@ class JointSummation:
         self.options = options
         self._counts = counts
         with collected_warnings():  # `cross` gives those
-            self._catalog = {name: estimates_of(name, counts, options, errors=False) for name in LAYOUTS}
+            self._resolved = {name: resolved_for(name, counts, options) for name in LAYOUTS}
+            self._keys = {name: estimates_of(name, counts, own, errors=False).keys for name, own in self._resolved.items()}
         self._statistics: list[dict[str, Array]] = []
         self._pool = np.zeros(())
         self._refusals: dict[str, str] = {}
@@ -52,14 +53,11 @@ class JointSummation:
 
     def _estimates(self, name: str, mock: Counts) -> Estimates:
         """One table of a mock that is thinned to the catalog's densities."""
-        densities = self._catalog[name].densities
-        first, second, *_ = *densities, None, None
+        options = self._resolved[name]
         with collected_warnings():
-            options = replace(self.options, densities=(first, second))
-            estimates = estimates_of(name, mock, options, errors=name in IN_OWN_ERRORS)
-        if not are_alike(estimates.densities, densities):
-            raise InputError("it must be thinned, where the catalog is taken whole; give a `density` for both")
-        return estimates
+            if not are_alike(resolved_for(name, mock, options).densities, options.densities):
+                raise InputError("it must be thinned, where the catalog is taken whole; give `densities`")
+            return estimates_of(name, mock, options, errors=name in IN_OWN_ERRORS)
 
     def add(self, mock: JointSummed) -> None:
         self._statistics.append(mock.statistics)
@@ -74,10 +72,10 @@ class JointSummation:
         """The tables that all the mocks have."""
         truths = joint_truths(self._counts, self._pool, self.options.kmax)
         tables = {}
-        for name, catalog in self._catalog.items():
+        for name, layout in LAYOUTS.items():
             if name not in self._refusals:
-                outcomes = {each: self._outcomes(each, truths.get(each)) for each in catalog.quantities}
-                tables[name] = KeptTable(name, catalog.keys, outcomes, catalog.densities)
+                outcomes = {each: self._outcomes(each, truths.get(each)) for each in layout.quantities}
+                tables[name] = KeptTable(name, self._keys[name], outcomes, self._resolved[name].densities)
         return tables
 
     def _outcomes(self, quantity: str, truth: Array | None) -> Outcomes:

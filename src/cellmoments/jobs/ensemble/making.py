@@ -1,6 +1,6 @@
 """The public call that makes an ensemble."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -27,7 +27,7 @@ from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.mocks.processes import checked_process
 from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
-from cellmoments.statistics.cross.options import Density, checked_options
+from cellmoments.statistics.cross.options import checked_options
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
 from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
@@ -53,7 +53,7 @@ def ensemble(
     comm: Communicator | None = None,
     progress: bool = False,
     resume: PathLike | None = None,
-    density: Density = None,
+    densities: Sequence[float | None] | None = None,
     max_count: int | None = None,
     quantiles: int | None = None,
 ) -> Ensemble:
@@ -96,10 +96,10 @@ def ensemble(
     resume : str or os.PathLike, optional
         A folder that keeps the seed, the tuning and each finished mock, so that the same call goes on from there after
         a kill, to the same result. All MPI ranks must see it. Delete the folder once the ensemble is saved.
-    density : float or pair of float, optional
+    densities : pair of float, optional
         For two tracers: the densities to thin them to, as `cross` will get them. By default they are the catalog's.
     max_count : int, optional
-        For two tracers: the highest count of the neighbours, by default 8. `cross` must get the same, or a lower one.
+        For two tracers: the highest count of the neighbours, by default 4. `cross` must get the same, or a lower one.
     quantiles : int, optional
         For two tracers: the number of splits, as `cross` will get it. By default it is 5.
 
@@ -140,7 +140,7 @@ def ensemble(
         with failing_together(workers.comm):
             recipe = checked_recipe(counts, kmax, weighting, model, form)
             recipe = replace(recipe, kmax=max(recipe.kmax, 2))  # ξ̄ says how like the catalog the mocks are
-            joint = _joint_summation(counts, results is not None, recipe.kmax, density, max_count, quantiles)
+            joint = _joint_summation(counts, results is not None, recipe.kmax, densities, max_count, quantiles)
             given = None if results is None else GivenResults(counts, results, recipe.kmax)
             process = _checked_process(process, counts.survey)
             number = _checked_number_of_mocks(mocks, given, process, seed)
@@ -197,11 +197,11 @@ def _tracers_of(counts: Counts) -> list[Counts]:
 
 
 def _joint_summation(
-    counts: Counts, has_results: bool, kmax: int, density: Density, max_count: int | None, quantiles: int | None
+    counts: Counts, has_results: bool, kmax: int, densities: Sequence[float | None] | None, max_count: int | None, quantiles: int | None
 ) -> JointSummation | None:
     """What sums the tables of `cross`, or None for one tracer."""
     if counts.tracers == 1:
-        for name, value in {"density": density, "max_count": max_count, "quantiles": quantiles}.items():
+        for name, value in {"densities": densities, "max_count": max_count, "quantiles": quantiles}.items():
             if value is not None:
                 raise InputError(f"`{name}` is for an ensemble of two tracers, and this is of one; leave it out")
         return None
@@ -210,7 +210,7 @@ def _joint_summation(
             "the result has two tracers, and the built-in mocks have one; give mocks of both as `results`, "
             "or make the ensemble of one tracer alone with `tracer=1` or `tracer=2`"
         )
-    options = checked_options(counts.survey.cell, min(kmax, MAX_TOTAL_ORDER), density, max_count, quantiles)
+    options = checked_options(counts.survey.cell, min(kmax, MAX_TOTAL_ORDER), densities, max_count, quantiles)
     return JointSummation(counts, options)
 
 

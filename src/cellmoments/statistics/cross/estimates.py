@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cellmoments.base.arrays import Array
 from cellmoments.statistics.errors.spread import Spread
 
@@ -13,6 +15,10 @@ class Quantity:
 
     values: Array
     spreads: Sequence[Spread | None]  # None where the catalog cannot show the scatter, or if no errors were asked for
+
+    @property
+    def errors(self) -> Array:
+        return np.array([np.nan if spread is None else spread.error for spread in self.spreads])
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """The public call from the counts of two tracers to their joint statistics."""
 
+from collections.abc import Sequence
+
 from cellmoments.base.messages import InputError
 from cellmoments.counting.counts import Counts, checked_counts
-from cellmoments.statistics.cross.options import Density, checked_options
+from cellmoments.statistics.cross.options import checked_options
 from cellmoments.statistics.cross.result import Cross
 from cellmoments.statistics.cross.tables import Tables
 from cellmoments.statistics.errors.ensemble import Ensemble
@@ -13,7 +15,7 @@ def cross(
     counts: Counts,
     kmax: int = 4,
     *,
-    density: Density = None,
+    densities: Sequence[float | None] | None = None,
     max_count: int | None = None,
     quantiles: int | None = None,
     ensemble: Ensemble | None = None,
@@ -30,17 +32,16 @@ def cross(
         The result of `measure` for two catalogs.
     kmax : int, default 4
         The highest total order i + j of the moments, up to 5.
-    density : float or pair of float, optional
-        The densities to thin the tracers to, in (h/Mpc)³ or per deg²: one for both, or one for each. The neighbours
-        thin both tracers, and the splits only the first. None, also as one of a pair, gives the default: a tracer of
-        even density is taken whole.
+    densities : pair of float, optional
+        The density to thin each tracer to, in (h/Mpc)³ or per deg². The neighbours thin both tracers, and the splits
+        only the first. None, also as one of the pair, gives the default: a tracer of even density is taken whole.
     max_count : int, optional
-        The highest N1 and N2 of the neighbours: by default 8.
+        The highest N1 and N2 of the neighbours: by default 4, and up to 16.
     quantiles : int, optional
-        The number of splits: by default 5.
+        The number of splits: by default 5, and up to 20.
     ensemble : Ensemble, optional
         Mocks of both tracers, which add intervals and the mocks' covariance. `ensemble` must have had them as
-        `results`, with the same `density` and `quantiles`, and at least this `kmax` and `max_count`.
+        `results`, with the same `densities` and `quantiles`, and at least this `kmax` and `max_count`.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def cross(
     """
     if checked_counts(counts).tracers == 1:
         raise InputError("the result has one tracer, and cross needs two; count them with `measure([first, second], ...)`")
-    options = checked_options(counts.survey.cell, kmax, density, max_count, quantiles)
+    options = checked_options(counts.survey.cell, kmax, densities, max_count, quantiles)
     if ensemble is not None:
         require_suitable(ensemble, counts)
     return Cross(Tables(counts, options, ensemble), "moments")

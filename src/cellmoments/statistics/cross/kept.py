@@ -6,7 +6,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
-from cellmoments.statistics.cross.options import LAYOUTS, Densities, densities_in_words, prefix_of
+from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
+from cellmoments.statistics.cross.densities import Densities
 from cellmoments.statistics.errors.intervals import LEVELS, Outcomes
 
 # These tables' intervals come from each mock's deviation from the truth over its own error, as those of one tracer's
@@ -54,10 +55,10 @@ class KeptTable:
                 f"give `quantiles={kept}`, or make an ensemble with `quantiles={quantiles}`"
             )
         if not are_alike(densities, self.densities):
-            ours, theirs = densities_in_words(densities), densities_in_words(self.densities)
+            ours, theirs = _in_words(densities), _in_words(self.densities)
             raise InputError(
                 f"the ensemble's {self.name} are of another thinning than the catalog's; "
-                f"give `density={theirs}`, or make an ensemble with `density={ours}`"
+                f"give `densities={theirs}`, or make an ensemble with `densities={ours}`"
             )
 
     def intervals(self, quantity: str, values: Array, errors: Array) -> dict[str, Array]:
@@ -73,11 +74,15 @@ def are_alike(first: Densities, second: Densities) -> bool:
     return bool(np.allclose([each or 0 for each in first], [each or 0 for each in second], rtol=1e-5, atol=0))
 
 
+def _in_words(densities: Densities) -> str:
+    return ",".join("None" if each is None else f"{each:.6g}" for each in densities)
+
+
 def kept_table(tables: dict[str, KeptTable], name: str) -> KeptTable:
     if name not in tables:
         raise InputError(
             f"the ensemble has no {name}, since some of its mocks could not be thinned as its catalog was; "
-            "make one with a lower `density`, and give that here too"
+            "make one with lower `densities`, and give those here too"
         )
     return tables[name]
 

@@ -1,6 +1,9 @@
 """The four tables of two tracers, and the options that a catalog and its mocks share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from cellmoments.statistics.cross.densities import Densities
+from cellmoments.statistics.cross.neighbours import MOST_COUNTS
+from cellmoments.statistics.cross.splits import MOST_QUANTILES
 from dataclasses import dataclass
 
 from cellmoments.base.cell_shapes import CellShape
@@ -9,12 +12,6 @@ from cellmoments.base.choices import DEFAULT_JOINT_COUNT, DEFAULT_QUANTILES
 from cellmoments.base.messages import InputError
 from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
 from cellmoments.statistics.vectors import Layout
-
-Densities = tuple[float | None, ...]  # by tracer
-Density = float | Sequence[float | None] | None  # as the user gives it: for both tracers, or for each
-
-_MOST_COUNT = 100
-_MOST_QUANTILES = 100
 
 
 def prefix_of(quantity: str) -> str:
@@ -39,31 +36,26 @@ class Options:
     """The checked options of `cross`. A density of None stands for the default."""
 
     kmax: int
-    densities: tuple[float | None, float | None]
+    densities: Densities
     max_count: int
     quantiles: int
 
 
 def checked_options(
-    cell: CellShape, kmax: int, density: Density, max_count: int | None, quantiles: int | None
+    cell: CellShape, kmax: int, densities: Sequence[float | None] | None, max_count: int | None, quantiles: int | None
 ) -> Options:
     return Options(
         checked_integer(kmax, "`kmax`", 1, MAX_TOTAL_ORDER),
-        _checked_densities(density, cell),
-        checked_integer(DEFAULT_JOINT_COUNT if max_count is None else max_count, "`max_count`", 1, _MOST_COUNT),
-        checked_integer(DEFAULT_QUANTILES if quantiles is None else quantiles, "`quantiles`", 2, _MOST_QUANTILES),
+        _checked_densities(densities, cell),
+        checked_integer(DEFAULT_JOINT_COUNT if max_count is None else max_count, "`max_count`", 1, MOST_COUNTS),
+        checked_integer(DEFAULT_QUANTILES if quantiles is None else quantiles, "`quantiles`", 2, MOST_QUANTILES),
     )
 
 
-def _checked_densities(density: Density, cell: CellShape) -> tuple[float | None, float | None]:
-    is_list = isinstance(density, list | tuple) or getattr(density, "ndim", 0) > 0
-    given = list(density) if is_list and isinstance(density, Iterable) else [density, density]
-    if len(given) != 2:
-        raise InputError(f"`density` is a list of {len(given)}; give one density for both tracers, or one for each")
-    first, second = (None if each is None else cell.checked_density(each) for each in given)
+def _checked_densities(densities: Sequence[float | None] | None, cell: CellShape) -> Densities:
+    try:
+        first, second = (None, None) if densities is None else densities
+    except (TypeError, ValueError):
+        raise InputError("`densities` takes two values, one for each tracer; None stands for the default") from None
+    first, second = (None if each is None else cell.checked_density(each) for each in (first, second))
     return first, second
-
-
-def densities_in_words(densities: Densities) -> str:
-    """As the command line takes them."""
-    return ",".join("default" if each is None else f"{each:.6g}" for each in densities)

@@ -12,7 +12,8 @@ from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.table_text import aligned_text
 from cellmoments.base.tables import Columns
-from cellmoments.statistics.cross.options import LAYOUTS, Densities, prefix_of
+from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
+from cellmoments.statistics.cross.densities import Densities
 from cellmoments.statistics.cross.tables import Tables
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.summary import ranges_in_words
@@ -41,9 +42,8 @@ class Cross:
     splits : Cross
         A row for each ``radius`` and ``quantile`` of the first tracer's density. ``overdensity_1`` and
         ``overdensity_2`` are the mean δ of each tracer there.
-    density : tuple or None
-        The densities that this table's tracers were thinned to, in (h/Mpc)³ or per deg²: two for `neighbours`, and one
-        for `splits`. A tracer that is taken whole has None. Without any thinning the attribute itself is None.
+    densities : tuple
+        The density that each tracer was thinned to for this table, in (h/Mpc)³ or per deg², or None if it was not.
     mocks : int
         The number of mocks behind the intervals and the ensemble's covariance: 0 without an ensemble.
 
@@ -104,10 +104,9 @@ class Cross:
         return self.table("splits")
 
     @property
-    def density(self) -> Densities | None:
-        """The densities that this table's tracers were thinned to, or None if none was thinned."""
-        densities = self._tables[self.name].estimates.densities
-        return densities if any(densities) else None
+    def densities(self) -> Densities:
+        """The density that each tracer was thinned to for this table, or None if it was not."""
+        return self._tables[self.name].densities
 
     @property
     def mocks(self) -> int:
@@ -125,8 +124,8 @@ class Cross:
     def __getitem__(self, column: str) -> "Column":
         if column not in self.columns.arrays:
             for name, layout in LAYOUTS.items():
-                if name != self.name and column.startswith(layout.quantities) and column != "moment":
-                    raise KeyError(f"{column!r} is not among the {self.name}; look in the attribute {name}")
+                if name != self.name and column.startswith(layout.quantities):
+                    raise KeyError(f"{column!r} is not in the table of {self.name}; look in the attribute {name}")
         return self._table[column]
 
     def __len__(self) -> int:
@@ -146,8 +145,6 @@ class Cross:
     def summary(self) -> Columns:
         """The table that people read. With mocks the 68% intervals replace the errors."""
         columns = self.columns
-        if self.name == "neighbours":
-            columns = columns.rows(_is_power_of_two(columns["N1"]) & _is_power_of_two(columns["N2"]))
         shown = {name: columns[name] for name in self.layout.keys}
         for quantity, error in zip(self.layout.quantities, self.layout.errors):
             shown[quantity] = columns[quantity]
@@ -201,7 +198,3 @@ class Cross:
         if table.of_mocks is None:
             raise InputError("this table has no ensemble; give `ensemble` to cross")
         return table.of_mocks.outcomes[quantity].covariance(len(self))
-
-
-def _is_power_of_two(counts: Array) -> Array:
-    return np.bitwise_and(counts, counts - 1) == 0

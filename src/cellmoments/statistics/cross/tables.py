@@ -1,5 +1,7 @@
 """The four tables of one result, each worked out when it is first wanted."""
 
+from dataclasses import replace
+from cellmoments.statistics.cross.densities import Densities, neighbour_densities, split_density
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ class Table(NamedTuple):
 
     columns: Columns
     estimates: Estimates
+    densities: Densities
     of_mocks: KeptTable | None
 
 
@@ -44,21 +47,31 @@ class Tables:
             self._done[name] = self._worked_out(name)
 
     def _worked_out(self, name: str) -> Table:
-        options = self._options
+        options = resolved_for(name, self._counts, self._options)
         of_mocks = None
         if self.ensemble is not None:
             of_mocks = kept_table(self.ensemble.joint, name).up_to(options.kmax, options.max_count)
+            of_mocks.require_like(options.densities, options.quantiles)
         estimates = estimates_of(name, self._counts, options, errors=True)
         arrays = dict(estimates.keys)
         for quantity in LAYOUTS[name].quantities:
             own = estimates.quantities[quantity]
             arrays |= {quantity: own.values, f"{prefix_of(quantity)}error": own.errors}
         if of_mocks is not None:
-            of_mocks.require_like(estimates.densities, options.quantiles)
             arrays |= _intervals(estimates, of_mocks)
         cell = self._counts.survey.cell
         notes = list(dict.fromkeys([*cell.notes, *estimates.notes, *notes_on(self.ensemble)]))
-        return Table(Columns(arrays, notes, cell), estimates, of_mocks)
+        return Table(Columns(arrays, notes, cell), estimates, options.densities, of_mocks)
+
+
+def resolved_for(name: str, counts: Counts, options: Options) -> Options:
+    """The options with the densities that this table is thinned to. None is left for a tracer that is not thinned."""
+    densities: Densities = None, None
+    if name == "neighbours":
+        densities = neighbour_densities(counts, options.densities)
+    elif name == "splits":
+        densities = split_density(counts, options.densities[0]), None
+    return replace(options, densities=densities)
 
 
 def estimates_of(name: str, counts: Counts, options: Options, *, errors: bool) -> Estimates:
