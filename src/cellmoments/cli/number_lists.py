@@ -125,4 +125,6 @@ class Densities(click.ParamType):
         self, value: object, param: click.Parameter | None, ctx: click.Context | None
     ) -> tuple[float | None, ...]:
         words = str(value).split(",")
-        return tuple(None if each.strip().lower() == "none" else Numbers().convert(each, param, ctx)[0] for each in words)
+        return tuple(
+            None if each.strip().lower() == "none" else Numbers().convert(each, param, ctx)[0] for each in words
+        )

@@ -74,6 +74,7 @@ class Counts:
     provenance: Provenance = Provenance()
     weights: Weights | None = None  # with galaxy weights, since result format 3
     second: "Counts | None" = None  # of a second tracer, without its `cpdfs`: those are in the `pair` of each of these
+    tracer_number: int | None = None  # if `tracer` took these from two; an ensemble of the other is then refused
 
     @property
     def tracers(self) -> int:
@@ -93,11 +94,12 @@ class Counts:
             A result like that of one catalog, for `moments`, `distribution` and the others.
         """
         if checked_integer(number, "`tracer`", 1, 2) == 1:
-            return replace(self, cpdfs=tuple(replace(cpdf, pair=None) for cpdf in self.cpdfs), second=None)
+            cpdfs = tuple(replace(cpdf, pair=None) for cpdf in self.cpdfs)
+            return self if self.second is None else replace(self, cpdfs=cpdfs, second=None, tracer_number=1)
         if self.second is None:
             raise InputError("the result has one tracer; leave out `tracer`, or measure two catalogs together")
         cpdfs = tuple(cpdf.pair.second for cpdf in self.cpdfs if cpdf.pair)
-        return replace(self.second, cpdfs=cpdfs, provenance=self.provenance)
+        return replace(self.second, cpdfs=cpdfs, provenance=self.provenance, tracer_number=2)
 
     @property
     def notes_on_tracer(self) -> list[str]:

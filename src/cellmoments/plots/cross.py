@@ -13,13 +13,13 @@ from cellmoments.plots.contents import Rows, evenly_chosen
 from cellmoments.plots.style import SYMBOLS, numbers, order_colour, panels, plain_log_ticks, radius_label, ramp
 
 _MOST_RADII = 6  # the curves in a panel of the splits
-_NEIGHBOURS = (1, 2, 4, 8)  # the N₁ = N₂ that are drawn
+_NEIGHBOURS = (1, 2, 4, 8, 16)  # the N₁ = N₂ that are drawn
 _APART = 0.015  # the share of the radius by which the curves of one panel are shifted, so that their bars show
 
 
 def draw_cross(name: str, table: Rows) -> Figure:
-    """The figure of the table with this `name`."""
-    figure = _FIGURES[name](table)
+    """The figure with this `name`: that of its table, with cross_ in front."""
+    figure = _FIGURES[name.removeprefix("cross_")](table)
     for panel in figure.axes:
         plain_log_ticks(panel.xaxis, panel.yaxis)
     return figure
@@ -123,4 +123,9 @@ def _draw_level(axis: Axes, value: float) -> None:
     axis.axhline(value, color="grey", linestyle=":", linewidth=1)
 
 
-_FIGURES = {"moments": _moments_figure, "bias": _bias_figure, "neighbours": _neighbours_figure, "splits": _splits_figure}
+_FIGURES = {
+    "moments": _moments_figure,
+    "bias": _bias_figure,
+    "neighbours": _neighbours_figure,
+    "splits": _splits_figure,
+}

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.choices import CROSS_TABLES
 from cellmoments.base.messages import InputError, warn
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
 from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCounts, Rows, Sample, evenly_chosen
+from cellmoments.statistics.cross.result import Cross
 from cellmoments.statistics.distributions.even import has_distribution
 from cellmoments.statistics.distributions.of_mocks import check_ensemble
 from cellmoments.statistics.distributions.pdf import density_pdf, pdf_in_bins
@@ -26,6 +28,11 @@ _MOMENT_RANGES = 12  # of distance, in each panel of the moments by distance
 def contents_of(counts: Counts, result: Moments, density: float | None, bins: int | ArrayLike | None) -> Contents:
     """Work out all that the figures show. The arguments are those of `figures`."""
     return with_distributions(contents_of_moments(counts, result), counts, result.ensemble, density, bins)
+
+
+def tables_of_cross(result: Cross) -> dict[str, Rows]:
+    """The four tables of two tracers, by the names of their figures."""
+    return {f"cross_{name}": Rows(result.table(name).columns, result.mocks) for name in CROSS_TABLES}
 
 
 def contents_of_moments(counts: Counts, result: Moments) -> Contents:

@@ -3,14 +3,17 @@
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from cellmoments.base.messages import InputError
 from cellmoments.counting.counts import Counts
+from cellmoments.plots.cross import draw_cross
 from cellmoments.plots.drawing import draw
-from cellmoments.plots.gathering import contents_of
+from cellmoments.plots.gathering import contents_of, tables_of_cross
+from cellmoments.statistics.cross.result import Cross
 from cellmoments.statistics.moments.result import Moments
 
 
 def figures(
-    counts: Counts, result: Moments, *, density: float | None = None, bins: int | ArrayLike | None = None
+    counts: Counts, result: Moments | Cross, *, density: float | None = None, bins: int | ArrayLike | None = None
 ) -> dict[str, Figure]:
     """Draw the distributions, the moments and the errors of a measurement.
 
@@ -21,8 +24,8 @@ def figures(
     ----------
     counts : Counts
         The measurement.
-    result : Moments
-        The moments of `counts`.
+    result : Moments or Cross
+        The moments of `counts`, or the joint statistics of its two tracers. Those take no `density` and no `bins`.
     density : float or Quantity, optional
         The number density to which the sample is thinned, in (h/Mpc)³ or per deg², as in `distribution` and
         `density_pdf`.
@@ -45,6 +48,9 @@ def figures(
         - "shells", only in a `Survey`: the moments by distance, for up to three radii and four orders.
         - "weights", only in a `Survey`: the radial weight ω(r).
 
+        A `Cross` gives instead a figure for each of its tables: "cross_moments", "cross_bias", "cross_neighbours" and
+        "cross_splits".
+
     See Also
     --------
     survey_figure : Draw a catalog against its survey.
@@ -66,5 +72,9 @@ def figures(
     >>> drawn["voids"].axes[0].get_ylabel()
     'void probability $P_0$'
     """
+    if isinstance(result, Cross):
+        if density is not None or bins is not None:
+            raise InputError("the figures of two tracers take no `density` or `bins`; give `densities` to cross")
+        return {name: draw_cross(name, table) for name, table in tables_of_cross(result).items()}
     contents = contents_of(counts, result, density, bins)
     return {name: draw(name, contents) for name in contents.names}

@@ -57,7 +57,9 @@ def cross(context: click.Context, /, **_: object) -> None:
     if settings.show == "splits" and len(given.get("densities", ())) == 1:
         given["densities"] += (None,)
     shown = partial(_shown, settings.show)
-    print_results(Statistic(shown, given, partial(_tables, settings), _covariances, partial(_of_mocks, settings)), settings)
+    print_results(
+        Statistic(shown, given, partial(_tables, settings), _covariances, partial(_of_mocks, settings)), settings
+    )
 
 
 def _check_options(settings: Settings) -> None:

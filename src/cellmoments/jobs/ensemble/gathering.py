@@ -1,26 +1,26 @@
 """What an ensemble keeps of each mock, and how that is gathered over all of them."""
 
-from typing import NamedTuple
-from cellmoments.base.workers import Workers
-from cellmoments.jobs.ensemble.joint import JointSummed
-from cellmoments.statistics.errors.ensemble import Ensemble
-from cellmoments.statistics.errors.matching import other_distances
-from cellmoments.statistics.moments.recipe import Recipe
-from cellmoments.statistics.moments.summation import Summation
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.cell_shapes import CellShape
+from cellmoments.base.workers import Workers
 from cellmoments.counting.classes import CellClasses, cell_classes, coarsened
 from cellmoments.counting.counts import Counts
+from cellmoments.jobs.ensemble.joint import JointSummed
 from cellmoments.jobs.ensemble.truth import Pool, pool_of
 from cellmoments.statistics.distributions.even import even_sample, has_distribution
 from cellmoments.statistics.distributions.kept_mocks import RatioTails
 from cellmoments.statistics.distributions.ratios import cell_ratios, kept_ratios
+from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes
+from cellmoments.statistics.errors.matching import other_distances
 from cellmoments.statistics.moments.estimates import Estimate, as_arrays
+from cellmoments.statistics.moments.recipe import Recipe
+from cellmoments.statistics.moments.summation import Summation
 
 
 @dataclass(frozen=True)

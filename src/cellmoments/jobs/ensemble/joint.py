@@ -32,7 +32,9 @@ class JointSummation:
         self._counts = counts
         with collected_warnings():  # `cross` gives those
             self._resolved = {name: resolved_for(name, counts, options) for name in LAYOUTS}
-            self._keys = {name: estimates_of(name, counts, own, errors=False).keys for name, own in self._resolved.items()}
+            self._keys = {
+                name: estimates_of(name, counts, own, errors=False).keys for name, own in self._resolved.items()
+            }
         self._statistics: list[dict[str, Array]] = []
         self._pool = np.zeros(())
         self._refusals: dict[str, str] = {}

@@ -16,6 +16,7 @@ from cellmoments.base.mpi import Communicator, failing_together
 from cellmoments.base.progress import Progress
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
+from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.ensemble.gathering import Mock, OfTracer
 from cellmoments.jobs.ensemble.joint import JointSummation, warn_of_refusals
@@ -26,14 +27,11 @@ from cellmoments.jobs.ensemble.tuning import tuned_process
 from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
 from cellmoments.mocks.processes import checked_process
-from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
 from cellmoments.statistics.cross.options import checked_options
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS
-from cellmoments.statistics.errors.matching import other_distances, other_weights, warn_of_unlike_mocks
-from cellmoments.statistics.moments.estimates import as_arrays
+from cellmoments.statistics.errors.matching import other_weights, warn_of_unlike_mocks
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
-from cellmoments.statistics.moments.summation import Summation
 from cellmoments.survey.region import Region
 from cellmoments.theory.models import ClusteringModel
 
@@ -147,7 +145,15 @@ def ensemble(
             own_seed = checked_seed(seed)
             tracers = [OfTracer(each, recipe, workers) for each in _tracers_of(counts)]
         kept = None if resume is None else KeptMocks(resume)
-        run = counts, recipe, joint and joint.options, number if given is None else None, process, own_seed, seed is not None
+        run = (
+            counts,
+            recipe,
+            joint and joint.options,
+            number if given is None else None,
+            process,
+            own_seed,
+            seed is not None,
+        )
         seed = workers.from_root(lambda: kept.begin(*run) if kept else own_seed)
         if kept:
             with failing_together(workers.comm):
@@ -197,7 +203,12 @@ def _tracers_of(counts: Counts) -> list[Counts]:
 
 
 def _joint_summation(
-    counts: Counts, has_results: bool, kmax: int, densities: Sequence[float | None] | None, max_count: int | None, quantiles: int | None
+    counts: Counts,
+    has_results: bool,
+    kmax: int,
+    densities: Sequence[float | None] | None,
+    max_count: int | None,
+    quantiles: int | None,
 ) -> JointSummation | None:
     """What sums the tables of `cross`, or None for one tracer."""
     if counts.tracers == 1:

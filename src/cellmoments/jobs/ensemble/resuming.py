@@ -23,12 +23,12 @@ from cellmoments.io.files import PathLike
 from cellmoments.io.saved.survey import region_digest
 from cellmoments.jobs.ensemble.gathering import Mock, Summed
 from cellmoments.jobs.ensemble.joint import JointSummed
-from cellmoments.statistics.cross.options import Options
 from cellmoments.jobs.ensemble.sources import OwnProcess, counts_digest
 from cellmoments.jobs.ensemble.truth import Pool
 from cellmoments.jobs.run_folder import RunFolder, digest_of
 from cellmoments.mocks.angular_process import AngularProcess
 from cellmoments.mocks.halo_process import HaloProcess
+from cellmoments.statistics.cross.options import Options
 from cellmoments.statistics.errors.intervals import QUANTITIES
 from cellmoments.statistics.moments.recipe import Recipe
 
@@ -44,7 +44,14 @@ class KeptMocks:
         self._folder = RunFolder(folder, "*.kept")
 
     def begin(
-        self, counts: Counts, recipe: Recipe, joint: Options | None, mocks: int | None, process: OwnProcess | None, seed: int, is_given: bool
+        self,
+        counts: Counts,
+        recipe: Recipe,
+        joint: Options | None,
+        mocks: int | None,
+        process: OwnProcess | None,
+        seed: int,
+        is_given: bool,
     ) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there. Returns the seed to use.
 

@@ -8,7 +8,7 @@ from cellmoments.statistics.cross.options import checked_options
 from cellmoments.statistics.cross.result import Cross
 from cellmoments.statistics.cross.tables import Tables
 from cellmoments.statistics.errors.ensemble import Ensemble
-from cellmoments.statistics.errors.matching import require_suitable
+from cellmoments.statistics.errors.matching import require_suitable_pair
 
 
 def cross(
@@ -73,8 +73,10 @@ def cross(
     (True, True)
     """
     if checked_counts(counts).tracers == 1:
-        raise InputError("the result has one tracer, and cross needs two; count them with `measure([first, second], ...)`")
+        raise InputError(
+            "the result has one tracer, and cross needs two; count them with `measure([first, second], ...)`"
+        )
     options = checked_options(counts.survey.cell, kmax, densities, max_count, quantiles)
     if ensemble is not None:
-        require_suitable(ensemble, counts)
+        require_suitable_pair(ensemble, counts)
     return Cross(Tables(counts, options, ensemble), "moments")

@@ -6,8 +6,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
-from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
 from cellmoments.statistics.cross.densities import Densities
+from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
 from cellmoments.statistics.errors.intervals import LEVELS, Outcomes
 
 # These tables' intervals come from each mock's deviation from the truth over its own error, as those of one tracer's

@@ -1,9 +1,6 @@
 """The four tables of two tracers, and the options that a catalog and its mocks share."""
 
 from collections.abc import Sequence
-from cellmoments.statistics.cross.densities import Densities
-from cellmoments.statistics.cross.neighbours import MOST_COUNTS
-from cellmoments.statistics.cross.splits import MOST_QUANTILES
 from dataclasses import dataclass
 
 from cellmoments.base.cell_shapes import CellShape
@@ -11,6 +8,9 @@ from cellmoments.base.checks import checked_integer
 from cellmoments.base.choices import DEFAULT_JOINT_COUNT, DEFAULT_QUANTILES
 from cellmoments.base.messages import InputError
 from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
+from cellmoments.statistics.cross.densities import Densities
+from cellmoments.statistics.cross.neighbours import MOST_COUNTS
+from cellmoments.statistics.cross.splits import MOST_QUANTILES
 from cellmoments.statistics.vectors import Layout
 
 

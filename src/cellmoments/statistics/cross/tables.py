@@ -1,7 +1,6 @@
 """The four tables of one result, each worked out when it is first wanted."""
 
 from dataclasses import replace
-from cellmoments.statistics.cross.densities import Densities, neighbour_densities, split_density
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import listed, warn
 from cellmoments.base.tables import Columns
 from cellmoments.counting.counts import Counts
+from cellmoments.statistics.cross.densities import Densities, neighbour_densities, split_density
 from cellmoments.statistics.cross.estimates import Estimates
 from cellmoments.statistics.cross.joint_moments import bias, joint_moments
 from cellmoments.statistics.cross.kept import KeptTable, kept_table

@@ -20,6 +20,7 @@ from cellmoments.statistics.distributions.rows import RowScatter
 from cellmoments.statistics.distributions.scatter import blocks_of, warn_of_blanks
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample, note_on_errors
 from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
+from cellmoments.statistics.errors.matching import for_tracer_of
 
 Binning = Callable[[Profile], Array]  # gives the low edges of the bins at one radius
 
@@ -85,6 +86,7 @@ def density_pdf(
 
 def pdf_in_bins(counts: Counts, edges_for: Binning, density: float | None, ensemble: Ensemble | None) -> DensityPdf:
     """The result of `density_pdf`, with bins that may differ between the radii."""
+    ensemble = for_tracer_of(counts, ensemble)
     if ensemble is not None:
         check_ensemble(ensemble, counts)
     cell = counts.survey.cell

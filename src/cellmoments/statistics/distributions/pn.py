@@ -17,6 +17,7 @@ from cellmoments.statistics.distributions.scatter import blocks_of, warn_of_blan
 from cellmoments.statistics.distributions.thinned_cells import ThinnedCells
 from cellmoments.statistics.distributions.thinned_sample import ThinnedSample
 from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
+from cellmoments.statistics.errors.matching import for_tracer_of
 
 
 def distribution(
@@ -75,6 +76,7 @@ def distribution(
     True
     """
     require_distribution(checked_counts(counts))
+    ensemble = for_tracer_of(counts, ensemble)
     if ensemble is not None:
         check_ensemble(ensemble, counts)
     max_count = None if max_count is None else checked_integer(max_count, "max_count", 0, limits.MAX_POINTS)

@@ -15,27 +15,36 @@ _MEASURED_SLACK = 2.0  # the factor by which densities that are taken from catal
 
 
 def for_tracer_of(counts: Counts, ensemble: Ensemble | None) -> Ensemble | None:
-    """The ensemble, or if it has two tracers and `counts` are of one of two, that tracer's part of it."""
-    if isinstance(ensemble, Ensemble) and ensemble.tracers == 2 and counts.tracer_number:
-        return ensemble.tracer(counts.tracer_number)
+    """The part of an ensemble of two tracers that a statistic of one tracer needs. Any other is left as it is."""
+    number = counts.tracer(1).tracer_number
+    return ensemble.tracer(number) if number and isinstance(ensemble, Ensemble) and ensemble.tracers == 2 else ensemble
+
+
+def require_suitable_pair(ensemble: object, counts: Counts) -> None:
+    """As `require_suitable`, for both of two tracers."""
+    if _checked(ensemble).tracers == 1:
+        raise InputError(
+            "the ensemble's mocks have one tracer, and cross needs two; "
+            "measure mocks of both as the catalog was measured, and make an ensemble with those as `results`"
+        )
+    for number in (1, 2):
+        require_suitable(_checked(ensemble).tracer(number), counts.tracer(number))
+
+
+def _checked(ensemble: object) -> Ensemble:
+    if not isinstance(ensemble, Ensemble):
+        raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
     return ensemble
 
 
 def require_suitable(ensemble: object, counts: Counts) -> None:
-    """Refuse anything but an ensemble that suits `counts`, and warn of another cosmology or other galaxy weights."""
-    if not isinstance(ensemble, Ensemble):
-        raise InputError(f"ensemble is a {type(ensemble).__name__}; give the result of ensemble or read_ensemble")
-    if counts.tracers > ensemble.tracers:
-        raise InputError(
-            "the ensemble's mocks have one tracer, and the result has two; "
-            "measure mocks of both as the catalog was measured, and make an ensemble with those as `results`"
-        )
-    if difference := mismatch(counts, ensemble):
+    """Refuse anything but an ensemble that suits `counts`, and warn of another cosmology or other galaxy weights.
+
+    Of two tracers, the first is meant.
+    """
+    ensemble = _checked(ensemble)
+    if difference := mismatch(counts.tracer(1), ensemble):
         raise InputError(f"the ensemble's mocks {difference}; make an ensemble from this result")
-    if counts.tracers == 2:
-        for number in (1, 2):
-            require_suitable(ensemble.tracer(number), counts.tracer(number))
-        return
     scatter = ensemble.weight_scatter
     if scatter is None and ensemble.histograms:  # format 1 keeps those only for mocks without weights
         scatter = 0.0
@@ -73,8 +82,7 @@ def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
     if counts.tracers != mocks.tracers:
         return "have two tracers, and not one" if mocks.tracers == 2 else "have one tracer, and not two"
     if counts.tracers == 2:
-        differences = ((number, mismatch(counts.tracer(number), mocks.tracer(number))) for number in (1, 2))
-        return next((f"{words}, in tracer {number}" for number, words in differences if words), None)
+        return mismatch(counts.tracer(1), mocks.tracer(1)) or mismatch(counts.tracer(2), mocks.tracer(2))
     if counts.tracer_number and mocks.tracer_number not in (None, counts.tracer_number):
         return f"are of tracer {mocks.tracer_number}, and not of tracer {counts.tracer_number}"
     if difference := counts.survey.mismatch(mocks.survey):
@@ -88,7 +96,8 @@ def mismatch(counts: Counts, mocks: Counts | Ensemble) -> str | None:
     worst = factors[np.abs(np.log(factors)).argmax()]
     slack = _GIVEN_SLACK if counts.density_source == "given" else _MEASURED_SLACK
     if max(worst, 1 / worst) > slack:
-        return f"are of another survey, with {worst:.2g} times the density"
+        whose = f" of tracer {counts.tracer_number}" if counts.tracer_number else ""
+        return f"are of another survey, with {worst:.2g} times the density{whose}"
     return None
 
 

@@ -5,6 +5,7 @@ from cellmoments.base.tables import Columns
 from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.errors.ensemble import Ensemble
+from cellmoments.statistics.errors.matching import for_tracer_of
 from cellmoments.statistics.moments.cautions import remarks_about, warnings_about
 from cellmoments.statistics.moments.recipe import Weighting, checked_recipe
 from cellmoments.statistics.moments.result import Moments
@@ -87,6 +88,7 @@ def moments(
     [1.0, 1.0, 1.0]
     """
     recipe = checked_recipe(counts, kmax, weighting, model, form)
+    ensemble = for_tracer_of(counts, ensemble)
     if ensemble is not None:
         check_ensemble(ensemble, counts, recipe)
     with Workers(threads) as workers:
