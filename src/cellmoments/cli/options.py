@@ -212,7 +212,7 @@ bins = option(
 of_cross = together(
     option(
         "--densities N1,N2",
-        "Thin two tracers to these densities, in (h/Mpc)^3 or per deg2; none for a default. Splits thin only the first.",
+        "Thin two tracers to these densities, in (h/Mpc)^3 or per deg2; none for a default. Splits take only N1.",
         type=Densities(),
     ),
     option(

@@ -12,7 +12,7 @@ from cellmoments.io.files import PathLike
 from cellmoments.io.saved.format import Format, get, get_record, put
 from cellmoments.io.saved.survey import read_region, write_region
 from cellmoments.statistics.cross.kept import KeptTable
-from cellmoments.statistics.cross.options import LAYOUTS
+from cellmoments.statistics.cross.layouts import LAYOUTS
 from cellmoments.statistics.distributions.kept_mocks import RatioTails
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.errors.intervals import QUANTITIES, Outcomes

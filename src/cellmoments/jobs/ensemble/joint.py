@@ -10,7 +10,8 @@ from cellmoments.counting.counts import Counts
 from cellmoments.jobs.ensemble.joint_truth import joint_pool, joint_truths
 from cellmoments.statistics.cross.estimates import Estimates
 from cellmoments.statistics.cross.kept import IN_OWN_ERRORS, KeptTable, are_alike
-from cellmoments.statistics.cross.options import LAYOUTS, Options
+from cellmoments.statistics.cross.layouts import LAYOUTS
+from cellmoments.statistics.cross.options import Options
 from cellmoments.statistics.cross.tables import estimates_of, resolved_for
 from cellmoments.statistics.errors.intervals import Outcomes
 

@@ -1,14 +1,17 @@
 """What an ensemble keeps of the four tables of its mocks, and the intervals that follow."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
-from cellmoments.statistics.cross.densities import Densities
-from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
+from cellmoments.statistics.cross.layouts import prefix_of
 from cellmoments.statistics.errors.intervals import LEVELS, Outcomes
+
+if TYPE_CHECKING:
+    from cellmoments.statistics.cross.densities import Densities
 
 # These tables' intervals come from each mock's deviation from the truth over its own error, as those of one tracer's
 # moments do. The others' come from its plain deviation from the mocks' mean, as those of P_N do: their errors are 1.
@@ -24,7 +27,7 @@ class KeptTable:
     name: str
     keys: dict[str, Array]  # the columns that tell the rows apart
     outcomes: dict[str, Outcomes]  # by quantity, as (mock, row)
-    densities: Densities  # that the mocks were thinned to
+    densities: "Densities"  # that the mocks were thinned to
 
     def up_to(self, kmax: int | None, max_count: int | None) -> "KeptTable":
         """The rows of these options, where the table has them. None stands for all that were kept."""
@@ -47,7 +50,7 @@ class KeptTable:
         }
         return replace(self, keys={name: each[rows] for name, each in self.keys.items()}, outcomes=outcomes)
 
-    def require_like(self, densities: Densities, quantiles: int) -> None:
+    def require_like(self, densities: "Densities", quantiles: int) -> None:
         """Refuse a catalog that is thinned or split otherwise than the mocks were."""
         if self.name == "splits" and quantiles != (kept := len(np.unique(self.keys["quantile"]))):
             raise InputError(
@@ -69,12 +72,12 @@ class KeptTable:
         return {prefix_of(quantity) + end: np.clip(found[end], lowest, highest) for end in ends}
 
 
-def are_alike(first: Densities, second: Densities) -> bool:
+def are_alike(first: "Densities", second: "Densities") -> bool:
     """Whether two thinnings are the same, to the six digits that notes and messages show."""
     return bool(np.allclose([each or 0 for each in first], [each or 0 for each in second], rtol=1e-5, atol=0))
 
 
-def _in_words(densities: Densities) -> str:
+def _in_words(densities: "Densities") -> str:
     return ",".join("None" if each is None else f"{each:.6g}" for each in densities)
 
 
@@ -85,7 +88,3 @@ def kept_table(tables: dict[str, KeptTable], name: str) -> KeptTable:
             "make one with lower `densities`, and give those here too"
         )
     return tables[name]
-
-
-def table_of(quantity: str) -> str:
-    return next(name for name, layout in LAYOUTS.items() if quantity in layout.quantities)

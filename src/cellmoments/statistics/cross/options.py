@@ -1,4 +1,4 @@
-"""The four tables of two tracers, and the options that a catalog and its mocks share."""
+"""The options of the tables of two tracers, which a catalog and its mocks share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,24 +11,6 @@ from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
 from cellmoments.statistics.cross.densities import Densities
 from cellmoments.statistics.cross.neighbours import MOST_COUNTS
 from cellmoments.statistics.cross.splits import MOST_QUANTILES
-from cellmoments.statistics.vectors import Layout
-
-
-def prefix_of(quantity: str) -> str:
-    """What starts the names of a quantity's error and intervals."""
-    return "" if quantity == "moment" else f"{quantity}_"
-
-
-def _layout(keys: tuple[str, ...], quantities: tuple[str, ...]) -> Layout:
-    return Layout(("radius", *keys), quantities, tuple(f"{prefix_of(each)}error" for each in quantities))
-
-
-LAYOUTS = {
-    "moments": _layout(("i", "j"), ("moment", "cumulant")),
-    "bias": _layout((), ("relative_bias", "correlation")),
-    "neighbours": _layout(("N1", "N2"), ("at_least", "excess")),
-    "splits": _layout(("quantile",), ("overdensity_1", "overdensity_2")),
-}
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,14 @@ import html
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.table_text import aligned_text
 from cellmoments.base.tables import Columns
-from cellmoments.statistics.cross.options import LAYOUTS, prefix_of
 from cellmoments.statistics.cross.densities import Densities
+from cellmoments.statistics.cross.layouts import LAYOUTS, prefix_of
 from cellmoments.statistics.cross.tables import Tables
 from cellmoments.statistics.errors.spread import covariance_of
 from cellmoments.statistics.moments.summary import ranges_in_words
@@ -133,14 +131,12 @@ class Cross:
 
     def __repr__(self) -> str:
         summary = self.summary()
-        return "
-".join([*summary.notes, *"".join(aligned_text(summary)).splitlines()])
+        return "\n".join([*summary.notes, *"".join(aligned_text(summary)).splitlines()])
 
     def _repr_html_(self) -> str:
         summary = self.summary()
         rows = summary.to_table().pformat(max_lines=-1, max_width=-1, show_unit=False, html=True, tableid=self.name)
-        return "
-".join([f"<p>{'<br>'.join(map(html.escape, summary.notes))}</p>", *rows])
+        return "\n".join([f"<p>{'<br>'.join(map(html.escape, summary.notes))}</p>", *rows])
 
     def summary(self) -> Columns:
         """The table that people read. With mocks the 68% intervals replace the errors."""

@@ -13,8 +13,9 @@ from cellmoments.statistics.cross.densities import Densities, neighbour_densitie
 from cellmoments.statistics.cross.estimates import Estimates
 from cellmoments.statistics.cross.joint_moments import bias, joint_moments
 from cellmoments.statistics.cross.kept import KeptTable, kept_table
+from cellmoments.statistics.cross.layouts import LAYOUTS, prefix_of
 from cellmoments.statistics.cross.neighbours import neighbours
-from cellmoments.statistics.cross.options import LAYOUTS, Options, prefix_of
+from cellmoments.statistics.cross.options import Options
 from cellmoments.statistics.cross.splits import splits
 from cellmoments.statistics.errors.ensemble import Ensemble, notes_on
 from cellmoments.statistics.errors.intervals import FEWEST_MOCKS

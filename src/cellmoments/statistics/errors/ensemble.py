@@ -11,7 +11,8 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer
 from cellmoments.base.messages import InputError
 from cellmoments.counting.classes import CellClasses
-from cellmoments.statistics.cross.kept import KeptTable, kept_table, table_of
+from cellmoments.statistics.cross.kept import KeptTable, kept_table
+from cellmoments.statistics.cross.layouts import table_of
 from cellmoments.statistics.distributions.kept_mocks import KeptHistograms, RatioTails, required_tails
 from cellmoments.statistics.distributions.pdf_bins import checked_edges, widths_of
 from cellmoments.statistics.distributions.pn_layout import every_count
