@@ -68,6 +68,8 @@ def print_results(statistic: Statistic[Summed], settings: Settings) -> None:
             statistic.function, files, options, keep, settings.threads, not settings.quiet, forked_map, tracer
         )
     if settings.vectors:
+        if ensemble is not None and ensemble.tracers == 2 and hasattr(settings, "tracer"):  # a statistic of one
+            ensemble = ensemble.tracer(tracer or 1)
         save_arrays(_vectors(statistic, names, kept, ensemble), settings.vectors, settings.overwrite)
     if tracer is not None:
         say(f"# tracer {tracer}", err=settings.format != "table")

@@ -1,5 +1,7 @@
 """From a measurement to the contents of its figures."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,6 @@ from cellmoments.base.messages import InputError, warn
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf
 from cellmoments.plots.contents import Contents, Depth, DistanceRange, PlainCounts, Rows, Sample, evenly_chosen
-from cellmoments.statistics.cross.result import Cross
 from cellmoments.statistics.distributions.even import has_distribution
 from cellmoments.statistics.distributions.of_mocks import check_ensemble
 from cellmoments.statistics.distributions.pdf import density_pdf, pdf_in_bins
@@ -19,6 +20,9 @@ from cellmoments.statistics.distributions.pn import distribution
 from cellmoments.statistics.distributions.pn_result import Distribution
 from cellmoments.statistics.errors.ensemble import Ensemble
 from cellmoments.statistics.moments.result import Moments
+
+if TYPE_CHECKING:
+    from cellmoments.statistics.cross.result import Cross
 
 _MOST_RADII = 6  # in one figure
 _COUNT_RANGES = 4  # of distance, in the panel of plain counts
@@ -30,7 +34,7 @@ def contents_of(counts: Counts, result: Moments, density: float | None, bins: in
     return with_distributions(contents_of_moments(counts, result), counts, result.ensemble, density, bins)
 
 
-def tables_of_cross(result: Cross) -> dict[str, Rows]:
+def tables_of_cross(result: "Cross") -> dict[str, Rows]:
     """The four tables of two tracers, by the names of their figures."""
     return {f"cross_{name}": Rows(result.table(name).columns, result.mocks) for name in CROSS_TABLES}
 

@@ -23,6 +23,7 @@ from cellmoments.cli.settings import settings_of
     "--results FILE...", "The result files of your own mocks, or their folder, in place of made ones.", multiple=True
 )
 @list_option
+@options.tracer
 @options.haloes
 @options.theory_of_result
 @options.of_cross
@@ -45,6 +46,7 @@ def ensemble(context: click.Context, /, **_: object) -> None:
     from cellmoments.cli import models
     from cellmoments.io.saved.listing import result_files
     from cellmoments.jobs.ensemble.resuming import KeptMocks
+    from cellmoments.jobs.tabulate.in_turn import one_tracer
 
     comm = ranks.joined(context.params["no_mpi"])
     settings = settings_of(context)
@@ -55,7 +57,7 @@ def ensemble(context: click.Context, /, **_: object) -> None:
         check_output(settings.out, settings.overwrite, [settings.result, *map(str, results or ())])
     resume_folder = f"{settings.out}.resume" if settings.resume else None
     made = cm.ensemble(
-        cm.read_counts(settings.result),
+        one_tracer(cm.read_counts(settings.result), settings.tracer),
         settings.mocks,
         results=results,
         process=models.haloes_from(settings),

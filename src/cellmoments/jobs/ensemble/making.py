@@ -145,15 +145,8 @@ def ensemble(
             own_seed = checked_seed(seed)
             tracers = [OfTracer(each, recipe, workers) for each in _tracers_of(counts)]
         kept = None if resume is None else KeptMocks(resume)
-        run = (
-            counts,
-            recipe,
-            joint and joint.options,
-            number if given is None else None,
-            process,
-            own_seed,
-            seed is not None,
-        )
+        options = joint.options if joint else None
+        run = counts, recipe, options, number if given is None else None, process, own_seed, seed is not None
         seed = workers.from_root(lambda: kept.begin(*run) if kept else own_seed)
         if kept:
             with failing_together(workers.comm):

@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from itertools import chain
@@ -25,7 +25,7 @@ from cellmoments.statistics.vectors import Layout
 Results = Counts | PathLike | Iterable[Counts | PathLike]
 
 _NO_STATISTIC = (
-    "the statistic gives no table of a result; give moments, distribution or density_pdf, without calling it"
+    "the statistic gives no table of a result; give moments, distribution, density_pdf or cross, without calling it"
 )
 
 
@@ -53,6 +53,7 @@ class Mapper(Protocol):
 class _Outcome(NamedTuple, Generic[Kept]):
     kept: Kept
     density: float | None  # that the sample was thinned to
+    densities: tuple[float | None, ...]  # that two tracers were thinned to
     cell: CellShape
     warnings: list[str]
 
@@ -86,7 +87,8 @@ def summed_in_turn(
                 raise InputError(f"{names[number]}: {error}") from None
             if not isinstance(summed, Tabular):
                 raise InputError(_NO_STATISTIC)
-            return _Outcome(keep(summed), getattr(summed, "density", None), counts.survey.cell, messages)
+            thinning = getattr(summed, "density", None), getattr(summed, "densities", ())
+            return _Outcome(keep(summed), *thinning, counts.survey.cell, messages)
 
     outcomes: list[_Outcome[Kept]] = []
     file_warnings = FileWarnings()
@@ -106,7 +108,9 @@ def summed_in_turn(
             outcomes.append(each._replace(warnings=[]))
             bar.advance(1)
     file_warnings.close()
-    _warn_of_densities(names, [each.density for each in outcomes])
+    _warn_of_densities(names, [each.density for each in outcomes], "one `density`")
+    for number, densities in enumerate(zip(*(each.densities for each in outcomes)), 1):
+        _warn_of_densities(names, densities, f"tracer {number} one density in `densities`")
     return names, [each.kept for each in outcomes]
 
 
@@ -158,7 +162,7 @@ def _mixed_units(cells: Mapping[str, CellShape]) -> InputError:
     return InputError(f"{found}, so they cannot share a table or vectors; give each kind of result by itself")
 
 
-def _warn_of_densities(names: list[str], densities: list[float | None]) -> None:
+def _warn_of_densities(names: list[str], densities: Sequence[float | None], remedy: str) -> None:
     """Warn if the results were not all thinned to one density, as happens when each takes its own default."""
     examples = {density: name for name, density in zip(reversed(names), reversed(densities))}
     if len(examples) > 1:
@@ -167,5 +171,5 @@ def _warn_of_densities(names: list[str], densities: list[float | None]) -> None:
         found += [f"none in {examples[None]}"] if None in examples else []
         warn(
             f"the results were thinned to different densities ({listed(found, 4)}), so their distributions cannot be "
-            f"compared; give one `density`, such as {thinned[0]:g}"
+            f"compared; give {remedy}, such as {thinned[0]:g}"
         )

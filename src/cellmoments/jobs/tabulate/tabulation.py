@@ -24,7 +24,8 @@ def tabulate(
     Parameters
     ----------
     statistic : callable
-        `moments`, `distribution` or `density_pdf`.
+        `moments`, `distribution`, `density_pdf` or `cross`. For the other tables of `cross`, give a function such as
+        ``lambda counts: cm.cross(counts).bias``.
     results : str, os.PathLike, Counts, or an iterable of them
         The result files, or the results themselves. A folder stands for its files that end in .h5 or .hdf5, in natural
         order: mock_2 comes before mock_10. Hidden files and subfolders are left out.
