@@ -25,12 +25,17 @@ def bits_for(mean_counts: Array, xi_bar: float) -> int:
 
 def rounded(counts: Array, bits: int) -> Array:
     """The counts as the joint histogram has them."""
-    return counts_of(counts.astype(np.float32).view(np.int32) >> _FRACTION_BITS - bits, bits)
+    return counts_of(codes_of(counts, bits), bits)
+
+
+def codes_of(counts: Array, bits: int) -> Array:
+    """`code_of` each count."""
+    return counts.astype(np.float32).view(np.int32).astype(np.int64) >> _FRACTION_BITS - bits
 
 
 def counts_of(codes: Array, bits: int) -> Array:
     """The rounded counts that have these codes."""
-    return (codes.astype(np.int32) << _FRACTION_BITS - bits).view(np.float32).astype(np.int64)
+    return (codes << _FRACTION_BITS - bits).astype(np.int32).view(np.float32).astype(np.int64)
 
 
 @inner

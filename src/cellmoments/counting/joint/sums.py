@@ -110,12 +110,12 @@ class JointSums:
     def _keep_evicted(self, target: Target) -> None:
         for cache, entries in zip((target.pairs, target.companions), self._entries):
             if count := cache.evicted[0]:
-                entries.append(_entries(cache.evicted_keys[:count].copy(), cache.evicted_sums[:count].copy()))
+                entries.append(entries_of(cache.evicted_keys[:count].copy(), cache.evicted_sums[:count].copy()))
             cache.evicted[0] = 0
 
     def finished(self) -> JointTally:
         pairs, companions = (
-            [*entries, _entries(cache.keys[cache.keys >= 0], cache.sums[cache.keys >= 0])]
+            [*entries, entries_of(cache.keys[cache.keys >= 0], cache.sums[cache.keys >= 0])]
             for cache, entries in zip(self._caches, self._entries)
         )
         classes = np.flatnonzero(self._classes)
@@ -129,7 +129,7 @@ def _empty_cache() -> _Cache:
     return _Cache(np.full(slots, -1), np.empty(slots), np.empty(slots, np.uint8), *nothing)
 
 
-def _entries(keys: Array, sums: Array) -> Entries:
+def entries_of(keys: Array, sums: Array) -> Entries:
     return Entries(keys, np.zeros(len(keys), np.int64), sums)
 
 

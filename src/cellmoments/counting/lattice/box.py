@@ -15,8 +15,10 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.counting.cells import BoxCells, CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.even_joint_lines import EvenJointLines
 from cellmoments.counting.lattice.even_lines import EvenLineTally
 from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
+from cellmoments.counting.lattice.joint_lines import JointLines
 from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, full_completeness
 from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies, layouts_of
 from cellmoments.counting.lattice.line_tally import LineTally
@@ -70,6 +72,7 @@ class BoxLattice(Zone):
         self._area = float(self._sides[0] * self._sides[1])
         self._column_at, self._subpatches = _columns(space.patches, tuple(self._sides))
         self._layers = self._subpatches.shape[1]
+        self._has_weights = any(tracer.galaxies.weights is not None for tracer in tracers)
         self._lines = 0.0
         self._cells_per_layer = 1
 
@@ -96,7 +99,7 @@ class BoxLattice(Zone):
     def _use_lines(self, lines: float) -> None:
         self._lines = max(lines, 2 * _FEWEST_PLANES)
         step = spacing.step_for_precision(np.sqrt(self._area / self._lines), self.run.radius)
-        if any(tracer.galaxies.weights is not None for tracer in self.tracers):
+        if self._has_weights:
             step *= _WEIGHTED_STEP
         step = min(step, self._sides[2] * self._lines / spacing.FIRST_CELLS)
         self._cells_per_layer = spacing.cells_per_piece(self._sides[2], step, self._layers)
@@ -124,7 +127,8 @@ class BoxLattice(Zone):
         cell_volume = self._space.region.volume / (combs.lines * steps)
         each = [_tally(tracer, layout, cell_volume) for tracer, layout in zip(self.tracers, layouts.each)]
         sweeps = [partial(sweep_box, points, self.run.radius, steps) for points in self._points]
-        tallies = LineTallies(self.tracers, layouts, each, sweeps)
+        joint = JointLines if self._has_weights else partial(EvenJointLines, cell_volume=cell_volume)
+        tallies = LineTallies(self.tracers, layouts, each, sweeps, joint)
         completeness = self.tracers.completeness(full_completeness)
         for first in part:
             places, planes, comb = combs.place(first, min(first + part.step, part.stop))

@@ -22,7 +22,7 @@ from cellmoments.counting.tally import Tally
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.vectors import doubles, simd
 
-_HEADROOM = 1.5  # the width of the table of frequencies, over the highest count so far
+HEADROOM = 1.5  # the width of the table of frequencies, over the highest count so far
 
 
 class EvenLineTally(LineTally):
@@ -41,7 +41,7 @@ class EvenLineTally(LineTally):
             super().add_runs(lines, batch)
             return
         if highest >= self._frequencies.shape[1]:
-            width = min(int(_HEADROOM * highest) + 1, len(FALLING_FACTORIALS))
+            width = min(int(HEADROOM * highest) + 1, len(FALLING_FACTORIALS))
             self._frequencies = np.pad(self._frequencies, ((0, 0), (0, width - self._frequencies.shape[1])))
         _note_runs(self._frequencies, self._layout, lines, batch.runs, batch.first, batch.last)
 
