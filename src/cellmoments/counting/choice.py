@@ -29,13 +29,14 @@ def is_dense_for_cells(tracers: Tracers[CellSpace], cells: int, can_sweep: Array
     """
     space = tracers.space
     overlap = cells * space.region.cell.volume(space.radius) / space.region.volume
-    is_fine = overlap >= (1 if are_many(cells, tracers.galaxies) else _FINE_OVERLAP)
+    is_fine = overlap >= (1 if are_many(cells, tracers) else _FINE_OVERLAP)
     is_filled = tracers.mean_galaxies >= _WELL_FILLED_ON_TREE
     return _without_small_zone(space, is_filled | (can_sweep & is_fine), can_sweep)
 
 
-def are_many(cells: int, galaxies: int) -> bool:
-    """Whether there are far more cells than galaxies, and too many to count quickly on the tree."""
+def are_many(cells: int, tracers: Tracers[CellSpace]) -> bool:
+    """Whether there are far more cells than galaxies of either tracer, and too many to count quickly on the tree."""
+    galaxies = max(len(tracer.galaxies.sample.positions) for tracer in tracers)
     return cells >= max(_MANY_CELLS * galaxies, _QUICK_CELLS)
 
 

@@ -40,7 +40,7 @@ class _BoxEngine(Engine[BoxCells]):
 
     @property
     def _has_many_cells(self) -> bool:
-        return choice.are_many(self.settings["cells"], self.tracers.galaxies)
+        return choice.are_many(self.settings["cells"], self.tracers)
 
     def _cells_for(self, placements: Sequence[str]) -> float:
         """Cells around galaxies are never empty. In the place of a large lattice they match only its filled cells."""

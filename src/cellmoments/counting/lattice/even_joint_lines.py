@@ -7,10 +7,11 @@ applied once for a unit of work.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import lean_kernel
+from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.counting.cell_table import FALLING_FACTORIALS
 from cellmoments.counting.cpdf import NOISE_BINS
@@ -38,6 +39,17 @@ class _Notes(NamedTuple):
     binned: Array  # (subpatch, pair of bins)
     first_places: Array  # (count, 2): in `pairs`, and in a row of `binned`
     second_places: Array
+
+
+class _State(NamedTuple):
+    """A run of each tracer, and the places of their counts in the notes."""
+
+    first_end: int
+    second_end: int
+    first_count: int
+    second_count: int
+    pair: int
+    bin: int
 
 
 class EvenJointLines(JointLines):
@@ -104,7 +116,6 @@ def _note_lines(
     notes: _Notes, factorials: Array, first: Side, second: Side, layout: Layout, lines: Lines, start: int, stop: int
 ) -> None:
     """Notes each stretch in which neither count changes, in its subpatch and, with its line's sign, its noise bin."""
-    one = uint64(1)
     width = notes.terms.shape[1] * HIGHEST
     for line in range(start, stop):
         subpatches = layout.subpatches[uint64(lines.columns[line])]
@@ -113,20 +124,32 @@ def _note_lines(
         a = uint64(first.offsets[line - first.first_line])
         b = uint64(second.offsets[line - second.first_line])
         cell = 0
+        now = _state_at(notes, first, second, a, b)
         for piece in range(len(subpatches)):
             row = subpatches[piece] * width
             binned = notes.binned[uint64(subpatches[piece])]
             last = (piece + 1) * layout.cells_per_piece
-            while cell < last:
-                end_a, end_b = first.starts[a + one], second.starts[b + one]
-                count, other = uint64(first.counts[a]), uint64(second.counts[b])
-                end = min(end_a, end_b, last)
-                a += uint64(end_a <= min(end_b, last))
-                b += uint64(end_b <= min(end_a, last))
-                cells = end - cell
-                cell = end
-                terms = doubles.load_4(factorials, int(other) * HIGHEST) * float(cells)
-                doubles.add_to(notes.terms, row + int(count) * HIGHEST, terms, 1.0)
-                doubles.add_to(notes.terms, noise_row + int(count) * HIGHEST, terms, sign)
-                notes.pairs[uint64(notes.first_places[count, 0] + notes.second_places[other, 0])] += cells
-                binned[uint64(notes.first_places[count, 1] + notes.second_places[other, 1])] += cells
+            while cell < last:  # the next state is read before this one is written: see `kernels.sweep.runs.mark`
+                end = min(now.first_end, now.second_end, last)
+                a += uint64(now.first_end == end)
+                b += uint64(now.second_end == end)
+                terms = doubles.load_4(factorials, now.second_count * HIGHEST) * float(end - cell)
+                ahead = _state_at(notes, first, second, a, b)
+                doubles.add_to(notes.terms, row + now.first_count * HIGHEST, terms, 1.0)
+                doubles.add_to(notes.terms, noise_row + now.first_count * HIGHEST, terms, sign)
+                notes.pairs[uint64(now.pair)] += end - cell
+                binned[uint64(now.bin)] += end - cell
+                cell, now = end, ahead
+
+
+@inner
+def _state_at(notes: _Notes, first: Side, second: Side, a: np.uint64, b: np.uint64) -> _State:
+    count, other = uint64(first.counts[a]), uint64(second.counts[b])
+    return _State(
+        first_end=first.starts[a + uint64(1)],
+        second_end=second.starts[b + uint64(1)],
+        first_count=int64(count),
+        second_count=int64(other),
+        pair=notes.first_places[count, 0] + notes.second_places[other, 0],
+        bin=notes.first_places[count, 1] + notes.second_places[other, 1],
+    )
