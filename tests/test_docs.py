@@ -17,6 +17,8 @@ from astropy.table import Table
 from helpers import ROOT
 
 import cellmoments as cm
+from cellmoments.base.choices import CROSS_TABLES
+from cellmoments.base.messages import collected_warnings
 from cellmoments.cli.main import cli
 from cellmoments.survey.sky import unit_vectors
 
@@ -150,6 +152,10 @@ def interface(counts):
         "design_sampling": cm.design_sampling(survey, 1, method="asymptotic"),
         "design_layout": cm.design_layout(survey, 1, fields=1),
     }
+    box = cm.PeriodicBox(20, density=0.02)
+    pair = cm.measure([cm.mock(box, "poisson", seed=seed) for seed in (1, 2)], box, 4, cells=1000, seed=1)
+    with collected_warnings():
+        tables |= {f"cross {name}": getattr(cm.cross(pair, 2), name).to_table() for name in CROSS_TABLES}
     yield from (f"{name} column {column}" for name, table in tables.items() for column in table.colnames)
 
 

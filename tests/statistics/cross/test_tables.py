@@ -1,6 +1,7 @@
 """The four tables of two tracers as the user gets them: from Python, from the command, and with an ensemble."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 from helpers import csv_columns
 
 import cellmoments as cm
-from cellmoments.jobs.ensemble import gathering
+from cellmoments.jobs.ensemble import gathering, joint
 from cellmoments.statistics.cross import tables
+from cellmoments.statistics.cross.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(sampling error|structures)")
 
@@ -76,7 +78,10 @@ def test_the_command_gives_the_table_and_its_covariances(run, files, results, mo
     words = f"cross run.h5 --show {name} {FLAGS[name]}"
     assert list(json.loads(run(words, "--format json")[1])[0]) == COLUMNS[name].split()
     printed = csv_columns(run(words, "--ensemble mocks.h5 --format csv --covariance c.npz --vectors v.npz")[1])
-    for column in table.to_table().colnames:
+    prefixes = ["" if each == "moment" else f"{each}_" for each in table.layout.quantities]
+    ends = [prefix + end for prefix in prefixes for end in ("low_68", "high_68", "low_95", "high_95")]
+    assert list(printed) == COLUMNS[name].split() + ends
+    for column in printed:
         np.testing.assert_allclose(printed[column], table.columns[column], rtol=1e-12)
     with np.load("c.npz") as covariances, np.load("v.npz") as vectors:
         for quantity, error in zip(table.layout.quantities, table.layout.errors):
@@ -131,14 +136,15 @@ def test_a_resumed_ensemble_sums_no_mock_again(results, mocks, folder, monkeypat
         cm.ensemble(results[0], results=results[1:], threads=1, resume=folder, **OPTIONS | {"quantiles": 4})
 
 
-def test_a_mock_that_is_too_sparse_costs_only_its_table(results, folder, mocks):
-    sparse = [*results[1:-1], measured(40, kept=0.37 / 0.6)]
-    with pytest.warns(cm.CellMomentsWarning, match="neighbours of cross, because of result 40: the second tracer"):
-        lacking = cm.ensemble(results[0], results=sparse, kmax=2, densities=(None, 0.007), threads=1)
-    result = cm.cross(results[0], 2, densities=(None, 0.007), ensemble=lacking)
-    assert result.splits.mocks == 40
+def test_a_mock_that_is_too_sparse_costs_only_its_table(results, mocks):
+    summation = joint.JointSummation(results[0], Options(2, (None, 0.007), 2, 3))
+    for mock in results[1], measured(2, kept=0.6):
+        summation.add(summation.summed(mock, "a mock"))
+    assert list(summation.tables()) == ["moments", "bias", "splits"]
+    with pytest.warns(cm.CellMomentsWarning, match="neighbours of cross, because of a mock: the second tracer"):
+        joint.warn_of_refusals(summation.refusals())
     with pytest.raises(cm.InputError, match="lower `densities`"):
-        result.table("neighbours")
+        cm.cross(results[0], ensemble=replace(mocks, joint=summation.tables())).table("neighbours")
 
 
 def test_mocks_must_match_in_both_tracers(results):
