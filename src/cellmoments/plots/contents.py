@@ -13,6 +13,7 @@ class Rows(NamedTuple):
 
     columns: Columns
     mocks: int  # behind its intervals: 0 without an ensemble
+    densities: tuple[float | None, ...] = ()  # that two tracers were thinned to
 
 
 class Sample(NamedTuple):

@@ -14,7 +14,6 @@ from cellmoments.plots.style import SYMBOLS, numbers, order_colour, panels, plai
 
 _MOST_RADII = 6  # the curves in a panel of the splits
 _NEIGHBOURS = (1, 2, 4, 8, 16)  # the N₁ = N₂ that are drawn
-_APART = 0.015  # the share of the radius by which the curves of one panel are shifted, so that their bars show
 
 
 def draw_cross(name: str, table: Rows) -> Figure:
@@ -37,8 +36,7 @@ def _moments_figure(moments: Rows) -> Figure:
     first.set_ylabel(r"$\langle\rho_1^i\,\rho_2^j\rangle" + (" - 1$" if table.cell.is_crowded else "$"))
     for total, axis in enumerate(others, 2):
         for i, j, rows in _by_orders(table.rows(totals == total)):
-            places = rows["radius"] * (1 + _APART * (j - i))
-            draw_points(axis, places, scatter_in(rows, "cumulant"), order_colour(j + 1), f"i = {i}, j = {j}")
+            draw_points(axis, rows["radius"], scatter_in(rows, "cumulant"), order_colour(j + 1), f"i = {i}, j = {j}")
         axis.set_ylabel(rf"$\langle\delta_1^i\,\delta_2^j\rangle_c$ for $i + j = {total}$")
     for axis in figure.axes:
         axis.set(xscale="log", xlabel=SYMBOLS[table.cell].radius)
@@ -92,9 +90,11 @@ def _neighbours_figure(neighbours: Rows) -> Figure:
     _logarithmic_if_positive(excess)
     label = SYMBOLS[table.cell].radius
     plain.set(xscale="log", xlabel=label, ylabel=r"joint CDF $P(N_1 \geq k,\ N_2 \geq k)$")
-    excess.set(xscale="log", xlabel=label, ylabel="that over the product of the two CDFs")
+    excess.set(xscale="log", xlabel=label, ylabel="excess: over the CDFs' product")
     plain.legend(fontsize=8)
-    figure.suptitle(f"dotted: independent tracers; {bars_in_words(neighbours.mocks)}", fontsize=10)
+    figure.suptitle(
+        f"{_thinning(neighbours)}\ndotted: independent tracers; {bars_in_words(neighbours.mocks)}", fontsize=10
+    )
     return figure
 
 
@@ -115,8 +115,14 @@ def _splits_figure(splits: Rows) -> Figure:
     axes[0].legend(fontsize=8)
     if len(radii) < len(measured):
         figure.supxlabel(f"{len(radii)} of the {len(measured)} radii are drawn", fontsize=8)
-    figure.suptitle(bars_in_words(splits.mocks), fontsize=10)
+    figure.suptitle(f"{_thinning(splits)}\n{bars_in_words(splits.mocks)}", fontsize=10)
     return figure
+
+
+def _thinning(table: Rows) -> str:
+    unit = SYMBOLS[table.columns.cell].density_unit
+    thinned = [f"$n_{number}$ = {each:.3g} {unit}" for number, each in enumerate(table.densities, 1) if each]
+    return f"thinned to {' and '.join(thinned)}" if thinned else "all galaxies"
 
 
 def _draw_level(axis: Axes, value: float) -> None:

@@ -36,7 +36,8 @@ def contents_of(counts: Counts, result: Moments, density: float | None, bins: in
 
 def tables_of_cross(result: "Cross") -> dict[str, Rows]:
     """The four tables of two tracers, by the names of their figures."""
-    return {f"cross_{name}": Rows(result.table(name).columns, result.mocks) for name in CROSS_TABLES}
+    tables = map(result.table, CROSS_TABLES)
+    return {f"cross_{each.name}": Rows(each.columns, each.mocks, each.densities) for each in tables}
 
 
 def contents_of_moments(counts: Counts, result: Moments) -> Contents:
