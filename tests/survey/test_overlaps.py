@@ -123,6 +123,21 @@ def test_unclustered_tracers_of_different_depths_and_selections():
     np.testing.assert_allclose(fitted.density([250, 450]), 0.2 * np.exp([-1.25, -2.25]), rtol=0.03)
 
 
+def test_weighted_randoms_give_their_completeness_and_their_shape_in_the_overlap():
+    """Their weights rise to the east, where the other tracer is."""
+    rng = np.random.default_rng(0)
+    even = galaxies_in(WEST, 100, 500, lambda distance: 0.05 * np.exp(-distance / 200), rng)
+    randoms = cm.Catalog(even.ra, even.dec, distance=even.distance, weight=even.ra)
+    catalog = galaxies_in(WEST, 100, 500, lambda distance: 0.1 * np.exp(-distance / 200), rng)
+    catalog = catalog.subset(40 * rng.random(len(catalog)) < catalog.ra, "unobserved")
+    other = galaxies_in(EAST, 200, 600, lambda distance: 0.002 + 0 * distance, rng)
+    surveys = [cm.Survey(randoms, distance_range=(100, 500)), cm.Survey(EAST, distance_range=(200, 600))]
+    region = select_tracers([catalog, other], surveys, drop_repeats=False)[0].region
+    completeness = region.footprint.cell_completeness(unit_vectors([25, 35], [2, 2]), np.full(2, 0.07), 2, rng)[:, 1]
+    truth = 0.1 * np.exp([-1.25, -2.25]) * [25 / 40, 35 / 40]
+    np.testing.assert_allclose(region.density([250, 450]) * completeness, truth, rtol=0.05)
+
+
 def test_randoms_that_serve_both_tracers_add_no_shot_noise():
     """Had both looked at the same 16 randoms, the product of their completenesses would be 6% too high."""
     randoms = randoms_in(WEST, 3, 100)

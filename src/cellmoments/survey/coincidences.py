@@ -62,8 +62,9 @@ def coincidences(smaller: Array, larger: Array, space: Space, steps: tuple[float
         return None
     if len(smaller) > _PROBES:
         some = np.sort(np.random.default_rng(0).choice(len(smaller), _PROBES, replace=False, shuffle=False))
-        if _found(smaller[some], larger, space, tolerances) is None:
+        if (found := _found(smaller[some], larger, space, tolerances)) is None:
             return None
+        tolerances = tolerances[tolerances <= 2 * max(found.tolerance, tolerances[0])]
     return _found(smaller, larger, space, tolerances)
 
 

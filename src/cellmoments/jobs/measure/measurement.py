@@ -90,7 +90,8 @@ def measure(
         The number of shells that resolve the distance. A periodic box always has one. For circles on the sky they
         resolve a mask's completeness, and there may be fewer.
     drop_repeats : bool, default False
-        Whether to leave out the rows that repeat another's position. Otherwise they are counted.
+        Whether to leave out the rows that repeat another's position. Otherwise they are counted. Points that are in
+        both of two tracers are left out of the larger, and are otherwise an error.
     progress : bool, default False
         Whether to show the seed, and the progress of a long run, on standard error.
     resume : str or os.PathLike, optional
