@@ -66,8 +66,8 @@ class Cross:
     >>> result = cm.cross(cm.measure(tracers, box, [4, 8], cells=20_000, seed=1), quantiles=3)
     >>> result.splits["quantile"].tolist()
     [1, 2, 3, 1, 2, 3]
-    >>> covariance = result.splits.covariance("overdensity_2")
-    >>> np.allclose(np.diag(covariance), result.splits["overdensity_2_error"] ** 2)
+    >>> covariance = result.bias.covariance("relative_bias")
+    >>> np.allclose(np.diag(covariance), result.bias["relative_bias_error"] ** 2)
     True
     """
 
