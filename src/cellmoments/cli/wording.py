@@ -20,6 +20,7 @@ PHRASES = {
     "`selection`": "--nz, --schechter or --density",
     "`AngularSurvey`": "--angular",
     "`measure([first, second], ...)`": "measure --with or measure --split",
+    "`counts.tracer(1)` or `counts.tracer(2)`": "--tracer 1 or --tracer 2",
     "`measure_each`": "measure --each",
     "`survey_figure`": "cellmoments info --plot",
 }
@@ -47,4 +48,5 @@ def _ensemble_command() -> str:
     given = context.params if context else {}
     results = [given["result"]] if "result" in given else given.get("results", ())
     result = shlex.quote(results[0] if len(results) == 1 and Path(results[0]).is_file() else "run.h5")
-    return f"'cellmoments ensemble {result} --mocks 200 --out mocks.h5', and then add --ensemble mocks.h5"
+    tracer = f" --tracer {given['tracer']}" if given.get("tracer") else ""
+    return f"'cellmoments ensemble {result}{tracer} --mocks 200 --out mocks.h5', and then add --ensemble mocks.h5"

@@ -212,7 +212,7 @@ def _joint_summation(
     if not has_results:
         raise InputError(
             "the result has two tracers, and the built-in mocks have one; give mocks of both as `results`, "
-            "or make the ensemble of one tracer alone with `tracer=1` or `tracer=2`"
+            "or make the ensemble of one tracer alone with `counts.tracer(1)` or `counts.tracer(2)`"
         )
     options = checked_options(counts.survey.cell, min(kmax, MAX_TOTAL_ORDER), densities, max_count, quantiles)
     return JointSummation(counts, options)

@@ -124,7 +124,7 @@ class Ensemble:
         if self.second is not None:
             return replace(self, second=None, joint={}, tracer_number=1) if number == 1 else self.second
         if number != (self.tracer_number or 1):
-            raise InputError(f"the ensemble has no mocks of tracer {number}; make one with `tracer={number}`")
+            raise InputError(f"the ensemble has no mocks of tracer {number}; make one from that tracer's counts")
         return self
 
     @property
