@@ -326,7 +326,7 @@ def test_either_tracer_alone(shell, command):
 
     assert rows("two/a.h5") == rows("two/a.h5 --tracer 1") == rows("1.h5") != rows("2.h5")
     assert rows("two/a.h5 --tracer 2") == rows("two --tracer 2") == rows("2.h5")
-    assert "# the first of two tracers" in shell(f"{command} two/a.h5")
+    assert "# the first of two tracers; --tracer 2" in shell(f"{command} two/a.h5")
     assert "has one tracer; leave out --tracer" in shell(f"{command} 1.h5 --tracer 2", fails=True)
 
 

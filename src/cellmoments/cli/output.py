@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 import click
 
 from cellmoments.base.messages import InputError, printable
+from cellmoments.cli.wording import with_flags
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -40,7 +41,7 @@ def print_table(table: "Table | Columns", style: str, shown: Sequence[str] | Non
 
     columns = table if isinstance(table, Columns) else Columns.of_table(table)
     for note in columns.notes:
-        say(f"# {note}", err=style != "table")
+        say(f"# {with_flags(note)}", err=style != "table")
     if style == "table":
         pieces = aligned_text(columns.only(shown or columns.arrays))
     else:

@@ -79,7 +79,7 @@ class Second:
         if not self.survey_file and (flags := self._first.given(*_OF_FIRST)):
             notes.append(f"{listed(flags)} is the first tracer's alone; a survey file gives the second its own")
         elif not self.survey_file and self._first.given("randoms", "preset"):
-            notes.append("the second tracer has the first's footprint, but not its selection function")
+            notes.append("the second tracer has the first's footprint, but not its density; a survey file can give one")
         if self._unused:
             notes.append(
                 f"{printable(str(self.survey_file))} describes a tracer, so its {listed(self._unused)} is not used"

@@ -18,6 +18,7 @@ PHRASES = {
     "`dec` and `frame`": "--lat and --frame",
     "`selection` or randoms": "--nz, --schechter, --volume-limited or --randoms",
     "`selection`": "--nz, --schechter or --density",
+    "`counts.tracer(2)`": "--tracer 2",
     "`second`": "--with",
     "`AngularSurvey`": "--angular",
     "`measure([first, second], ...)`": "measure --with or measure --split",

@@ -17,7 +17,7 @@ from cellmoments.counting.weights import Weights
 from cellmoments.survey.region import DENSITY_SOURCES, Region
 from cellmoments.survey.sample import Account
 
-FIRST_OF_TWO = "the first of two tracers; --tracer 2, or counts.tracer(2) in Python, gives the second"
+FIRST_OF_TWO = "the first of two tracers; `counts.tracer(2)` gives the second"
 
 
 @dataclass(frozen=True, repr=False)

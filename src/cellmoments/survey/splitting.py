@@ -102,7 +102,19 @@ def _inside(part: Catalog, region: Region, verb: str) -> _Inside:
 
 def _with_share(catalog: Catalog, region: Region, share: float) -> Tracer:
     catalog.source += f", with {share:.4g} of the given density"
-    return Tracer(catalog, region.scaled(share))
+    return Tracer(catalog, _share_of(region, share))
+
+
+@singledispatch
+def _share_of(region: Region, share: float) -> Region:
+    """The region with this share of its density, and a description that is true of that."""
+    return region.scaled(share)
+
+
+@_share_of.register
+def _(survey: Survey, share: float) -> Region:
+    words = f"a share of {share:.4g} of the whole catalog's ({survey.selection})"
+    return survey.changed(selection=replace(survey.profile.scaled(share), description=words))
 
 
 @singledispatch

@@ -15,6 +15,7 @@ from cellmoments.cli.commands.moments import moments_from
 from cellmoments.cli.options import option
 from cellmoments.cli.output import say
 from cellmoments.cli.settings import Settings, settings_of
+from cellmoments.cli.wording import with_flags
 
 if TYPE_CHECKING:
     from cellmoments.plots.contents import Contents, Rows
@@ -69,7 +70,7 @@ def _tasks(settings: Settings, folder: Path) -> Iterator[Callable[[], tuple[str,
 
     counts = one_tracer(cm.read_counts(settings.result), settings.tracer)
     for note in counts.notes_on_tracer:
-        say(f"note: the figures of one tracer show {note}")
+        say(f"note: the figures of one tracer show {with_flags(note)}")
     of_cross = _tables_of_cross(counts, settings)
     result = moments_from(counts, settings)
     contents = contents_of_moments(counts, result)
