@@ -9,7 +9,6 @@ from cellmoments.cli.number_lists import Numbers
 from cellmoments.cli.options import option
 from cellmoments.cli.output import print_table
 from cellmoments.cli.settings import is_flagged, radii_from, settings_of
-from cellmoments.cli.wording import with_flags
 
 
 @click.command()
@@ -49,5 +48,4 @@ def forecast(context: click.Context, /, **_: object) -> None:
         progress=not settings.quiet,
     )
     if is_root(comm):
-        table.meta["notes"] = [with_flags(note) for note in table.meta["notes"]]
         print_table(table, settings.format)
