@@ -3,7 +3,7 @@
     python benchmarks/cross_intervals.py [--mocks 80] [--only CASE ...]
 
 One set of mocks makes the ensemble, and each mock of a second set stands for a catalog. The truth is exact for the
-cumulants and the two ratios. For the neighbours and the splits it is the mean of the second set.
+cumulants and the two ratios. For the rest it is that of the second set: pooled for the moments, and else its mean.
 """
 
 import argparse
