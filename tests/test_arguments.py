@@ -5,6 +5,7 @@ import pytest
 from astropy import units
 from astropy.cosmology.units import littleh
 from astropy.table import Table
+from matplotlib.text import Text
 
 import cellmoments as cm
 
@@ -23,9 +24,9 @@ def test_one_name_of_a_vector_column_needs_no_list():
     assert cm.read_catalog({"where": np.eye(3)}, xyz="where").positions.tolist() == np.eye(3).tolist()
 
 
-def test_a_figure_of_angles_alone_asks_for_a_depth():
-    with pytest.raises(cm.InputError, match="no depth"):
-        cm.survey_figure(cm.Catalog([10, 20], [0, 1]))
+def test_a_figure_of_angles_alone_is_a_map():
+    figure = cm.survey_figure(cm.Catalog([10, 20], [0, 1]))
+    assert any("deg" in text.get_text() and "per" in text.get_text() for text in figure.findobj(Text))
 
 
 def test_distances_may_be_quantities(survey):

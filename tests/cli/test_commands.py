@@ -173,7 +173,7 @@ def test_names_from_files_stay_text(run, table):
         (f"measure mock.fits {SKY} --radii 1:9:99999999999 --out run.h5", "COUNT"),
         (f"measure mock.fits --box 100 {WORK}", "x, y and z"),
         (f"measure points.csv --box 100 --subsample 50 {WORK}", "needs a sky survey"),
-        ("design sampling --box 100 --density 0.01 --radii 1", "needs a survey on the sky"),
+        ("design sampling --box 100 --density 0.01 --radii 1", "needs a footprint and a depth"),
         ("moments mock.fits", "not a result"),
         ("forecast --full-sky --z-range 0,0.1 --radii 1", "give a selection"),
         ("forecast --preset sdss-1998 --radii 1 --kmax 99", "kmax"),

@@ -90,6 +90,7 @@ def test_a_survey_too_large_for_a_mesh_is_refused_with_a_spacing_that_fits(monke
     assert len(cm.mock(box, cm.HaloProcess(mesh_spacing=spacing), seed=1)) == pytest.approx(10**4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_box_scatters_as_a_piece_of_a_larger_one():
     process, side = cm.HaloProcess(1.0, satellite_fraction=0.5, satellite_slope=1, mesh_spacing=10), 160
     large = (cm.mock(cm.PeriodicBox(6 * side, density=3e-4), process, seed=seed).positions for seed in range(2))

@@ -47,6 +47,7 @@ def test_the_scatter_is_that_of_a_plain_loop_and_cells_are_added_against_noise(m
     np.testing.assert_array_less(np.abs(found - np.std(loop, axis=0, ddof=1) / np.mean(loop, axis=0)), 3 * errors)
 
 
+@pytest.mark.slow
 def test_a_subsample_has_the_scatter_of_its_own_survey(run, monkeypatch):
     monkeypatch.setattr(forecasting, "FEWEST_MOCKS", 4)
     monkeypatch.setattr(with_mocks, "_FIRST_CELLS", 2000)
@@ -68,6 +69,7 @@ def test_a_subsample_has_the_scatter_of_its_own_survey(run, monkeypatch):
     assert csv_columns(own)["scatter"] == pytest.approx([shallow])
 
 
+@pytest.mark.slow
 def test_tuning_aims_at_the_model(monkeypatch):
     aims = []
     monkeypatch.setattr(tuning, "tuned_process", lambda *given: aims.append(given) or HALOES)

@@ -54,12 +54,12 @@ def test_without_a_writable_cache_folder(tmp_path):
     package = shutil.copytree(
         Path(cm.__file__).parent, tmp_path / "cellmoments", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for folder in [path for path in package.iterdir() if path.is_dir()]:
+    for folder in [path for path in package.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()  # a file in the folder's place stops even the superuser
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), f"{os.devnull}/none")
-    code = "import cellmoments as cm; print(cm.__file__, cm.count_in_spheres([[0, 0, 1]], [[0, 0, 0]], [0.5, 1]))"
+    code = "from cellmoments.survey import box; print(box.__file__, box._bounds(box.np.eye(3))[1])"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.stdout.strip() == f"{package / '__init__.py'} [[0 1]]", done.stderr
+    assert done.stdout.strip() == f"{package / 'survey/box.py'} [1. 1. 1.]", done.stderr
 
 
 @pytest.mark.parametrize("ending", ["nbc", "nbi"])

@@ -137,6 +137,7 @@ def test_tiles_stay_compact_beside_an_outlier():
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt")])
+@pytest.mark.slow
 def test_exact_when_compiled_for_another_processor(cpu, features, tmp_path):
     if features and not np._core._multiarray_umath.__cpu_features__["AVX512F"]:
         pytest.skip("this processor has no AVX2, or nothing wider, so that the other tests use it")

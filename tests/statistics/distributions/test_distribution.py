@@ -120,7 +120,7 @@ def test_an_uneven_survey_gets_a_stated_default(counts, survey):
         cm.distribution(counts, 1.0)
 
 
-@pytest.mark.parametrize("density", [None, 0.001])
+@pytest.mark.parametrize("density", [pytest.param(None, marks=pytest.mark.slow), 0.001])
 def test_errors_and_correlations_are_those_of_mocks(density):
     truth, process = cm.PeriodicBox(160, density=0.003), cm.ClusterProcess([3, 8], [5e-4, 1e-4])
     runs = [

@@ -70,6 +70,7 @@ def test_thinned_it_is_the_distribution_in_bins(counts):
     np.testing.assert_allclose(rows["probability_error"][[0, -1]], plain["at_least_error"][[1, 5]])
 
 
+@pytest.mark.slow
 def test_the_errors_in_a_flux_limited_survey_are_the_scatter_of_mocks(survey):
     """Its shells differ by a factor of 100 in their expected counts, which must not pass for scatter."""
     runs = (

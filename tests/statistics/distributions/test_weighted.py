@@ -34,6 +34,7 @@ def test_a_loss_in_crowds_is_undone(region, placement):
     np.testing.assert_array_less(np.abs(found["moment"] - wanted["moment"]), 2 * found["error"])
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_scatter_of_mocks():
     truth, process = cm.PeriodicBox(160, density=0.003), cm.ClusterProcess([3, 8], [5e-4, 1e-4])
     catalogs = (lost_in_crowds(cm.mock(truth, process, seed=i), truth, seed=i)[0] for i in range(200))

@@ -84,7 +84,7 @@ def test_a_density_from_the_catalog_leaves_the_scatter_of_the_rim():
     assert rms(summed(runs, 1)[1]) == pytest.approx(variance**0.5, rel=0.15)
 
 
-@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize("fitted", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_errors_are_the_scatter_of_weighted_mocks_in_a_narrow_field(fitted):
     place = {"footprint": cm.SkyBox(0, 14, -4, 4), "distance_range": (100, 400)}
     truth = cm.Survey(**place, selection=cm.Schechter(-20, -1.1, 0.01, 18))
