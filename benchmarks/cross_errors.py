@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import mock_pairs
 import numpy as np
-from mock_pairs import independent, red_and_blue, shared, split, two_biases
+from mock_pairs import bright_and_faint, independent, red_and_blue, shared, split, two_biases
 
 import cellmoments as cm
 from cellmoments.counting.cpdf import Sums
@@ -49,6 +49,7 @@ CASES = [
     Case(red_and_blue, "field", "fitted"),
     Case(two_biases, "wide", "given"),
     Case(two_biases, "sky", "fitted"),
+    Case(bright_and_faint, "field", "fitted"),
 ]
 
 
@@ -119,7 +120,7 @@ def truth_of(case, i, j):
         return {"cumulant": cumulants, "relative_bias": both / first, "correlation": both / np.sqrt(first * second)}
     if case.kind is independent:
         return {"cumulant": np.where(i * j > 0, 0, np.nan), "relative_bias": 0.0, "correlation": 0.0}
-    return {"relative_bias": 1.0, "correlation": 1.0} if case.kind is split else {}
+    return {"relative_bias": 1.0, "correlation": 1.0} if case.kind in (split, bright_and_faint) else {}
 
 
 def span(values):

@@ -75,6 +75,13 @@ def split(where, rng):
     return points[~is_second], points[is_second]
 
 
+def bright_and_faint(where, rng):
+    """A split by a luminosity that has no bearing on clustering. The faint galaxies end at 70% of the depth."""
+    points = drawn(where.whole, where.process, rng)
+    is_faint = rng.random(len(points)) * where.whole.density(lengths(points)) > where.whole.density(0.7 * where.whole.far)
+    return points[~is_faint], points[is_faint]
+
+
 def independent(where, rng):
     return [drawn(where.half, where.process, rng) for _ in range(2)]
 
