@@ -76,10 +76,12 @@ def split(where, rng):
 
 
 def bright_and_faint(where, rng):
-    """A split by a luminosity that has no bearing on clustering. The faint galaxies end at 70% of the depth."""
+    """A split by apparent magnitude, which has no bearing on clustering. The bright galaxies run out with distance."""
     points = drawn(where.whole, where.process, rng)
-    is_faint = rng.random(len(points)) * where.whole.density(lengths(points)) > where.whole.density(0.7 * where.whole.far)
-    return points[~is_faint], points[is_faint]
+    bright = where.whole.changed(selection=cm.Schechter(-20.7, -1.25, 0.009, 18.2))
+    distances = lengths(points)
+    is_bright = rng.random(len(points)) * where.whole.density(distances) < bright.density(distances)
+    return points[~is_bright], points[is_bright]
 
 
 def independent(where, rng):

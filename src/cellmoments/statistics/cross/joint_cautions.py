@@ -8,9 +8,17 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import listed, warn
+from cellmoments.counting.counts import Counts
 from cellmoments.statistics.cross.joint_cumulants import Orders
 from cellmoments.statistics.errors.spread import Spread
-from cellmoments.statistics.moments.cautions import FEW_STRUCTURES, NO_SCATTER, NOISY_CELLS, has_noisy_cells
+from cellmoments.statistics.moments.cautions import (
+    FEW_STRUCTURES,
+    NO_SCATTER,
+    NOISY_CELLS,
+    density_off_in,
+    has_noisy_cells,
+    is_density_off,
+)
 
 _DETECTED = 3.0  # errors by which a ξ̄ must be above zero, for a ratio to it to be near linear
 
@@ -73,6 +81,16 @@ def warn_of_bias(
             places[text].append(f"{radius:.4g}")
     for text, where in places.items():
         warn(f"at radius {listed(where)}: {text}")
+
+
+def warn_of_densities(counts: Counts, means: list[list[Statistic]]) -> None:
+    """`means` are the two tracers' ⟨ρ⟩ at each radius. A wrong n(z) of one tracer lowers the correlation."""
+    for number, name in enumerate(("first", "second")):
+        tracer = counts.tracer(number + 1)
+        are_off = [is_density_off(both[number].value, both[number].error, tracer) for both in means]
+        if any(are_off):
+            where = listed(f"{radius:.4g}" for radius in counts.radii[are_off])
+            warn(f"{name} tracer, at radius {where}: {density_off_in(counts.survey.cell)}")
 
 
 def _applying(found: dict[str, bool]) -> Iterable[str]:

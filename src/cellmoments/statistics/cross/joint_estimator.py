@@ -5,7 +5,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
+from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.cpdf import Cpdf, Sums
 from cellmoments.counting.joint.orders import place_of
@@ -51,14 +51,17 @@ class JointEstimator:
         return Summed(total, weights, moments, np.array([self.estimator.noise(place, weights) for place in places]))
 
     def _weights(self, total: int) -> Array:
-        """The geometric mean of the two tracers' own weights. It is 0 where either expects no galaxies."""
-        weights = np.ones(len(self.estimator.shares))
-        if len(weights) == 1:
-            return weights
+        """The lesser of the two tracers' own weights, each over its highest.
+
+        A mean of the two would give weight to shells in which one tracer has run out, and its n(z) is least known.
+        """
+        if len(self.estimator.shares) == 1:
+            return np.ones(1)
+        weights = []
         for tracer, own in zip(self.tracers, self.alone):
             is_expected = own.cpdf.mean_counts[own.used] > 0
-            weights *= np.sqrt(_own_weights(tracer.survey, tracer, own, total)) * is_expected
-        return weights
+            weights.append(_own_weights(tracer.survey, tracer, own, total) * is_expected)
+        return np.asarray(np.min([ratio(each, each.max()) for each in weights], axis=0))
 
 
 def weighting_in_words(counts: Counts) -> list[str]:
@@ -66,7 +69,7 @@ def weighting_in_words(counts: Counts) -> list[str]:
     if all(len(cpdf.volumes) == 1 for cpdf in counts.cpdfs):
         return []
     shells = "shells of distance" if counts.survey.has_depth else "classes of completeness"
-    return [f"{shells} have one weight for each i + j: the geometric mean of the two tracers' approximate weights"]
+    return [f"{shells} have one weight for each i + j: the lesser of the two tracers' approximate weights"]
 
 
 def _by_pairs_of_orders(cpdf: Cpdf, rows: list[Orders]) -> Cpdf:

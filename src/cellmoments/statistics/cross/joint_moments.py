@@ -10,10 +10,11 @@ from cellmoments.base.checks import checked_integer
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.joint.orders import MAX_TOTAL_ORDER
 from cellmoments.statistics.cross.estimates import Estimates, Quantity
-from cellmoments.statistics.cross.joint_cautions import Statistic, warn_of_bias, warn_of_moments
+from cellmoments.statistics.cross.joint_cautions import Statistic, warn_of_bias, warn_of_densities, warn_of_moments
 from cellmoments.statistics.cross.joint_cumulants import (
     CROSS_PAIRS,
     FIRST_PAIRS,
+    MEANS,
     SECOND_PAIRS,
     OfMoments,
     Orders,
@@ -48,6 +49,8 @@ def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True) -> Esti
             cumulants.append(_cumulant(own, orders))
     if errors:
         warn_of_moments(places, moments, cumulants)
+        rows = len(moments) // len(counts.radii)
+        warn_of_densities(counts, [moments[start : start + len(MEANS)] for start in range(0, len(moments), rows)])
     i, j = np.transpose([orders for _, orders in places])
     keys = {"radius": np.array([radius for radius, _ in places]), "i": i, "j": j}
     return Estimates(keys, {"moment": _quantity(moments), "cumulant": _quantity(cumulants)}, _notes(counts))
@@ -55,7 +58,7 @@ def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True) -> Esti
 
 def bias(counts: Counts, *, errors: bool = True) -> Estimates:
     """ξ̄₁₂ / ξ̄₁₁ and ξ̄₁₂ / √(ξ̄₁₁ ξ̄₂₂), from the cumulants of `joint_moments`."""
-    biases, correlations, variances = [], [], []
+    biases, correlations, variances, means = [], [], [], []
     for own in _sums(counts, [2], errors):
         first, both, second = (_cumulant(own, orders) for orders in (FIRST_PAIRS, CROSS_PAIRS, SECOND_PAIRS))
         has_bias = np.isfinite(both.value) and abs(first.value) > 0
@@ -63,8 +66,10 @@ def bias(counts: Counts, *, errors: bool = True) -> Estimates:
         has_correlation = has_bias and first.value > 0 and second.value > 0
         correlations.append(_ratio(own, correlation) if has_correlation else _UNDEFINED)
         variances.append((first, second))
+        means.append([_moment(own, orders) for orders in MEANS])
     if errors:
         warn_of_bias(counts.radii, biases, correlations, variances)
+        warn_of_densities(counts, means)
     quantities = {"relative_bias": _quantity(biases), "correlation": _quantity(correlations)}
     return Estimates({"radius": counts.radii}, quantities, _notes(counts))
 

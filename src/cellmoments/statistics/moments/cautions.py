@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from cellmoments.base.cell_shapes import CIRCLE, SPHERE
+from cellmoments.base.cell_shapes import CIRCLE, SPHERE, CellShape
 from cellmoments.base.messages import listed
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.moments.estimates import Estimate
@@ -55,15 +55,16 @@ def warnings_about(estimates: list[Estimate], counts: Counts, has_ensemble: bool
     cell = counts.survey.cell
 
     def applying(estimate: Estimate) -> list[str]:
+        moment = estimate.moment
         cells = estimate.estimator.effective_cells(estimate.k, estimate.solution.weights)
-        spreads = (each.spread for each in (estimate.moment, estimate.cumulant) if each.spread is not None)
+        spreads = (each.spread for each in (moment, estimate.cumulant) if each.spread is not None)
         found = {
             _NO_CELLS: cells == 0,
-            NO_SCATTER: estimate.moment.value > 0 and estimate.moment.spread is None,
+            NO_SCATTER: moment.value > 0 and moment.spread is None,
             _FEW_CELLS: 0 < cells < _HANDFUL,
             NOISY_CELLS: cells >= _HANDFUL and _is_noisy(estimate),
             _TOO_EVEN.format(_IF_TOO_EVEN[cell]): estimate.k == 2 and _is_too_even(estimate),
-            _DENSITY_OFF.format(_IF_DENSITY_OFF[cell]): estimate.k == 1 and _is_density_off(estimate, counts),
+            density_off_in(cell): estimate.k == 1 and is_density_off(moment.value, moment.error, counts),
             _RULED_BY_FEW: not has_ensemble and any(each.rests_on_fewer_than(FEW_STRUCTURES) for each in spreads),
         }
         return [text for text, applies in found.items() if applies]
@@ -80,12 +81,15 @@ def _is_too_even(pairs: Estimate) -> bool:
     return bool(-1 < xi_bar < -_SLIGHT and -xi_bar * np.sqrt(1 + xi_bar) > _SIGNIFICANT * error)
 
 
-def _is_density_off(mean: Estimate, counts: Counts) -> bool:
-    """Whether ⟨ρ⟩, the moment of this estimate of order 1, is significantly different from 1.
+def density_off_in(cell: CellShape) -> str:
+    return _DENSITY_OFF.format(_IF_DENSITY_OFF[cell])
+
+
+def is_density_off(value: float, error: float, counts: Counts) -> bool:
+    """Whether this value of ⟨ρ⟩ is significantly different from 1.
 
     In a small volume its scatter is skewed, so it is judged in the logarithm.
     """
-    value, error = mean.moment.value, mean.moment.error
     errors = _SIGNIFICANT_WITH_OWN_DENSITY if counts.has_own_density else _SIGNIFICANT
     return bool(value > 0 and abs(np.log(value)) > max(errors * error / min(value, 1), _SLIGHT))
 
