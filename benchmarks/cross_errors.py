@@ -1,6 +1,6 @@
 """Joint moments, relative bias and correlation against what mocks should give, and their errors against the scatter.
 
-    python benchmarks/cross_errors.py [--mocks 100] [--keep FOLDER] [--only CASE ...]
+    python benchmarks/cross_errors.py [--mocks 60] [--keep FOLDER] [--only CASE ...]
 
 It takes about ten minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
 checked sooner.
@@ -159,7 +159,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     names = [str(case) for case in CASES]
     parser = argparse.ArgumentParser()
-    parser.add_argument("--mocks", type=int, default=100)
+    parser.add_argument("--mocks", type=int, default=60)
     parser.add_argument("--keep")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     options = parser.parse_args()

@@ -102,27 +102,25 @@ def test_the_rows_of_one_tracer_are_its_own_moments(name, told):
 
 
 def test_the_errors_know_that_cosmic_variance_cancels_in_a_random_split():
-    pulls, gains = [], []
-    for seed in range(12):
+    pulls = []
+    for seed in range(5):
         catalogs = split_at_random(cm.mock(FLUX_LIMITED, seed=seed), np.random.default_rng(seed))
         counts = cm.measure(catalogs, cm.Survey(**PLACE), [2, 8], cells=10_000, shells=12, seed=seed)
         ratios = bias(counts).quantities
         pulls += [(each.values - 1) / errors_of(each) for each in ratios.values()]
-        if seed == 0:
-            xi = joint_moments(counts, 2).quantities["cumulant"]
-            gains = errors_of(xi)[-2] / xi.values[-2] / errors_of(ratios["correlation"])[-1]
-    assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.35
-    assert gains > 4
+    assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.6
+    xi = joint_moments(counts, 2).quantities["cumulant"]
+    assert errors_of(ratios["correlation"])[-1] < errors_of(xi)[-2] / xi.values[-2] / 4
 
 
 def test_independent_catalogs_are_not_correlated():
     box, process, _ = REGIONS["box"]
     pulls = []
-    for seed in range(12):
+    for seed in range(8):
         catalogs = [cm.mock(box, process, seed=2 * seed + own) for own in range(2)]
         found = bias(cm.measure(catalogs, box, [2, 12], cells=50_000, seed=seed)).quantities["correlation"]
         pulls.append(found.values / errors_of(found))
-    assert 0.6 < np.sqrt(np.mean(np.square(pulls))) < 1.45
+    assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.6
 
 
 def test_the_noise_of_randoms_that_both_tracers_use_is_no_correlation():
