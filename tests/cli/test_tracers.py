@@ -121,7 +121,9 @@ def test_a_split_by_distance_is_fitted_for_each_part_or_refused(shell):
     words = "measure a.fits --distance r --split 'u < r / 300 - 0.3' --out run.h5"
     assert "one n(z) cannot serve both" in shell(f"{words} {DEEP} --density 0.002", fails=True)
     from_randoms = f"{words} --randoms randoms.fits --radii 9 --distance-range 100,300"
-    assert "give randoms without redshifts" in shell(from_randoms, fails=True)
+    assert "the randoms give only the footprint" in shell(f"{from_randoms} --cells 2000")
+    assert cm.read_counts("run.h5").tracer(2).density_source == "fit"
+    Path("run.h5").unlink()
     shell(f"{words} {DEEP}")
     second = cm.read_counts("run.h5").tracer(2).survey
     whole = len(table) / second.volume

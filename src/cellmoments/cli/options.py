@@ -98,7 +98,7 @@ columns = together(
     option("--box-redshift Z", "For --redshift-space, if the file's header lacks it; see also --omega-m.", type=float),
     option("--table NAME", "The FITS HDU or HDF5 path, such as PartType1, if there are several tables."),
     option("--drop-invalid", "Leave out and count rows with missing or impossible values."),
-    option("--drop-repeats", "Keep one row of each repeated object."),
+    option("--drop-repeats", "Keep one row of each repeated object, and of each that is in both tracers."),
     option("--subsample DEPTH", "Cut the volume-limited subsample of this depth in Mpc/h.", type=float),
 )
 

@@ -67,9 +67,10 @@ class Tracers:
         settings = self._settings
         first = Tracer(*surveys.subsampled(catalog, region, settings))
         if settings.split is not None:
-            if note := note_on_split(first.region):
+            parts = split_tracers(*first, drop_invalid=settings.drop_invalid)
+            if note := note_on_split(first.region, parts[0].region):
                 self._notes["split"] = note
-            return split_tracers(*first, drop_invalid=settings.drop_invalid)
+            return parts
         if self.second is None:
             return [first]
         other = self._second_catalog(self.second, second_files, region)

@@ -42,15 +42,17 @@ def split_tracers(catalog: Catalog, region: Region, *, drop_invalid: bool) -> li
     catalogs = split_catalog(catalog, drop_invalid=drop_invalid)
     parts = [_inside(each, region, verb) for each, verb in zip(catalogs, _WHICH)]
     if region.density_source != "fit":
-        _require_one_shape(region, parts)
+        region = _region_for(region, parts)
     if region.density_source != "given":
         return [Tracer(part.catalog, region) for part in parts]
     total = sum(part.weights.sum() for part in parts)
     return [_with_share(part.catalog, region, float(part.weights.sum() / total)) for part in parts]
 
 
-def note_on_split(region: Region) -> str | None:
-    """What `split_tracers` assumes of the density in this region, or None if it assumes nothing."""
+def note_on_split(region: Region, of_a_part: Region) -> str | None:
+    """What `split_tracers` made of the density in this `region`, or None if each part simply supplies its own."""
+    if of_a_part.density_source != region.density_source:
+        return "the split depends on distance, so the randoms give only the footprint, and each part's n(z) is fitted"
     if region.density_source == "given":
         return "each part has the given density times its share of the galaxies, which is right for a random split"
     if region.density_source == "mean" and region.has_depth:
@@ -118,12 +120,14 @@ def _(survey: Survey, share: float) -> Region:
 
 
 @singledispatch
-def _require_one_shape(region: Region, parts: list[_Inside]) -> None:
-    """Refuse parts whose distances clearly differ, since one n(z) cannot serve both. Without depth they never do."""
+def _region_for(region: Region, parts: list[_Inside]) -> Region:
+    """The region, if its one n(z) can serve both parts. Without depth it always can."""
+    return region
 
 
-@_require_one_shape.register
-def _(survey: Survey, parts: list[_Inside]) -> None:
+@_region_for.register
+def _(survey: Survey, parts: list[_Inside]) -> Region:
+    """Where the parts' distances clearly differ, randoms give only the footprint, and a given n(z) is refused."""
     edges = np.quantile(np.concatenate([part.distances for part in parts]), np.linspace(0, 1, 5))
     found = np.array([np.histogram(part.distances, edges, weights=part.weights)[0] for part in parts])
     shares = found.sum(axis=1, keepdims=True) / found.sum()
@@ -134,12 +138,14 @@ def _(survey: Survey, parts: list[_Inside]) -> None:
     allowed = clustering * expected + _SHOT_SIGMAS * np.sqrt(dilution * expected * (1 - shares))
     excess = (np.abs(found - expected) - allowed).max(axis=0)
     if excess.max() <= 0:
-        return
+        return survey
+    if survey.selection is None:
+        return survey.changed(randoms_profile=None)
     worst = int(excess.argmax())
     low, high = survey.distances.redshift(edges[worst : worst + 2])
-    remedy = "give randoms without redshifts" if survey.randoms_profile else "leave out the selection function"
     raise InputError(
         f"the split depends on distance: {found[1, worst] / found[:, worst].sum():.0%} of the galaxies meet it at "
         f"z = {low:.3g} to {high:.3g}, and {shares[1, 0]:.0%} of all, so one n(z) cannot serve both parts; "
-        f"{remedy}, so that each part's is fitted, or give each part its own in a survey file, and use `with`"
+        "leave out the selection function, so that each part's is fitted, or give each part its own in a survey "
+        "file, and use `with`"
     )

@@ -46,6 +46,7 @@ class _Changes(TypedDict, total=False):
     far: float
     max_masked: float
     randoms_source: str
+    randoms_profile: None
 
 
 class Survey(OnSky):
