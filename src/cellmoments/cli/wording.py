@@ -22,7 +22,7 @@ PHRASES = {
     "`second`": "--with",
     "`AngularSurvey`": "--angular",
     "`measure([first, second], ...)`": "measure --with or measure --split",
-    "`counts.tracer(1)` or `counts.tracer(2)`": "--tracer 1 or --tracer 2",
+    "`counts.tracer(1)`": "--tracer 1",
     "`measure_each`": "measure --each",
     "`survey_figure`": "cellmoments info --plot",
 }
