@@ -43,7 +43,9 @@ class Statistic(NamedTuple):
         return np.nan if self.spread is None else self.spread.error
 
 
-def warn_of_moments(places: list[tuple[float, Orders]], moments: list[Statistic], cumulants: list[Statistic]) -> None:
+def warn_of_moments(
+    places: list[tuple[float, Orders]], moments: list[Statistic], cumulants: list[Statistic], has_ensemble: bool
+) -> None:
     """Each warning is given once, headed by the radii at which it applies, and the lowest total order at each."""
     lowest: dict[str, dict[float, int]] = defaultdict(dict)
     for (radius, orders), moment, cumulant in zip(places, moments, cumulants):
@@ -51,7 +53,7 @@ def warn_of_moments(places: list[tuple[float, Orders]], moments: list[Statistic]
             _NO_TUPLES: moment.value == 0,
             NO_SCATTER: moment.value > 0 and moment.spread is None,
             NOISY_CELLS: orders.total > 1 and _are_noisy([moment, cumulant]),
-            _RULED_BY_FEW: _rest_on_few([cumulant]),
+            _RULED_BY_FEW: not has_ensemble and _rest_on_few([cumulant]),
         }
         for text in _applying(found):
             lowest[text].setdefault(radius, orders.total)
@@ -64,7 +66,11 @@ def warn_of_moments(places: list[tuple[float, Orders]], moments: list[Statistic]
 
 
 def warn_of_bias(
-    radii: Array, biases: list[Statistic], correlations: list[Statistic], variances: list[tuple[Statistic, Statistic]]
+    radii: Array,
+    biases: list[Statistic],
+    correlations: list[Statistic],
+    variances: list[tuple[Statistic, Statistic]],
+    has_ensemble: bool,
 ) -> None:
     """`variances` are the two tracers' own ξ̄, at each radius."""
     places = defaultdict(list)
@@ -75,7 +81,7 @@ def warn_of_bias(
             _UNCLUSTERED.format("first"): _is_undetected(first),
             _UNCLUSTERED.format("second"): _is_undetected(second),
             NOISY_CELLS: _are_noisy(ratios),
-            _RULED_BY_FEW: _rest_on_few(ratios),
+            _RULED_BY_FEW: not has_ensemble and _rest_on_few(ratios),
         }
         for text in _applying(found):
             places[text].append(f"{radius:.4g}")

@@ -38,7 +38,7 @@ class _Sum(NamedTuple):
     scatter: JointScatter | None
 
 
-def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True) -> Estimates:
+def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True, has_ensemble: bool = False) -> Estimates:
     """⟨ρ₁^i ρ₂^j⟩ and the connected ⟨δ₁^i δ₂^j⟩, for 1 ≤ i + j ≤ `kmax`. Without `errors` there are no warnings."""
     totals = list(range(1, checked_integer(kmax, "`kmax`", 1, MAX_TOTAL_ORDER) + 1))
     places, moments, cumulants = [], [], []
@@ -48,7 +48,7 @@ def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True) -> Esti
             moments.append(_moment(own, orders))
             cumulants.append(_cumulant(own, orders))
     if errors:
-        warn_of_moments(places, moments, cumulants)
+        warn_of_moments(places, moments, cumulants, has_ensemble)
         rows = len(moments) // len(counts.radii)
         warn_of_densities(counts, [moments[start : start + len(MEANS)] for start in range(0, len(moments), rows)])
     i, j = np.transpose([orders for _, orders in places])
@@ -56,7 +56,7 @@ def joint_moments(counts: Counts, kmax: int = 4, *, errors: bool = True) -> Esti
     return Estimates(keys, {"moment": _quantity(moments), "cumulant": _quantity(cumulants)}, _notes(counts))
 
 
-def bias(counts: Counts, *, errors: bool = True) -> Estimates:
+def bias(counts: Counts, *, errors: bool = True, has_ensemble: bool = False) -> Estimates:
     """ξ̄₁₂ / ξ̄₁₁ and ξ̄₁₂ / √(ξ̄₁₁ ξ̄₂₂), from the cumulants of `joint_moments`."""
     biases, correlations, variances, means = [], [], [], []
     for own in _sums(counts, [2], errors):
@@ -68,7 +68,7 @@ def bias(counts: Counts, *, errors: bool = True) -> Estimates:
         variances.append((first, second))
         means.append([_moment(own, orders) for orders in MEANS])
     if errors:
-        warn_of_bias(counts.radii, biases, correlations, variances)
+        warn_of_bias(counts.radii, biases, correlations, variances, has_ensemble)
         warn_of_densities(counts, means)
     quantities = {"relative_bias": _quantity(biases), "correlation": _quantity(correlations)}
     return Estimates({"radius": counts.radii}, quantities, _notes(counts))

@@ -53,7 +53,7 @@ class Tables:
         if self.ensemble is not None:
             of_mocks = kept_table(self.ensemble.joint, name).up_to(options.kmax, options.max_count)
             of_mocks.require_like(options.densities, options.quantiles)
-        estimates = estimates_of(name, self._counts, options, errors=True)
+        estimates = estimates_of(name, self._counts, options, errors=True, has_ensemble=of_mocks is not None)
         arrays = dict(estimates.keys)
         for quantity in LAYOUTS[name].quantities:
             own = estimates.quantities[quantity]
@@ -75,13 +75,13 @@ def resolved_for(name: str, counts: Counts, options: Options) -> Options:
     return replace(options, densities=densities)
 
 
-def estimates_of(name: str, counts: Counts, options: Options, *, errors: bool) -> Estimates:
+def estimates_of(name: str, counts: Counts, options: Options, *, errors: bool, has_ensemble: bool = False) -> Estimates:
     """The rows of the table with this `name`."""
     match name:
         case "moments":
-            return joint_moments(counts, options.kmax, errors=errors)
+            return joint_moments(counts, options.kmax, errors=errors, has_ensemble=has_ensemble)
         case "bias":
-            return bias(counts, errors=errors)
+            return bias(counts, errors=errors, has_ensemble=has_ensemble)
         case "neighbours":
             return neighbours(counts, options.densities, options.max_count, errors=errors)
         case "splits":
