@@ -8,7 +8,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.cross.paired_cells import PairedCells, PairedSample
+from cellmoments.statistics.cross.paired_cells import ORDINALS, PairedCells, PairedSample
 from cellmoments.statistics.distributions.even import notes_on_the_draw
 from cellmoments.statistics.distributions.thinned_cells import (
     default_density,
@@ -20,8 +20,6 @@ from cellmoments.statistics.distributions.thinned_cells import (
 from cellmoments.statistics.distributions.thinned_sample import below_the_draw
 
 Densities = tuple[float | None, float | None]  # None stands for a default, and once resolved for no thinning
-
-ORDINALS = "first", "second"
 
 
 def neighbour_densities(counts: Counts, densities: Sequence[float | None] | None) -> Densities:
@@ -106,7 +104,7 @@ def _volumes_above(cells: PairedCells, first: Array, second: Array) -> Array:
         values, which = np.unique(expected, return_inverse=True)
         reached.append(is_dense_enough(values[:, None], densities * cells.first.cpdf.cell_volume).sum(axis=1)[which])
     volumes = np.zeros((len(first) + 1, len(second) + 1))
-    np.add.at(volumes, tuple(reached), cells.volumes())
+    np.add.at(volumes, tuple(reached), cells.volumes)
     return np.maximum(volumes[:0:-1, :0:-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1], 0)
 
 

@@ -1,6 +1,7 @@
 """The joint nearest-neighbour distributions of two tracers: the chance of at least N1 of one and N2 of the other."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cellmoments.base.messages import listed
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.cross.densities import notes_on_thinning, resolved_pair, thinned_pair
 from cellmoments.statistics.cross.estimates import Estimates, Quantity
+from cellmoments.statistics.cross.neighbour_scatter import neighbour_spreads
 from cellmoments.statistics.cross.paired_cells import (
     PairedCells,
     PairedSample,
@@ -18,13 +20,13 @@ from cellmoments.statistics.cross.paired_cells import (
     notes_on_volume,
     rows_of,
 )
+from cellmoments.statistics.cross.paired_scatter import notes_on_errors, paired_scatters
+from cellmoments.statistics.distributions.thinned_blocks import tails_at
 from cellmoments.statistics.distributions.thinned_cells import keeping_chances
-from cellmoments.statistics.distributions.thinning import chances_of_at_least
 
 DEFAULT_MAX_COUNT = 4
 MOST_COUNTS = 16  # the joint histogram tells every count up to this from all lower ones, however few bits it keeps
 
-_SURE = 100  # a cell that is thinned to this many galaxies on average keeps more than `MOST_COUNTS`
 _ENTRIES_AT_ONCE = 1 << 16
 _SATURATED = 0.9999  # a chance above this says next to nothing
 
@@ -44,15 +46,18 @@ def neighbours(
     at_least = tails[:, 1:-1, 1:-1]
     product = tails[:, 1:-1, :1] * tails[:, :1, 1:-1]
     excess = at_least / np.where(product > 0, product, np.nan)
-    spreads = [None] * at_least.size, [None] * at_least.size
+    scatters = paired_scatters(sample, by_radius) if errors else [None] * len(by_radius)
+    spreads = [neighbour_spreads(scatter, own) for scatter, own in zip(scatters, tails)]
+    of_at_least, of_excess = (list(chain(*each)) for each in zip(*spreads))
     radius, first, second = np.indices(at_least.shape).reshape(3, -1)
     return Estimates(
         keys={"radius": counts.radii[radius], "N1": first + 1, "N2": second + 1},
-        quantities={"at_least": Quantity(at_least.ravel(), spreads[0]), "excess": Quantity(excess.ravel(), spreads[1])},
+        quantities={"at_least": Quantity(at_least.ravel(), of_at_least), "excess": Quantity(excess.ravel(), of_excess)},
         notes=(
             *notes_on_thinning(sample, 0, resolved[0]),
             *notes_on_thinning(sample, 1, resolved[1]),
             *notes_on_volume(by_radius),
+            *notes_on_errors(sample),
             *_notes_on_saturation(counts.radii[at_least[:, -1, -1] > _SATURATED], most),
         ),
     )
@@ -63,7 +68,7 @@ def _joint_tails(cells: PairedCells, highest: int) -> Array:
 
     Where the noise of cells around galaxies would leave the empty ones less than nothing, the others add up to 1.
     """
-    found, volumes = cells.joint.histogram, cells.volumes()
+    found, volumes = cells.joint.histogram, cells.volumes
     first, of_first = _tails_within(cells.first, key_of(found.shell, found.first_grade, found.first_count), highest)
     second, of_second = _tails_within(
         cells.second, key_of(found.shell, found.second_grade, found.second_count), highest
@@ -82,11 +87,7 @@ def _tails_within(tracer: TracerCells, keys: Array, highest: int) -> tuple[Array
     A rounded count has the mean over the exact counts that it stands for, from the tracer's own histogram.
     """
     own = tracer.own
-    chances = keeping_chances(own.expected, tracer.mean_count)
-    is_sure = own.count * chances > _SURE
-    exact = chances_of_at_least(
-        np.where(is_sure, _SURE, own.count), np.where(is_sure, 1, chances), np.arange(highest + 1)
-    )
+    exact = tails_at(own.count, keeping_chances(own.expected, tracer.mean_count), np.arange(highest + 1))
     known, rows = np.unique(tracer.rounded_keys(), return_inverse=True)
     sums = np.zeros((len(known) + 1, highest + 1))  # the last row is for the empty cells that the histogram lacks
     np.add.at(sums, rows, own.volume[:, None] * exact)

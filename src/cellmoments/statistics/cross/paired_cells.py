@@ -1,6 +1,7 @@
 """The joint histogram of one radius with each tracer's expected counts, which is what thinning the two needs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from cellmoments.counting.cpdf import Cpdf, Joint
 from cellmoments.counting.joint.coarse import rounded
 from cellmoments.statistics.distributions.even import even_sample
 from cellmoments.statistics.distributions.thinned_cells import NO_VOLUME, is_dense_enough
+
+ORDINALS = "first", "second"
 
 _COUNT_BITS = 32  # a key is a class of one tracer above these bits, and a count in them
 
@@ -75,19 +78,21 @@ class PairedCells:
             found.shell, found.second_grade
         ]
 
+    @cached_property
     def volumes(self) -> Array:
         """The volume of each entry of the joint histogram, or 0 if it is not used."""
         first, second = self.expected()
         return self.joint.histogram.volume * (self.first.is_used(first) & self.second.is_used(second))
 
+    @cached_property
     def volumes_by_shell(self) -> Array:
         """The volume that is used in each shell."""
-        return np.maximum(np.bincount(self.joint.histogram.shell, self.volumes(), len(self.first.cpdf.volumes)), 0)
+        return np.maximum(np.bincount(self.joint.histogram.shell, self.volumes, len(self.first.cpdf.volumes)), 0)
 
     @property
     def share(self) -> float:
         """The share of the usable volume that is used."""
-        return float(self.volumes().sum() / self.first.cpdf.volumes.sum())
+        return float(self.volumes.sum() / self.first.cpdf.volumes.sum())
 
     @property
     def has_volume(self) -> bool:

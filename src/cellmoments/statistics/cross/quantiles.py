@@ -1,6 +1,7 @@
 """The cells of one radius by the first tracer's thinned count, and their cut into quantiles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,21 +26,16 @@ class Quantiles:
         """The share of the cells below each border between two quantiles."""
         return np.arange(1, self.number) / self.number
 
-    @property
+    @cached_property
     def borders(self) -> Array:
         """The count that each border lies in."""
         return np.searchsorted(np.cumsum(self.chances), self.levels)
 
-    @property
+    @cached_property
     def ties_below(self) -> Array:
         """The share of the cells with a border's count that lies below it."""
         borders = self.borders
         return 1 - (np.cumsum(self.chances)[borders] - self.levels) / self.chances[borders]
-
-    @property
-    def at_borders(self) -> Array:
-        """Each tracer's mean density in the cells with a border's count, as (tracer, border)."""
-        return self.densities[:, self.borders] / self.chances[self.borders]
 
     def below(self, by_count: Array) -> Array:
         """The sums of values (..., N) over the cells below each border, and last over all cells."""
@@ -72,7 +68,7 @@ def _used_volumes(cells: PairedCells) -> Array:
     found, own = cells.joint.histogram, cells.first.own
     known, rows = np.unique(cells.first.rounded_keys(), return_inverse=True)
     of_joint = rows_of(key_of(found.shell, found.first_grade, found.first_count), known)
-    used = np.bincount(of_joint, cells.volumes(), len(known) + 1)
+    used = np.bincount(of_joint, cells.volumes, len(known) + 1)
     return used[rows] * ratio(own.volume, np.bincount(rows, own.volume)[rows])
 
 

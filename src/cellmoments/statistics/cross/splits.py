@@ -1,6 +1,7 @@
 """Density splits: the mean overdensity of each tracer, in quantiles of the first tracer's density."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from cellmoments.counting.counts import Counts
 from cellmoments.statistics.cross.densities import notes_on_thinning, resolved_first, thinned_pair
 from cellmoments.statistics.cross.estimates import Estimates, Quantity
 from cellmoments.statistics.cross.paired_cells import PairedCells, PairedSample, notes_on_volume
+from cellmoments.statistics.cross.paired_scatter import notes_on_errors, paired_scatters
 from cellmoments.statistics.cross.quantiles import Quantiles, quantiles_of
+from cellmoments.statistics.cross.split_scatter import split_spreads
 
 DEFAULT_QUANTILES = 5
 MOST_QUANTILES = 20  # the errors rest on 32 bins of the first tracer's count
@@ -29,13 +32,16 @@ def splits(counts: Counts, density: float | None, quantiles: int | None, *, erro
     by_radius = [_without_sparse(cells) for cells in thinned_pair(sample, (density, None))]
     cuts = [quantiles_of(cells, number) for cells in by_radius]
     first, second = np.hstack([each.means(each.below(each.densities)) - 1 for each in cuts])
-    spreads = [None] * len(first), [None] * len(first)
+    scatters = paired_scatters(sample, by_radius) if errors else [None] * len(by_radius)
+    spreads = [split_spreads(scatter, each) for scatter, each in zip(scatters, cuts)]
+    of_first, of_second = (list(chain(*each)) for each in zip(*spreads))
     return Estimates(
         keys={"radius": counts.radii.repeat(number), "quantile": np.tile(np.arange(1, number + 1), len(cuts))},
-        quantities={"overdensity_1": Quantity(first, spreads[0]), "overdensity_2": Quantity(second, spreads[1])},
+        quantities={"overdensity_1": Quantity(first, of_first), "overdensity_2": Quantity(second, of_second)},
         notes=(
             *notes_on_thinning(sample, 0, density),
             *notes_on_volume(by_radius),
+            *notes_on_errors(sample),
             "quantile 1 is the emptiest; cells with equal counts at a border are shared in proportion",
             "overdensity_1 includes the shot noise of the counts that the cells are sorted by",
             *_notes_on_ties(counts, cuts),
@@ -45,7 +51,7 @@ def splits(counts: Counts, density: float | None, quantiles: int | None, *, erro
 
 def _without_sparse(cells: PairedCells) -> PairedCells:
     """The cells but for those in which the second tracer is far below its mean density."""
-    mean_count = float(np.average(cells.expected()[1], weights=cells.volumes()))
+    mean_count = float(np.average(cells.expected()[1], weights=cells.volumes))
     return replace(cells, second=replace(cells.second, least=_SPARSEST * mean_count))
 
 
