@@ -1,6 +1,7 @@
 """The errors of joint neighbours and of density splits, against the scatter of mocks.
 
     python benchmarks/cross_distribution_errors.py [--mocks 150] [--keep FOLDER] [--only CASE ...] [--rows]
+        [--max-count 4]
 
 It takes about six minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
 checked sooner.
@@ -39,8 +40,8 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case(red_and_blue, "box", "fitted", None),
-    Case(shared, "box", "given", 0.0005, is_weighted=True),
+    Case(shared, "box", "fitted", None),
+    Case(shared, "box", "fitted", 0.0003, is_weighted=True),
     Case(red_and_blue, "wide", "fitted", 0.001),
     Case(two_biases, "wide", "given", 0.001),
     Case(two_biases, "sky", "fitted", 10),
@@ -60,20 +61,21 @@ def counts_of(case, seed, folder):
     return counts
 
 
-def one_mock(case, seed, folder):
+def one_mock(case, seed, options):
     """The values and their covariance, by quantity."""
-    counts = counts_of(case, seed, folder)
-    quantities = neighbours(counts, [case.density] * 2, 4).quantities | splits(counts, case.density, 5).quantities
+    counts = counts_of(case, seed, options.keep)
+    quantities = neighbours(counts, [case.density] * 2, options.max_count).quantities | splits(counts, case.density, 5).quantities
     return {name: (each.values, covariance_of(each.spreads)) for name, each in quantities.items()}
 
 
 def show(case, options):
-    mocks = [one_mock(case, seed, options.keep) for seed in range(options.mocks)]
+    mocks = [one_mock(case, seed, options) for seed in range(options.mocks)]
     chances = np.mean([each["at_least"][0] for each in mocks], axis=0)
     for name in mocks[0]:
         values, covariances = map(np.array, zip(*(each[name] for each in mocks)))
-        ratios = over_scatter(np.sqrt(np.diagonal(covariances, 0, 1, 2)), values)
-        is_compared = values.std(axis=0) > 1e-9  # a quantile of empty cells has an overdensity of -1 in every mock
+        errors = np.sqrt(np.diagonal(covariances, 0, 1, 2))
+        ratios = over_scatter(errors, values)
+        is_compared = np.nanmedian(errors, axis=0) > 1e-9  # a quantile within one count can have no scatter
         if name in ("at_least", "excess"):
             is_compared = (chances > TELLING[0]) & (chances < TELLING[1])
         ours = correlations(np.nanmean(covariances, axis=0)[np.ix_(is_compared, is_compared)])
@@ -90,6 +92,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--mocks", type=int, default=150)
     parser.add_argument("--keep")
+    parser.add_argument("--max-count", type=int, default=4)
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--rows", action="store_true", help="print the ratio of every radius and row")
     options = parser.parse_args()
