@@ -64,7 +64,10 @@ def counts_of(case, seed, folder):
 def one_mock(case, seed, options):
     """The values and their covariance, by quantity."""
     counts = counts_of(case, seed, options.keep)
-    quantities = neighbours(counts, [case.density] * 2, options.max_count).quantities | splits(counts, case.density, 5).quantities
+    quantities = (
+        neighbours(counts, (case.density,) * 2, options.max_count).quantities
+        | splits(counts, case.density, 5).quantities
+    )
     return {name: (each.values, covariance_of(each.spreads)) for name, each in quantities.items()}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
-from cellmoments.counting.bins import likely_width, strictly_rising, widening_edges
+from cellmoments.counting.bins import likely_width, strictly_rising
 from cellmoments.kernels.scalars import Integer
 
 BINS = 12  # of each tracer's count, in the histogram by subpatch
@@ -16,6 +16,9 @@ CODE_BITS = 18  # a float32's exponent, and the most bits that are kept
 _FRACTION_BITS = 23  # of a float32
 _KEPT_BITS = 3, 10
 _STEPS_PER_WIDTH = 2  # at least, in one standard deviation of ln N
+_LOW_BINS = 5  # these start at 0, 1, 2 and so on
+_WIDTHS_BELOW, _WIDTHS_ABOVE = 1.8, 2  # the standard deviations of ln N that the starts of the others span
+_LEAST_WIDE = 6, 16  # the first and the last of those start no lower
 
 
 def bits_for(mean_counts: Array, xi_bar: float) -> int:
@@ -50,7 +53,9 @@ def count_of(code: int, bits: int) -> int:
 
 
 def bin_starts(mean_counts: Array, xi_bar: float) -> Array:
-    """The lowest rounded count of each bin, as (mean count, bin). Bin 0 holds only empty cells."""
-    wide = np.round(widening_edges(mean_counts, xi_bar, 1, BINS)).astype(np.int64)
-    wide[:, :2] = 0, 1
-    return strictly_rising(wide)
+    """The lowest rounded count of each bin, as (mean count, bin). Nearest neighbours need the low counts apart."""
+    width = likely_width(mean_counts, xi_bar)
+    low = np.maximum(mean_counts * np.exp(-_WIDTHS_BELOW * width), _LEAST_WIDE[0])
+    high = np.maximum((mean_counts + 1) * np.exp(_WIDTHS_ABOVE * width), _LEAST_WIDE[1])
+    wide = np.round(np.geomspace(low, high, BINS - _LOW_BINS, axis=1)).astype(np.int64)
+    return strictly_rising(np.hstack([np.tile(np.arange(_LOW_BINS), (len(wide), 1)), wide]))

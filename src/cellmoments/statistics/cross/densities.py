@@ -22,7 +22,7 @@ from cellmoments.statistics.distributions.thinned_sample import below_the_draw
 Densities = tuple[float | None, float | None]  # None stands for a default, and once resolved for no thinning
 
 
-def neighbour_densities(counts: Counts, densities: Sequence[float | None] | None) -> Densities:
+def neighbour_densities(counts: Counts, densities: Densities) -> Densities:
     """The densities that `neighbours` thins to, with the defaults filled in. None is left for an even tracer."""
     return resolved_pair(PairedSample(counts), densities)
 
@@ -32,9 +32,9 @@ def split_density(counts: Counts, density: float | None) -> float | None:
     return resolved_first(PairedSample(counts), density)
 
 
-def resolved_pair(sample: PairedSample, densities: Sequence[float | None] | None) -> Densities:
+def resolved_pair(sample: PairedSample, densities: Densities) -> Densities:
     """A tracer of uneven density gets the default that makes the product of the two numbers of galaxies highest."""
-    choices = [_choices(sample, number, density) for number, density in enumerate(_as_pair(densities))]
+    choices = [_choices(sample, number, density) for number, density in enumerate(densities)]
     if len(choices[0]) == len(choices[1]) == 1:
         return choices[0][0], choices[1][0]
     first, second = (np.array([density or 0.0 for density in each]) for each in choices)
@@ -76,18 +76,10 @@ def notes_on_thinning(sample: PairedSample, number: int, density: float | None) 
     return [f"{tracer}: {note}" for note in notes]
 
 
-def _as_pair(densities: Sequence[float | None] | None) -> Densities:
-    try:
-        first, second = (None, None) if densities is None else densities
-    except (TypeError, ValueError):
-        raise InputError(f"`densities` is {densities!s}; give two, one for each tracer") from None
-    return first, second
-
-
 def _choices(sample: PairedSample, number: int, density: float | None) -> Sequence[float | None]:
     """The densities, ascending, among which that of the tracer with this index is chosen."""
     if density is not None:
-        return [sample.cell.checked_density(density)]
+        return [density]
     by_radius = [cells.tracers[number] for cells in sample.cells]
     if not all(is_even(each.own, sample.cell) for each in by_radius):
         found = np.concatenate([np.unique(each.own.expected) / each.cpdf.cell_volume for each in by_radius])

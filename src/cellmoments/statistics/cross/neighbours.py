@@ -1,15 +1,13 @@
 """The joint nearest-neighbour distributions of two tracers: the chance of at least N1 of one and N2 of the other."""
 
-from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.base.checks import checked_integer
 from cellmoments.base.messages import listed
 from cellmoments.counting.counts import Counts
-from cellmoments.statistics.cross.densities import notes_on_thinning, resolved_pair, thinned_pair
+from cellmoments.statistics.cross.densities import Densities, notes_on_thinning, resolved_pair, thinned_pair
 from cellmoments.statistics.cross.estimates import Estimates, Quantity
 from cellmoments.statistics.cross.neighbour_scatter import neighbour_spreads
 from cellmoments.statistics.cross.paired_cells import (
@@ -24,25 +22,21 @@ from cellmoments.statistics.cross.paired_scatter import notes_on_errors, paired_
 from cellmoments.statistics.distributions.thinned_blocks import tails_at
 from cellmoments.statistics.distributions.thinned_cells import keeping_chances
 
-DEFAULT_MAX_COUNT = 4
 MOST_COUNTS = 16  # the joint histogram tells every count up to this from all lower ones, however few bits it keeps
 
 _ENTRIES_AT_ONCE = 1 << 16
 _SATURATED = 0.9999  # a chance above this says next to nothing
 
 
-def neighbours(
-    counts: Counts, densities: Sequence[float | None] | None, max_count: int | None, *, errors: bool = True
-) -> Estimates:
+def neighbours(counts: Counts, densities: Densities, max_count: int, *, errors: bool = True) -> Estimates:
     """The quantities "at_least" and "excess", for each radius and for N1 and N2 from 1 to `max_count`.
 
-    Each tracer is thinned to its entry in `densities`. None stands for the default, there and in `max_count`.
+    Each tracer is thinned to its entry in `densities`, where None stands for the default.
     """
-    most = DEFAULT_MAX_COUNT if max_count is None else checked_integer(max_count, "`max_count`", 1, MOST_COUNTS)
     sample = PairedSample(counts)
     resolved = resolved_pair(sample, densities)
     by_radius = thinned_pair(sample, resolved)
-    tails = np.array([_joint_tails(cells, most + 1) for cells in by_radius])
+    tails = np.array([_joint_tails(cells, max_count + 1) for cells in by_radius])
     at_least = tails[:, 1:-1, 1:-1]
     product = tails[:, 1:-1, :1] * tails[:, :1, 1:-1]
     excess = at_least / np.where(product > 0, product, np.nan)
@@ -58,7 +52,7 @@ def neighbours(
             *notes_on_thinning(sample, 1, resolved[1]),
             *notes_on_volume(by_radius),
             *notes_on_errors(sample),
-            *_notes_on_saturation(counts.radii[at_least[:, -1, -1] > _SATURATED], most),
+            *_notes_on_saturation(counts.radii[at_least[:, -1, -1] > _SATURATED], max_count),
         ),
     )
 

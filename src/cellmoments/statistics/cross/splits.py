@@ -5,7 +5,6 @@ from itertools import chain
 
 import numpy as np
 
-from cellmoments.base.checks import checked_integer
 from cellmoments.base.messages import listed
 from cellmoments.counting.counts import Counts
 from cellmoments.statistics.cross.densities import notes_on_thinning, resolved_first, thinned_pair
@@ -15,28 +14,26 @@ from cellmoments.statistics.cross.paired_scatter import notes_on_errors, paired_
 from cellmoments.statistics.cross.quantiles import Quantiles, quantiles_of
 from cellmoments.statistics.cross.split_scatter import split_spreads
 
-DEFAULT_QUANTILES = 5
 MOST_QUANTILES = 20  # the errors rest on 32 bins of the first tracer's count
 
 _SPARSEST = 0.1  # of the second tracer's mean density: sparser cells would add mostly shot noise, and are left out
 
 
-def splits(counts: Counts, density: float | None, quantiles: int | None, *, errors: bool = True) -> Estimates:
+def splits(counts: Counts, density: float | None, quantiles: int, *, errors: bool = True) -> Estimates:
     """The quantities "overdensity_1" and "overdensity_2", for each radius and each of so many `quantiles`.
 
-    The first tracer is thinned to `density`. None stands for the default, there and in `quantiles`.
+    The first tracer is thinned to `density`, where None stands for the default.
     """
-    number = DEFAULT_QUANTILES if quantiles is None else checked_integer(quantiles, "`quantiles`", 2, MOST_QUANTILES)
     sample = PairedSample(counts)
     density = resolved_first(sample, density)
     by_radius = [_without_sparse(cells) for cells in thinned_pair(sample, (density, None))]
-    cuts = [quantiles_of(cells, number) for cells in by_radius]
+    cuts = [quantiles_of(cells, quantiles) for cells in by_radius]
     first, second = np.hstack([each.means(each.below(each.densities)) - 1 for each in cuts])
     scatters = paired_scatters(sample, by_radius) if errors else [None] * len(by_radius)
     spreads = [split_spreads(scatter, each) for scatter, each in zip(scatters, cuts)]
     of_first, of_second = (list(chain(*each)) for each in zip(*spreads))
     return Estimates(
-        keys={"radius": counts.radii.repeat(number), "quantile": np.tile(np.arange(1, number + 1), len(cuts))},
+        keys={"radius": counts.radii.repeat(quantiles), "quantile": np.tile(np.arange(1, quantiles + 1), len(cuts))},
         quantities={"overdensity_1": Quantity(first, of_first), "overdensity_2": Quantity(second, of_second)},
         notes=(
             *notes_on_thinning(sample, 0, density),
