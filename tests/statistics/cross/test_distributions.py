@@ -105,7 +105,7 @@ def test_a_shared_selection_makes_no_excess_and_no_overdensity(name):
     counts = unclustered(name)
     result = cm.cross(counts, max_count=2)
     neighbours, splits = result.neighbours, result.splits
-    first, second = (stats.poisson(each * counts.cpdfs[0].cell_volume) for each in neighbours.density)
+    first, second = (stats.poisson(each * counts.cpdfs[0].cell_volume) for each in neighbours.densities)
     poisson = first.sf(neighbours["N1"] - 1) * second.sf(neighbours["N2"] - 1)
     for table, quantity, truth, most in (
         (neighbours, "at_least", poisson, 0.01),
@@ -115,7 +115,7 @@ def test_a_shared_selection_makes_no_excess_and_no_overdensity(name):
         errors = column(table, f"{quantity}_error")
         np.testing.assert_array_less(errors, most)
         np.testing.assert_array_less(np.abs(column(table, quantity) - truth), 4 * errors)
-    drawn = np.random.default_rng(0).poisson(splits.density[0] * counts.cpdfs[0].cell_volume, 10**5)
+    drawn = np.random.default_rng(0).poisson(splits.densities[0] * counts.cpdfs[0].cell_volume, 10**5)
     theirs = sorted_means(drawn, [drawn / drawn.mean()], np.random.default_rng(0))[0] - 1
     np.testing.assert_allclose(splits["overdensity_1"], theirs, atol=0.06)
 
@@ -124,7 +124,7 @@ def test_like_tracers_get_the_density_that_one_would():
     counts = unclustered("survey")
     alone = cm.distribution(counts.tracer(1), max_count=1).density
     result = cm.cross(counts)
-    assert result.neighbours.density == (alone, alone) and result.splits.density[0] == alone
+    assert result.neighbours.densities == (alone, alone) and result.splits.densities[0] == alone
     assert f"second tracer: thinned to a density of {alone:g}" in repr(result.neighbours)
 
 
@@ -140,7 +140,7 @@ def test_tracers_that_are_dense_in_different_places():
     """The defaults leave cells that reach both, and splits leave out those in which the second is nearly absent."""
     place, z = {"footprint": cm.SkyBox(0, 60, -20, 20), "z_range": (0.02, 0.06)}, np.linspace(0.01, 0.07, 60)
     falling = 0.03 * np.exp(-(z - 0.02) / 0.006)
-    surveys = [cm.Survey(**place, selection=cm.NzTable(z, each)) for each in (falling, falling[::-1])]
+    surveys = [cm.Survey(**place, selection=cm.DensityTable(z, each)) for each in (falling, falling[::-1])]
     catalogs = [cm.mock(each, "poisson", seed=seed) for seed, each in enumerate(surveys)]
     counts = cm.measure(catalogs, surveys, 5, cells=30_000, seed=1)
     own = [cm.distribution(counts.tracer(n), max_count=1).density for n in (1, 2)]
