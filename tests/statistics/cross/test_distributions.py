@@ -131,7 +131,7 @@ def test_like_tracers_get_the_density_that_one_would():
 def test_densities_and_counts_out_of_reach_are_refused():
     counts = unclustered("survey")
     with pytest.raises(cm.InputError, match="the second tracer is nowhere that dense"):
-        cm.cross(counts, densities=(None, 1.0)).to_table("neighbours")
+        cm.cross(counts, densities=(None, 1.0)).table("neighbours")
     with pytest.raises(cm.InputError, match="from 1 to 16"):
         cm.cross(counts, max_count=17)
 
@@ -145,7 +145,7 @@ def test_tracers_that_are_dense_in_different_places():
     counts = cm.measure(catalogs, surveys, 5, cells=30_000, seed=1)
     own = [cm.distribution(counts.tracer(n), max_count=1).density for n in (1, 2)]
     with pytest.raises(cm.InputError, match="in both tracers at once"):
-        cm.cross(counts, densities=own).to_table("neighbours")
+        cm.cross(counts, densities=own).table("neighbours")
     table = cm.cross(counts, max_count=1).neighbours
     assert abs(table["excess"][0] - 1) < 4 * table["excess_error"][0] < 1
     assert "dense enough in both tracers fill" in repr(cm.cross(counts, densities=(3e-5, None)).splits)
