@@ -153,9 +153,12 @@ def test_tracers_that_are_dense_in_different_places():
 
 @pytest.mark.parametrize("density", [None, 0.006])
 def test_errors_against_the_scatter_of_mocks(density):
-    """The densities are the catalogs' own. The scatter of 40 mocks is itself good to 11%."""
+    """The densities are the catalogs' own. The scatter of 40 mocks is itself good to 11%.
+
+    Each third spans several counts: a narrower quantile jumps from one count to the next, which its error cannot know.
+    """
     names = {"neighbours": ("at_least", "excess"), "splits": ("overdensity_1", "overdensity_2")}
-    results = [cm.cross(counts, densities=(density, density), max_count=3) for counts in mocks()]
+    results = [cm.cross(counts, densities=(density, density), max_count=3, quantiles=3) for counts in mocks()]
     for table, quantities in names.items():
         for name in quantities:
             values, errors = (
@@ -167,4 +170,4 @@ def test_errors_against_the_scatter_of_mocks(density):
 
 @cache
 def mocks():
-    return [measured(clumps(5, 4, seed, number=500), 5, cells=20_000) for seed in range(40)]
+    return [measured(clumps(5, 4, seed, number=500), 5, cells=20_000, placement="lattice") for seed in range(40)]

@@ -52,7 +52,7 @@ class PairedScatter:
         densities = np.array([each.density for each in self.tracers])
         rest = blocks.fields(influences) - np.tensordot(rises.T, densities, 1)
         mixed = np.tensordot(mix, densities, 1)
-        restored = sum(share * each.fluctuations.restored(rest, mixed) for share, each in zip(mix, self.tracers))
+        restored = np.tensordot(mix, [each.fluctuations.restored(rest, mixed) for each in self.tracers], 1)
         parts = [part for each in zip(self.tracers, rises, falls) for part in _of_density(*each)]
         cosmic = blocks.cubes.spread(restored).reshape(len(rest), -1)
         cosmic += sum(np.outer(factors, part.cosmic) for factors, part in parts if part.cosmic is not None)
