@@ -3,7 +3,7 @@
     python benchmarks/cross_distribution_errors.py [--mocks 150] [--keep FOLDER] [--only CASE ...] [--rows]
         [--max-count 4]
 
-It takes about six minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
+It takes about five minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
 checked sooner.
 """
 
