@@ -66,7 +66,7 @@ def nearest_neighbours():
 
     def ours():
         counts = cm.measure(catalogs, cm.PeriodicBox(1000), radii, cells=len(grid), threads=1)
-        return cm.cross(counts).to_table("neighbours")
+        return cm.cross(counts, max_count=8).neighbours.to_table()
 
     def scipy():
         return [cKDTree(each.positions, boxsize=1000).query(grid, k=8) for each in catalogs]

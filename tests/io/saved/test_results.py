@@ -40,6 +40,14 @@ def test_one_of_those_files_holds_a_table_of_cells():
     assert [cpdf.table is not None for cpdf in cm.read_counts(FORMATS / "v3-box.h5").cpdfs] == [True, False]
 
 
+def test_a_result_of_two_tracers_keeps_its_joint_tables():
+    result = cm.cross(cm.read_counts(FORMATS / "v3-pair.h5"))
+    tables = {"moment": result, "at_least": result.neighbours, "overdensity_2": result.splits}
+    for name, table in tables.items():
+        expected = csv_columns((FORMATS / f"v3-pair-{name}.csv").read_text())
+        np.testing.assert_allclose(table[name], expected[name], rtol=1e-6)
+
+
 def test_an_ensemble_of_every_released_format_opens():
     counts, expected = cm.read_counts(FORMATS / "v2-box.h5"), csv_columns((FORMATS / "ensemble-v1.csv").read_text())
     ensemble = cm.read_ensemble(FORMATS / "ensemble-v1.h5")
