@@ -50,6 +50,9 @@ CASES = [
     Case(two_biases, "wide", "given"),
     Case(two_biases, "sky", "fitted"),
     Case(bright_and_faint, "field", "fitted"),
+    Case(split, "masked", "fitted", is_weighted=True),
+    Case(split, "randoms", "fitted"),
+    Case(split, "masked_sky", "fitted", is_weighted=True),
 ]
 
 

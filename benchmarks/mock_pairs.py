@@ -1,8 +1,9 @@
 """The mocks of two tracers that the errors of joint statistics are checked on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
+import healpy
 import numpy as np
 from scipy import fft, ndimage, special
 from scipy.spatial import cKDTree
@@ -41,11 +42,26 @@ class Place:
         return cm.Catalog(*angles(points / distances[:, None]), **depth, weight=weight, angle_unit="deg")
 
 
+def uneven_mask(width, height):
+    """A sky box with a completeness of 0.6 to 1 in tiles of 3.7 degrees, less 3% in holes of 14 arcminutes."""
+    rng = np.random.default_rng(0)
+    ra, dec = healpy.pix2ang(256, np.arange(12 * 256**2), nest=True, lonlat=True)
+    is_open = (ra < width) & (np.abs(dec) < height) & (rng.random(len(ra)) > 0.03)
+    return cm.HealpixMask(is_open * rng.uniform(0.6, 1, len(ra) // 256).repeat(256), ordering="nested")
+
+
 @cache
 def place(name):
     haloes = cm.HaloProcess(satellite_fraction=0.25, satellite_slope=0.9, mesh_spacing=8)
     if name == "box":
         return Place(*(cm.PeriodicBox(250, density=each) for each in (0.002, 0.001, None)), (3, 8, 16), haloes)
+    if name == "masked_sky":
+        regions = (cm.AngularSurvey(uneven_mask(20, 10), density=each) for each in (100, 50, None))
+        return Place(*regions, (0.1, 0.3, 1), cm.AngularProcess())
+    if name == "randoms":
+        masked = place("masked")
+        randoms = drawn(masked.whole.scaled(20), "poisson", np.random.default_rng(0))
+        return replace(masked, fitted=cm.Survey(masked.catalog(randoms), distance_range=(20, 300)))
     if name == "sky":
         regions = (cm.AngularSurvey(cm.SkyBox(0, 20, -10, 10), density=each) for each in (100, 50, None))
         return Place(*regions, (0.1, 0.3, 1), cm.AngularProcess())
@@ -53,7 +69,8 @@ def place(name):
         where = {"footprint": cm.SkyBox(129, 141, -2, 3), "z_range": (0.02, 0.25)}
         selections, radii = [cm.Schechter(-20.7, -1.25, each, 19.65) for each in (0.009, 0.0045)], (2, 4, 8)
     else:
-        where = {"footprint": cm.SkyBox(0, 90, -20, 20), "distance_range": (20, 300)}
+        footprint = uneven_mask(90, 20) if name == "masked" else cm.SkyBox(0, 90, -20, 20)
+        where = {"footprint": footprint, "distance_range": (20, 300)}
         selections = [cm.Schechter(-19.68, -1.07, each, 17.2, euclidean=True) for each in (0.0156, 0.0078)]
         radii = 3, 8, 16
     return Place(*(cm.Survey(**where, selection=each) for each in (*selections, None)), radii, haloes)

@@ -76,7 +76,7 @@ def test_a_mask_brings_healpy_without_matplotlib(inputs):
 @pytest.fixture
 def compiles(monkeypatch):
     """Makes `measure` compile two small functions, in a process that has not yet said that it compiles."""
-    select = measurement.select
+    select = measurement.select_tracers
 
     def compiling_select(*arguments, **options):
         for function in (lambda: 1, lambda: 2):
@@ -84,7 +84,7 @@ def compiles(monkeypatch):
             inner(function).compile(())
         return select(*arguments, **options)
 
-    monkeypatch.setattr(measurement, "select", compiling_select)
+    monkeypatch.setattr(measurement, "select_tracers", compiling_select)
     compiling.said.clear()
     yield
     compiling.said.set()
