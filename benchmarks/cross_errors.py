@@ -2,7 +2,7 @@
 
     python benchmarks/cross_errors.py [--mocks 60] [--keep FOLDER] [--only CASE ...]
 
-It takes about ten minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
+It takes about fifteen minutes on one core. `--keep` stores the measured mocks, so that a change to the errors alone is
 checked sooner.
 """
 
