@@ -5,6 +5,7 @@ from io import BytesIO
 import matplotlib
 import numpy as np
 import pytest
+from helpers import FORMATS
 from matplotlib.image import imread
 from scipy import stats
 
@@ -44,3 +45,9 @@ def test_the_dotted_curves_are_poisson(counts):
     curves = [line for line in figures["neighbours"].axes[0].lines if line.get_linestyle() == ":"]
     for line, k in zip(curves, (1, 2, 4, 8), strict=True):
         assert line.get_ydata()[[0, -1]] == pytest.approx(stats.poisson.sf(k - 1, means[[0, -1]]), abs=1e-12)
+
+
+def test_a_process_that_has_drawn_does_not_share_its_fonts_with_copies(run, monkeypatch):
+    picture_of(panels(1)[0], "png")
+    monkeypatch.setattr("cellmoments.cli.forks._can_fork", lambda: pytest.fail("it would have forked"))
+    assert run("plot", FORMATS / "v2-box.h5", "--threads 2 --out figures")[0] == 0

@@ -1,6 +1,7 @@
 """The `plot` command: the figures of a result file."""
 
 import gc
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -49,13 +50,18 @@ def plot(context: click.Context, /, **_: object) -> None:
     settings = settings_of(context)
     ending = "figures" if settings.tracer is None else f"tracer{settings.tracer}-figures"
     folder = Path(settings.out or f"{Path(settings.result).with_suffix('')}-{ending}")
-    processes = min(threads_to_use(settings.threads), _MOST_PROCESSES)
+    processes = min(threads_to_use(settings.threads), 1 if _may_have_drawn() else _MOST_PROCESSES)
     prepare = partial(_prepare, settings.format)  # the copies load matplotlib while this process sums
     with forked(processes, _drawn, prepare) as share_out:
         pictures = dict(share_out(_tasks(settings, folder)))
     for name, path in picture_paths(pictures, folder, settings.format, settings.overwrite).items():
         write_picture(pictures[name], path, settings.overwrite)
         say(f"saved: {path}")
+
+
+def _may_have_drawn() -> bool:
+    """Whether this process may hold font files open. Copies would share its place in each, and garble its glyphs."""
+    return "matplotlib.backends.backend_agg" in sys.modules
 
 
 def _drawn(task: Callable[[], tuple[str, bytes]]) -> tuple[str, bytes]:
