@@ -7,7 +7,6 @@ import logging
 import tracemalloc
 from functools import partial
 
-import deep_survey
 import numpy as np
 from scipy.spatial import cKDTree
 from timing import SIDE, best, clustered_points, report, seconds
@@ -112,23 +111,6 @@ def particles():
         report("particles: times PyHermes", f"{theirs / mine:.1f}", f"{mine:.1f} s against {theirs:.1f} s")
 
 
-def footprint_times(name):
-    """The seconds that Survey() takes, and those of `measure`."""
-    surveys = []
-    setup = seconds(lambda: surveys.append(deep_survey.survey(name)))
-    return setup, seconds(lambda: deep_survey.measured(name, surveys[0]))
-
-
-def masks():
-    """590,000 galaxies. Every run has a new survey, and so pays for all that its mocks would share."""
-    names = "sky box", "mask", "holes", "randoms"
-    for name in names:
-        cm.measure(deep_survey.catalog(name), deep_survey.survey(name), deep_survey.RADII, cells=20_000)  # compiles
-    least = np.min([[footprint_times(name) for name in names] for _ in range(5)], axis=0)
-    for name, (setup, ours) in zip(names, least):
-        report(f"{name}: over the sky box", f"{ours / least[0, 1]:.2f}", f"{ours:.1f} s; Survey() takes {setup:.1f} s")
-
-
 def threads():
     box, survey = cm.PeriodicBox(SIDE), cm.preset("sdss-1998")
     jobs = {
@@ -143,5 +125,5 @@ def threads():
 
 
 def main():
-    for job in (distribution, nearest_neighbours, particles, masks, threads):
+    for job in (distribution, nearest_neighbours, particles, threads):
         job()

@@ -1,7 +1,7 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
 python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
-    [tracers]
+    [tracers] [footprints]
 """
 
 import importlib
@@ -12,7 +12,19 @@ import llvmlite.binding
 import numba
 import scipy
 
-PARTS = "jobs", "kernel", "pipeline", "scale", "ensemble_cost", "weights", "suite", "start", "circles", "tracers"
+PARTS = (
+    "jobs",
+    "footprints",
+    "kernel",
+    "pipeline",
+    "scale",
+    "ensemble_cost",
+    "weights",
+    "suite",
+    "start",
+    "circles",
+    "tracers",
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
