@@ -51,7 +51,7 @@ class Tracers(Generic[Space]):
         self.each = [Tracer(*own) for own in zip(galaxies, spaces)]
         self.space = spaces[0]
         self.pairing = Pairing(*spaces) if len(spaces) > 1 else None
-        self.galaxies = sum(len(each.sample.positions) for each in galaxies)
+        self.galaxies = sum(each.sample.account.used for each in galaxies)
         self.mean_galaxies: Array = np.sum([space.mean_galaxies for space in spaces], axis=0)  # of both, by shell
         self._are_alike = all(self.space.region.shares_completeness(space.region) for space in spaces[1:])
 

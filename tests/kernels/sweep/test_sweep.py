@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.batches import batches
 from cellmoments.kernels.sweep import box, sky
-from cellmoments.kernels.sweep.box_points import sort_box_points
+from cellmoments.kernels.sweep.box_points import Grid, sort_box_points
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
 SEEDS = st.integers(0, 2**32)
@@ -84,3 +84,14 @@ def test_more_runs_than_fit_at_once_and_several_sorting_threads():
     assert found.mean() == pytest.approx(0.6 * 36 * np.pi, rel=0.003)
     centres = np.c_[places, (499 + phases) / 500][-20:] * 100
     assert_counts(found[-20:, -1], points, centres, 3.0, sides)
+
+
+def test_points_or_lines_beyond_their_slices_are_refused():
+    sides, grid, points = np.full(3, 8.0), Grid(8, 32, 4), np.array([[7.5, 4, 4], [0.5, 4, 4]])
+    with Workers(1) as workers:
+        with pytest.raises(ValueError, match="outside their slices"):
+            sort_box_points(points, sides, workers, grid=grid, slices=range(2))
+        sweep = partial(box.sweep_box, sort_box_points(points, sides, workers, grid=grid, slices=range(-1, 1)), 0.9, 1)
+    assert swept(sweep, [[0.0, 0.5]], np.array([0.5]), 1) == [2]
+    with pytest.raises(ValueError, match="beyond the slices"):
+        swept(sweep, [[0.05, 0.5]], np.array([0.5]), 1)

@@ -1,9 +1,6 @@
 """The lattice in a periodic box.
 
-Its lines run along z, and lie in evenly spaced planes. Each plane is a stratum: it has two combs of evenly spaced
-lines, at independent random offsets, and their difference gives the sampling error. The planes are tilted by a
-random whole number of spacings across the box, so that they cannot fall in step with points on a regular grid.
-The aliasing of the planes themselves, which the combs do not see, is then about a fifteenth of the variance.
+Each line lies in one slice of the box, and needs only the points near that. So the box can be counted slab by slab.
 """
 
 import math
@@ -15,6 +12,7 @@ from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.counting.cells import BoxCells, CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.combs import FEWEST_PLANES, Combs, place_lines, random_combs
 from cellmoments.counting.lattice.even_joint_lines import EvenJointLines
 from cellmoments.counting.lattice.even_lines import EvenLineTally
 from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
@@ -23,42 +21,18 @@ from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, ful
 from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies, layouts_of
 from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.counting.tracers import Tallies, Tracer, Tracers
-from cellmoments.counting.zone import Run, Unit, Zone, divided
+from cellmoments.counting.zone import MAX_UNITS, Run, Unit, Zone, divided
 from cellmoments.kernels.sweep.box import sweep_box
+from cellmoments.kernels.sweep.box_points import BoxPoints, box_grid
 from cellmoments.survey.patches import Patches
 
 _STRETCH = 1.3  # see `spacing.spacing_for_cells`
 _CONVERGENCE = 0.85  # close lines are needed as the error to minus this power
 _ROUGH_RADIUS = 14.0  # h⁻¹Mpc: the scale in the guess of `_likely_spacing`
 _CLOSEST_FIRST = 0.55  # radii: that guess puts lines no closer
-_FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom
-_SLOPES = 0.36, 0.46  # of the planes: no simple fraction lies between
 _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of a side
 _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
-
-
-class Combs:
-    """The places of about `lines` lines in a box. They are numbered plane by plane, and the two combs take turns."""
-
-    def __init__(self, sides: Array, lines: float, rng: np.random.Generator) -> None:
-        self._teeth = max(min(round(np.sqrt(lines * sides[1] / sides[0]) / 2), int(lines / 2 / _FEWEST_PLANES)), 1)
-        self._planes = max(round(lines / 2 / self._teeth), _FEWEST_PLANES)
-        self.lines = 2 * self._teeth * self._planes
-        self._tilt = round(rng.uniform(*_SLOPES) * self._planes * min(sides[1] / sides[0], 1))
-        while math.gcd(self._tilt, self._planes) > 1:
-            self._tilt += 1
-        self._shift = rng.random()
-        self._offsets = rng.random((self._planes, 2))
-
-    def place(self, first: int, last: int) -> tuple[Array, Array, Array]:
-        """For the lines from `first` to before `last`: (x, y) in fractions of the sides, the plane, and the comb."""
-        planes, in_plane = np.divmod(np.arange(first, last), 2 * self._teeth)
-        combs = in_plane & 1
-        y = ((in_plane >> 1) + self._offsets[planes, combs]) / self._teeth
-        x = (planes + self._shift + self._tilt * y) / self._planes
-        places = np.stack([x, y], axis=1)
-        return places - np.floor(places), planes, combs
 
 
 class BoxLattice(Zone):
@@ -67,8 +41,8 @@ class BoxLattice(Zone):
     def __init__(self, run: Run, shells: Array, tracers: Tracers[BoxCells]) -> None:
         super().__init__(run, shells, tracers)
         self._space = space = tracers.space
-        self._points = [tracer.galaxies.strips(space.region.period) for tracer in tracers]
         self._sides = space.region.period
+        self._slices = box_grid(tracers.each[0].galaxies.sample.account.used, self._sides).slices
         self._area = float(self._sides[0] * self._sides[1])
         self._column_at, self._subpatches = _columns(space.patches, tuple(self._sides))
         self._layers = self._subpatches.shape[1]
@@ -78,7 +52,7 @@ class BoxLattice(Zone):
 
     def use_cells(self, cells: float) -> None:
         apart = spacing.spacing_for_cells(self._space.region.volume / cells, self.run.radius, _STRETCH)
-        lines = max(self._area / apart**2, 2 * _FEWEST_PLANES)
+        lines = max(self._area / apart**2, 2 * FEWEST_PLANES)
         self._cells_per_layer = spacing.cells_per_piece(1, lines / cells, self._layers)
         self._lines = cells / (self._cells_per_layer * self._layers)
 
@@ -97,7 +71,7 @@ class BoxLattice(Zone):
         return self._lines > before
 
     def _use_lines(self, lines: float) -> None:
-        self._lines = max(lines, 2 * _FEWEST_PLANES)
+        self._lines = max(lines, 2 * FEWEST_PLANES)
         step = spacing.step_for_precision(np.sqrt(self._area / self._lines), self.run.radius)
         if self._has_weights:
             step *= _WEIGHTED_STEP
@@ -105,7 +79,22 @@ class BoxLattice(Zone):
         self._cells_per_layer = spacing.cells_per_piece(self._sides[2], step, self._layers)
 
     def units(self, attempt: int) -> tuple[list[Unit], int]:
-        combs = Combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
+        points = [tracer.galaxies.strips(self._sides) for tracer in self.tracers]
+        return self.units_in(attempt, range(self._slices), points), self.cells(attempt)
+
+    def cells(self, attempt: int) -> int:
+        """The number of cells that an attempt places in the whole box."""
+        return self._combs(attempt).lines * self._cells_per_layer * self._layers
+
+    def _combs(self, attempt: int) -> Combs:
+        return random_combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
+
+    def units_in(self, attempt: int, slices: range, points: list[BoxPoints]) -> list[Unit]:
+        """The units for the lines in some `slices` of the first tracer's grid.
+
+        Each tracer's `points` must cover those slices and a margin. Any division of the slices gives the same total.
+        """
+        combs = self._combs(attempt)
         steps = self._cells_per_layer * self._layers
         within = np.linspace(0, self._sides[2], steps + 1)
         bare = Layout(
@@ -116,33 +105,38 @@ class BoxLattice(Zone):
             nodes=np.zeros(self._layers),
         )
         layouts = layouts_of(self.tracers, bare, 0 * within)
-        chords = sum(len(points.x) for points in self._points) * np.pi * self.run.radius**2 / self._area
+        chords = self.tracers.galaxies * np.pi * self.run.radius**2 / self._area
         cost = spacing.LINE_COST + chords * spacing.CHORD_COST + steps * spacing.STEP_COST
-        parts = divided(combs.lines, spacing.LINES_AT_ONCE, int(spacing.UNIT_COST / cost))
-        return [partial(self._unit, attempt, combs, layouts, part) for part in parts], combs.lines * steps
+        per_tooth = len(combs.offsets) / self._slices  # lines in one slice
+        fewest = max(spacing.UNIT_COST / cost, combs.lines / MAX_UNITS)
+        bands = divided(combs.teeth, math.ceil(spacing.LINES_AT_ONCE / per_tooth), int(fewest / per_tooth))
+        return [partial(self._unit, combs, layouts, points, own, teeth) for own in slices for teeth in bands]
 
-    def _unit(self, attempt: int, combs: Combs, layouts: Layouts, part: range) -> Tallies:
-        rng = self.run.rng(spacing.STREAM, attempt, part.start)
+    def _unit(self, combs: Combs, layouts: Layouts, points: list[BoxPoints], own_slice: int, teeth: range) -> Tallies:
         steps = layouts.steps
         cell_volume = self._space.region.volume / (combs.lines * steps)
         each = [_tally(tracer, layout, cell_volume) for tracer, layout in zip(self.tracers, layouts.each)]
-        sweeps = [partial(sweep_box, points, self.run.radius, steps) for points in self._points]
+        sweeps = [partial(sweep_box, own, self.run.radius, steps) for own in points]
         joint = JointLines if self._has_weights else partial(EvenJointLines, cell_volume=cell_volume)
         tallies = LineTallies(self.tracers, layouts, each, sweeps, joint)
         completeness = self.tracers.completeness(full_completeness)
-        for first in part:
-            places, planes, comb = combs.place(first, min(first + part.step, part.stop))
+        placed = 0
+        for first in teeth:
+            places, phases, comb = place_lines(
+                combs, own_slice, self._slices, first, min(first + teeth.step, teeth.stop)
+            )
+            placed += len(places)
             squares = (places * _COLUMNS_ACROSS).astype(int)
             lines = Lines(
                 columns=self._column_at[squares[:, 0], squares[:, 1]],
-                noise_bins=planes % NOISE_BINS,
-                signs=1.0 - 2 * comb,
+                noise_bins=comb // 2 % NOISE_BINS,
+                signs=1.0 - 2 * (comb % 2),
                 areas=np.full(len(places), self._area / combs.lines),
                 first_cells=np.zeros(len(places), np.int64),
                 is_open=WITHOUT_MASK,
             )
-            tallies.add(lines, completeness, places, rng.random(len(places)), self.run.workers)
-        return tallies.finished((part.stop - part.start) * steps)
+            tallies.add(lines, completeness, places, phases, self.run.workers)
+        return tallies.finished(placed * steps)
 
 
 def _tally(tracer: Tracer[CellSpace], layout: Layout, cell_volume: float) -> LineTally:

@@ -46,12 +46,13 @@ def sweep_box(
     """Fill `runs` with the counts along as many lines as fit, and return the number of those lines.
 
     Line i is at (x, y) = places[i], in fractions of the sides, and its cell j at z = (j + phases[i]) / steps. With
-    `weighing` None, numba compiles the sweep without the code for weights.
+    `weighing` None, numba compiles the sweep without the code for weights. The points must include the slices within
+    `margin_in_slices` of every line.
     """
     sides = points.sides
     scales = float32(sides[0] / sides[2]), float32(sides[1] / sides[2])
     radius_squared = float32(min(radius / sides[2] * WHOLE_SIDE, WHOLE_SIDE / 2 - 256) ** 2)
-    reach = radius / sides[0] * len(points.starts), radius / sides[1] * (points.starts.shape[1] - 1)
+    reach = radius / sides[0] * points.strips, radius / sides[1] * (points.starts.shape[1] - 1)
     for i in range(len(phases)):
         if is_full(runs, i):
             return i
@@ -75,7 +76,7 @@ def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float
 
     `x` and `y` are fractions of the sides. `reach` is the radius, in strips and in bins.
     """
-    strips, bins = points.starts.shape[0], points.starts.shape[1] - 1
+    strips, bins = points.strips, points.starts.shape[1] - 1
     across, along = x * strips, y * bins
     bins_per_strip = reach[1] / reach[0]
     first_strip = int(across - reach[0] + strips) - strips
@@ -84,7 +85,11 @@ def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float
     for strip in range(first_strip, first_strip + min(touched, strips)):
         gap = max(strip - across, across - strip - 1, 0.0) if touched <= strips else 0.0
         half_width = np.sqrt(max(reach[0] * reach[0] - gap * gap, 0.0)) * bins_per_strip
-        starts = points.starts[uint64(strip + strips * ((strip < 0) - (strip >= strips)))]
+        held = strip + strips * ((strip < 0) - (strip >= strips)) - points.first_strip
+        held += strips * (held < 0)
+        if held >= len(points.starts):
+            raise ValueError("a line reaches beyond the slices that it was given")
+        starts = points.starts[uint64(held)]
         first_bin = int(along - half_width + bins) - bins
         count = min(int(along + half_width) + 1 - first_bin, bins)
         first_bin += bins * (first_bin < 0)

@@ -13,7 +13,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
 from cellmoments.kernels.longitude import quarter_turns
-from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, BoxPoints, sort_box_points
+from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, BoxPoints, Grid, sort_box_points
 from cellmoments.kernels.sweep.weighing import NO_WEIGHTS
 
 _HIGHEST = 2.0**31 - 1  # the fixed-point latitude of the northern end: the difference of two then fits in 31 bits
@@ -55,7 +55,7 @@ def sort_ring_points(
     workers.each(place_some, len(starts))
     separation = np.sqrt(area / len(directions))
     bins = int(np.clip(_BINS_PER_SEPARATION * WHOLE_SIDE / per_radian / separation, 2, _MOST_BINS))
-    fixed = sort_box_points(places, np.full(3, WHOLE_SIDE), workers, weights, (_STRIPS, bins))
+    fixed = sort_box_points(places, np.full(3, WHOLE_SIDE), workers, weights, Grid(1, _STRIPS, bins))
     return RingPoints(fixed, float(south), float(per_radian))
 
 

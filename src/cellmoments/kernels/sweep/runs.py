@@ -10,7 +10,8 @@ from cellmoments.base.jit import inner
 from cellmoments.kernels.vectors import simd
 
 MAX_STEPS = 65_000  # the most cells on a line: their numbers are held in 16 bits
-MOST_STRIPS = 512  # the most strips that the points of a box or a survey are sorted into
+MOST_STRIPS = 512  # the most strips that the points of a survey, or of most boxes, are sorted into
+MOST_BOX_STRIPS = 4096  # those of the largest boxes
 LINES_AHEAD = 64  # lines on the sky whose spans are looked up before any of them is swept
 CHORDS_AT_ONCE = 1024  # chords that the vector unit works out before they are marked
 
@@ -55,7 +56,7 @@ def work_space(lines: int, steps: int, runs_at_once: int = _RUNS_AT_ONCE) -> tup
     runs = Runs(np.zeros(lines + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32), runs_at_once)
     entries, exits = np.empty((2, 2 * CHORDS_AT_ONCE + simd.LANES), np.uint32)
     padded = steps + 2 * (simd.LANES + _MOST_SORTED_CHORDS)
-    spans = np.empty((4 * MOST_STRIPS, 2), np.int32)
+    spans = np.empty((2 * MOST_BOX_STRIPS, 2), np.int32)
     hits = np.zeros(len(entries) + simd.LANES, np.uint16)
     changes = np.zeros(padded, np.int32)
     changed = np.empty(padded, np.uint16)
