@@ -40,12 +40,12 @@ def units_by_slabs(edges):
 def test_any_slabs_give_the_totals_of_the_whole(tracers, is_weighed, monkeypatch):
     """The counts are low at the first radius, in places high at the second, and all high at the third."""
     rng = np.random.default_rng(0)
-    points = cm.mock(cm.PeriodicBox(SIDES, density=0.15), seed=1).positions.astype(np.float32).astype(float)
+    points = rng.permutation(cm.mock(cm.PeriodicBox(SIDES, density=0.15), seed=1).positions.astype(np.float32))
     catalogs = [
         cm.Catalog(positions=own, weight=rng.lognormal(0, 1, len(own)) if is_weighed else None)
-        for own in (points, points[::7])[:tracers]
+        for own in (points[5000:], points[:5000])[:tracers]
     ]
-    slices = box_grid(len(points), SIDES).slices
+    slices = box_grid(len(catalogs[0]), SIDES).slices
     assert slices >= 16
 
     def measured():
