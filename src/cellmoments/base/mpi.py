@@ -1,6 +1,6 @@
 """What the package needs of MPI, and how a failure on one rank reaches the others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn, Protocol, TypeVar
 
@@ -21,6 +21,8 @@ class Communicator(Protocol):
     def allgather(self, value: T, /) -> list[T]: ...
 
     def gather(self, value: T, /) -> list[T] | None: ...
+
+    def reduce(self, value: T, combine: Callable[[T, T], T], /) -> T | None: ...
 
     def bcast(self, value: T | None, /) -> T: ...
 

@@ -71,6 +71,7 @@ class Progress:
             self._bar.initial = self._bar.n = self._bar.last_print_n = done
 
     def advance(self, steps: int) -> None:
+        steps = min(steps, self._total - self._done)  # under MPI they are estimates
         self._done += steps
         if self._bar is not None:
             self._bar.update(steps)

@@ -1,7 +1,7 @@
 """Threads, MPI ranks and Ctrl-C as one mechanism.
 
-Work comes in numbered units whose results are handed back in order. A sum of them is therefore the same
-for any number of threads and ranks.
+Work comes in numbered units whose results are handed back in order, so that nothing depends on the number of threads
+and ranks.
 """
 
 import threading
@@ -32,6 +32,7 @@ class Workers:
         self.comm = comm if comm is not None and comm.Get_size() > 1 else None
         asked = None if threads is None else checked_integer(threads, "threads", 1, limits.MAX_THREADS)
         self.threads = threads_to_use(asked, comm)
+        self.rank, self.ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
         self.is_root = is_root(self.comm)
         self._pool = ThreadPoolExecutor(self.threads)
         self._stopping = threading.Event()
@@ -85,9 +86,8 @@ class Workers:
         if self.comm is None:
             yield from self.local_map(task, range(count))
             return
-        rank, size = self.comm.Get_rank(), self.comm.Get_size()
-        share_outcome(self.comm, None)
-        step = size * _UNITS_PER_EXCHANGE * max(self.comm.allgather(self.threads))
+        rank, size = self.rank, self.ranks
+        step = size * _UNITS_PER_EXCHANGE * max(self.from_each(self.threads))
         for first in range(0, count, step):
             last = min(first + step, count)
             with failing_together(self.comm):
@@ -96,6 +96,31 @@ class Workers:
             with failing_together(self.comm):
                 if shares is not None:
                     yield from (shares[i % size][i // size] for i in range(last - first))
+
+    def from_each(self, value: T) -> list[T]:
+        """Every rank's small `value`, on every rank."""
+        share_outcome(self.comm, None)
+        return [value] if self.comm is None else self.comm.allgather(value)
+
+    def reduced(self, value: T, combine: Callable[[T, T], T]) -> T | None:
+        """The ranks' values, combined two at a time. The root gets the result, and the others None."""
+        if self.comm is None:
+            return value
+        failures: list[Exception] = []
+
+        def combined(first: T, second: T) -> T:
+            try:
+                return combine(first, second)
+            except Exception as error:  # another rank is waiting for what this one passes on
+                failures.append(error)
+                return first
+
+        share_outcome(self.comm, None)
+        with failing_together(self.comm):
+            result = self.comm.reduce(value, combined)
+            if failures:
+                raise failures[0]
+        return result
 
     def from_root(self, compute: Callable[[], T]) -> T:
         """What `compute` returns on the root, on every rank."""

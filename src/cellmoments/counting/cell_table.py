@@ -54,13 +54,3 @@ class CellTable:
         volumes[0, :, : len(filled)] = np.add.reduceat(self.by_subpatch, filled, axis=1, dtype=np.int64) * self.volume
         volumes[..., 0] = 0
         return volumes
-
-
-def added(first: Array | None, second: Array | None) -> Array | None:
-    """The sum of two tables of cells that may differ in their highest count. It is unknown if either is."""
-    if first is None or second is None:
-        return None
-    wide, narrow = (first, second) if first.shape[1] >= second.shape[1] else (second, first)
-    both = wide.copy()
-    both[:, : narrow.shape[1]] += narrow
-    return both

@@ -10,15 +10,13 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, kernel
-from cellmoments.counting.bins import GRADES
-from cellmoments.counting.cpdf import Histogram
-from cellmoments.counting.products import Shape
+from cellmoments.base.jit import kernel
+from cellmoments.counting.products import Rows, Shape
+from cellmoments.kernels.hashing import slot_for
 
 COUNT_BITS = 32  # the low bits of a key, which hold N
 COUNT_MASK = (1 << COUNT_BITS) - 1
 _LOOSE_ENTRIES = 1 << 18  # histogram entries held before equal ones are merged
-_MIXER = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
 
 
 class Entries(NamedTuple):
@@ -40,25 +38,13 @@ class Frequencies:
         self.entries.append(entries)
         self.loose += len(entries.keys)
         if self.loose > max(_LOOSE_ENTRIES, len(self.entries[0].keys)):
-            self.entries = [_merged(self.entries)]
+            self.entries = [_summed(_joined(self.entries))]
             self.loose = 0
-
-    def merged(self) -> Entries:
-        """All the entries as one, sorted by key."""
-        return _merged(self.entries)
-
-    def histograms(self, shape: Shape) -> list[Histogram]:
-        """One histogram for each reading."""
-        keys, cells, volume = self.merged()
-        readings, classes = np.divmod(keys >> COUNT_BITS, shape.classes)
-        shells, grades = np.divmod(classes, GRADES)
-        columns = shells, grades, keys & COUNT_MASK, cells, volume
-        return [Histogram(*(column[readings == each] for column in columns)) for each in range(shape.readings)]
 
 
 def histogram_entries(classes: Array, counts: Array, volumes: Array) -> Entries:
     """The merged entries of cells with these classes and counts, which stand for these volumes."""
-    return _merged([Entries(classes << COUNT_BITS | counts, np.ones(len(counts), np.int64), volumes)])
+    return _summed(Entries(classes << COUNT_BITS | counts, np.ones(len(counts), np.int64), volumes))
 
 
 def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
@@ -68,12 +54,15 @@ def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
     return Entries(found << COUNT_BITS, np.zeros(len(found), np.int64), sums[found])
 
 
-def _merged(entries: list[Entries]) -> Entries:
-    """All the entries as one, sorted by key, with equal keys added up."""
+def entry_rows(entries: list[Entries]) -> Rows:
+    """The entries as rows of the cells and the volume, by key."""
+    keys, cells, volumes = _joined(entries)
+    return Rows(keys, np.stack([cells, volumes], axis=1))
+
+
+def _joined(entries: list[Entries]) -> Entries:
     nothing = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    distinct = _summed(Entries(*(np.concatenate(column) for column in zip(nothing, *entries))))
-    order = np.argsort(distinct.keys)
-    return Entries(*(column[order] for column in distinct))
+    return Entries(*(np.concatenate(column) for column in zip(nothing, *entries)))
 
 
 @kernel
@@ -87,8 +76,8 @@ def _summed(entries: Entries) -> Entries:
         if 4 * used > len(slots):
             slots = np.full(4 * len(slots), -1)
             for earlier in range(used):
-                slots[_slot_for(found.keys[earlier], slots, found.keys)] = earlier
-        slot = _slot_for(key, slots, found.keys)
+                slots[slot_for(found.keys[earlier], slots, found.keys)] = earlier
+        slot = slot_for(key, slots, found.keys)
         if slots[slot] < 0:
             slots[slot] = used
             found.keys[used], found.cells[used], found.volumes[used] = key, 0, 0.0
@@ -96,13 +85,3 @@ def _summed(entries: Entries) -> Entries:
         found.cells[uint64(slots[slot])] += entries.cells[i]
         found.volumes[uint64(slots[slot])] += entries.volumes[i]
     return Entries(found.keys[:used], found.cells[:used], found.volumes[:used])
-
-
-@inner
-def _slot_for(key: int, slots: Array, keys: Array) -> np.uint64:
-    """The hash table's slot that holds `key`, or else the free one where it belongs."""
-    last = uint64(len(slots) - 1)
-    slot = (uint64(key ^ key >> 29) * _MIXER >> uint64(32)) & last
-    while slots[slot] >= 0 and keys[uint64(slots[slot])] != key:
-        slot = slot + uint64(1) & last
-    return slot

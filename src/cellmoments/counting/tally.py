@@ -1,17 +1,17 @@
 """What a unit of work hands back, however its cells were placed, and the total of all units."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
 from cellmoments.base.arrays import Array, ratio
-from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
-from cellmoments.counting.cell_table import added
+from cellmoments.counting.cell_table import MOST_COUNTS
 from cellmoments.counting.cpdf import Binned, Histogram, Sums
-from cellmoments.counting.frequencies import Entries, Frequencies
+from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries, entry_rows
 from cellmoments.counting.products import Rows, Shape
+from cellmoments.kernels.keyed_sums import KeyedSums
 
 
 class Tally(NamedTuple):
@@ -24,56 +24,76 @@ class Tally(NamedTuple):
     thrown: int  # the cells placed, admitted or not, which the progress counts
     cells: Array | None = None  # (column, N), if all the cells are alike and their counts low: see `CellTable`
 
+    def rows(self) -> list[Rows]:
+        """What to add to each of a `Total`'s `parts`."""
+        return [self.tuples, self.expected, self.classes, entry_rows(self.entries), self._rows_of_cells()]
 
-class Total:
-    """The sum of tallies. Adding them in a fixed order gives a fixed result."""
+    def _rows_of_cells(self) -> Rows:
+        """The table of cells with N as the key. A tally without one says so by a key that no table has."""
+        if self.cells is None:
+            return Rows(np.array([MOST_COUNTS]), np.empty((1, 0)))
+        return Rows(np.arange(self.cells.shape[1]), np.ascontiguousarray(self.cells.T, float))
+
+
+class Tables:
+    """The sums that one tracer has, and two together: by place those of the tuples and of their expected number."""
+
+    def __init__(self, shape: Shape, bins: int) -> None:
+        self._shape = shape
+        room = 2 * shape.shells * shape.columns  # for all places, and for a tally that has them all
+        self._tuples = KeyedSums(shape.orders + bins, room)
+        self._expected = KeyedSums(shape.orders, room)
+
+    def _by_place(self, sums: KeyedSums) -> Array:
+        """One of the two tables, as (shell, column, k)."""
+        return sums.table(self._shape.shells * self._shape.columns).reshape(self._shape.shells, -1, sums.width)
+
+    def _split(self, table: Array, patches: int) -> Sums:
+        return Sums(table[:, : self._shape.subpatches], table[:, self._shape.subpatches :], patches)
+
+
+class Total(Tables):
+    """The sum of one tracer's tallies. It is read once all have been added."""
 
     def __init__(self, shape: Shape) -> None:
-        self._shape = shape
-        self._tuples = np.zeros((shape.shells * shape.columns, shape.orders + shape.bins))
-        self._expected = np.zeros((shape.shells * shape.columns, shape.orders))
-        self._classes = np.zeros((shape.classes, 2))
-        self.frequencies = Frequencies()
-        self.cells: Array | None = np.zeros((shape.columns, 1), np.int64)  # None unless every tally has them
+        super().__init__(shape, shape.bins)
+        self._classes = KeyedSums(2)
+        self._entries = KeyedSums(2)
+        self._cells = KeyedSums(shape.columns)
+        self.parts = [self._tuples, self._expected, self._classes, self._entries, self._cells]
 
-    def add(self, tally: Tally) -> None:
-        add_rows(self._tuples, tally.tuples)
-        add_rows(self._expected, tally.expected)
-        add_rows(self._classes, tally.classes)
-        self.cells = added(self.cells, tally.cells)
-        for entries in tally.entries:
-            self.frequencies.add(entries)
-
-    def __add__(self, other: "Total") -> "Total":
-        both = Total(self._shape)
-        both._tuples = self._tuples + other._tuples
-        both._expected = self._expected + other._expected
-        both._classes = self._classes + other._classes
-        both.frequencies.entries = self.frequencies.entries + other.frequencies.entries
-        both.cells = added(self.cells, other.cells)
-        return both
+    @cached_property
+    def _tuples_by_place(self) -> Array:
+        return self._by_place(self._tuples)
 
     def sums(self, patches: int) -> list[Sums]:
         """The integrals of the tuples (N)_k, and those of their expected number N̄^k."""
-        shells, subpatches, orders, _ = self._shape
-        tables = (table[:, :orders].copy().reshape(shells, -1, orders) for table in (self._tuples, self._expected))
-        return [Sums(table[:, :subpatches], table[:, subpatches:], patches) for table in tables]
+        tuples = self._tuples_by_place[..., : self._shape.orders].copy()
+        return [self._split(table, patches) for table in (tuples, self._by_place(self._expected))]
+
+    def cells(self) -> Array | None:
+        """The cells as (column, N), or None unless every tally has them."""
+        highest = self._cells.keys.max(initial=0)
+        return None if highest == MOST_COUNTS else self._cells.table(highest + 1).T.astype(np.int64, order="C")
 
     def histograms(self) -> list[Histogram]:
         """One histogram for each reading."""
-        return self.frequencies.histograms(self._shape)
+        keys, sums = self._entries.listed()
+        readings, classes = np.divmod(keys >> COUNT_BITS, self._shape.classes)
+        columns = *np.divmod(classes, GRADES), keys & COUNT_MASK, sums[:, 0].astype(np.int64), sums[:, 1]
+        return [Histogram(*(column[readings == each] for column in columns)) for each in range(self._shape.readings)]
 
     def binned(self, reading: int, starts: Array) -> Binned:
         """The binned histogram of one reading. `starts` are those of all readings, (reading × shell, bin)."""
         shells, subpatches, orders, _ = self._shape
         bins = slice(orders + reading * BINS, orders + (reading + 1) * BINS)
-        volumes = self._tuples.reshape(shells, self._shape.columns, -1)[:, :subpatches, bins].astype(np.float32)
+        volumes = self._tuples_by_place[:, :subpatches, bins].astype(np.float32)
         volumes[..., 0] = 0
         return Binned(starts[reading * shells : (reading + 1) * shells], volumes)
 
     def completeness(self) -> Array:
         """The cells' mean completeness, (shell, grade). A class without volume gets the middle of its grade."""
-        volumes, integrals = self._classes.T.reshape(2, -1, GRADES)
+        volumes, integrals = self._classes.table(self._shape.classes).T.reshape(2, -1, GRADES)
         return np.where(volumes > 0, ratio(integrals, volumes), np.arange(GRADES) / FULL_GRADE)
 
 
@@ -87,12 +107,3 @@ def class_rows(sums: Array) -> Rows:
     """The rows of a table (class, 2) whose first column, the volume, is not zero."""
     places = np.flatnonzero(sums[:, 0])
     return Rows(places, sums[places])
-
-
-@lean_kernel
-def add_rows(sums: Array, rows: Rows) -> None:
-    for i, place in enumerate(rows.places):
-        target = sums[place]
-        source = rows.sums[i]
-        for k in range(uint64(len(source))):
-            target[k] += source[k]

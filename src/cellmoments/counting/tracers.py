@@ -1,23 +1,20 @@
-"""The one or two tracers that are counted in the cells of one radius, and their sums."""
+"""The one or two tracers that are counted in the cells of one radius."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.bins import classes_of
-from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.cells import Cells, CellSpace
-from cellmoments.counting.cpdf import NOISE_BINS, Cpdf, Pair, Reading, Weighed
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.joint.orders import FIRST_ORDERS, SECOND_ORDERS
 from cellmoments.counting.joint.pairing import Pairing
-from cellmoments.counting.joint.tally import JointTally, JointTotal
-from cellmoments.counting.products import Shape
-from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
-from cellmoments.counting.tally import Tally, Total
+from cellmoments.counting.joint.tally import JointTally
+from cellmoments.counting.products import Rows, Shape
+from cellmoments.counting.tally import Tally
 
 Space = TypeVar("Space", bound=CellSpace, covariant=True)
 
@@ -94,59 +91,7 @@ class Tallies(NamedTuple):
     each: list[Tally]
     joint: JointTally | None
 
-
-class Totals:
-    """The sum of the tallies of each tracer, and of both together."""
-
-    def __init__(self, tracers: Tracers[CellSpace]) -> None:
-        self._tracers = tracers
-        self._each = [Total(tracer.shape) for tracer in tracers]
-        self._joint = None if tracers.pairing is None else JointTotal(tracers.pairing)
-
-    def add(self, tallies: Tallies) -> None:
-        for total, tally in zip(self._each, tallies.each):
-            total.add(tally)
-        if self._joint is not None and tallies.joint is not None:
-            self._joint.add(tallies.joint)
-
-    def __add__(self, other: "Totals") -> "Totals":
-        both = Totals(self._tracers)
-        both._each = [mine + theirs for mine, theirs in zip(self._each, other._each)]
-        if self._joint is not None and other._joint is not None:
-            both._joint = self._joint + other._joint
-        return both
-
-    def cpdf(self, placements: Sequence[str]) -> Cpdf:
-        """The first tracer's count distribution, which holds that of a second one too."""
-        first, *others = (_cpdf_of(total, tracer, placements) for total, tracer in zip(self._each, self._tracers))
-        if self._joint is None:
-            return first
-        return replace(first, pair=Pair(others[0], self._joint.joint(first.tuples.patches)))
-
-
-def _cpdf_of(total: Total, tracer: Tracer[CellSpace], placements: Sequence[str]) -> Cpdf:
-    space = tracer.space
-    tuples, expected = total.sums(space.patches.count)
-    if total.cells is not None and total.cells.any():
-        by_subpatch, noise = np.split(total.cells, [-NOISE_BINS])
-        volume, galaxies = expected.total[0, :2]
-        table = CellTable(by_subpatch, noise, volume / by_subpatch.sum(), galaxies / volume, space.bin_starts[0])
-        return Cpdf.of_table(space.radius, table, space.patches.count)
-    histograms = total.histograms()
-    weighed = None
-    if space.levels is not None:
-        even = Reading(histograms[EVEN_COUNT], total.binned(EVEN_COUNT, space.bin_starts))
-        summed = Reading(histograms[WEIGHT_LEVEL], total.binned(WEIGHT_LEVEL, space.bin_starts))
-        weighed = Weighed(even, summed, space.levels)
-    return Cpdf(
-        radius=space.radius,
-        placements=tuple(placements),
-        edges=space.edges,
-        histogram=histograms[-1],  # the plain count is the last reading
-        tuples=tuples,
-        expected=expected,
-        completeness=total.completeness(),
-        binned=None if weighed else total.binned(EVEN_COUNT, space.bin_starts),
-        weighed=weighed,
-        cell=space.region.cell,
-    )
+    def rows(self) -> list[Rows]:
+        """What to add to each part of the totals."""
+        of_each = [rows for tally in self.each for rows in tally.rows()]
+        return of_each if self.joint is None else of_each + self.joint.rows()

@@ -1,8 +1,9 @@
 """A zone is the shells of one radius that share a placement of cells."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from queue import LifoQueue
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.tracers import Tallies, Totals, Tracers
+from cellmoments.counting.totals import Totals
+from cellmoments.counting.tracers import Tallies, Tracers
 
-MAX_UNITS = 8192  # a longer run has longer units, so that MPI traffic stays bounded
+MAX_UNITS = 8192  # a longer run has longer units, since adding each to the total takes time
+_THREADS_PER_TOTAL = 16  # that take turns to add to one copy of it
 
 Unit = Callable[[], Tallies]
 
@@ -68,11 +71,36 @@ class Zone(ABC):
         """Runs the units of one attempt and adds them up. Only the root rank gets the total; the others get zeros."""
         units, cells = self.units(attempt)
         progress.begin(label, cells)
+        workers = self.run.workers
         total = Totals(self.tracers)
-        for tallies in self.run.workers.map_to_root(lambda unit: units[unit](), len(units)):
-            total.add(tallies)
-            progress.advance(tallies.each[0].thrown)
-        return total
+        self.add_units(total, units[workers.rank :: workers.ranks], progress)
+        return total.over_ranks(workers)
+
+    def add_units(self, total: Totals, units: Sequence[Unit], progress: Reporter) -> None:
+        """Runs units on this rank's threads, which add them to the `total`. No other rank takes part.
+
+        The progress takes the other ranks to keep pace with this one.
+        """
+        workers = self.run.workers
+        copies = [total, *(Totals(self.tracers) for _ in range(min(workers.threads, len(units)) // _THREADS_PER_TOTAL))]
+        free: LifoQueue[Totals] = LifoQueue()  # so a copy takes up memory only once those before it are busy
+        for copy in reversed(copies):
+            free.put(copy)
+
+        def added(unit: int) -> int:
+            tallies = units[unit]()
+            rows = tallies.rows()
+            own = free.get()
+            try:
+                own.add(rows)
+            finally:
+                free.put(own)
+            return tallies.each[0].thrown
+
+        for thrown in workers.local_map(added, range(len(units))):
+            progress.advance(thrown * workers.ranks)
+        for copy in copies[1:]:
+            total.absorb(copy)
 
 
 def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:

@@ -190,9 +190,11 @@ def test_in_python_every_rank_gets_the_result_or_the_error(tmp_path):
         """
 import sys, unittest.mock
 import cellmoments as cm
+import cellmoments.counting.totals
 from cellmoments.counting.lattice.line_tally import LineTally
 from mpi4py import MPI
 comm, box = MPI.COMM_WORLD, cm.PeriodicBox(50, density=0.01)
+cellmoments.counting.totals._MESSAGE_BYTES = 1 << 18
 catalog = cm.mock(box, seed=1)
 counts = cm.measure(catalog, box, 2, cells=50000, comm=comm)
 alone = cm.measure(catalog, box, 2, cells=50000, seed=counts.seed)
@@ -200,7 +202,7 @@ report = [bool((counts.distribution(2)[1] == alone.distribution(2)[1]).all())]
 sys.stderr = open("/dev/full", "w")
 report.append(cm.measure(catalog, box, 2, cells=1000, comm=comm, progress=True).radii.tolist())
 sys.stderr = sys.__stderr__
-with unittest.mock.patch("cellmoments.counting.tally.Total.add", side_effect=OSError("only on the root")):
+with unittest.mock.patch("cellmoments.counting.totals._sum_of", side_effect=OSError("only on the root")):
     try:
         cm.measure(catalog, box, 2, cells=1e6, comm=comm)
     except Exception as error:

@@ -19,6 +19,7 @@ from cellmoments.counting.joint.orders import HIGHEST, PLACES
 from cellmoments.counting.joint.pairing import JOINT_BINS, ROW_BINS, Pairing
 from cellmoments.counting.joint.tally import VALUE_BITS, JointTally
 from cellmoments.counting.products import Products, Rows, Table, row_at
+from cellmoments.kernels.hashing import MIXER
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles
@@ -26,7 +27,6 @@ from cellmoments.kernels.vectors import doubles
 NO_PRODUCTS = np.empty((0, MAX_WEIGHTED_ORDER))
 
 _SLOT_BITS = 13
-_MIXER = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
 # Row m: the slope and the offset of the m-th factor of (N)_1 to (N)_4. It is N - m from order m + 1 on, and else 1.
 _SLOPES = np.triu(np.ones((HIGHEST, HIGHEST)))
 _OFFSETS = 1 - _SLOPES * np.arange(1, HIGHEST + 1)[:, None]
@@ -230,7 +230,7 @@ def _note(target: Target, row: Array, piece: Piece, first: int, second: int, vol
 @inner
 def _slot_for(cache: _Cache, key: int) -> tuple[np.uint64, bool]:
     """The slot of a key, and whether it had to be made."""
-    slot = uint64(key) * _MIXER >> uint64(64 - _SLOT_BITS)
+    slot = uint64(key) * MIXER >> uint64(64 - _SLOT_BITS)
     if cache.keys[slot] == key:
         return slot, False
     if cache.keys[slot] >= 0:

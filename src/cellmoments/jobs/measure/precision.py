@@ -16,7 +16,7 @@ from cellmoments.counting.cpdf import Cpdf
 from cellmoments.counting.engine import Engine, Setup
 from cellmoments.counting.importance import TARGET_ORDERS
 from cellmoments.counting.regions import engine_for
-from cellmoments.counting.tracers import Totals
+from cellmoments.counting.totals import Totals
 from cellmoments.counting.zone import Zone
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.statistics.moments.loop import iterate

@@ -6,6 +6,7 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.messages import warn
+from cellmoments.kernels.hashing import MIXER
 from cellmoments.kernels.vectors import simd
 from cellmoments.survey.catalog import Catalog
 
@@ -13,7 +14,6 @@ SAME_OBJECT_DEPTH = 10.0  # h⁻¹Mpc: two spectra of one object agree to well w
 _ROWS_PER_WORD = 3  # at most: a few rows in a thousand are then suspected wrongly
 _ROWS_AT_ONCE = 1 << 15
 _BLOCK = 256  # keys whose words are on their way from memory together
-_MIXER = uint64(0x9E3779B97F4A7C15)
 
 
 def repeated_rows(catalog: Catalog, depths: Array | None, used: Array | bool = True) -> Array:
@@ -74,7 +74,7 @@ def _seen(keys: Array, words: Array, remember: bool) -> Array:
     for first in range(0, len(keys), _BLOCK):
         block, found = keys[first : first + _BLOCK], seen[first : first + _BLOCK]
         for i in range(len(block)):
-            mixed = (block[i] ^ block[i] >> uint64(32)) * _MIXER
+            mixed = (block[i] ^ block[i] >> uint64(32)) * MIXER
             places[i] = mixed >> uint64(32) & last
             simd.prefetch(words, places[i])
             low = one << (mixed >> uint64(8) & bit) | one << (mixed >> uint64(14) & bit)

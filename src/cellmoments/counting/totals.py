@@ -1,0 +1,111 @@
+"""The sum of a zone's units. It is the same to the bit in whatever order, and on whichever ranks, they are added."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cellmoments.base.workers import Workers
+from cellmoments.counting.cell_table import CellTable
+from cellmoments.counting.cells import CellSpace
+from cellmoments.counting.cpdf import NOISE_BINS, Cpdf, Pair, Reading, Weighed
+from cellmoments.counting.joint.tally import JointTotal
+from cellmoments.counting.products import Rows
+from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
+from cellmoments.counting.tally import Total
+from cellmoments.counting.tracers import Tracer, Tracers
+from cellmoments.kernels.keyed_sums import Digits, KeyedSums
+
+_MESSAGE_BYTES = 1 << 28  # an eighth of what MPI can send at once
+
+
+class Totals:
+    """The sum of the tallies of each tracer, and of both together. Only one thread at a time may add to it."""
+
+    def __init__(self, tracers: Tracers[CellSpace]) -> None:
+        self._tracers = tracers
+        self._each = [Total(tracer.shape) for tracer in tracers]
+        self._joint = None if tracers.pairing is None else JointTotal(tracers.pairing)
+        self._parts = [part for total in self._each for part in total.parts]
+        self._parts += [] if self._joint is None else self._joint.parts
+
+    def add(self, rows: list[Rows]) -> None:
+        """Adds the `Tallies.rows` of one unit."""
+        for part, own in zip(self._parts, rows, strict=True):
+            part.add(own.places, own.sums)
+
+    def absorb(self, other: "Totals") -> None:
+        self._absorb(other._digits())
+
+    def __add__(self, other: "Totals") -> "Totals":
+        both = Totals(self._tracers)
+        both.absorb(self)
+        both.absorb(other)
+        return both
+
+    def over_ranks(self, workers: Workers) -> "Totals":
+        """The sum of every rank's totals on the root, and zeros on the others. All ranks call this together."""
+        if workers.comm is None:
+            return self
+        size = sum(array.nbytes for digits in self._digits() for array in digits)
+        pieces = 1 + sum(workers.from_each(size)) // _MESSAGE_BYTES
+        combined = Totals(self._tracers)
+        for number in range(pieces):
+            piece = workers.reduced([part.piece(number, pieces) for part in self._parts], _sum_of)
+            if piece is not None:
+                combined._absorb(piece)
+        return combined
+
+    def _digits(self) -> list[Digits]:
+        return [part.digits for part in self._parts]
+
+    def _absorb(self, digits: Iterable[Digits]) -> None:
+        for part, own in zip(self._parts, digits):
+            part.absorb(own)
+
+    def cpdf(self, placements: Sequence[str]) -> Cpdf:
+        """The first tracer's count distribution, which holds that of a second one too."""
+        first, *others = (_cpdf_of(total, tracer, placements) for total, tracer in zip(self._each, self._tracers))
+        if self._joint is None:
+            return first
+        return replace(first, pair=Pair(others[0], self._joint.joint(first.tuples.patches)))
+
+
+def _sum_of(first: list[Digits], second: list[Digits]) -> list[Digits]:
+    """The sum of the same piece of two ranks' totals."""
+    both = []
+    for mine, theirs in zip(first, second):
+        part = KeyedSums(mine.tops.shape[1], len(mine.keys) + len(theirs.keys))
+        part.absorb(mine)
+        part.absorb(theirs)
+        both.append(part.digits)
+    return both
+
+
+def _cpdf_of(total: Total, tracer: Tracer[CellSpace], placements: Sequence[str]) -> Cpdf:
+    space = tracer.space
+    tuples, expected = total.sums(space.patches.count)
+    cells = total.cells()
+    if cells is not None and cells.any():
+        by_subpatch, noise = np.split(cells, [-NOISE_BINS])
+        volume, galaxies = expected.total[0, :2]
+        table = CellTable(by_subpatch, noise, volume / by_subpatch.sum(), galaxies / volume, space.bin_starts[0])
+        return Cpdf.of_table(space.radius, table, space.patches.count)
+    histograms = total.histograms()
+    weighed = None
+    if space.levels is not None:
+        even = Reading(histograms[EVEN_COUNT], total.binned(EVEN_COUNT, space.bin_starts))
+        summed = Reading(histograms[WEIGHT_LEVEL], total.binned(WEIGHT_LEVEL, space.bin_starts))
+        weighed = Weighed(even, summed, space.levels)
+    return Cpdf(
+        radius=space.radius,
+        placements=tuple(placements),
+        edges=space.edges,
+        histogram=histograms[-1],  # the plain count is the last reading
+        tuples=tuples,
+        expected=expected,
+        completeness=total.completeness(),
+        binned=None if weighed else total.binned(EVEN_COUNT, space.bin_starts),
+        weighed=weighed,
+        cell=space.region.cell,
+    )
