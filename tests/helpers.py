@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import cellmoments as cm
+from cellmoments.kernels.sweep.weighing import SweptWeights, band_for, signed_weights
 from cellmoments.statistics.moments.estimator import Estimator
 from cellmoments.survey.sky import unit_vectors
 
@@ -101,3 +102,7 @@ def lost_in_crowds(catalog, survey, seed):
     columns = {name: getattr(catalog, name) for name in ("ra", "dec", "z", "positions")}
     seen = {name: column[kept] for name, column in columns.items() if column is not None}
     return cm.Catalog(**seen, weight=1 / chances[kept]), cm.Catalog(**seen)
+
+
+def swept_weights(weights, is_drawn):
+    return SweptWeights(signed_weights(weights, is_drawn), band_for(weights, np.ones(len(weights))))

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cellmoments as cm
+from cellmoments.base.scattered import Scattered
 from cellmoments.counting.readings import Levels
 from cellmoments.counting.weights import describe_weights
 from cellmoments.survey.sky import angles
@@ -76,7 +77,7 @@ def test_the_lattice_agrees_with_the_tree_in_a_survey(catalog, survey):
 def test_the_cap_and_the_step(seed, step, count):
     rng = np.random.default_rng(seed)
     weights = step * np.r_[1, rng.geometric(0.6, count)] if step else rng.lognormal(0, 1, count + 1)
-    found = describe_weights(weights)
+    found = describe_weights(Scattered.of(weights))
     assert found.cap == np.sort(weights)[-1 - len(weights) // 100] and found.step == step
     assert found.mean == pytest.approx(weights.mean())
     assert np.minimum(weights / found.cap, 1).sum() * found.per_drawn_galaxy == pytest.approx(weights.sum())

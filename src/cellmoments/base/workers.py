@@ -6,7 +6,7 @@ and ranks.
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -18,11 +18,14 @@ from cellmoments.base.machine import threads_to_use
 from cellmoments.base.mpi import Communicator, failing_together, is_root, share_outcome
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _UNITS_AHEAD = 4  # per thread: enough to ride out a slow unit, few enough to keep memory flat
 _UNITS_PER_EXCHANGE = 8  # per thread and rank, between two MPI exchanges
 # Set in a unit of work, so that the workers which that unit starts stop with those that run it.
 _OUTER: "ContextVar[Workers | None]" = ContextVar("outer workers", default=None)
+# Those of the innermost `with` block. None in a unit of work, which must not wait for other units.
+_AT_HAND: "ContextVar[Workers | None]" = ContextVar("workers at hand", default=None)
 
 
 class Workers:
@@ -39,10 +42,13 @@ class Workers:
         self._outer = _OUTER.get()
 
     def __enter__(self) -> Self:
+        self._at_hand_before = _AT_HAND.get()
+        _AT_HAND.set(self)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *details: object) -> None:
         """A rank that fails between two exchanges tells the others at their next one, which may be this."""
+        _AT_HAND.set(self._at_hand_before)
         self._stopping.set()
         self._pool.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
         if error is None or isinstance(error, Exception):
@@ -59,6 +65,7 @@ class Workers:
         self.stop_if_asked()
         context = copy_context()
         context.run(_OUTER.set, self)
+        context.run(_AT_HAND.set, None)
         return self._pool.submit(context.run, task)
 
     def local_map(self, task: Callable[[int], T], units: range) -> Iterator[T]:
@@ -122,6 +129,10 @@ class Workers:
                 raise failures[0]
         return result
 
+    def from_all(self, value: T, combine: Callable[[T, T], T]) -> T:
+        """The ranks' values, combined, on every rank."""
+        return value if self.comm is None else self.comm.bcast(self.reduced(value, combine))
+
     def from_root(self, compute: Callable[[], T]) -> T:
         """What `compute` returns on the root, on every rank."""
         if self.comm is None:
@@ -129,3 +140,16 @@ class Workers:
         with failing_together(self.comm):
             value = compute() if self.is_root else None
         return self.comm.bcast(value)
+
+
+def side_by_side(task: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
+    """The result of `task` for each item, in order: on the threads of the run in progress, or without one on this."""
+    workers = _AT_HAND.get()
+    if workers is None or len(items) < 2:
+        return map(task, items)
+    return workers.local_map(lambda unit: task(items[unit]), range(len(items)))
+
+
+def runs_of(count: int, length: int) -> list[slice]:
+    """Cuts so many rows into runs of this length."""
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]

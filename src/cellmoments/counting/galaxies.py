@@ -6,22 +6,21 @@ import numpy as np
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
+from cellmoments.base.scattered import Scattered
 from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
 from cellmoments.counting.counts import Counts
 from cellmoments.counting.products import Shape
 from cellmoments.counting.readings import WEIGHTED_READINGS
 from cellmoments.counting.settings import Settings
-from cellmoments.counting.weights import Weights, describe_weights
+from cellmoments.counting.weights import Draw, Weights, draw_for
 from cellmoments.kernels.sweep.box_points import BoxPoints, sort_box_points
 from cellmoments.kernels.sweep.ring_points import RingPoints, sort_ring_points
-from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights, swept_weights
+from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, SweptWeights
 from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.patches import Patches
 from cellmoments.survey.sample import Sample
-
-_DRAW_STREAM = 0  # the key of the even sample's random stream, which no radius has
 
 
 class Galaxies:
@@ -37,13 +36,13 @@ class Galaxies:
         self.sample = sample
         self.region = sample.region
         self.patches = patches
+        self._draw: Draw | None = None
         self.weights: Weights | None = None
         self.swept_weights: SweptWeights | None = None
         if sample.weights is not None:
-            self.weights = describe_weights(sample.weights, cap)
-            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAW_STREAM,) * tracer))
-            is_drawn = self.weights.drawn(sample.weights, rng)
-            self.swept_weights = swept_weights(sample.weights / self.weights.unit, is_drawn)
+            self._draw = draw_for(Scattered.of(sample.weights), seed, tracer, cap)
+            self.weights = self._draw.weights
+            self.swept_weights = self._draw.swept(sample.weights, range(len(sample.weights)))
         self._workers = workers
         self._building = threading.Lock()  # several radii may ask for a tree at once
         # The sort waits for the workers, which may be asking for a tree, so it must not hold the trees' lock.
@@ -98,7 +97,7 @@ class Galaxies:
 
     def blank_counts(self, seed: int, settings: Settings, census: Census | None) -> Counts:
         """A result that has everything but the count distributions of its radii."""
-        weights = self.sample.weights
+        draw = self._draw
         return Counts(
             survey=self.region,
             account=self.sample.account,
@@ -107,8 +106,8 @@ class Galaxies:
             settings=settings,
             density_source=self.sample.density_source,
             subpatch_centres=self.patches.centres,
-            mean_weight=1.0 if weights is None else float(weights.mean()),
-            weight_dilution=1.0 if weights is None else float((weights**2).sum() / weights.sum()),
+            mean_weight=1.0 if draw is None else draw.mean,
+            weight_dilution=1.0 if draw is None else draw.dilution,
             census=census,
             weights=self.weights,
         )

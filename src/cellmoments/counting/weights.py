@@ -5,13 +5,20 @@ the same share everywhere. The chance is w over a cap, so that a few heavy galax
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.scattered import Scattered
+from cellmoments.base.workers import runs_of, side_by_side
+from cellmoments.kernels.random_bits import uniforms_at
+from cellmoments.kernels.sweep.weighing import SweptWeights, band_for, signed_weights
 
 _MOST_CAPPED = 0.01  # of the galaxies
-_CLASS_SHIFT = 18  # the bits of a float32 above these sort weights into 32 classes an octave
+_DRAW_STREAM = 0  # the key of the even sample's random stream, which no radius has
+_WEIGHTS_AT_ONCE = 1 << 17
 _TELLING_WEIGHTS = 1024  # a trial step is tested on this many first, which rules out most
 _WHOLE = 1e-6  # the share by which a multiple may be off, after float32's rounding
 _FINEST_STEP = 1 / 32  # of the mean weight
@@ -46,45 +53,68 @@ class Weights:
         """The weight that each galaxy of the even sample stands for."""
         return self.cap / (1 - self.capped_weight)
 
-    def drawn(self, weights: Array, rng: np.random.Generator) -> Array:
-        """Whether each galaxy is in the even sample."""
-        return rng.random(len(weights)) * self.cap < weights
+
+class Draw(NamedTuple):
+    """What is known of all the weights of a sample, and what decides which galaxies are in its even sample."""
+
+    weights: Weights
+    mean: float
+    dilution: float  # the sum of the weights' squares over that of the weights
+    key: int  # of the random numbers
+
+    def swept(self, weights: Array, serials: Array | range) -> SweptWeights:
+        """The `weights` of some galaxies as the sweep takes them. `serials` are their places in the whole sample."""
+        cap, unit = self.weights.cap, self.weights.unit
+        signed = np.empty(len(weights), np.float32)
+
+        def sign(run: slice) -> None:
+            own = serials[run]
+            numbers = np.arange(own.start, own.stop) if isinstance(own, range) else own
+            is_drawn = uniforms_at(self.key, numbers) * cap < weights[run]
+            signed[run] = signed_weights(weights[run] / unit, is_drawn)
+
+        list(side_by_side(sign, runs_of(len(weights), _WEIGHTS_AT_ONCE)))
+        return SweptWeights(signed, band_for(self.weights.values / unit, self.weights.shares))
 
 
-def describe_weights(weights: Array, cap: float | None = None) -> Weights:
-    """Summarises the weights. The default `cap` is the lowest that leaves 99% of the galaxies uncapped."""
-    total = weights.sum()
-    classes = (weights * (len(weights) / total)).astype(np.float32).view(np.int32) >> _CLASS_SHIFT
-    members, sums = np.bincount(classes), np.bincount(classes, weights)
-    occupied = np.flatnonzero(members)
-    cap = _lowest_cap(weights, classes, members) if cap is None else min(cap, weights.max())
-    capped = weights[weights > cap]
-    return Weights(
-        values=sums[occupied] / members[occupied],
-        shares=members[occupied] / len(weights),
-        step=_common_step(weights, total / len(weights)),
-        cap=float(cap),
-        capped_galaxies=len(capped) / len(weights),
-        capped_weight=float((capped - cap).sum() / total),
+def draw_for(weights: Scattered, seed: int, tracer: int, cap: float | None) -> Draw:
+    """The `tracer` with the number 2 gets a draw of its own. A `cap` replaces the one that the weights would set."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAW_STREAM,) * tracer))
+    total = weights.total()
+    return Draw(
+        weights=describe_weights(weights, cap),
+        mean=total / weights.count(),
+        dilution=weights.mapped(np.square).total() / total,
+        key=int(rng.integers(2**63)),
     )
 
 
-def _lowest_cap(weights: Array, classes: Array, members: Array) -> float:
-    """The weight that at most 1% of the galaxies exceed. Only the class that holds it needs to be sorted."""
-    rank = len(weights) - 1 - int(_MOST_CAPPED * len(weights))
-    own_class = np.searchsorted(np.cumsum(members), rank, "right")
-    return float(np.sort(weights[classes == own_class])[rank - members[:own_class].sum()])
+def describe_weights(weights: Scattered, cap: float | None = None) -> Weights:
+    """Summarises the weights. The default `cap` is the lowest that leaves 99% of the galaxies uncapped."""
+    count, total = weights.count(), weights.total()
+    mean = total / count
+    classes = weights.mapped(lambda some: some / mean).classes()
+    lowest_cap = count - 1 - int(_MOST_CAPPED * count)
+    limit = weights.ranked(lowest_cap) if cap is None else min(cap, weights.greatest())
+    excesses = weights.mapped(lambda some: some[some > limit] - limit)
+    return Weights(
+        values=classes.sums / classes.members * mean,
+        shares=classes.members / count,
+        step=_common_step(weights, mean),
+        cap=float(limit),
+        capped_galaxies=excesses.count() / count,
+        capped_weight=excesses.total() / total,
+    )
 
 
-def _common_step(weights: Array, mean: float) -> float:
+def _common_step(weights: Scattered, mean: float) -> float:
     """The lowest weight, or else 1, if all weights are multiples of it and it is not too fine. Otherwise 0."""
-
-    def are_multiples(some: Array, step: float) -> bool:
-        return bool(np.allclose(some, step * np.rint(some / step), rtol=_WHOLE, atol=0))
-
-    for step in (float(weights.min()), 1.0):
-        if step >= _FINEST_STEP * mean and all(
-            are_multiples(some, step) for some in (weights[:_TELLING_WEIGHTS], weights)
-        ):
+    for step in (weights.least(), 1.0):
+        if step >= _FINEST_STEP * mean and weights.combined(partial(_are_multiples, step=step), np.logical_and):
             return step
     return 0.0
+
+
+def _are_multiples(weights: Array, step: float) -> Array:
+    tested = weights[:_TELLING_WEIGHTS], weights
+    return np.array(all(np.allclose(some, step * np.rint(some / step), rtol=_WHOLE, atol=0) for some in tested))

@@ -5,18 +5,17 @@ from numpy.typing import ArrayLike
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.choices import AXES
-from cellmoments.base.jit import kernel
-from cellmoments.base.messages import InputError, warn
+from cellmoments.base.messages import InputError
+from cellmoments.base.workers import runs_of, side_by_side
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.kernels.tree.arguments import checked_sides
 from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.extent import extent_of, joined_extents
 from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
-from cellmoments.survey.region import Placed, Region, no_room, of_another_survey
+from cellmoments.survey.region import Placed, Region, no_room, of_another_survey, total_weight
 
-_OVERHANG = 1.1  # positions may span this many sides: a little over one is the mark of redshift-space shifts
 _REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc: real simulations lie between these
-_TELLING_POINTS = 30  # expected in a slab, for twice as many to be no chance
-_NEARLY_TWICE = 1.6
+_ROWS_AT_ONCE = 1 << 16
 
 
 class PeriodicBox(Region):
@@ -110,39 +109,14 @@ class PeriodicBox(Region):
         if catalog.positions is None:
             raise InputError("a periodic box needs positions; give a catalog with x, y and z")
         positions = np.require(catalog.positions, requirements=["C", "A", "W"])
-        lowest, highest = _bounds(positions)
-        is_inside = np.all((lowest >= 0) & (highest < self.period))
-        if shift := catalog.origin.shift:  # it is the positions in real space that have to fit
-            axis = AXES.index(shift.axis)
-            lowest[axis], highest[axis] = shift.lowest, shift.highest
-        if np.any(highest - lowest > _OVERHANG * self.period):
-            raise InputError(
-                f"the positions span {(highest - lowest).round(1).tolist()}, more than the box "
-                f"{self.period.tolist()}; check the side and the unit (Mpc/h)"
-            )
-        if is_inside:
+        runs = runs_of(len(positions), _ROWS_AT_ONCE)
+        extent = joined_extents(side_by_side(lambda run: extent_of(positions[run], self.period), runs))
+        outside = extent.checked(self.period, catalog.origin.shift, positions)
+        if extent.is_inside(self.period):
             return Placed(catalog, positions, None, {})
-        self._warn_if_overlapping(positions, lowest, highest)
-        corner = np.where(lowest + highest < self.period / 2, -self.period / 2, 0)  # a box may be centred on 0
-        outside = np.count_nonzero(((positions < corner) | (positions > corner + self.period)).any(axis=1))
-        return Placed(catalog, wrapped(positions, self.period), None, {}, int(outside))
-
-    def _warn_if_overlapping(self, positions: Array, lowest: Array, highest: Array) -> None:
-        """Warn if the points belong to a larger box, so that wrapping them doubles the density in a slab.
-
-        Points that were merely shifted out of this box fill it evenly once they are wrapped.
-        """
-        for values, low, high, side in zip(positions.T, lowest, highest, self.period):
-            expected = len(values) * (high - low - side) / (high - low)
-            if expected <= _TELLING_POINTS:
-                continue
-            overlapping = np.count_nonzero((values < high - side) | (values > low + side))
-            if overlapping > _NEARLY_TWICE * expected:
-                warn(
-                    f"the points span {high - low:.4g}, more than the box of {side:g}, and overlap when they are "
-                    "wrapped into it; check the side and its unit (Mpc/h)"
-                )
-                return
+        inside = np.empty_like(positions)
+        list(side_by_side(lambda run: np.copyto(inside[run], wrapped(positions[run], self.period)), runs))
+        return Placed(catalog, inside, None, {}, outside)
 
     def patches(self, count: int, split: int = 1) -> Patches:
         return box_patches(tuple(self.period), count, split)
@@ -159,21 +133,11 @@ class PeriodicBox(Region):
         return "mean" if self.mean_density is None else "given"
 
     def _with_density_of(self, source: str, positions: Array, weights: Array | None) -> "PeriodicBox":
-        total = len(positions) if weights is None else weights.sum()
-        return PeriodicBox(self.period, density=total / self.volume)
+        return self.holding(total_weight(positions, weights))
+
+    def holding(self, galaxies: float) -> "PeriodicBox":
+        """A copy with the density of so many galaxies, or of this sum of their weights."""
+        return PeriodicBox(self.period, density=galaxies / self.volume)
 
     def scaled(self, factor: float) -> "PeriodicBox":
         return PeriodicBox(self.period, density=float(self.density(0)) * factor)
-
-
-@kernel
-def _bounds(positions: Array) -> tuple[Array, Array]:
-    """The lowest and the highest coordinate on each axis, ten times as fast as numpy's reductions find them."""
-    lowest, highest = positions[0].copy(), positions[0].copy()
-    for i in range(len(positions)):
-        for a in range(3):
-            if positions[i, a] < lowest[a]:
-                lowest[a] = positions[i, a]
-            if positions[i, a] > highest[a]:
-                highest[a] = positions[i, a]
-    return lowest, highest

@@ -12,6 +12,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.cell_shapes import SPHERE, CellShape
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
+from cellmoments.base.scattered import Scattered
 from cellmoments.base.units import as_lengths
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.patches import Patches
@@ -206,7 +207,8 @@ class Region(ABC):
 
     def thinned(self, positions: Array, weights: Array | None, kept: Array) -> "Region":
         """A copy with the density of the galaxies that are `kept`, if this one has the density of them all."""
-        return self.scaled(float(np.average(kept, weights=weights)))
+        left = np.count_nonzero(kept) if weights is None else Scattered.of(weights[kept]).total()
+        return self.scaled(left / total_weight(positions, weights))
 
     @abstractmethod
     def check_radius(self, radius: float) -> None:
@@ -231,6 +233,11 @@ class Region(ABC):
     def distance_change(self, other: "Region") -> float:
         """The fraction by which the other region's cosmology changes the distance to the far end of this one."""
         return 0.0
+
+
+def total_weight(positions: Array, weights: Array | None) -> float:
+    """The number of some galaxies, or the sum of their weights, which does not depend on their order."""
+    return len(positions) if weights is None else Scattered.of(weights).total()
 
 
 def of_another_survey(other: Region, aspect: str = "footprint") -> str:

@@ -9,6 +9,7 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, warn
+from cellmoments.base.scattered import Scattered
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.checks import repeats
 from cellmoments.survey.checks.coverage import check_coverage
@@ -18,6 +19,7 @@ from cellmoments.survey.ledger import Ledger
 from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region
 
 OUTSIDE_OVERLAP = "outside the overlap with the other tracer"
+OF_ZERO_WEIGHT = "of zero weight"
 IN_BOTH = "in the other tracer too"
 
 
@@ -102,23 +104,33 @@ def rows_in(catalog: Catalog, region: Region, drop_repeats: bool, whole: Region 
     for reason, passed in cuts.items():
         rows.keep(passed, reason)
     if catalog.weight is not None:
-        rows.keep(catalog.weight > 0, "of zero weight")
-    repeated = repeats.repeated_rows(placed.catalog, placed.depths, rows.used)
+        rows.keep(catalog.weight > 0, OF_ZERO_WEIGHT)
+    if region.period is None:
+        repeated = repeats.repeated_rows(placed.catalog, placed.depths, rows.used)
+    else:
+        repeated = repeats.repeated_positions(placed.positions, rows.used)
     if drop_repeats:
-        rows.keep(~repeated, "repeated")
-    repeats.warn_of_repeats(int(np.count_nonzero(repeated & rows.used)))
+        is_first = np.ones(len(catalog), bool)
+        is_first[repeated] = False
+        rows.keep(is_first, repeats.REPEATED)
+    else:
+        repeats.warn_of_repeats(len(repeated))
     repeats.warn_of_zero_angles(catalog, rows.used)
     if not rows.used.any():
-        remedy = catalog.angle_doubt or "check the footprint, the range and the columns"
-        raise InputError(f"no galaxy is in the survey ({rows.account}); {remedy}")
+        raise no_galaxy(rows.account, catalog.angle_doubt)
     return rows
+
+
+def no_galaxy(account: Account, angle_doubt: str = "") -> InputError:
+    remedy = angle_doubt or "check the footprint, the range and the columns"
+    return InputError(f"no galaxy is in the survey ({account}); {remedy}")
 
 
 def sample_of(rows: Rows, region: Region, source: str) -> Sample:
     """The sample of these rows, checked against the region, whose density is settled as `source` says."""
     catalog, account, positions, weights = rows.catalog, rows.account, rows.positions, rows.weights
     if weights is not None:
-        _check_weights(weights)
+        check_weights(Scattered.of(weights))
     in_footprint = account.used + account.left_out.get(OUTSIDE_OVERLAP, 0) + account.left_out.get(IN_BOTH, 0)
     missed = account.left_out.get(OUTSIDE_FOOTPRINT, 0) * account.used // in_footprint  # for as many as are used
     check_coverage(region, positions, weights, missed, catalog.angle_doubt)
@@ -135,9 +147,10 @@ def sample_of(rows: Rows, region: Region, source: str) -> Sample:
     return Sample(positions, weights, settled, account, source, rows.ledger)
 
 
-def _check_weights(weights: Array) -> None:
-    if weights.max() > limits.MAX_WEIGHT_RATIO * weights.mean():
+def check_weights(weights: Scattered) -> None:
+    largest = weights.greatest()
+    if largest > limits.MAX_WEIGHT_RATIO * weights.total() / weights.count():
         raise InputError(
-            f"the largest weight, {weights.max():g}, is over {limits.MAX_WEIGHT_RATIO:g} times the mean; "
+            f"the largest weight, {largest:g}, is over {limits.MAX_WEIGHT_RATIO:g} times the mean; "
             "remove or correct such rows"
         )

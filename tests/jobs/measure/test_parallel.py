@@ -20,6 +20,7 @@ from cellmoments.base.compiling import NOTICE
 from cellmoments.jobs.measure import radii as all_radii
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 1,20 --seed 1"
+A_KERNEL = "import numpy as np, cellmoments.survey.extent as module; found = module._extent(np.eye(3), np.ones(3))[1]"
 
 
 def measured(catalog, survey):
@@ -57,14 +58,14 @@ def test_without_a_writable_cache_folder(tmp_path):
     for folder in [path for path in package.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()  # a file in the folder's place stops even the superuser
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), f"{os.devnull}/none")
-    code = "from cellmoments.survey import box; print(box.__file__, box._bounds(box.np.eye(3))[1])"
+    code = f"{A_KERNEL}; print(module.__file__, found)"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.stdout.strip() == f"{package / 'survey/box.py'} [1. 1. 1.]", done.stderr
+    assert done.stdout.strip() == f"{package / 'survey/extent.py'} [1. 1. 1.]", done.stderr
 
 
 @pytest.mark.parametrize("ending", ["nbc", "nbi"])
 def test_a_damaged_kernel_cache_is_mended(tmp_path, ending):
-    code = "from cellmoments.survey.box import _bounds, np; print(_bounds(np.eye(3))[1], len(_bounds.stats.cache_hits))"
+    code = f"{A_KERNEL}; print(found, len(module._extent.stats.cache_hits))"
 
     def printed():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from helpers import products_of, random_directions, separations
+from helpers import products_of, random_directions, separations, swept_weights
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +11,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.batches import batches
 from cellmoments.kernels.sweep.ring_points import sort_ring_points
 from cellmoments.kernels.sweep.rings import SMALLEST_RADIUS, sweep_rings
-from cellmoments.kernels.sweep.weighing import NO_WEIGHTS, swept_weights
+from cellmoments.kernels.sweep.weighing import NO_WEIGHTS
 from cellmoments.survey.sky import unit_vectors
 
 MILLIARCSECOND = np.radians(1 / 3.6e6)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import products_of, random_directions, separations
+from helpers import products_of, random_directions, separations, swept_weights
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +13,6 @@ from cellmoments.counting.lattice.batches import batches
 from cellmoments.kernels.sweep import box, sky
 from cellmoments.kernels.sweep.box_points import sort_box_points
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
-from cellmoments.kernels.sweep.weighing import swept_weights
 
 KINDS = {
     "equal": lambda n, rng: np.ones(n),

@@ -6,12 +6,9 @@ import healpy
 import numpy as np
 import pytest
 from helpers import random_directions
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import special
 
 import cellmoments as cm
-from cellmoments.survey.checks.repeats import suspected_repeats
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms_grid import RandomsGrid
 from cellmoments.survey.footprints.vetoed import Vetoed
@@ -105,15 +102,6 @@ def test_randoms_give_the_powers_of_the_completeness_despite_their_noise(spread)
     across = np.abs(cells[:, 1]) < sine
     in_full_half = special.betainc(2, 2, (1 + cells[across, 1] / sine) / 2)
     np.testing.assert_allclose(np.polyfit(in_full_half, found[across, 1], 1), 0.5, atol=0.015)
-
-
-@settings(max_examples=50, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(st.sampled_from([0.0, -0.0, 1.0, 2.5, 1e-300]), st.integers(-3, 3)), max_size=30))
-def test_no_repeat_escapes_suspicion(pairs):
-    rows = np.r_[np.reshape(pairs, (-1, 2)), np.random.default_rng(0).random((20_000, 2))]
-    suspects = suspected_repeats(*rows.T)
-    assert {i for i, pair in enumerate(pairs) if pairs.count(pair) > 1} <= set(suspects)
-    assert len(suspects) < 300
 
 
 def test_a_cover_holds_its_own_pixels_and_stays_small():

@@ -157,6 +157,6 @@ def _describe_rows(catalog: "cm.Catalog", prefix: str, settings: Settings) -> No
     say(f"{prefix}catalog: {Account(catalog.rows, catalog.left_out)}")
     has_depths = catalog.ra is not None and not settings.angular
     depths = comoving_distances(catalog, survey_distances(settings.omega_m)) if has_depths else None
-    repeats.warn_of_repeats(int(repeats.repeated_rows(catalog, depths).sum()))
+    repeats.warn_of_repeats(len(repeats.repeated_rows(catalog, depths)))
     if catalog.angle_doubt:
         warn(catalog.angle_doubt)

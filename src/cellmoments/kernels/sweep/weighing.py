@@ -23,7 +23,6 @@ RUNS_AT_ONCE = 1 << 16  # runs that one call of a weighted sweep makes: their pr
 
 _BAND_OCTAVES = 4  # the band's width: the identities lose up to 16⁷ of float64's precision, which leaves 10⁻⁷
 _STEPS_PER_OCTAVE = 8  # how finely the band is placed
-_TELLING_WEIGHTS = 1 << 16  # a sample of so many weights is enough to place the band
 _LIGHTEST = 1e-30  # weights are raised to this, whose eighth power is still a normal float64
 _DRAWN_BIT = 32  # one int64 holds a pair of counts: all points below this bit, and the drawn ones from it on
 _UP_TO_ORDER = np.tri(ORDERS + 1, ORDERS, -1)  # row n is 1 for the orders up to n
@@ -36,17 +35,20 @@ class SweptWeights(NamedTuple):
     band: tuple[float, float]  # the range of the weights that go through Newton's identities
 
 
-def swept_weights(weights: Array, is_drawn: Array) -> SweptWeights:
-    """Prepare weights, whose mean is about 1, for the sweep. The band is placed so as to hold the most of them."""
+def signed_weights(weights: Array, is_drawn: Array) -> Array:
+    """The field `signed` of `SweptWeights`, for weights whose mean is about 1."""
     signed = np.maximum(weights, _LIGHTEST, dtype=np.float32)
-    some = signed[:: 1 + len(signed) // _TELLING_WEIGHTS]
-    steps = np.floor(np.log2(some.astype(np.float64)) * _STEPS_PER_OCTAVE).astype(int)
-    width = _BAND_OCTAVES * _STEPS_PER_OCTAVE
-    in_band = np.convolve(np.bincount(steps - steps.min()), np.ones(width, int))
-    best = np.flatnonzero(in_band == in_band.max())
-    top = 2 ** ((steps.min() + best[len(best) // 2] + 1) / _STEPS_PER_OCTAVE)
     signed *= 1 - 2 * is_drawn.view(np.int8)  # -1 where drawn
-    return SweptWeights(signed, (float(top / 2**_BAND_OCTAVES), float(top)))
+    return signed
+
+
+def band_for(weights: Array, shares: Array) -> tuple[float, float]:
+    """The band that holds the most points, if these `shares` of them have each of these `weights`."""
+    steps = np.floor(np.log2(np.maximum(weights, _LIGHTEST)) * _STEPS_PER_OCTAVE).astype(int)
+    in_band = np.convolve(np.bincount(steps - steps.min(), shares), np.ones(_BAND_OCTAVES * _STEPS_PER_OCTAVE))
+    best = np.flatnonzero(in_band > in_band.max() - shares.min() / 2)
+    top = 2 ** ((steps.min() + best[len(best) // 2] + 1) / _STEPS_PER_OCTAVE)
+    return float(top / 2**_BAND_OCTAVES), float(top)
 
 
 class Weighing(NamedTuple):

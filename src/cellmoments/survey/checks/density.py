@@ -9,7 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import warn
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
-from cellmoments.survey.region import Region
+from cellmoments.survey.region import Region, total_weight
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
@@ -47,21 +47,27 @@ def check_density(region: Region, positions: Array, weights: Array | None) -> No
 
 @check_density.register
 def _(box: PeriodicBox, positions: Array, weights: Array | None) -> None:
-    _check_scale(len(positions), box)
-    if problem := _wrong_total(box, positions, weights):
+    check_total(box, len(positions), total_weight(positions, weights))
+
+
+def check_total(box: PeriodicBox, galaxies: int, weight: float) -> None:
+    """`check_density` for a box with so many galaxies, whose weights have this sum."""
+    _check_scale(galaxies, box)
+    if problem := _wrong_total(box, galaxies, weight):
         warn(problem)
 
 
 @check_density.register
 def _(survey: Survey, positions: Array, weights: Array | None) -> None:
     _check_scale(len(positions), survey)
-    if problem := _wrong_total(survey, positions, weights) or _wrong_profile(survey, positions, weights):
+    found = total_weight(positions, weights)
+    if problem := _wrong_total(survey, len(positions), found) or _wrong_profile(survey, positions, weights):
         warn(problem)
 
 
 @check_density.register
 def _(sky: AngularSurvey, positions: Array, weights: Array | None) -> None:
-    found = len(positions) if weights is None else weights.sum()
+    found = total_weight(positions, weights)
     radius = np.sqrt(sky.area / np.pi)
     clustered = sky.scaled(min(_DENSEST / float(sky.density(0)), 1))
     variance = clustered.likely_xi_bar(radius) / (1 + radius * np.cbrt(clustered.density(0)) / _BREAK)
@@ -73,12 +79,11 @@ def _(sky: AngularSurvey, positions: Array, weights: Array | None) -> None:
         )
 
 
-def _wrong_total(region: Region, positions: Array, weights: Array | None) -> str | None:
-    """A warning's text if a volume holds more or fewer galaxies than it should, or None."""
-    found = len(positions) if weights is None else weights.sum()
+def _wrong_total(region: Region, galaxies: int, found: float) -> str | None:
+    """A warning's text if the weight `found` in so many `galaxies` is not what a volume should hold, or None."""
     expected = region.expected_galaxies()
     variance = _POWER / _effective_volume(region, region.near, region.far)
-    if not _differ(found, expected, _IN_ALL, variance, len(positions)):
+    if not _differ(found, expected, _IN_ALL, variance, galaxies):
         return None
     return (
         f"the catalog has {found:,.0f} galaxies where the selection function predicts {expected:,.0f}, and moments "
