@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cellmoments.counting.circles import count_in_circles
     from cellmoments.counting.counts import Counts
     from cellmoments.io.catalogs.reading import read_catalog
+    from cellmoments.io.catalogs.streaming import open_catalog
     from cellmoments.io.masks.reading import read_mask
     from cellmoments.io.nz import read_nz
     from cellmoments.io.saved.ensembles import read_ensemble, write_ensemble
@@ -47,8 +48,10 @@ if TYPE_CHECKING:
     from cellmoments.survey.footprints.healpix import HealpixMask
     from cellmoments.survey.footprints.shapes import EllipticCone, FullSky, SkyBox
     from cellmoments.survey.presets import preset
+    from cellmoments.survey.ranking import highest_ranked
     from cellmoments.survey.selection import DensityTable, Schechter, VolumeLimited
-    from cellmoments.survey.subsamples import highest_ranked, volume_limited_subsample
+    from cellmoments.survey.stream import CatalogStream
+    from cellmoments.survey.subsamples import volume_limited_subsample
     from cellmoments.survey.survey import Survey
     from cellmoments.theory.design.forecast import forecast_weights
     from cellmoments.theory.design.layout import design_layout
@@ -70,6 +73,7 @@ _HOMES = {
     "statistics.moments.result": ("Moments",),
     "statistics.moments.from_counts": ("moments",),
     "io.catalogs.reading": ("read_catalog",),
+    "io.catalogs.streaming": ("open_catalog",),
     "io.nz": ("read_nz",),
     "io.saved.ensembles": ("read_ensemble", "write_ensemble"),
     "io.masks.reading": ("read_mask",),
@@ -94,7 +98,9 @@ _HOMES = {
     "survey.catalog": ("Catalog",),
     "survey.footprints.healpix": ("HealpixMask",),
     "survey.presets": ("preset",),
-    "survey.subsamples": ("highest_ranked", "volume_limited_subsample"),
+    "survey.ranking": ("highest_ranked",),
+    "survey.stream": ("CatalogStream",),
+    "survey.subsamples": ("volume_limited_subsample",),
     "survey.selection": ("DensityTable", "Schechter", "VolumeLimited"),
     "survey.footprints.shapes": ("EllipticCone", "FullSky", "SkyBox"),
     "survey.survey": ("Survey",),
@@ -108,6 +114,7 @@ __all__ = [
     "AngularSurvey",
     "CDM",
     "Catalog",
+    "CatalogStream",
     "CellMomentsWarning",
     "ClusterProcess",
     "CorrelationTable",
@@ -150,6 +157,7 @@ __all__ = [
     "measure_each",
     "mock",
     "moments",
+    "open_catalog",
     "preset",
     "read_catalog",
     "read_counts",

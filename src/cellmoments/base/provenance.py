@@ -2,9 +2,12 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+_BLOCK = 1 << 20  # bytes
 
 
 class InputFile(NamedTuple):
@@ -23,9 +26,13 @@ class Provenance:
         return "\n".join(lines + [f"input: {each.name} ({each.role}), sha256 {each.sha256}" for each in self.inputs])
 
 
-def input_file(role: str, path: str | os.PathLike[str]) -> InputFile:
-    with Path(path).open("rb") as stream:
-        return InputFile(role, os.fspath(path), hashlib.file_digest(stream, "sha256").hexdigest())
+def input_file(role: str, path: str | os.PathLike[str], stop_if_asked: Callable[[], None] = lambda: None) -> InputFile:
+    digest = hashlib.sha256()
+    with Path(path).open("rb", buffering=0) as stream:
+        while block := stream.read(_BLOCK):
+            stop_if_asked()
+            digest.update(block)
+    return InputFile(role, os.fspath(path), digest.hexdigest())
 
 
 def in_role(role: str, inputs: tuple[InputFile, ...]) -> tuple[InputFile, ...]:

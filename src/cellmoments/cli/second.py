@@ -15,8 +15,10 @@ from cellmoments.base.provenance import InputFile, in_role, input_file
 from cellmoments.cli import catalogs, surveys
 from cellmoments.cli.lists import paths_in
 from cellmoments.cli.settings import Settings, refuse_depth_on_the_sky, values_in
+from cellmoments.survey.derived_streams import relabelled, worded
 from cellmoments.survey.region import Region
 from cellmoments.survey.splitting import Tracer
+from cellmoments.survey.stream import AnyCatalog, Summary, in_memory
 
 OWN_OPTIONS = tuple(f"with_{name}" for name in OPTIONS_OF["with"])
 
@@ -86,17 +88,20 @@ class Second:
             )
         return notes
 
-    def catalog(self, files: Sequence[str], box: Sequence[float] | None) -> cm.Catalog:
-        """Read the catalog in these of its `files`. `box` is the first tracer's, if that lies in one."""
+    def catalog(self, files: Sequence[str], box: Sequence[float] | None) -> AnyCatalog:
+        """The catalog in these of its `files`. `box` is the first tracer's, if that lies in one."""
         with self._in_its_terms():
             if self.survey_file is None:
                 catalog = catalogs.second_from(self._first.changed(box=box), files)
             else:
                 catalog = catalogs.catalog_from(self.settings.changed(catalog=files, box=self.settings.box or box))
-        catalog.inputs = in_role("second catalog", catalog.inputs)
-        return catalog
+        return relabelled(catalog, _as_second)
 
-    def region(self, first: Region, catalog: cm.Catalog | None = None) -> Region:
+    def in_memory(self, catalog: AnyCatalog) -> cm.Catalog:
+        with self._in_its_terms():
+            return in_memory(catalog)
+
+    def region(self, first: Region, catalog: AnyCatalog | None = None) -> Region:
         """Its region. A box in the header of its `catalog` goes before the `first` tracer's."""
         settings = self.settings
         with self._in_its_terms():
@@ -110,10 +115,11 @@ class Second:
         region.inputs = tuple(each._replace(role=f"second {each.role}") for each in own)
         return region
 
-    def tracer(self, catalog: cm.Catalog, region: Region) -> Tracer:
+    def tracer(self, catalog: AnyCatalog, region: Region) -> Tracer:
         """The catalog and its region, cut as its own survey file says."""
         with self._in_its_terms():
-            return with_fixed_number(Tracer(*surveys.subsampled(catalog, region, self.settings)), self.settings)
+            catalog, region = surveys.subsampled(catalog, region, self.settings)
+            return with_fixed_number(Tracer(worded(catalog, self._in_its_terms), region), self.settings)
 
     @contextmanager
     def _in_its_terms(self) -> Iterator[None]:
@@ -123,18 +129,27 @@ class Second:
             try:
                 yield
             except InputError as error:
-                raise InputError(f"{prefix}{error}") from None
+                error.args = (f"{prefix}{error}",)  # the same error, which all ranks may know of
+                raise
         for message in caught:
             warn(f"{prefix}{message}")
 
 
 def with_fixed_number(tracer: Tracer, settings: Settings) -> Tracer:
     """The tracer marked as its own --fixed-number says. The argument of `measure` would hold for both tracers."""
-    if settings.given("fixed_number"):
-        if not tracer.region.can_fix_number:
-            raise InputError("--fixed-number is for a periodic box; on the sky, take the density from the catalog")
-        tracer.catalog.origin = replace(tracer.catalog.origin, has_fixed_number=True)
-    return tracer
+    if not settings.given("fixed_number"):
+        return tracer
+    if not tracer.region.can_fix_number:
+        raise InputError("--fixed-number is for a periodic box; on the sky, take the density from the catalog")
+    return Tracer(relabelled(tracer.catalog, _as_fixed), tracer.region)
+
+
+def _as_fixed(summary: Summary) -> Summary:
+    return summary._replace(origin=replace(summary.origin, has_fixed_number=True))
+
+
+def _as_second(summary: Summary) -> Summary:
+    return summary._replace(inputs=in_role("second catalog", summary.inputs))
 
 
 def _unset(value: object) -> object:

@@ -19,6 +19,7 @@ from cellmoments.survey.on_sky import OnSky
 from cellmoments.survey.origin import HeaderBox
 from cellmoments.survey.region import Region
 from cellmoments.survey.selection import Selection
+from cellmoments.survey.stream import AnyCatalog, in_memory
 
 _SKY_ONLY = ("preset", "veto", "z_range", "distance_range", "nz", "schechter", "max_masked", "mag_limit")
 _SAME_SIDE = 1e-3  # the relative difference up to which --box agrees with a header
@@ -33,11 +34,12 @@ def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tupl
 
     `shared` is the survey of `shared_survey`, which then need not be made again.
     """
-    catalog = catalog_and_box(settings)
-    return subsampled(catalog, shared or survey_from(settings, catalog), settings)
+    catalog = in_memory(catalog_and_box(settings))
+    cut, survey = subsampled(catalog, shared or survey_from(settings, catalog), settings)
+    return in_memory(cut), survey
 
 
-def catalog_and_box(settings: Settings) -> cm.Catalog:
+def catalog_and_box(settings: Settings) -> AnyCatalog:
     """The catalog, for settings that must give a region. A box in the file's header is put in `settings`."""
     if settings.angular:
         _check_footprint_flags(settings)  # no header can stand in for it
@@ -61,7 +63,7 @@ def shared_survey(settings: Settings) -> Region | None:
 
 def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region | None]:
     """The whole catalog and its region, which is None if neither the settings nor the header give one."""
-    catalog = _checked_catalog(settings)
+    catalog = in_memory(_checked_catalog(settings))
     header = catalog.origin.box
     if header and not settings.angular and (header.sides is not None or settings.box):
         settings.box = box_sides(catalog, header, settings)
@@ -70,7 +72,7 @@ def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region 
     return catalog, survey_from(settings, catalog)
 
 
-def _checked_catalog(settings: Settings) -> cm.Catalog:
+def _checked_catalog(settings: Settings) -> AnyCatalog:
     """Read the catalog, which may take long, once the mistakes that show without it are ruled out."""
     if not settings.catalog:
         raise InputError("no catalog is given; name its file")
@@ -85,18 +87,22 @@ def check_flags(settings: Settings) -> None:
         raise InputError("--rank and --rank-density go together; give both, or neither")
 
 
-def subsampled(catalog: cm.Catalog, survey: Region, settings: Settings) -> tuple[cm.Catalog, Region]:
+def subsampled(catalog: AnyCatalog, survey: Region, settings: Settings) -> tuple[AnyCatalog, Region]:
     """The catalog and its region, cut by --subsample and --rank."""
     if settings.subsample is not None:
         catalog, survey = cm.volume_limited_subsample(
-            catalog, survey, settings.subsample, mag_limit=settings.mag_limit, k_correction=settings.k_correction
+            in_memory(catalog),
+            survey,
+            settings.subsample,
+            mag_limit=settings.mag_limit,
+            k_correction=settings.k_correction,
         )
     if settings.rank:
         catalog = cm.highest_ranked(catalog, survey, settings.rank_density)
     return catalog, survey
 
 
-def box_sides(catalog: cm.Catalog, header: HeaderBox, settings: Settings) -> tuple[float, ...] | None:
+def box_sides(catalog: AnyCatalog, header: HeaderBox, settings: Settings) -> tuple[float, ...] | None:
     """The sides in h⁻¹Mpc for a catalog whose header gives a box, or None if a footprint on the sky is set instead."""
     if settings.box is None:
         sides = None if settings.given("preset", *FOOTPRINTS) else catalog.box  # which refuses an unknown unit
@@ -123,12 +129,14 @@ def _check_footprint_flags(settings: Settings) -> None:
         raise InputError("--min-latitude goes with --full-sky; add that, or leave it out")
 
 
-def survey_from(settings: Settings, catalog: cm.Catalog | None = None) -> Region:
+def survey_from(settings: Settings, catalog: AnyCatalog | None = None) -> Region:
     """The survey, the sky or the periodic box. The `catalog` gives a survey its depth if nothing else does."""
     _check_footprint_flags(settings)
     if settings.angular:
         return _angular_survey(settings)
-    return _periodic_box(settings) if settings.given("box") else _sky_survey(settings, catalog)
+    if settings.given("box"):
+        return _periodic_box(settings)
+    return _sky_survey(settings, None if catalog is None else in_memory(catalog))
 
 
 def second_survey_from(settings: Settings, first: Region) -> Region:

@@ -7,7 +7,9 @@ from itertools import pairwise
 import click
 
 import cellmoments as cm
+from cellmoments.base.machine import machine_memory
 from cellmoments.base.messages import InputError, listed, printable
+from cellmoments.base.mpi import Communicator
 from cellmoments.cli import surveys
 from cellmoments.cli.output import say
 from cellmoments.cli.second import OWN_OPTIONS, Second, with_fixed_number
@@ -15,19 +17,28 @@ from cellmoments.cli.settings import Settings
 from cellmoments.jobs.suite.catalogs import CatalogFiles, catalogs_among
 from cellmoments.jobs.suite.pairing import paired_by_name, paired_in_order
 from cellmoments.survey.region import Region
+from cellmoments.survey.split_streams import split_streams
 from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, split_tracers
+from cellmoments.survey.stream import AnyCatalog
+
+_HELD_BYTES_PER_ROW = 500  # of the machine's memory, for a second tracer that a whole suite shares to stay in it
 
 
 class Tracers:
-    """Reads the tracers of one run, or of each catalog of a suite. It keeps notes on what it assumed."""
+    """Reads the tracers of one run, or of each catalog of a suite. It keeps notes on what it assumed.
 
-    def __init__(self, settings: Settings, context: click.Context) -> None:
+    Those of a large periodic box come as streams. All the ranks of `comm` must then ask for the same ones.
+    """
+
+    def __init__(self, settings: Settings, context: click.Context, comm: Communicator | None = None) -> None:
         _check_flags(settings, context.obj or "")
         self._settings = settings
+        self._comm = comm
         self.second = Second(settings, context) if settings.given("with") else None
         self._notes = {note: note for note in (self.second.notes() if self.second else ())}  # each subject once
         self.shared: list[Region] = []  # the region of each catalog that is named, if a suite has one for all
-        self._for_all: cm.Catalog | None = None
+        self._for_all: AnyCatalog | None = None
+        self._is_suite = False
         self._is_paired = False  # whether each catalog of a suite has its own second one
 
     def say_notes(self) -> None:
@@ -36,6 +47,7 @@ class Tracers:
 
     def begin_suite(self) -> None:
         """Get ready for a suite: make, once for all, the regions that do not depend on a catalog's header."""
+        self._is_suite = True
         if self.second:
             self._is_paired = self.second.is_pattern or len(catalogs_among(self.second.files)) > 1
         if first := surveys.shared_survey(self._settings):
@@ -62,12 +74,12 @@ class Tracers:
         region = self.shared[0] if self.shared else surveys.survey_from(settings, catalog)
         return self.of_first(catalog, region, second_files)
 
-    def of_first(self, catalog: cm.Catalog, region: Region, second_files: Sequence[str] = ()) -> list[Tracer]:
+    def of_first(self, catalog: AnyCatalog, region: Region, second_files: Sequence[str] = ()) -> list[Tracer]:
         """The tracers, given the whole first catalog and its region."""
         settings = self._settings
         first = Tracer(*surveys.subsampled(catalog, region, settings))
         if settings.split is not None:
-            parts = split_tracers(*first, drop_invalid=settings.drop_invalid)
+            parts = self._split(*first)
             if note := note_on_split(first.region, parts[0].region):
                 self._notes["split"] = note
             return parts
@@ -81,16 +93,32 @@ class Tracers:
         """The catalog of each tracer, given the whole first one, for a look before there is a footprint."""
         if self._settings.split is not None:
             return split_catalog(catalog, drop_invalid=self._settings.drop_invalid)
-        return [catalog, self.second.catalog(self.second.files, None)] if self.second else [catalog]
+        return (
+            [catalog, self.second.in_memory(self.second.catalog(self.second.files, None))] if self.second else [catalog]
+        )
 
-    def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> cm.Catalog:
-        """The catalog in these `files`. Without any it is that of all the second's files, which is read only once."""
+    def _split(self, catalog: AnyCatalog, region: Region) -> list[Tracer]:
+        drop_invalid = self._settings.drop_invalid
+        if isinstance(catalog, cm.Catalog):
+            return split_tracers(catalog, region, drop_invalid=drop_invalid)
+        return split_streams(
+            catalog, region, drop_invalid=drop_invalid, threads=self._settings.threads, comm=self._comm
+        )
+
+    def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> AnyCatalog:
+        """The catalog in these `files`. Without any it is that of all the second's files, which is opened once."""
         box = None if first.period is None else tuple(first.period)
         catalog = self._for_all or second.catalog(files or second.files, box)
+        if box is None or (not files and self._is_suite and _is_easily_held(catalog)):
+            catalog = second.in_memory(catalog)
         if not files:
             self._for_all = catalog
         self._notes.setdefault("source", f"the second tracer is {'such as ' if files else ''}{catalog.source}")
         return catalog
+
+
+def _is_easily_held(catalog: AnyCatalog) -> bool:
+    return isinstance(catalog, cm.Catalog) or _HELD_BYTES_PER_ROW * catalog.most_rows < machine_memory()
 
 
 def words_of(command: str) -> list[str]:

@@ -60,6 +60,11 @@ class _WithoutAstropyWarnings:
 _WITHOUT_ASTROPY_WARNINGS = _WithoutAstropyWarnings()
 
 
+def is_packed(path: Path) -> bool:
+    """Whether the file is compressed as a whole, and so is unpacked each time that it is opened."""
+    return first_bytes(path, 8).startswith(tuple(_UNPACKERS))
+
+
 def first_bytes(path: Path, count: int = 65536) -> bytes:
     with path.open("rb") as stream:
         return stream.read(count)

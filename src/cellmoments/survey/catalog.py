@@ -155,7 +155,8 @@ class Catalog:
         for name, values in (("mag", mag), ("weight", weight), ("rank", rank)):
             if values is not None:
                 columns[name] = bare_numbers(values, name)
-        self._columns, self.ledger = validity.valid_rows(*_wanted_rows(columns, where), drop_invalid)
+        self._columns, self.ledger, screening = validity.screened(*wanted_rows(columns, where))
+        screening.require_valid(self.rows, self.left_out, drop_invalid)
         self._frame = checked_choice(frame, "frame", FRAMES)
         is_unit_stated = angle_unit or unit_of(ra)
         self.angle_doubt = ""  # why the angles may not be degrees, in words
@@ -228,10 +229,7 @@ class Catalog:
     @property
     def box(self) -> Array | None:
         """The sides of the periodic box in h⁻¹Mpc, if the file's header gives them."""
-        box = self.origin.box
-        if box is not None and box.sides is None:
-            raise InputError(f"the header gives a box of {box.in_file[0]:g}, but not its unit; give `length_unit`")
-        return None if box is None else box.sides
+        return self.origin.sides
 
     def column(self, name: str) -> Array:
         """A column that the catalog is known to have, by the name of its attribute."""
@@ -359,7 +357,7 @@ def _redshifts_of_velocities(cz: ArrayLike) -> Array:
     return velocities / SPEED_OF_LIGHT
 
 
-def _wanted_rows(columns: dict[str, Array], where: ArrayLike | None) -> tuple[dict[str, Array], Ledger]:
+def wanted_rows(columns: dict[str, Array], where: ArrayLike | None) -> tuple[dict[str, Array], Ledger]:
     """The rows that meet `where`, and a ledger in which the others are entered."""
     ledger = Ledger(_common_length(columns))
     if where is None:

@@ -1,6 +1,7 @@
 """What became of each row of the input. No row is left out without a reason that is kept here."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,3 +49,11 @@ def joined_ledgers(ledgers: Sequence[Ledger]) -> Ledger:
         return Ledger(rows)
     fates = [np.array([reasons.index(own) for own in each.reasons], np.uint8)[each.all_fates()] for each in ledgers]
     return Ledger(rows, reasons, np.concatenate(fates))
+
+
+def joined_counts(left_out: Iterable[dict[str, int]]) -> dict[str, int]:
+    """The rows that several inputs leave out, by reason, without the reasons that none has."""
+    total: Counter[str] = Counter()
+    for each in left_out:
+        total.update(each)
+    return dict(+total)

@@ -14,15 +14,19 @@ from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.sample import IN_BOTH, Rows, Sample, checked_catalog, rows_in, sample_of, select
 from cellmoments.survey.shared_points import shared_rows
 from cellmoments.survey.shared_region import shared_regions
+from cellmoments.survey.stream import AnyCatalog, CatalogStream
 
 _ORDINALS = "first", "second"
 
 
 def checked_tracers(
-    catalog: Catalog | Sequence[Catalog], survey: Region | Sequence[Region]
+    catalog: AnyCatalog | Sequence[AnyCatalog], survey: Region | Sequence[Region]
 ) -> tuple[list[Catalog], list[Region]]:
     """A catalog and a region for each tracer. The regions are not yet cut to each other."""
-    catalogs = [checked_catalog(each) for each in (catalog if isinstance(catalog, list | tuple) else [catalog])]
+    catalogs = [
+        checked_catalog(each.whole() if isinstance(each, CatalogStream) else each)
+        for each in (catalog if isinstance(catalog, list | tuple) else [catalog])
+    ]
     regions = [checked_region(each) for each in (survey if isinstance(survey, list | tuple) else [survey])]
     if len(catalogs) not in (1, 2):
         raise InputError(f"there are {len(catalogs)} catalogs; give one, or a list of two tracers")

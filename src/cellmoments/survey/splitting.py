@@ -1,7 +1,9 @@
 """One catalog parted into two tracers by a condition, each with its own density."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import singledispatch
+from fractions import Fraction
+from functools import partial, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,14 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.derived_streams import relabelled
 from cellmoments.survey.region import Region
+from cellmoments.survey.stream import AnyCatalog, Summary
 from cellmoments.survey.survey import Survey
 
-_OF_THE_OTHER = "of the other tracer"
+OF_THE_OTHER = "of the other tracer"
+OPEN = "with an open split"
+WEIGHTLESS = "of zero weight"
 _WHICH = ("fail", "meet")  # what the rows of each tracer do with the condition
 
 # A part's share of a quarter of the galaxies, by distance, may be off its share of all by these two together.
@@ -20,9 +26,12 @@ _SHOT_SIGMAS = 4.0
 _CLUSTERING_POWER = 2e4  # (Mpc/h)³: over the quarter's volume, the square of what a difference in bias can do
 _CLUSTERING_BOUNDS = 0.05, 0.3
 
+_SIGNIFICAND_BITS = 53
+_HALF_BITS = 26  # a significand is summed in two halves, so that 10¹⁰ of them fit in 63 bits
+
 
 class Tracer(NamedTuple):
-    catalog: Catalog
+    catalog: AnyCatalog
     region: Region
 
 
@@ -39,14 +48,40 @@ def split_tracers(catalog: Catalog, region: Region, *, drop_invalid: bool) -> li
 
     A density that is given is shared between the two. Otherwise each part is left to supply its own.
     """
-    catalogs = split_catalog(catalog, drop_invalid=drop_invalid)
-    parts = [_inside(each, region, verb) for each, verb in zip(catalogs, _WHICH)]
+    parts = parts_inside(catalog, region, drop_invalid)
     if region.density_source != "fit":
         region = _region_for(region, parts)
     if region.density_source != "given":
         return [Tracer(part.catalog, region) for part in parts]
-    total = sum(part.weights.sum() for part in parts)
-    return [_with_share(part.catalog, region, float(part.weights.sum() / total)) for part in parts]
+    return with_shares([part.catalog for part in parts], region, [exact_sum(part.weights) for part in parts])
+
+
+def parts_inside(catalog: Catalog, region: Region, drop_invalid: bool) -> list[_Inside]:
+    return [
+        _inside(each, region, truth) for truth, each in enumerate(split_catalog(catalog, drop_invalid=drop_invalid))
+    ]
+
+
+def with_shares(parts: Sequence[AnyCatalog], region: Region, weights: list[Fraction]) -> list[Tracer]:
+    """The parts, each with its share of the region's given density. `weights` are their totals."""
+    shares = [float(each / sum(weights)) for each in weights]
+    return [
+        Tracer(relabelled(part, partial(_with_share, share)), _share_of(region, share))
+        for part, share in zip(parts, shares)
+    ]
+
+
+def exact_sum(weights: Array) -> Fraction:
+    """The sum without rounding, which is the same however the weights are grouped."""
+    fractions, exponents = np.frexp(weights)
+    lowest = int(exponents.min(initial=0))
+    significands = np.ldexp(fractions, _SIGNIFICAND_BITS).astype(np.int64)
+    total = 0
+    for shift, half in ((_HALF_BITS, significands >> _HALF_BITS), (0, significands % 2**_HALF_BITS)):
+        sums = np.zeros(exponents.max(initial=0) - lowest + 1, np.int64)
+        np.add.at(sums, exponents - lowest, half)
+        total += sum(each << power + shift for power, each in enumerate(sums.tolist()))
+    return total * Fraction(2) ** (lowest - _SIGNIFICAND_BITS)
 
 
 def note_on_split(region: Region, of_a_part: Region) -> str | None:
@@ -63,48 +98,65 @@ def note_on_split(region: Region, of_a_part: Region) -> str | None:
 def split_catalog(catalog: Catalog, *, drop_invalid: bool) -> list[Catalog]:
     """The rows that fail the condition with which `catalog` was read, and those that meet it."""
     if catalog.origin.split is None:
-        raise InputError("the split is empty; give `split` a condition, such as 'mass > 1e13'")
+        raise empty_split()
     rows = np.flatnonzero(catalog.ledger.all_fates() == 0)
     truths = catalog.origin.split[rows]
     is_open = truths < 0
-    if is_open.any() and not drop_invalid:
-        raise InputError(
-            f"a missing value leaves the split open in {is_open.sum():,} of {len(rows):,} rows (the first is row "
-            f"{rows[is_open][0] + 1}); cut them with `where`, or give `drop_invalid=True`"
-        )
-    for truth, verb in enumerate(_WHICH):
-        if not np.any(truths == truth):
-            raise _no_rows(f"no row {verb}s the split")
+    counts = [int(np.count_nonzero(truths == truth)) for truth in (0, 1, -1)]
+    require_two_parts(counts, rows[is_open.argmax()], drop_invalid)
     if is_open.any():
-        catalog = catalog.subset(~is_open, "with an open split")
-    parts = [catalog.subset(truths[~is_open] == truth, _OF_THE_OTHER) for truth in (0, 1)]
-    for part, verb in zip(parts, _WHICH):
+        catalog = catalog.subset(~is_open, OPEN)
+    parts = [catalog.subset(truths[~is_open] == truth, OF_THE_OTHER) for truth in (0, 1)]
+    for truth, part in enumerate(parts):
         part.origin = replace(part.origin, split=None)
-        part.source = f"the rows that {verb} the split in {catalog.source}"
+        part.source = source_of_part(truth, catalog.source)
     return parts
+
+
+def source_of_part(truth: int, source: str) -> str:
+    return f"the rows that {_WHICH[truth]} the split in {source}"
+
+
+def empty_split() -> InputError:
+    return InputError("the split is empty; give `split` a condition, such as 'mass > 1e13'")
+
+
+def require_two_parts(counts: list[int], first_open: int, drop_invalid: bool) -> None:
+    """`counts` are the rows that fail the split, meet it, and leave it open. The first of those is counted from 0."""
+    if counts[-1] and not drop_invalid:
+        raise InputError(
+            f"a missing value leaves the split open in {counts[-1]:,} of {sum(counts):,} rows (the first is row "
+            f"{first_open + 1}); cut them with `where`, or give `drop_invalid=True`"
+        )
+    for count, verb in zip(counts, _WHICH):
+        if not count:
+            raise _no_rows(f"no row {verb}s the split")
+
+
+def all_left_out(rows: int, truth: int, reason: str) -> InputError:
+    return _no_rows(f"the last {rows:,} rows that {_WHICH[truth]} the split are {reason}")
 
 
 def _no_rows(fault: str) -> InputError:
     return InputError(f"{fault}, so one tracer is empty; give `split` a condition that parts the galaxies")
 
 
-def _inside(part: Catalog, region: Region, verb: str) -> _Inside:
+def _inside(part: Catalog, region: Region, truth: int) -> _Inside:
     """The part cut to the region. A share of a selection function no longer knows its magnitude limit."""
     placed = region.place(part)
     weights = np.ones(len(part)) if part.weight is None else part.weight
     used = np.ones(len(part), bool)
-    for reason, passed in (placed.cuts | {"of zero weight": weights > 0}).items():
+    for reason, passed in (placed.cuts | {WEIGHTLESS: weights > 0}).items():
         if not passed[used].any():
-            raise _no_rows(f"the last {used.sum():,} rows that {verb} the split are {reason}")
+            raise all_left_out(int(used.sum()), truth, reason)
         if not passed[used].all():
             part = part.subset(passed[used], reason)
             used &= passed
     return _Inside(part, region.distances_of(placed.positions)[used], weights[used])
 
 
-def _with_share(catalog: Catalog, region: Region, share: float) -> Tracer:
-    catalog.source += f", with {share:.4g} of the given density"
-    return Tracer(catalog, _share_of(region, share))
+def _with_share(share: float, summary: Summary) -> Summary:
+    return summary._replace(source=f"{summary.source}, with {share:.4g} of the given density")
 
 
 @singledispatch

@@ -1,13 +1,11 @@
 """Parts of a catalog that are samples of their own."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cellmoments.base.checks import checked_length
 from cellmoments.base.messages import InputError, warn
 from cellmoments.survey.catalog import Catalog, comoving_distances
-from cellmoments.survey.region import Region, checked_region
+from cellmoments.survey.region import Region
 from cellmoments.survey.selection import KCorrection, Schechter, VolumeLimited, distance_modulus
 from cellmoments.survey.survey import Survey
 
@@ -94,56 +92,3 @@ def _warn_if_overruled(selection: Schechter, mag_limit: float | None, k_correcti
     )
     if has_other_limit or has_other_correction:
         warn("the subsample takes its magnitude limit and K-correction from the Schechter function; set them there")
-
-
-def highest_ranked(catalog: Catalog, survey: Region, density: float) -> Catalog:
-    """Keep the rows of the highest rank, as many as give a number density.
-
-    Ties are broken at random, always in the same way, since a file's order often follows position. In a periodic box,
-    `measure` takes the number of these rows as fixed by design.
-
-    Parameters
-    ----------
-    catalog : Catalog
-        A catalog that was given a ``rank``, such as the haloes' masses.
-    survey : Survey or PeriodicBox
-        The region, whose volume is weighted by its completeness.
-    density : float
-        The number density to reach, in (h/Mpc)³, or per square degree in an `AngularSurvey`.
-
-    Returns
-    -------
-    Catalog
-        The chosen rows, in their original order. Rows outside the region are still in it, and a measurement leaves
-        them out.
-
-    Raises
-    ------
-    InputError
-        If the density takes no row, or more rows than the region holds.
-
-    Examples
-    --------
-    >>> rng = np.random.default_rng(1)
-    >>> haloes = cm.Catalog(positions=rng.random((1000, 3)) * 100, rank=rng.random(1000))
-    >>> len(cm.highest_ranked(haloes, cm.PeriodicBox(100), density=1e-4))
-    100
-    """
-    if not isinstance(catalog, Catalog) or catalog.rank is None:
-        raise InputError("the catalog has no column to rank its rows by; give `rank`")
-    density = checked_region(survey).cell.checked_density(density)
-    wanted = round(density * survey.weighted_volume)
-    is_inside = np.ones(len(catalog), bool)
-    for passed in survey.place(catalog).cuts.values():
-        is_inside &= passed
-    inside = np.random.default_rng(0).permutation(np.flatnonzero(is_inside))
-    if not 1 <= wanted <= len(inside):
-        raise InputError(
-            f"a density of {density:g} takes {wanted:,} rows, and the catalog has {len(inside):,}; "
-            f"give one from {1 / survey.weighted_volume:.3g} to {len(inside) / survey.weighted_volume:.4g}"
-        )
-    kept = ~is_inside  # these are left out later, for their own reasons
-    kept[inside[np.argsort(-catalog.rank[inside], kind="stable")[:wanted]]] = True
-    highest = catalog.subset(kept, "of too low a rank")
-    highest.origin = replace(highest.origin, has_fixed_number=True)
-    return highest

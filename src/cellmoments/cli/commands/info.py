@@ -97,6 +97,7 @@ def _describe_catalogs(settings: Settings, context: click.Context) -> None:
     """Describe the catalog, or each of two tracers and then what `measure` would use of them together."""
     from cellmoments.cli import surveys
     from cellmoments.cli.tracers import Tracers
+    from cellmoments.survey.stream import in_memory
 
     tracers = Tracers(settings, context)
     has_two = tracers.second is not None or settings.split is not None
@@ -107,7 +108,7 @@ def _describe_catalogs(settings: Settings, context: click.Context) -> None:
     if survey is None:
         found = [(each, None) for each in tracers.without_region(catalog)]
     else:
-        found = tracers.of_first(catalog, survey)
+        found = [(in_memory(each), region) for each, region in tracers.of_first(catalog, survey)]
     tracers.say_notes()
     shown = [number for number in range(len(found)) if settings.tracer in (None, number + 1)]
     for number in shown:

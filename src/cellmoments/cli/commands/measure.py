@@ -76,7 +76,8 @@ def measure(context: click.Context, /, **_: object) -> None:
         raise InputError(f"no place for the result is given; add --out, such as --out {example}")
     from cellmoments.cli.tracers import Tracers
 
-    (_measure_each if settings.each else _measure_one)(settings, Tracers(settings, context), context.obj or "", comm)
+    tracers = Tracers(settings, context, None if settings.each else comm)  # in a suite, a rank takes whole catalogs
+    (_measure_each if settings.each else _measure_one)(settings, tracers, context.obj or "", comm)
 
 
 def _measure_one(settings: Settings, tracers: "Tracers", command: str, comm: Communicator | None) -> None:

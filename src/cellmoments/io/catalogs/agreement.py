@@ -20,7 +20,7 @@ def require_agreement(parts: list[Part]) -> None:
                     f"{first.name} and {part.name} do not make one catalog: {words}; give the files of one sample"
                 )
         stated = () if part.simulation is None else (each is None for each in vars(part.simulation).values())
-        firsts.setdefault((part.catalog is None, bool(part.lengths and part.lengths.is_known), *stated), part)
+        firsts.setdefault((not part.has_rows, bool(part.lengths and part.lengths.is_known), *stated), part)
     depths = {name.lower(): name for part in parts for role in _DEPTHS for name in part.columns.get(role, ())}
     if len(depths) > 1:
         warn(f"the files give their depths as {listed(depths.values())}; check that these are alike, or rename them")

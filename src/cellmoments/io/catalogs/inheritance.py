@@ -30,7 +30,8 @@ def in_terms_of(role: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise type(error)(reworded(error)) from None
+            error.args = (reworded(error),)  # the same error, which all ranks may know of
+            raise
     for each in caught:
         warn(reworded(each))
 

@@ -4,16 +4,15 @@ import numpy as np
 from astropy import table, units
 
 from cellmoments.base.messages import InputError, printable
-from cellmoments.io.catalogs.part import Part
 from cellmoments.io.tables.column import Column, inferred
 from cellmoments.io.tables.typed import Typed, as_text, is_text, joined
 
 
-def kept_columns(parts: list[Part]) -> dict[str, table.Column]:
+def kept_columns(by_file: list[dict[str, Column]]) -> dict[str, table.Column]:
     """The columns of `keep`, with every row of every file, under the names that the first file with rows gives them."""
-    filled = [part for part in parts if part.ledger.rows]
-    by_column = zip(*(part.kept.values() for part in filled))
-    return {name: _as_column(name, list(pieces)) for name, pieces in zip(filled[0].kept, by_column)}
+    filled = [columns for columns in by_file if any(len(each.values) for each in columns.values())]
+    by_column = zip(*(columns.values() for columns in filled))
+    return {name: _as_column(name, list(pieces)) for name, pieces in zip(filled[0], by_column)}
 
 
 def _as_column(name: str, pieces: list[Column]) -> table.Column:

@@ -1,30 +1,23 @@
 """Catalogs from files and from tables in memory."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeGuard
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.messages import InputError, listed, printable
-from cellmoments.base.provenance import input_file
-from cellmoments.io.catalogs import advice
-from cellmoments.io.catalogs.agreement import require_agreement
-from cellmoments.io.catalogs.choice import candidate_tables
-from cellmoments.io.catalogs.part import Part, read_part
-from cellmoments.io.catalogs.pieces import pieces_of, require_no_rows, require_whole
+from cellmoments.io.catalogs.conversion import converted
+from cellmoments.io.catalogs.part import Part
+from cellmoments.io.catalogs.plan import Plan
 from cellmoments.io.catalogs.request import Request, names_in
-from cellmoments.io.files import PathLike
-from cellmoments.io.tables.in_memory import source_in_memory
-from cellmoments.io.tables.opening import only_one, open_tables
-from cellmoments.survey.catalog import Catalog, joined
-from cellmoments.survey.ledger import joined_ledgers
-from cellmoments.survey.origin import Origin, Shift
+from cellmoments.io.catalogs.sources import Sources, sources_of
+from cellmoments.io.tables.column import Column
+from cellmoments.survey.catalog import CUT_BY_CONDITION, Catalog, joined
+from cellmoments.survey.ledger import Ledger, joined_ledgers
 
 if TYPE_CHECKING:
-    from astropy.table import Column
+    from astropy.table import Column as TableColumn
 
 
 def read_catalog(
@@ -168,89 +161,74 @@ def read_catalog(
 
 def read_requested(source: object, request: Request) -> Catalog:
     """`read_catalog` with its options in one record, which for randoms or places can hold the catalog's too."""
-    sources = list(source) if isinstance(source, list | tuple) else [source]
-    paths = [each for each in sources if _is_path(each)]
-    if not sources or len({Path(each).resolve() for each in paths}) < len(paths):
-        raise InputError("the list of catalog files is empty or names one twice; give each file once")
-    pieces = pieces_of(paths, request) if len(paths) == len(sources) else None
-    if pieces:
-        paths = list(pieces.paths)
-        sources = list(paths)
-        request = pieces.request
-    parts = [part for each in sources if (part := _part_of(each, request, may_lack_table=pieces is not None))]
-    require_agreement(parts)
-    catalog = _joined(parts)
-    require_whole([part.simulation for part in parts], catalog.rows, parts[0].name)
-    advice.on_masses([part.masses for part in parts if part.masses])
-    catalog.origin = _origin(parts, are_pieces=pieces is not None)
-    catalog.source = _description(catalog, parts, paths, request)
-    catalog.inputs = tuple(input_file("randoms" if request.randoms else "catalog", each) for each in paths)
+    return read_whole(sources_of(source, request))
+
+
+class _Table(NamedTuple):
+    """One table that has been read whole."""
+
+    part: Part
+    catalog: Catalog | None  # if a row meets the condition
+    kept: dict[str, Column]
+    split: Array | None  # as in `Origin`
+
+    @property
+    def ledger(self) -> Ledger:
+        if self.catalog:
+            return self.catalog.ledger
+        return Ledger(self.part.rows).without(np.ones(self.part.rows, bool), CUT_BY_CONDITION)
+
+
+def read_whole(sources: Sources) -> Catalog:
+    tables = []
+    for source in sources.each:
+        with sources.planned(source) as plan:
+            tables += [_table_of(plan)] if plan else []
+    summary = sources.summary([each.part for each in tables])
+    catalog = joined(
+        [each.catalog for each in tables if each.catalog], joined_ledgers([each.ledger for each in tables])
+    )
+    catalog.origin = replace(summary.origin, kept=_kept(tables), split=_split(tables))
+    catalog.source = summary.source
+    catalog.inputs = tuple(map(sources.input_file, sources.paths))
     return catalog
 
 
-def _description(catalog: Catalog, parts: list[Part], paths: list[PathLike], request: Request) -> str:
-    """The files and how they were read, in words. For randoms and places it also says how many rows are used."""
-    names = listed((Path(each).name for each in paths), 3) or "a table"
-    readings = " and ".join(dict.fromkeys(f"({part.description})" for part in parts if part.catalog))
-    words = f"{names} {readings}"
-    if request.of_catalog and catalog.left_out:
-        words += f", of whose {catalog.rows:,} rows {len(catalog):,} are used"
-    return printable(words)
-
-
-def _is_path(source: object) -> TypeGuard[PathLike]:
-    return isinstance(source, str | os.PathLike)
-
-
-def _part_of(source: object, request: Request, may_lack_table: bool) -> Part | None:
-    """Read one file or table. None for a snapshot's piece without the table: one may lack a kind of particle."""
-    if not _is_path(source):
-        return read_part(source_in_memory(source), request, "a table")
-    with open_tables(source) as tables:
-        found = candidate_tables(tables, request)
-        if may_lack_table and not found:
-            require_no_rows(source, str(request.table))
-            return None
-        return read_part(only_one(found, tables), request, printable(source))
-
-
-def _joined(parts: list[Part]) -> Catalog:
-    catalogs = [part.catalog for part in parts if part.catalog]
-    ledger = joined_ledgers([part.ledger for part in parts])
-    if not catalogs:
-        raise InputError(
-            "no row meets `where`; loosen that cut" if ledger.rows else "the catalog has no rows; give some"
-        )
-    return joined(catalogs, ledger)
-
-
-def _origin(parts: list[Part], are_pieces: bool) -> Origin:
-    """What the files say of the catalog beyond its galaxies. Uncut dark matter particles have a fixed number."""
-    shifts = [part.shift for part in parts if part.shift]
-    simulations = [part.simulation for part in parts if part.simulation and part.catalog]
-    lowest = min((each.lowest for each in shifts), default=0)
-    highest = max((each.highest for each in shifts), default=0)
-    is_matter = bool(simulations) and all(part.label == "PartType1" for part in parts)
-    return Origin(
-        box=next((part.lengths.box for part in parts if part.lengths and part.lengths.box), None),
-        scale_factor=next((each.scale_factor for each in simulations if each.scale_factor), None),
-        shift=Shift(shifts[0].axis, lowest, highest) if shifts else None,
-        file_rows=() if are_pieces else tuple(part.ledger.rows for part in parts),
-        has_fixed_number=is_matter and not any(part.ledger.left_out for part in parts),
-        kept=_kept(parts),
-        split=_split(parts),
+def _table_of(plan: Plan) -> _Table:
+    rows = converted(plan, plan.read(plan.source))
+    part, columns, computed = rows.part, rows.columns, rows.computed
+    part.masses = plan.masses()
+    part.check_whole(plan.request)
+    if not part.has_rows:
+        return _Table(part, None, rows.kept, None)
+    catalog = Catalog(
+        columns.get("ra"),
+        columns.get("dec"),
+        z=columns.get("z"),
+        cz=columns.get("cz"),
+        distance=columns.get("distance"),
+        positions=columns.get("positions"),
+        mag=columns.get("mag"),
+        weight=computed.get("weight"),
+        where=computed.get("where"),
+        rank=computed.get("rank"),
+        frame=plan.frame,
+        angle_unit=rows.angle_unit,
+        drop_invalid=plan.request.drop_invalid,
     )
+    part.left_out = catalog.left_out
+    return _Table(part, catalog, rows.kept, computed.get("split"))
 
 
-def _split(parts: list[Part]) -> Array | None:
-    if all(part.split is None for part in parts):
+def _split(tables: list[_Table]) -> Array | None:
+    if all(each.split is None for each in tables):
         return None
-    return np.concatenate([np.zeros(part.ledger.rows, np.int8) if part.split is None else part.split for part in parts])
+    return np.concatenate([np.zeros(each.part.rows, np.int8) if each.split is None else each.split for each in tables])
 
 
-def _kept(parts: list[Part]) -> "dict[str, Column]":
-    if not parts[0].kept:
+def _kept(tables: list[_Table]) -> "dict[str, TableColumn]":
+    if not tables[0].kept:
         return {}
     from cellmoments.io.catalogs.kept import kept_columns  # which loads astropy
 
-    return kept_columns(parts)
+    return kept_columns([each.kept for each in tables])

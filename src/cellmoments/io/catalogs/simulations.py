@@ -27,18 +27,19 @@ def agreed_hubble(simulation: Simulation | None, given: float | None) -> float |
     return own or given
 
 
-def at_one_epoch(simulation: Simulation, epochs: Array) -> Simulation:
-    """The simulation with the scale factor of the wanted rows, whose `epochs` must all be the same.
-
-    A merger tree lists the haloes of all epochs together.
-    """
-    epochs = np.unique(epochs)
+def require_one_epoch(simulation: Simulation, epochs: Array) -> None:
+    """Refuse wanted rows of several distinct `epochs`. A merger tree lists the haloes of all epochs together."""
     if len(epochs) > 1:
         example = f"{simulation.epoch_column} == {epochs[-1]:.8g}"
         raise InputError(f'its haloes are of {len(epochs):,} epochs; choose one, as with `where="{example}"`')
+
+
+def at_epoch(simulation: Simulation, epoch: float) -> Simulation:
+    """The simulation with the scale factor of the rows that have this value in its column of epochs."""
     if simulation.epoch_column == "scale":
-        return replace(simulation, scale_factor=float(epochs[0]) if epochs[0] > 0 else None)
-    return replace(simulation, scale_factor=dict(enumerate(simulation.snapshot_scales)).get(epochs[0]))
+        return replace(simulation, scale_factor=float(epoch) if epoch > 0 else None)
+    scales: dict[float, float] = dict(enumerate(simulation.snapshot_scales))
+    return replace(simulation, scale_factor=scales.get(epoch))
 
 
 def velocity_names(source: Source, axis: str) -> list[str]:

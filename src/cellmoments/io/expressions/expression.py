@@ -21,6 +21,7 @@ from cellmoments.io.tables.typed import as_text, is_text
 _BLANK_WORDS = ("", "--", "NA", "N/A", "n/a", "nan", "NaN", "NULL", "null", "<NA>", "\\N")
 _LOGIC = {"and": pc.and_kleene, "&": pc.and_kleene, "or": pc.or_kleene, "|": pc.or_kleene, "^": pc.xor}
 _EQUALITIES = {"==": pc.equal, "!=": pc.not_equal}
+_ALIKE_FOR_ALL_TYPES = ("column", "and", "or", "not", "/", "**", "log10", "sqrt")
 
 Columns = Mapping[str, Column]
 
@@ -52,6 +53,11 @@ class Expression:
     def constants(self) -> set[int | float | str]:
         """The numbers that are written in it, without their signs, and its quoted texts."""
         return {node.value for node in self._tree.walk() if node.operator in ("number", "text")}
+
+    @property
+    def minds_types(self) -> bool:
+        """Whether its value can depend on whether a column counts as truth values, integers, floats or text."""
+        return any(map(_minds_types, self._tree.walk()))
 
     def terms(self) -> list[Node]:
         """The conditions that it joins with "and", or the whole of it if it joins none."""
@@ -161,6 +167,19 @@ def _is_condition(node: Node) -> bool:
     return node.operator in (*COMPARISONS, "and", "or", "not") or (node.operator == "~" and bool(node.columns))
 
 
+def _is_plain_constant(node: Node) -> bool:
+    """Whether the node is a text, or a number that compares with an integer as it does with the nearest float."""
+    if node.operator == "negative":
+        return _is_plain_constant(node.operands[0])
+    return abs(node.value) < numbers.EXACT_FLOATS if isinstance(node.value, int | float) else node.operator == "text"
+
+
+def _minds_types(node: Node) -> bool:
+    if node.operator in COMPARISONS:
+        return not any(map(_is_plain_constant, node.operands))
+    return bool(node.columns) and node.operator not in _ALIKE_FOR_ALL_TYPES
+
+
 def _terms(node: Node) -> list[Node]:
     if node.operator == "and" or (node.operator == "&" and _is_condition(node)):
         return [term for operand in node.operands for term in _terms(operand)]
@@ -170,10 +189,10 @@ def _terms(node: Node) -> list[Node]:
 def _compares_text(node: Node, columns: Columns) -> bool:
     """Whether an equality is one of texts: it has a quoted text, or two columns that are not both numbers."""
     kinds = {operand.operator for operand in node.operands}
-    return "text" in kinds or (kinds == {"column"} and not all(_may_be_numbers(columns[name]) for name in node.columns))
+    return "text" in kinds or (kinds == {"column"} and not all(may_be_numbers(columns[name]) for name in node.columns))
 
 
-def _may_be_numbers(column: Column) -> bool:
+def may_be_numbers(column: Column) -> bool:
     if not column.is_untyped:
         return not is_text(column.values)
     try:

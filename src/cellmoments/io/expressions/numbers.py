@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cellmoments.base.arrays import Array, mask_of
 
-_EXACT_FLOATS = 2**53  # up to which float64 holds every whole number
+EXACT_FLOATS = 2**53  # up to which float64 holds every whole number
 _SIGNED = 2**63  # the first number that int64 does not hold
 _UNSIGNED = 2**64  # the first that uint64 does not
 
@@ -78,7 +78,7 @@ def computed(operator: str, *operands: Numbers) -> Numbers:
 def _is_rounded(numbers: Numbers) -> bool:
     """Whether `numbers` is a column of floats, some of them too large to tell neighbouring integers apart."""
     values = numbers.values
-    return values.dtype == np.float64 and values.ndim > 0 and bool(np.any(np.abs(values) > _EXACT_FLOATS))
+    return values.dtype == np.float64 and values.ndim > 0 and bool(np.any(np.abs(values) > EXACT_FLOATS))
 
 
 def _plain(value: Array) -> int | float:
@@ -121,7 +121,7 @@ def _whole(numbers: Numbers) -> Numbers:
         return numbers
     is_missing = np.isnan(numbers.floats())
     values = np.where(is_missing, 0, numbers.values)
-    if np.any((values != np.rint(values)) | (np.abs(values, dtype=np.float64) > _EXACT_FLOATS)):
+    if np.any((values != np.rint(values)) | (np.abs(values, dtype=np.float64) > EXACT_FLOATS)):
         raise NotWholeError
     return Numbers(values.astype(np.int64), is_missing if is_missing.any() else None)
 

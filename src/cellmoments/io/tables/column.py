@@ -125,11 +125,11 @@ def from_texts(texts: Texts, name: str, form: Form, place: Callable[[int], str],
     return parsed(texts, name, place, decimal_comma)
 
 
-def from_array(values: object, name: str, form: Form, unit: str = "") -> Column:
-    """A column of a binary table, of any type and byte order, in the wanted `form`."""
+def from_array(values: object, name: str, form: Form, unit: str = "", first_row: int = 0) -> Column:
+    """A column of a binary table, of any type and byte order, in the wanted `form`. It starts at `first_row`."""
     typed = typed_from(values, name)
     if is_text(typed):
-        column = from_texts(typed, name, form, lambda row: f"row {row + 1}")
+        column = from_texts(typed, name, form, lambda row: f"row {first_row + row + 1}")
     else:
         column = Column(as_floats(typed) if form is Form.FLOATS else typed)
     column.unit = column.unit or unit

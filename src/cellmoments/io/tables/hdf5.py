@@ -1,22 +1,24 @@
 """Tables in HDF5 files: a compound dataset, or a group with a dataset for each column."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from cellmoments.base.arrays import Array
 from cellmoments.io.tables.astropy_header import astropy_header
-from cellmoments.io.tables.column import Column, Form
-from cellmoments.io.tables.hdf5_datasets import require_written, values_of
+from cellmoments.io.tables.column import Form
+from cellmoments.io.tables.hdf5_datasets import require_written, row_reader, runs_of, values_of
 from cellmoments.io.tables.pandas_hdf5 import frame_source, is_frame
+from cellmoments.io.tables.runs import Runs
 from cellmoments.io.tables.snapshot_header import SnapshotHeader
-from cellmoments.io.tables.source import Source, Stored, Wanted, source_of_arrays
-from cellmoments.io.tables.typed import with_nulls
+from cellmoments.io.tables.source import Source, Stored, StoredRun, Wanted, source_of_arrays
+from cellmoments.io.tables.typed import holds_numbers, with_nulls
 
 _ASTROPY_HEADER = ".__table_column_meta__"
 _MASS_SAMPLES = 64
@@ -49,12 +51,20 @@ def hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
 def _compound(name: str, dataset: h5py.Dataset, datasets: Datasets) -> Source:
     """The table in a compound dataset, with the units and systems of astropy's header if that lies beside it."""
     header = astropy_header(line.decode() for line in datasets.get(name + _ASTROPY_HEADER, ())[:])
-    whole = values_of(dataset) if dataset.is_virtual else dataset
+    whole = cache(lambda: values_of(dataset) if dataset.is_virtual else dataset)
 
-    def get(key: str) -> Stored:
-        return Stored(whole[key], header.units.get(key, ""))
+    def get(table: Callable[[], h5py.Dataset | Array], key: str) -> Stored:
+        return Stored(table()[key], header.units.get(key, ""))
 
-    return replace(source_of_arrays(name, "HDF5", list(dataset.dtype.names), dataset.size, get), systems=header.systems)
+    def divide(keys: list[str]) -> Runs[StoredRun] | None:
+        if (reader := row_reader(dataset)) is None:
+            return None
+        runs = runs_of([dataset], [reader])
+        runs = replace(runs, is_typed=all(holds_numbers(dataset.dtype[key]) for key in keys))
+        return runs.mapped(lambda rows: StoredRun(rows.start, partial(get, cache(partial(reader.read, rows)))))
+
+    source = source_of_arrays(name, "HDF5", list(dataset.dtype.names), dataset.size, partial(get, whole), divide)
+    return replace(source, systems=header.systems)
 
 
 def _group(group: str, columns: Datasets, header: SnapshotHeader) -> Source:
@@ -64,29 +74,39 @@ def _group(group: str, columns: Datasets, header: SnapshotHeader) -> Source:
     others = _of_other_groups(group, own, columns, header)
     members = own | others
 
-    def get(name: str) -> Stored:
+    def stored(name: str, values: Array) -> Stored:
         dataset = members[name]
-        values = values_of(dataset)
         for mark in ("_FillValue", "missing_value"):  # as netCDF marks a null
             if mark in dataset.attrs:
                 values = with_nulls(values, np.isin(values, dataset.attrs[mark]))
         unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
         return Stored(values, unit.decode("latin-1") if isinstance(unit, bytes) else str(unit))
 
-    def fetch(wanted: Sequence[Wanted]) -> list[Column]:
+    def get(name: str) -> Stored:
+        return stored(name, values_of(members[name]))
+
+    def divide(names: list[str]) -> Runs[StoredRun] | None:
+        readers = {name: reader for name in names if (reader := row_reader(members[name]))}
+        if len(readers) < len(names):
+            return None
+        runs = runs_of([members[name] for name in names], readers.values())
+        return runs.mapped(lambda rows: StoredRun(rows.start, lambda name: stored(name, readers[name].read(rows))))
+
+    def written(wanted: Sequence[Wanted]) -> Sequence[Wanted]:
         for name, form in wanted:
             if form is Form.FLOATS:
                 require_written(members[name])
-        return plain.fetch(wanted)
+        return wanted
 
     def unit_in_role(name: str, role: str) -> str:
         return header.unit_of(members.get(name) or members[name.rpartition("[")[0]], role)
 
-    plain = source_of_arrays(group or "/", "HDF5", list(own), max(each.size for each in own.values()), get)
+    plain = source_of_arrays(group or "/", "HDF5", list(own), max(each.size for each in own.values()), get, divide)
     spellings = {f"{group}/{name}": name for name in own} | _short_names(others, group, header)
     return replace(
         plain,
-        fetch=fetch,
+        fetch=lambda wanted: plain.fetch(written(wanted)),
+        divide=lambda wanted: plain.divide(written(wanted)),
         simulation=header.simulation(group),
         spellings=spellings,
         borrowed=tuple(others),
@@ -128,9 +148,10 @@ def _sampled_masses(own: Datasets) -> tuple[float, float] | None:
     masses = own.get("Masses") or own.get("Mass")
     if masses is None or masses.ndim != 1 or not len(masses):
         return None
-    if masses.is_virtual:
+    if (reader := row_reader(masses)) is None:
         some = values_of(masses)
     else:
-        starts = np.unique(np.linspace(0, max(len(masses) - _MASSES_IN_A_SAMPLE, 0), _MASS_SAMPLES).astype(int))
-        some = np.concatenate([masses[start : start + _MASSES_IN_A_SAMPLE] for start in starts])
+        length = min(_MASSES_IN_A_SAMPLE, len(masses))
+        starts = np.unique(np.linspace(0, len(masses) - length, _MASS_SAMPLES).astype(int))
+        some = np.concatenate([reader.read(slice(start, start + length)) for start in starts.tolist()])
     return float(some.min()), float(some.max())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from cellmoments.base.messages import InputError
 from cellmoments.base.unit_names import spelt_unit
 from cellmoments.io.tables.equinox import ICRS, SkySystem, system_in_header, systems_of
 from cellmoments.io.tables.names import numbered
-from cellmoments.io.tables.source import Source, Stored, source_of_arrays
+from cellmoments.io.tables.source import Divide, Source, Stored, source_of_arrays, undivided
 from cellmoments.survey.catalog import is_sky_coord
 
 if TYPE_CHECKING:
@@ -46,17 +47,30 @@ def astropy_source(table: "Table", label: str, kind: str) -> Source:
     return _of_columns({name: table[name] for name in table.colnames}, label.strip(), kind, systems)
 
 
-def array_source(array: Array) -> Source:
+def parsing_bytes(path: Path) -> int:
+    """The memory that astropy takes to parse a file of text into a table."""
+    return 20 * path.stat().st_size
+
+
+def array_source(array: Array, divide: Divide = undivided) -> Source:
     """The table in a structured array, or in a plain one of shape (row, column)."""
-    if array.dtype.names:
-        return _of_columns({name: array[name] for name in array.dtype.names}, "1", "NumPy")
-    if array.ndim != 2 or array.shape[1] > max(len(array), 100):
+    if not array.dtype.names and (array.ndim != 2 or array.shape[1] > max(len(array), 100)):
         raise InputError(f"its array has the shape {array.shape}; give one row for each object")
-    return _of_columns({name: array[:, i] for i, name in enumerate(numbered(array.shape[1]))}, "1", "NumPy")
+    return _of_columns(columns_of(array), "1", "NumPy", divide=divide)
+
+
+def columns_of(array: Array) -> dict[str, Array]:
+    if array.dtype.names:
+        return {name: array[name] for name in array.dtype.names}
+    return {name: array[:, i] for i, name in enumerate(numbered(array.shape[1]))}
 
 
 def _of_columns(
-    given: Mapping[str, object], label: str, kind: str, stated_systems: Mapping[str, SkySystem] | None = None
+    given: Mapping[str, object],
+    label: str,
+    kind: str,
+    stated_systems: Mapping[str, SkySystem] | None = None,
+    divide: Divide = undivided,
 ) -> Source:
     """The table of these columns, with each SkyCoord among them replaced by its coordinates."""
     columns: dict[str, object] = {}
@@ -72,7 +86,7 @@ def _of_columns(
     def get(name: str) -> Stored:
         return Stored(columns[name], spelt_unit(columns[name]))
 
-    return replace(source_of_arrays(label, kind, list(columns), size, get), systems=systems)
+    return replace(source_of_arrays(label, kind, list(columns), size, get, divide), systems=systems)
 
 
 def _coordinates(name: str, coord: "SkyCoord") -> dict[str, "Quantity"]:

@@ -1,11 +1,28 @@
 """Tables in Parquet files."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
 
 from cellmoments.io.tables.astropy_header import astropy_header
-from cellmoments.io.tables.source import Source, Stored, source_of_arrays
+from cellmoments.io.tables.runs import Runs, Share
+from cellmoments.io.tables.source import Source, Stored, StoredRun, source_of_arrays
+from cellmoments.io.tables.typed import arrow_holds_numbers
+
+_BUFFER = 1 << 20  # bytes that are read at a time. Without a buffer, a column of a whole group of rows is.
+_BYTES_OF_COLUMN = 16 << 20  # for its pages and its dictionary
+_BYTES_OF_NUMBER, _BYTES_OF_OTHER = 24, 200  # in a row, while it is decoded
+
+
+class _Batch(NamedTuple):
+    first_row: int
+    columns: pa.RecordBatch
 
 
 def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
@@ -15,10 +32,44 @@ def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
     schema = table.schema_arrow
     header = astropy_header((schema.metadata or {}).get(b"table_meta_yaml", b"").decode().splitlines())
 
-    def get(name: str) -> Stored:
-        unit = (schema.field(name).metadata or {}).get(b"unit", b"").decode()
-        return Stored(table.read([name]).column(0), header.units.get(name) or unit)
+    size = table.metadata.num_rows
 
-    return [
-        replace(source_of_arrays("1", "Parquet", schema.names, table.metadata.num_rows, get), systems=header.systems)
-    ]
+    def stored(values: pa.Array | pa.ChunkedArray, name: str) -> Stored:
+        unit = (schema.field(name).metadata or {}).get(b"unit", b"").decode()
+        return Stored(values, header.units.get(name) or unit)
+
+    def run_of(batch: _Batch) -> StoredRun:
+        return StoredRun(batch.first_row, lambda name: stored(batch.columns.column(name), name))
+
+    def divide(names: list[str]) -> Runs[StoredRun]:
+        kinds = [schema.field(name).type for name in names]
+        row_bytes = sum(_BYTES_OF_NUMBER if pa.types.is_primitive(kind) else _BYTES_OF_OTHER for kind in kinds)
+        is_typed = all(map(arrow_holds_numbers, kinds))
+        batches = partial(_batches, path, names)
+        return Runs(batches, size, row_bytes, other_bytes=_BYTES_OF_COLUMN * len(names), is_typed=is_typed).mapped(
+            run_of
+        )
+
+    source = source_of_arrays(
+        "1", "Parquet", schema.names, size, lambda name: stored(table.read([name]).column(0), name), divide
+    )
+    return [replace(source, systems=header.systems)]
+
+
+def _batches(path: Path, names: list[str], share: Share, length: int) -> Iterator[_Batch]:
+    """A group of rows can be decoded only from its start, so its rows before the share are passed over."""
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False) as table:
+        own = share.among(table.metadata.num_rows)
+        sizes = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
+        for group, (first, last) in enumerate(pairwise(accumulate(sizes, initial=0))):
+            if max(first, own.start) >= min(last, own.stop):
+                continue
+            for batch in table.iter_batches(length, [group], names):
+                start, stop = max(first, own.start), min(first + len(batch), own.stop)
+                if start < stop:
+                    yield _Batch(start, batch.slice(start - first, stop - start))
+                first += len(batch)
+                if first >= own.stop:
+                    return

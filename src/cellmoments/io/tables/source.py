@@ -12,10 +12,12 @@ from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.io.tables.column import Column, Form, from_array
 from cellmoments.io.tables.equinox import SkySystem
 from cellmoments.io.tables.names import USUAL, is_sign_column, numbered, plain
+from cellmoments.io.tables.runs import Runs, ranges
 from cellmoments.io.tables.simulation import Simulation
 from cellmoments.io.tables.typed import is_text, typed_from, with_nulls
 
 _ELEMENT = re.compile(r"(.+?)\s*\[\s*(\d+)\s*\]")
+_BYTES_OF_WHOLE = 32  # for each row of a column that is read whole, of a width that is not known
 
 
 class MissingColumnError(InputError):
@@ -29,6 +31,9 @@ class Wanted(NamedTuple):
     form: Form
 
 
+Fetch = Callable[[Sequence[Wanted]], list[Column]]  # reads columns, all in one pass
+
+
 @dataclass(frozen=True)
 class Source:
     """One table. The reader of its format supplies `fetch`, and all that the header says."""
@@ -36,7 +41,10 @@ class Source:
     label: str  # which of a file's tables this is
     kind: str  # the name of its format
     names: list[str]
-    fetch: Callable[[Sequence[Wanted]], list[Column]]  # reads whole columns, all in one pass
+    fetch: Fetch
+    most_rows: int  # a bound, or for text an estimate
+    divide: Callable[[Sequence[Wanted]], Runs[Fetch] | None]  # None for columns that can only be read whole
+    parsing_bytes: int = 0  # the memory that parsing it whole takes, besides its columns
     has_header: bool = True
     systems: dict[str, SkySystem] = field(default_factory=dict)  # of the columns for which the file states one
     remarks: str = ""  # the free text of its header
@@ -54,12 +62,23 @@ class Source:
     def read_as(self, wanted: Sequence[Wanted]) -> list[Column]:
         """The columns, each in the form that it is wanted in. Their names must be spelt as `named` returns them."""
         elements = [self._element(each.name) for each in wanted]
-        whole = [Wanted(element[0], each.form) if element else each for each, element in zip(wanted, elements)]
+        whole = self._without_indices(wanted)
         distinct = list(dict.fromkeys(whole))
         columns = dict(zip(distinct, self.fetch(distinct)))
         return [
             _element_of(columns[each], *element) if element else columns[each] for each, element in zip(whole, elements)
         ]
+
+    def runs(self, wanted: Sequence[Wanted]) -> "Runs[Source]":
+        """The table as tables of successive rows, from which these columns can be read. It may be the only one."""
+        if divided := self.divide(self._without_indices(wanted)):
+            return divided.mapped(lambda fetch: replace(self, fetch=fetch))
+        row_bytes = _BYTES_OF_WHOLE * len(wanted)
+        whole = ranges(self.most_rows, row_bytes, grain=max(self.most_rows, 1), other_bytes=self.parsing_bytes)
+        return whole.mapped(lambda rows: self)
+
+    def _without_indices(self, wanted: Sequence[Wanted]) -> list[Wanted]:
+        return [Wanted(element[0], each.form) if (element := self._element(each.name)) else each for each in wanted]
 
     def _element(self, name: str) -> tuple[str, int] | None:
         """The vector column and the index that a name such as flux[1] stands for. None for a whole column."""
@@ -122,17 +141,51 @@ class Stored(NamedTuple):
     unit: str = ""
 
 
-def source_of_arrays(label: str, kind: str, names: list[str], size: int, get: Callable[[str], Stored]) -> Source:
+Get = Callable[[str], Stored]
+
+
+class StoredRun(NamedTuple):
+    """A run of rows, whose columns `get` returns one at a time."""
+
+    first_row: int
+    get: Get
+
+
+Divide = Callable[[list[str]], Runs[StoredRun] | None]  # for the columns of these names
+
+
+def undivided(names: list[str]) -> None:
+    """The `Divide` of a format that is read only whole."""
+
+
+def source_of_arrays(
+    label: str, kind: str, names: list[str], size: int, get: Get, divide: Divide = undivided
+) -> Source:
     """A table whose columns `get` returns one at a time. `size` is the most values in one, for a check of memory."""
 
-    def column(name: str, form: Form) -> Column:
-        values, unit = get(name)
+    def column(run: StoredRun, name: str, form: Form) -> Column:
+        values, unit = run.get(name)
         if f"{name}.mask" in names:  # as astropy saves a masked column
-            values = with_nulls(typed_from(values, name), np.asarray(get(f"{name}.mask").values, bool))
-        return from_array(values, name, form, unit)
+            values = with_nulls(typed_from(values, name), np.asarray(run.get(f"{name}.mask").values, bool))
+        return from_array(values, name, form, unit, run.first_row)
+
+    def fetch_of(run: StoredRun) -> Fetch:
+        return lambda wanted: [column(run, *each) for each in wanted]
 
     def fetch(wanted: Sequence[Wanted]) -> list[Column]:
         require_memory(16 * size * len(wanted), "reading it", "split the catalog, or use a larger machine")
-        return [column(*each) for each in wanted]
+        return fetch_of(StoredRun(0, get))(wanted)
 
-    return Source(label, kind, names, fetch, has_header=names != numbered(len(names)))
+    def divided(wanted: Sequence[Wanted]) -> Runs[Fetch] | None:
+        masks = [f"{name}.mask" for name, _ in wanted if f"{name}.mask" in names]
+        runs = divide(list(dict.fromkeys([*(name for name, _ in wanted), *masks])))
+        return None if runs is None else runs.mapped(fetch_of)
+
+    return Source(label, kind, names, fetch, size, divided, has_header=names != numbered(len(names)))
+
+
+def common_length(lengths: set[int]) -> int:
+    """The number of rows, given those of the columns."""
+    if len(lengths) > 1:
+        raise InputError(f"its columns differ in length ({listed(sorted(lengths))}); give one value for each galaxy")
+    return max(lengths)

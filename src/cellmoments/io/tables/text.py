@@ -3,6 +3,8 @@
 import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +13,13 @@ from cellmoments.io.files import open_text
 from cellmoments.io.tables import halo_list_header
 from cellmoments.io.tables.astropy_header import AstropyHeader, astropy_header
 from cellmoments.io.tables.column import Column, Form
-from cellmoments.io.tables.in_memory import astropy_source
-from cellmoments.io.tables.source import Source, Wanted
+from cellmoments.io.tables.in_memory import astropy_source, parsing_bytes
+from cellmoments.io.tables.runs import Runs
+from cellmoments.io.tables.source import Fetch, Source, Wanted
 from cellmoments.io.tables.text_layout import Layout, NoNumbersError, detect_layout
 from cellmoments.io.tables.text_lines import is_data
 from cellmoments.io.tables.text_rows import Rows, lines_of, tidied
+from cellmoments.io.tables.text_runs import BYTES_OF_BLOCK, estimated_lines, text_runs
 from cellmoments.io.tables.typed import as_floats, with_nulls
 
 _SAMPLE_ROWS = 200
@@ -74,9 +78,9 @@ def _source(path: Path, label: str, lines: list[str], start: int, stop: int | No
         header.units.update({name: halo_list_header.UNITS.get(name.lower(), "") for name in layout.names})
     rows = Rows(path, layout, start + layout.first_row, stop)
 
-    def fetch(wanted: Sequence[Wanted]) -> list[Column]:
+    def fetch(read: Fetch, wanted: Sequence[Wanted]) -> list[Column]:
         masks = [Wanted(f"{name}.mask", Form.NUMBERS) for name, _ in wanted if f"{name}.mask" in layout.names]
-        found = dict(zip([*wanted, *masks], rows.columns([*wanted, *masks])))
+        found = dict(zip([*wanted, *masks], read([*wanted, *masks])))
         for each in wanted:
             column = found[each]
             column.unit = column.unit or header.units.get(each.name, "")
@@ -86,11 +90,18 @@ def _source(path: Path, label: str, lines: list[str], start: int, stop: int | No
                 column.values = as_floats(masked) if each.form is Form.FLOATS else masked
         return [found[each] for each in wanted]
 
+    def divide(wanted: Sequence[Wanted]) -> Runs[Fetch] | None:
+        runs = text_runs(rows)
+        return None if runs is None else runs.mapped(lambda read: partial(fetch, read))
+
     return Source(
         label=label,
         kind="ECSV" if is_ecsv else "text",
         names=layout.names,
-        fetch=fetch,
+        fetch=partial(fetch, rows.columns),
+        most_rows=estimated_lines(path),
+        divide=divide,
+        parsing_bytes=BYTES_OF_BLOCK,
         has_header=layout.has_header,
         systems=header.systems,
         remarks=remarks,
@@ -126,4 +137,5 @@ def _fixed_width_source(path: Path, lines: list[str], readme: Path) -> Source | 
 
     with open_text(path) as stream:
         content = str(path) if "readme" in options else tidied(stream.read()).splitlines()
-    return astropy_source(astropy_ascii.read(content, guess=False, **options), "1", options["format"].upper())
+    source = astropy_source(astropy_ascii.read(content, guess=False, **options), "1", options["format"].upper())
+    return replace(source, parsing_bytes=parsing_bytes(path))

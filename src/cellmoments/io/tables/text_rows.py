@@ -59,10 +59,15 @@ class Rows:
 
     def columns(self, wanted: Sequence[Wanted]) -> list[Column]:
         pieces: list[list[Column]] = [[] for _ in wanted]
-        for block in self._blocks():
-            for own, each in zip(pieces, wanted):
-                own.append(self._column(block, each))
+        for text, first in self._blocks():
+            for own, column in zip(pieces, self.columns_in(text, first, wanted)):
+                own.append(column)
         return [_joined(each.name, pieces.pop(0)) for each in wanted]
+
+    def columns_in(self, text: str, first: int, wanted: Sequence[Wanted]) -> list[Column]:
+        """The columns of some whole lines, which start on line `first`, counted from 1."""
+        block = _split(tidied(text), first, self.layout)
+        return [self._column(block, each) for each in wanted]
 
     def _column(self, block: _Block, wanted: Wanted) -> Column:
         def place(row: int) -> str:
@@ -76,13 +81,13 @@ class Rows:
     def _fields(self, block: _Block, name: str) -> pa.Array:
         return pc.ascii_trim(pc.list_element(block.fields, self.layout.names.index(name)), block.padding)
 
-    def _blocks(self) -> Iterator[_Block]:
+    def _blocks(self) -> Iterator[tuple[str, int]]:
         with open_text(self.path) as stream:
             for _ in range(self.start):
                 stream.readline(_BLOCK)
             first = self.start + 1
             while text := self._next_lines(stream, first):
-                yield _split(tidied(text), first, self.layout)
+                yield text, first
                 first += text.count("\n")
 
     def _next_lines(self, stream: IO[str], first: int) -> str:

@@ -23,6 +23,18 @@ def is_text(values: Typed) -> bool:
     return isinstance(values, pa.ChunkedArray)
 
 
+def holds_numbers(kind: np.dtype) -> bool:
+    """Whether a column of this type has numbers or truth values, be it one or several in a row."""
+    return kind.base.kind in "fiub"
+
+
+def arrow_holds_numbers(kind: pa.DataType) -> bool:
+    """The same for a type of Arrow. Decimals do not count, since their values decide what they become."""
+    if any(is_kind(kind) for is_kind in _LISTS):
+        kind = kind.value_type
+    return any(is_kind(kind) for is_kind in _NUMBERS)
+
+
 def typed_from(values: object, name: str) -> Typed:
     """A column of numpy, astropy, pandas, polars or Arrow, or a list, as numbers or text with its nulls."""
     try:
@@ -47,7 +59,7 @@ def _typed(values: object, name: str) -> Typed:
         if mask is not None:
             mask = np.broadcast_to(mask, data.shape)[:, 0]
         data = data[:, 0]
-    if data.dtype.kind in "fiub":
+    if holds_numbers(data.dtype):
         return with_nulls(data, mask)
     if data.dtype.kind not in "SUOTM" or data.ndim != 1:
         raise InputError(f"column {printable(name)} holds {data.dtype}; name a column of numbers or of text")

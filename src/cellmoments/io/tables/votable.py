@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.equinox import SkySystem, system_in_header
-from cellmoments.io.tables.in_memory import astropy_source
+from cellmoments.io.tables.in_memory import astropy_source, parsing_bytes
 from cellmoments.io.tables.source import Source
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def votable_sources(path: Path, files: ExitStack) -> list[Source]:
         only = next(iter(systems)) if len(systems) == 1 else None
         stated = {field.name: system for field in table.fields if (system := systems.get(field.ref))}
         assumed = {field.name: system for field in table.fields if (system := systems.get(only))}
-        sources.append(replace(source, systems=assumed | source.systems | stated))
+        sources.append(replace(source, systems=assumed | source.systems | stated, parsing_bytes=parsing_bytes(path)))
     return sources
 
 

@@ -31,12 +31,13 @@ from cellmoments.survey.pairs import checked_tracers, select_tracers
 from cellmoments.survey.patches import SKY_SUBPATCHES
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Sample
+from cellmoments.survey.stream import AnyCatalog
 
 ROOM_FOR_TWO = 6  # the result of two tracers, over that of one
 
 
 def measure(
-    catalog: Catalog | Sequence[Catalog],
+    catalog: AnyCatalog | Sequence[AnyCatalog],
     survey: Region | Sequence[Region],
     radii: ArrayLike,
     *,

@@ -25,9 +25,11 @@ from cellmoments.jobs.measure.measurement import ROOM_FOR_TWO, checked_settings,
 from cellmoments.jobs.measure.resuming import KeptRadii
 from cellmoments.jobs.suite.catalogs import CatalogFiles
 from cellmoments.jobs.suite.folder import Plan, Task, plan_in
+from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Account
 from cellmoments.survey.splitting import Tracer
+from cellmoments.survey.stream import AnyCatalog
 
 # The memory that one catalog takes while it is measured.
 _BYTES_PER_ROW = 250
@@ -227,7 +229,7 @@ class _Measurer:
         )
         # A reader of the user's own may record no files.
         files = zip(("catalog", "second catalog"), catalogs, (task.catalog.files, task.catalog.second))
-        unrecorded = [(role, file) for role, catalog, own in files if not catalog.inputs for file in own]
+        unrecorded = [(role, file) for role, catalog, own in files if _lacks_inputs(catalog) for file in own]
         inputs = tuple(input_file(role, file) for role, file in unrecorded if file.is_file())
         inputs += counts.provenance.inputs + method.inputs
         with self._saving:
@@ -236,6 +238,10 @@ class _Measurer:
                 if kept:
                     KeptRadii(kept).discard()
         return counts
+
+
+def _lacks_inputs(catalog: AnyCatalog) -> bool:
+    return isinstance(catalog, Catalog) and not catalog.inputs
 
 
 def _memory_for(tasks: list[Task], seen: list[_Outcome]) -> float:
