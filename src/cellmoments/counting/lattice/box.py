@@ -3,28 +3,27 @@
 Each line lies in one slice of the box, and needs only the points near that. So the box can be counted slab by slab.
 """
 
-import math
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.counting.cells import BoxCells, CellSpace
-from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.even_totals import EvenJointTally, EvenTally
 from cellmoments.counting.lattice import spacing
-from cellmoments.counting.lattice.combs import FEWEST_PLANES, Combs, place_lines, random_combs
-from cellmoments.counting.lattice.even_joint_lines import EvenJointLines
-from cellmoments.counting.lattice.even_lines import EvenLineTally
-from cellmoments.counting.lattice.even_weighed_lines import EvenWeighedLineTally
-from cellmoments.counting.lattice.joint_lines import JointLines
-from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, full_completeness
-from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies, layouts_of
-from cellmoments.counting.lattice.line_tally import LineTally
+from cellmoments.counting.lattice.combs import FEWEST_PLANES, Combs, Placed, Tile, place_lines, random_combs, tiles_in
+from cellmoments.counting.lattice.even_joint_lines import Paired, count_paired, paired_for
+from cellmoments.counting.lattice.even_lines import count_plain, plain_for
+from cellmoments.counting.lattice.even_sums import Pieces, Values
+from cellmoments.counting.lattice.even_weighed_lines import count_weighted, weighted_for
+from cellmoments.counting.products import Rows
 from cellmoments.counting.tracers import Tallies, Tracer, Tracers
-from cellmoments.counting.zone import MAX_UNITS, Run, Unit, Zone, divided
-from cellmoments.kernels.sweep.box import sweep_box
+from cellmoments.counting.zone import Run, Unit, Zone
 from cellmoments.kernels.sweep.box_points import BoxPoints, box_grid
 from cellmoments.survey.patches import Patches
+
+Counter = Callable[[Pieces, Placed, bool], tuple[Rows, Rows, Rows, Values]]  # `count_plain` or `count_weighted`
 
 _STRETCH = 1.3  # see `spacing.spacing_for_cells`
 _CONVERGENCE = 0.85  # close lines are needed as the error to minus this power
@@ -33,6 +32,13 @@ _CLOSEST_FIRST = 0.55  # radii: that guess puts lines no closer
 _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of a side
 _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
+
+_UNITS = 128  # of an attempt, unless they would cost too little or too much
+_UNIT_COSTS = 2.5e6, 5e7  # nanoseconds
+_LINE_COST, _CHORD_COST, _CELL_COST = 150.0, 1.5, 0.8  # nanoseconds
+_WEIGHTED_COST = 4  # times those
+_WIDEST_TILE = 32  # slices
+_MOST_KEPT_CELLS = 1 << 20  # in a tile of two tracers
 
 
 class BoxLattice(Zone):
@@ -96,53 +102,36 @@ class BoxLattice(Zone):
         """
         combs = self._combs(attempt)
         steps = self._cells_per_layer * self._layers
-        within = np.linspace(0, self._sides[2], steps + 1)
-        bare = Layout(
-            cells_per_piece=self._cells_per_layer,
-            within=within,
-            shells=np.zeros(self._layers, np.int64),
-            subpatches=self._subpatches,
-            nodes=np.zeros(self._layers),
-        )
-        layouts = layouts_of(self.tracers, bare, 0 * within)
+        pieces = Pieces(self._column_at, self._subpatches, self._space.patches.subpatches, self._cells_per_layer, steps)
+        counters = [_counter(tracer, own) for tracer, own in zip(self.tracers, points, strict=True)]
+        paired = self.tracers.pairing and paired_for(self.tracers.pairing)
+        has_weighted_second = any(tracer.space.levels is not None for tracer in self.tracers.each[1:])
+        widest = 1 if has_weighted_second else _WIDEST_TILE  # its companions are no whole numbers, nor kept by slice
+        tiles = tiles_in(combs, slices, self._slices, self._units_wanted(combs.lines, steps), widest)
+        return [partial(self._unit, combs, pieces, counters, paired, tile) for tile in tiles]
+
+    def _units_wanted(self, lines: int, steps: int) -> float:
+        tracers = len(self.tracers.each)
         chords = self.tracers.galaxies * np.pi * self.run.radius**2 / self._area
-        cost = spacing.LINE_COST + chords * spacing.CHORD_COST + steps * spacing.STEP_COST
-        per_tooth = len(combs.offsets) / self._slices  # lines in one slice
-        fewest = max(spacing.UNIT_COST / cost, combs.lines / MAX_UNITS)
-        bands = divided(combs.teeth, math.ceil(spacing.LINES_AT_ONCE / per_tooth), int(fewest / per_tooth))
-        return [partial(self._unit, combs, layouts, points, own, teeth) for own in slices for teeth in bands]
+        cost = lines * (chords * _CHORD_COST + tracers * _LINE_COST + tracers**2 * steps * _CELL_COST)
+        cost *= _WEIGHTED_COST if self._has_weights else 1
+        units = min(max(_UNITS, cost / _UNIT_COSTS[1]), cost / _UNIT_COSTS[0])
+        return max(units, (tracers - 1) * lines * steps / _MOST_KEPT_CELLS, 1)
 
-    def _unit(self, combs: Combs, layouts: Layouts, points: list[BoxPoints], own_slice: int, teeth: range) -> Tallies:
-        steps = layouts.steps
-        cell_volume = self._space.region.volume / (combs.lines * steps)
-        each = [_tally(tracer, layout, cell_volume) for tracer, layout in zip(self.tracers, layouts.each)]
-        sweeps = [partial(sweep_box, own, self.run.radius, steps) for own in points]
-        joint = JointLines if self._has_weights else partial(EvenJointLines, cell_volume=cell_volume)
-        tallies = LineTallies(self.tracers, layouts, each, sweeps, joint)
-        completeness = self.tracers.completeness(full_completeness)
-        placed = 0
-        for first in teeth:
-            places, phases, comb = place_lines(
-                combs, own_slice, self._slices, first, min(first + teeth.step, teeth.stop)
-            )
-            placed += len(places)
-            squares = (places * _COLUMNS_ACROSS).astype(int)
-            lines = Lines(
-                columns=self._column_at[squares[:, 0], squares[:, 1]],
-                noise_bins=comb // 2 % NOISE_BINS,
-                signs=1.0 - 2 * (comb % 2),
-                areas=np.full(len(places), self._area / combs.lines),
-                first_cells=np.zeros(len(places), np.int64),
-                is_open=WITHOUT_MASK,
-            )
-            tallies.add(lines, completeness, places, phases, self.run.workers)
-        return tallies.finished(placed * steps)
+    def _unit(self, combs: Combs, pieces: Pieces, counters: list[Counter], paired: Paired | None, tile: Tile) -> Tallies:
+        lines = place_lines(combs, tile, self._slices)
+        found = [counter(pieces, lines, paired is not None) for counter in counters]
+        each = [EvenTally(*own[:3], len(lines.phases) * pieces.steps) for own in found]
+        if paired is None:
+            return Tallies(each, None)
+        return Tallies(each, EvenJointTally(*count_paired(paired, pieces, lines, found[0][3], found[1][3])))
 
 
-def _tally(tracer: Tracer[CellSpace], layout: Layout, cell_volume: float) -> LineTally:
-    if tracer.space.levels is None:
-        return EvenLineTally(tracer.shape, layout, cell_volume)
-    return EvenWeighedLineTally(tracer.shape, layout, tracer.space.levels, cell_volume)
+def _counter(tracer: Tracer[CellSpace], points: BoxPoints) -> Counter:
+    space, weights = tracer.space, tracer.galaxies.swept_weights
+    if space.levels is None or weights is None:
+        return partial(count_plain, plain_for(points, space))
+    return partial(count_weighted, weighted_for(points, space.radius, weights.band, space.levels, space.bin_starts))
 
 
 def _likely_spacing(radius: float, volume: float, precision: float) -> float:

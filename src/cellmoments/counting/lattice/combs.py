@@ -6,6 +6,7 @@ random whole number of spacings across the box, so that they cannot fall in step
 The aliasing of the planes themselves, which the combs do not see, is then about a fifteenth of the variance.
 """
 
+from cellmoments.kernels.hashing import MIXER
 import math
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, fixed_point
 FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom
 
 _SLOPES = 0.36, 0.46  # of the planes: no simple fraction lies between
-_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = map(uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_BELOW_1 = 1 - 2.0**-53
+_FIRST_MIXER, _SECOND_MIXER = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 
 
 class Combs(NamedTuple):
@@ -36,12 +38,23 @@ class Combs(NamedTuple):
         return self.teeth * len(self.offsets)
 
 
+class Tile(NamedTuple):
+    """The lines of one unit of work: those in a run of slices, among a band of the teeth of every comb."""
+
+    first_slice: int
+    last_slice: int  # the one after its last, and so is `last_tooth`
+    first_tooth: int
+    last_tooth: int
+
+
 class Placed(NamedTuple):
-    """Some lines. The first two fields are as `sweep_box` takes them."""
+    """The lines of a tile, comb by comb. The first two fields are as `sweep_box` takes them."""
 
     places: Array
     phases: Array
     combs: Array
+    slices: Array  # counted from the tile's first
+    width: int  # of the tile, in slices
 
 
 def random_combs(sides: Array, lines: float, rng: np.random.Generator) -> Combs:
@@ -55,25 +68,48 @@ def random_combs(sides: Array, lines: float, rng: np.random.Generator) -> Combs:
     return Combs(teeth, rng.random(2 * planes), shift, tilt, int(rng.integers(2**63)))
 
 
+def tiles_in(combs: Combs, slices: range, all_slices: int, wanted: float, widest: int) -> list[Tile]:
+    """The tiles of some slices, if the box is to have about `wanted` tiles that are at most `widest` slices wide.
+
+    They are about square, so that their lines share many points. The bands do not depend on the slices asked for.
+    """
+    bands = min(max(round(math.sqrt(wanted)), math.ceil(wanted / all_slices), 1), combs.teeth)
+    if widest < all_slices * bands / wanted:
+        bands = min(math.ceil(wanted * widest / all_slices), combs.teeth)
+    runs = math.ceil(len(slices) * max(wanted / bands / all_slices, 1 / widest))
+    across = _edges(slices, min(runs, len(slices)))
+    return [Tile(*run, *band) for run in across for band in _edges(range(combs.teeth), bands)]
+
+
+def _edges(items: range, parts: int) -> list[tuple[int, int]]:
+    return [(items.start + i * len(items) // parts, items.start + (i + 1) * len(items) // parts) for i in range(parts)]
+
+
 @kernel
-def place_lines(combs: Combs, own_slice: int, slices: int, first_tooth: int, last_tooth: int) -> Placed:
-    """The lines in one of so many slices, among the teeth from the first to before the last of every comb."""
+def place_lines(combs: Combs, tile: Tile, slices: int) -> Placed:
+    """The lines of a tile, in a box of so many slices."""
     width = 2**32 // slices
+    left, right = tile.first_slice * width, tile.last_slice * width
     pitch = _pitch(combs)
-    room = len(combs.offsets) * min(last_tooth - first_tooth, 2 * (width // pitch + 1))
-    placed = Placed(np.empty((room, 2)), np.empty(room), np.empty(room, np.int64))
+    room = len(combs.offsets) * min(tile.last_tooth - tile.first_tooth, 2 * ((right - left) // pitch + 1))
+    places, phases = np.empty((room, 2)), np.empty(room)
+    own_combs, own_slices = np.empty(room, np.int64), np.empty(room, np.int64)
     found = 0
     for comb in range(len(combs.offsets)):
-        start = _first_x(combs, comb)
-        for edge in (own_slice * width, own_slice * width + 2**32):  # a comb may wrap around the box
-            inside, beyond = -((start - edge) // pitch), -((start - edge - width) // pitch)
-            for tooth in range(max(inside, first_tooth), min(beyond, last_tooth)):
-                placed.places[found, 0] = (start + tooth * pitch & 0xFFFFFFFF) / WHOLE_SIDE
-                placed.places[found, 1] = (tooth + combs.offsets[comb]) / combs.teeth % 1
-                placed.phases[found] = _uniform(combs.key, comb * combs.teeth + tooth)
-                placed.combs[found] = comb
+        first_x = _first_x(combs, comb)
+        for start in (first_x, first_x - 2**32):  # a comb may wrap around the box
+            if start + tile.first_tooth * pitch >= right or start + tile.last_tooth * pitch < left:
+                continue
+            inside, beyond = -((start - left) // pitch), -((start - right) // pitch)
+            for tooth in range(max(inside, tile.first_tooth), min(beyond, tile.last_tooth)):
+                x = start + tooth * pitch
+                places[found, 0] = x / WHOLE_SIDE
+                places[found, 1] = min((tooth + combs.offsets[comb]) / combs.teeth, _BELOW_1)
+                phases[found] = _uniform(combs.key, comb * combs.teeth + tooth)
+                own_combs[found] = comb
+                own_slices[found] = (x * slices >> 32) - tile.first_slice
                 found += 1
-    return Placed(placed.places[:found], placed.phases[:found], placed.combs[:found])
+    return Placed(places[:found], phases[:found], own_combs[:found], own_slices[:found], (right - left) // width)
 
 
 @inner
@@ -92,7 +128,7 @@ def _first_x(combs: Combs, comb: int) -> int:
 @inner
 def _uniform(key: int, number: int) -> float:
     """The random number in [0, 1) with this place in the SplitMix64 stream of a key."""
-    bits = uint64(key) + uint64(number) * _GOLDEN
+    bits = uint64(key) + uint64(number) * MIXER
     bits = (bits ^ bits >> uint64(30)) * _FIRST_MIXER
     bits = (bits ^ bits >> uint64(27)) * _SECOND_MIXER
     return int((bits ^ bits >> uint64(31)) >> uint64(11)) / 2**53

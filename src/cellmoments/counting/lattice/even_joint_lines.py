@@ -1,8 +1,4 @@
-"""Two tracers without weights on the lines of a box, whose cells all stand for the same volume.
-
-As in `even_lines`, it is enough to note each stretch under the first tracer's count. That tracer's factorials are
-applied once for a unit of work.
-"""
+"""Two tracers on the lines of a box. Each stretch of cells in which neither changes is added once."""
 
 from typing import NamedTuple
 
@@ -11,145 +7,179 @@ from numba import int64
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, lean_kernel
-from cellmoments.counting.bins import FULL_GRADE, GRADES
-from cellmoments.counting.cell_table import FALLING_FACTORIALS
+from cellmoments.base.jit import inner, kernel
+from cellmoments.counting.bins import FULL_GRADE, GRADES, bin_of
+from cellmoments.counting.cell_table import factorials_up_to
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.joint import coarse
 from cellmoments.counting.joint.orders import HIGHEST, PLACES
 from cellmoments.counting.joint.pairing import JOINT_BINS, ROW_BINS, Pairing
-from cellmoments.counting.joint.sums import Side, entries_of
-from cellmoments.counting.joint.tally import VALUE_BITS, JointTally
-from cellmoments.counting.lattice.even_lines import HEADROOM
-from cellmoments.counting.lattice.joint_lines import JointLines
-from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.products import Rows
-from cellmoments.kernels.vectors import doubles
+from cellmoments.counting.joint.tally import VALUE_BITS
+from cellmoments.counting.lattice import even_sums as sums
+from cellmoments.counting.lattice.combs import Placed
+from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
+from cellmoments.counting.products import Rows, Table
+from cellmoments.kernels.vectors import doubles, simd
 
-_FACTORIALS = np.ascontiguousarray(FALLING_FACTORIALS[:, :HIGHEST])  # (N, k - 1)
-_COUNTS = np.arange(len(_FACTORIALS))
 _CLASS = FULL_GRADE * GRADES + FULL_GRADE
+_KEY = _CLASS << VALUE_BITS
+_COUNTS = np.arange(1 << 10)  # that may be tabulated
+_FACTORIALS = np.ascontiguousarray(factorials_up_to(len(_COUNTS) - 1)[:, :HIGHEST])
+_ROUNDED_COUNTS = 192  # of each tracer, the most that the table of pairs has
 
 
-class _Notes(NamedTuple):
-    """Numbers of cells. The place of a pair of counts in one of these is the sum of the two counts' own places."""
+class Paired(NamedTuple):
+    """What all the tiles of two tracers share. A pair of counts has the sum of the two counts' own places."""
 
-    terms: Array  # (column, first count, j - 1): the sum of (N₂)_j over the cells
-    pairs: Array  # by pair of rounded counts
-    binned: Array  # (subpatch, pair of bins)
-    first_places: Array  # (count, 2): in `pairs`, and in a row of `binned`
-    second_places: Array
-
-
-class _State(NamedTuple):
-    """A run of each tracer, and the places of their counts in the notes."""
-
-    first_end: int
-    second_end: int
-    first_count: int
-    second_count: int
-    pair: int
-    bin: int
+    first_places: Array  # (count, 3): in the table of pairs, in a row of tuples, and there that of its companions
+    second_places: Array  # (count, 2)
+    pair_keys: Array
+    companion_keys: Array
+    factorials: Array  # (count, k - 1)
+    bits: tuple[int, ...]
+    starts: tuple[Array, ...]
+    companion_starts: Array
 
 
-class EvenJointLines(JointLines):
-    """The joint sums of whole lines in one shell. Counts too high for a table are added run by run."""
-
-    def __init__(self, pairing: Pairing, layout: Layout, cell_volume: float) -> None:
-        super().__init__(pairing, layout)
-        self._cell_volume = cell_volume
-        self._codes: list[Array] = []  # of each tracer's distinct rounded counts
-        places = []
-        for bits, starts in zip(pairing.bits, pairing.starts):
-            codes, ranks = np.unique(coarse.codes_of(_COUNTS, bits), return_inverse=True)
-            self._codes.append(codes)
-            places.append(np.c_[ranks, np.searchsorted(starts[0], coarse.rounded(_COUNTS, bits), "right") - 1])
-        self._notes = _Notes(
-            terms=np.zeros((pairing.shape.columns, 0, HIGHEST)),
-            pairs=np.zeros(len(self._codes[0]) * len(self._codes[1]), np.int64),
-            binned=np.zeros((pairing.shape.subpatches, JOINT_BINS), np.int64),
-            first_places=(places[0] * [len(self._codes[1]), coarse.BINS]).astype(np.uint32),
-            second_places=places[1].astype(np.uint32),
-        )
-
-    def add_runs(self, lines: list[Lines], first: Side, second: Side, swept: range) -> None:
-        highest, other = (side.counts[: side.offsets[swept.stop - side.first_line]].max() for side in (first, second))
-        if max(highest, other) >= len(_COUNTS):
-            super().add_runs(lines, first, second, swept)
-            return
-        terms = self._notes.terms
-        if highest >= terms.shape[1]:
-            wider = doubles.aligned_zeros(len(terms), min(int(HEADROOM * highest) + 1, len(_COUNTS)) * HIGHEST)
-            wider = wider.reshape(len(terms), -1, HIGHEST)
-            wider[:, : terms.shape[1]] = terms
-            self._notes = self._notes._replace(terms=wider)
-        _note_lines(self._notes, _FACTORIALS, first, second, self._layout, lines[0], swept.start, swept.stop)
-
-    def finished(self) -> JointTally:
-        notes, volume = self._notes, self._cell_volume
-        self._classes[_CLASS] += notes.pairs.sum() * volume
-        found = np.flatnonzero(notes.pairs)
-        first, second = (codes[ranks] for codes, ranks in zip(self._codes, np.divmod(found, len(self._codes[1]))))
-        pairs = entries_of(_CLASS << VALUE_BITS | first << coarse.CODE_BITS | second, notes.pairs[found] * volume)
-        integrals = notes.terms[:-NOISE_BINS, :, 0].sum(axis=0) * volume
-        companions = entries_of(_CLASS << VALUE_BITS | _COUNTS[: len(integrals)], integrals)
-        rest = super().finished()
-        tuples = Rows(*map(np.concatenate, zip(rest.tuples, self._rows())))
-        return rest._replace(tuples=tuples, pairs=[*rest.pairs, pairs], companions=[*rest.companions, companions])
-
-    def _rows(self) -> Rows:
-        """The table of tuples that the notes stand for."""
-        terms = self._notes.terms
-        columns, counts, _ = terms.shape
-        sums = np.zeros((columns, PLACES + ROW_BINS))
-        sums[:, 1:PLACES] = (_FACTORIALS[:counts].T @ terms).reshape(columns, -1)
-        sums[:-NOISE_BINS, PLACES : PLACES + JOINT_BINS] = self._notes.binned
-        starts = self._pairing.companion_starts[0]
-        starts = starts[starts < counts]
-        companions = sums[:-NOISE_BINS, PLACES + JOINT_BINS :]
-        companions[:, : len(starts)] = np.add.reduceat(terms[:-NOISE_BINS, :, 0], starts, axis=1)
-        return Rows(np.arange(columns), sums * self._cell_volume)
+class _Work(NamedTuple):
+    borders: Array  # by cell: 1 where a piece starts, or the line has ended
+    ends: Array  # of the stretches of a line
+    terms: Array  # (tracer, k - 1): room for the factorials of a high count
 
 
-@lean_kernel
-def _note_lines(
-    notes: _Notes, factorials: Array, first: Side, second: Side, layout: Layout, lines: Lines, start: int, stop: int
-) -> None:
-    """Notes each stretch in which neither count changes, in its subpatch and, with its line's sign, its noise bin."""
-    width = notes.terms.shape[1] * HIGHEST
-    for line in range(start, stop):
-        subpatches = layout.subpatches[uint64(lines.columns[line])]
-        noise_row = (len(notes.terms) - NOISE_BINS + lines.noise_bins[line]) * width
-        sign = lines.signs[line]
-        a = uint64(first.offsets[line - first.first_line])
-        b = uint64(second.offsets[line - second.first_line])
-        cell = 0
-        now = _state_at(notes, first, second, a, b)
-        for piece in range(len(subpatches)):
-            row = subpatches[piece] * width
-            binned = notes.binned[uint64(subpatches[piece])]
-            last = (piece + 1) * layout.cells_per_piece
-            while cell < last:  # the next state is read before this one is written: see `kernels.sweep.runs.mark`
-                end = min(now.first_end, now.second_end, last)
-                a += uint64(now.first_end == end)
-                b += uint64(now.second_end == end)
-                terms = doubles.load_4(factorials, now.second_count * HIGHEST) * float(end - cell)
-                ahead = _state_at(notes, first, second, a, b)
-                doubles.add_to(notes.terms, row + now.first_count * HIGHEST, terms, 1.0)
-                doubles.add_to(notes.terms, noise_row + now.first_count * HIGHEST, terms, sign)
-                notes.pairs[uint64(now.pair)] += end - cell
-                binned[uint64(now.bin)] += end - cell
-                cell, now = end, ahead
+class _Sums(NamedTuple):
+    tuples: Table
+    pairs: Notes
+    companions: Notes
+
+
+def paired_for(pairing: Pairing) -> Paired:
+    codes, ranks, bins = [], [], []
+    for bits, starts in zip(pairing.bits, pairing.starts):
+        own_codes, own_ranks = np.unique(coarse.codes_of(_COUNTS, bits), return_inverse=True)
+        codes.append(own_codes[:_ROUNDED_COUNTS])
+        ranks.append(own_ranks[own_ranks < _ROUNDED_COUNTS])
+        bins.append(np.searchsorted(starts[0], coarse.counts_of(own_codes, bits), "right")[ranks[-1]] - 1)
+    companion_bins = sums.bins_of(pairing.companion_starts[0], len(ranks[0])).astype(int)
+    first = ranks[0] * len(codes[1]), PLACES + bins[0] * coarse.BINS, PLACES + JOINT_BINS + companion_bins
+    return Paired(
+        first_places=np.stack(first, axis=1).astype(np.uint16),
+        second_places=np.stack([ranks[1], bins[1]], axis=1).astype(np.uint16),
+        pair_keys=(_KEY | codes[0][:, None] << coarse.CODE_BITS | codes[1]).ravel(),
+        companion_keys=_KEY | _COUNTS,
+        factorials=_FACTORIALS,
+        bits=pairing.bits,
+        starts=tuple(starts[0] for starts in pairing.starts),
+        companion_starts=pairing.companion_starts[0],
+    )
+
+
+@kernel
+def count_paired(
+    paired: Paired, pieces: Pieces, lines: Placed, first: Values, second: Values
+) -> tuple[Rows, Rows, Rows, Rows]:
+    """The fields of an `EvenJointTally` of some lines. If the second has galaxy weights, they must lie in one slice."""
+    tuples = sums.empty_table(lines.width, pieces.count, PLACES, ROW_BINS)
+    pairs, companions = sums.empty_notes(paired.pair_keys), sums.empty_notes(paired.companion_keys)
+    borders = np.zeros(sums.padded(pieces.steps) + 1, np.int32)
+    for cell in range(0, pieces.steps + 1, pieces.cells):
+        borders[cell] = 1
+    work = _Work(borders, np.zeros(len(borders) + simd.LANES, np.uint16), np.empty((2, HIGHEST)))
+    line = 0
+    while line < len(lines.phases):
+        pairs, companions = sums.with_room(pairs, pieces.steps), sums.with_room(companions, pieces.steps)
+        line = _count_from(line, paired, pieces, lines, first, second, work, _Sums(tuples, pairs, companions))
+    classes = Rows(np.empty(1, np.int64), np.empty((1, 1)))
+    classes.places[0], classes.sums[0, 0] = _CLASS, len(lines.phases) * pieces.steps
+    of_tuples = sums.rows_of_table(tuples, pieces.count + NOISE_BINS)
+    return of_tuples, classes, sums.rows_of_notes(pairs), sums.rows_of_notes(companions)
 
 
 @inner
-def _state_at(notes: _Notes, first: Side, second: Side, a: np.uint64, b: np.uint64) -> _State:
-    count, other = uint64(first.counts[a]), uint64(second.counts[b])
-    return _State(
-        first_end=first.starts[a + uint64(1)],
-        second_end=second.starts[b + uint64(1)],
-        first_count=int64(count),
-        second_count=int64(other),
-        pair=notes.first_places[count, 0] + notes.second_places[other, 0],
-        bin=notes.first_places[count, 1] + notes.second_places[other, 1],
-    )
+def _count_from(
+    start: int,
+    paired: Paired,
+    pieces: Pieces,
+    lines: Placed,
+    first: Values,
+    second: Values,
+    work: _Work,
+    target: _Sums,
+) -> int:
+    """Counts the lines from `start` on while the notes have room, and returns the next line."""
+    table = target.tuples
+    for line in range(start, len(lines.phases)):
+        if not (sums.has_room(target.pairs, pieces.steps) and sums.has_room(target.companions, pieces.steps)):
+            return line
+        firsts, seconds = first.indices[uint64(line)], second.indices[uint64(line)]
+        _list_ends(firsts, seconds, work.borders, pieces.steps, work.ends)
+        subpatches = pieces.subpatches[sums.column_of(pieces, lines, line)]
+        noise_bin, sign = sums.noise_of(pieces, lines.combs[line])
+        noise_row = sums.row_in_slice(table, lines, line, noise_bin)
+        stretch, cell = uint64(0), 0
+        for piece in range(len(subpatches)):
+            row = sums.row_in_slice(table, lines, line, subpatches[piece])
+            binned = table.sums[uint64(row)]
+            with_1 = with_2 = with_3 = with_4 = doubles.zeros_4()
+            while cell < (piece + 1) * pieces.cells:
+                end = int64(work.ends[stretch])
+                cells = float(end - cell)
+                count, own = _value_at(paired, first, firsts[uint64(cell)], work.terms[0])
+                other, of_other = _value_at(paired, second, seconds[uint64(cell)], work.terms[1])
+                terms = doubles.load_4(of_other, 0) * cells
+                with_1, with_2 = with_1 + terms * own[0], with_2 + terms * own[1]
+                with_3, with_4 = with_3 + terms * own[2], with_4 + terms * own[3]
+                _note(paired, target, binned, count, other, cells, cells * of_other[0])
+                stretch, cell = stretch + uint64(1), end
+            for own_row, factor in ((row, 1.0), (noise_row, sign)):
+                place = own_row * table.sums.shape[1] + 1
+                doubles.add_to(table.sums, place, with_1, factor)
+                doubles.add_to(table.sums, place + HIGHEST, with_2, factor)
+                doubles.add_to(table.sums, place + 2 * HIGHEST, with_3, factor)
+                doubles.add_to(table.sums, place + 3 * HIGHEST, with_4, factor)
+    return len(lines.phases)
+
+
+@inner
+def _list_ends(firsts: Array, seconds: Array, borders: Array, steps: int, ends: Array) -> None:
+    """Lists the cells that differ from the one before them or start a piece, and the line's end."""
+    found = 0
+    zeros = simd.splat_integer(0)
+    for cell in range(0, steps, simd.LANES):
+        in_first = simd.integer_difference(simd.load(firsts, cell + 1), simd.load(firsts, cell))
+        in_second = simd.integer_difference(simd.load(seconds, cell + 1), simd.load(seconds, cell))
+        differs = simd.either(simd.either(in_first, in_second), simd.load(borders, cell + 1))
+        found = simd.append_lanes(ends, found, simd.signs(simd.where_below(zeros, differs)), cell + 1)
+
+
+@inner
+def _value_at(paired: Paired, values: Values, index: int, room: Array) -> tuple[int, Array]:
+    """The count of the even sample, and the terms of the orders 1 to 4: (N)_k, or e_k of the weights."""
+    if len(values.even_counts):
+        return int64(values.even_counts[uint64(index)]), values.products[uint64(index)]
+    if index < len(paired.factorials):
+        return int64(index), paired.factorials[uint64(index)]
+    product = 1.0
+    for k in range(HIGHEST):
+        room[k] = product = product * (index - k)
+    return int64(index), room
+
+
+@inner
+def _note(paired: Paired, target: _Sums, row: Array, first: int, second: int, cells: float, integral: float) -> None:
+    """Adds a stretch with these even counts to the two notes, and to its bins in the `row` of its subpatch."""
+    if first < len(paired.first_places) and second < len(paired.second_places):
+        a, b = paired.first_places[uint64(first)], paired.second_places[uint64(second)]
+        pair, pair_bin, companion_bin = uint64(a[0] + b[0]), uint64(a[1] + b[1]), uint64(a[2])
+        target.pairs.table[pair] += cells
+        target.companions.table[uint64(first)] += integral
+    else:
+        first_code, second_code = coarse.code_of(first, paired.bits[0]), coarse.code_of(second, paired.bits[1])
+        first_bin = bin_of(paired.starts[0], coarse.count_of(first_code, paired.bits[0]))
+        second_bin = bin_of(paired.starts[1], coarse.count_of(second_code, paired.bits[1]))
+        pair_bin = uint64(PLACES + first_bin * coarse.BINS + second_bin)
+        companion_bin = uint64(PLACES + JOINT_BINS + bin_of(paired.companion_starts, first))
+        sums.list_entry(target.pairs, _KEY | first_code << coarse.CODE_BITS | second_code, cells)
+        sums.list_entry(target.companions, _KEY | first, integral)
+    row[pair_bin] += cells
+    row[companion_bin] += integral

@@ -1,20 +1,23 @@
-"""The lines of a box with galaxy weights. As in `even_lines`, whole numbers of cells stand in for volumes."""
+"""The lines of a box with galaxy weights, which are added up run by run."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, lean_kernel
-from cellmoments.base.limits import MAX_WEIGHTED_ORDER
-from cellmoments.counting.bins import BINS, FULL_GRADE
-from cellmoments.counting.frequencies import COUNT_BITS, Entries
-from cellmoments.counting.lattice.batches import Batch
-from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.line_tally import LineTally
+from cellmoments.base.jit import inner, kernel
+from cellmoments.base.limits import MAX_WEIGHTED_ORDER as ORDERS
+from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES, bin_of
+from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.frequencies import COUNT_BITS
+from cellmoments.counting.joint.orders import HIGHEST
+from cellmoments.counting.lattice import even_sums as sums
+from cellmoments.counting.lattice.combs import Placed
+from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
 from cellmoments.counting.lattice.run_tally import add_orders
-from cellmoments.counting.products import Shape, Table, row_at
+from cellmoments.counting.products import Rows, Table
 from cellmoments.counting.readings import (
     BINNED_READINGS,
     EVEN_COUNT,
@@ -24,109 +27,130 @@ from cellmoments.counting.readings import (
     Levels,
     level_of,
 )
-from cellmoments.counting.tally import Tally
-from cellmoments.kernels.sweep.runs import Runs
-from cellmoments.kernels.sweep.weighing import Weighing
-from cellmoments.kernels.vectors import doubles
+from cellmoments.kernels.sweep.box import sweep_box
+from cellmoments.kernels.sweep.box_points import BoxPoints
+from cellmoments.kernels.sweep.runs import Runs, work_space
+from cellmoments.kernels.sweep.weighing import Weighing, weighing_space
+from cellmoments.kernels.vectors import doubles, simd
 
-_DOUBLINGS = 32  # of the weights' unit that the table spans: no catalog's summed weights reach so far
+_RUNS_AT_ONCE = 1 << 10  # so few that their products stay in the cache
+_TABULATED = 1 << 10, 1 << 17  # the fewest and the most values of each reading that are tabulated
 
 
-class _Frequencies(NamedTuple):
-    """The number of cells with each value of each reading."""
+class Weighted(NamedTuple):
+    """What all the tiles of one tracer share."""
 
-    cells: Array  # (reading, value)
-    bins: Array  # (reading, value): the column of `binned`
-    binned: Array  # (subpatch, reading × bin): the cells
+    points: BoxPoints
+    radius: float
+    band: tuple[float, float]  # as in `SweptWeights`
     level_bits: int
-    cell_volume: float
+    starts: Array  # (reading, bin)
+    bins: Array  # (reading, value)
+    keys: Array  # (reading, value), flat
 
 
-class EvenWeighedLineTally(LineTally):
-    """The sums of whole lines in one shell, without a mask. Counts too high for the table go through the cache."""
-
-    def __init__(self, shape: Shape, layout: Layout, levels: Levels, cell_volume: float) -> None:
-        super().__init__(shape, layout, levels)
-        width = _DOUBLINGS << levels.bits
-        sizes = np.diff(np.minimum(layout.bin_starts, width), append=width)
-        self._frequencies = _Frequencies(
-            cells=np.zeros((WEIGHTED_READINGS, width), np.int64),
-            bins=np.arange(shape.bins, dtype=np.uint8).repeat(sizes.ravel()).reshape(BINNED_READINGS, width),
-            binned=np.zeros((shape.subpatches, shape.bins), np.int64),
-            level_bits=levels.bits,
-            cell_volume=cell_volume,
-        )
-
-    def add_runs(self, lines: Lines, batch: Batch) -> None:
-        runs, weighing, first, last = batch
-        if weighing is not None and batch.highest_count < self._frequencies.cells.shape[1]:
-            _note_runs(self._frequencies, self._tuples.table, self._layout, lines, runs, weighing, first, last)
-        else:
-            super().add_runs(lines, batch)
-
-    def finished(self, thrown: int) -> Tally:
-        _add_binned(self._tuples.table, self._frequencies)
-        readings, values = np.nonzero(self._frequencies.cells[:, 1:])
-        cells = self._frequencies.cells[readings, values + 1]
-        keys = (readings * self._shape.classes + FULL_GRADE) << COUNT_BITS | values + 1
-        self._entries.append(Entries(keys, cells, cells * self._frequencies.cell_volume))
-        return super().finished(thrown)
+def weighted_for(points: BoxPoints, radius: float, band: tuple[float, float], levels: Levels, starts: Array) -> Weighted:
+    """The values of a reading are tabulated up to a doubling of the summed weights beyond its last bin's start."""
+    values = int(np.clip(starts.max() + (1 << levels.bits), *_TABULATED))
+    bins = np.array([sums.bins_of(own, values) for own in starts])
+    keys = (np.arange(WEIGHTED_READINGS)[:, None] * GRADES + FULL_GRADE) << COUNT_BITS | np.arange(values)
+    return Weighted(points, float(radius), band, levels.bits, starts, bins, keys.ravel())
 
 
-@lean_kernel
-def _note_runs(
-    frequencies: _Frequencies,
-    table: Table,
-    layout: Layout,
-    lines: Lines,
+@kernel
+def count_weighted(weighted: Weighted, pieces: Pieces, lines: Placed, keeps: bool) -> tuple[Rows, Rows, Rows, Values]:
+    """The first three fields of an `EvenTally` of some lines, and if it `keeps` them, the values of their cells."""
+    count, steps = len(lines.phases), pieces.steps
+    runs, marks = work_space(_RUNS_AT_ONCE, steps, _RUNS_AT_ONCE)
+    weighing = weighing_space(runs, marks, weighted.band)
+    tuples = sums.empty_table(lines.width, pieces.count, 1 + ORDERS, BINNED_READINGS * BINS)
+    notes = sums.empty_notes(weighted.keys)
+    room = keeps * count * steps
+    indices = np.empty((keeps * count, sums.padded(steps) + simd.LANES), np.int32)
+    values = Values(indices, np.empty(room, np.int32), np.empty((room, HIGHEST)))
+    first = kept = 0
+    while first < count:
+        places, phases = lines.places[first:], lines.phases[first:]
+        last = first + sweep_box(weighted.points, weighted.radius, steps, places, phases, runs, marks, weighing)
+        stretches = runs.offsets[last - first] + (last - first) * pieces.subpatches.shape[1]
+        notes = sums.with_room(notes, WEIGHTED_READINGS * stretches)
+        _add_runs(weighted, pieces, lines, runs, weighing, first, last, tuples, notes)
+        if keeps:
+            kept = _keep_runs(runs, weighing, first, last, values, kept)
+        first = last
+    no_table = Rows(np.empty(0, np.int64), np.empty((0, simd.LANES)))
+    return sums.rows_of_table(tuples, pieces.count + NOISE_BINS), sums.rows_of_notes(notes), no_table, values
+
+
+@inner
+def _add_runs(
+    weighted: Weighted,
+    pieces: Pieces,
+    lines: Placed,
     runs: Runs,
     weighing: Weighing,
     first: int,
     last: int,
+    tuples: Table,
+    notes: Notes,
 ) -> None:
-    """Adds the runs' products of weights to the table, and their readings to the frequencies."""
+    """Adds the runs' products of weights to the table, and their readings to the notes."""
     for line in range(first, last):
-        subpatches = layout.subpatches[uint64(lines.columns[line])]
+        subpatches = pieces.subpatches[sums.column_of(pieces, lines, line)]
         run = runs.offsets[line - first]
         cell = 0
         of_line = doubles.zeros_8()
         for piece in range(len(subpatches)):
-            binned = frequencies.binned[uint64(subpatches[piece])]
+            row = sums.row_in_slice(tuples, lines, line, subpatches[piece])
+            binned = tuples.sums[uint64(row), tuples.orders :]
             of_piece = doubles.zeros_8()
-            stop = (piece + 1) * layout.cells_per_piece
+            stop = (piece + 1) * pieces.cells
             while cell < stop:
                 following = runs.starts[uint64(run + 1)]
-                cells = min(following, stop) - cell
-                of_piece = of_piece + doubles.load_8(weighing.products, run * MAX_WEIGHTED_ORDER) * float(cells)
-                _note_readings(frequencies, binned, runs, weighing, uint64(run), cells)
-                cell += cells
-                if following > stop:
-                    break
-                run += 1
-            add_orders(table, row_at(table, subpatches[piece]), of_piece, frequencies.cell_volume)
+                end = min(following, stop)
+                of_piece = of_piece + doubles.load_8(weighing.products, run * ORDERS) * float(end - cell)
+                _note_readings(weighted, binned, notes, runs, weighing, uint64(run), float(end - cell))
+                cell = end
+                run += following == end
+            tuples.sums[uint64(row), 0] += pieces.cells
+            add_orders(tuples, row, of_piece, 1.0)
             of_line = of_line + of_piece
-        noise_row = row_at(table, table.subpatches + lines.noise_bins[line])
-        add_orders(table, noise_row, of_line, lines.signs[line] * frequencies.cell_volume)
+        noise_bin, sign = sums.noise_of(pieces, lines.combs[line])
+        row = sums.row_in_slice(tuples, lines, line, noise_bin)
+        tuples.sums[uint64(row), 0] += sign * pieces.steps
+        add_orders(tuples, row, of_line, sign)
 
 
 @inner
 def _note_readings(
-    frequencies: _Frequencies, binned: Array, runs: Runs, weighing: Weighing, run: np.uint64, cells: int
+    weighted: Weighted, binned: Array, notes: Notes, runs: Runs, weighing: Weighing, run: np.uint64, cells: float
 ) -> None:
-    count, drawn = uint64(runs.counts[run]), uint64(weighing.drawn[run])
-    level = uint64(level_of(weighing.products[run, 0], frequencies.level_bits))
-    drawn_bin, level_bin = frequencies.bins[EVEN_COUNT, drawn], frequencies.bins[WEIGHT_LEVEL, level]
-    frequencies.cells[EVEN_COUNT, drawn] += cells
-    frequencies.cells[WEIGHT_LEVEL, level] += cells
-    frequencies.cells[PLAIN_COUNT, count] += cells
-    binned[drawn_bin] += cells
-    binned[level_bin] += cells
+    count, drawn = int64(runs.counts[run]), int64(weighing.drawn[run])
+    level = level_of(weighing.products[run, 0], weighted.level_bits)
+    width = weighted.bins.shape[1]
+    if max(uint64(count), uint64(level)) < uint64(width):
+        drawn_bin, level_bin = weighted.bins[EVEN_COUNT, uint64(drawn)], weighted.bins[WEIGHT_LEVEL, uint64(level)]
+        notes.table[uint64(EVEN_COUNT * width + drawn)] += cells
+        notes.table[uint64(WEIGHT_LEVEL * width + level)] += cells
+        notes.table[uint64(PLAIN_COUNT * width + count)] += cells
+    else:
+        drawn_bin, level_bin = bin_of(weighted.starts[EVEN_COUNT], drawn), bin_of(weighted.starts[WEIGHT_LEVEL], level)
+        sums.list_entry(notes, notes.keys[EVEN_COUNT * width] | drawn, cells)
+        sums.list_entry(notes, notes.keys[WEIGHT_LEVEL * width] | level, cells)
+        sums.list_entry(notes, notes.keys[PLAIN_COUNT * width] | count, cells)
+    binned[uint64(EVEN_COUNT * BINS + drawn_bin)] += cells
+    binned[uint64(WEIGHT_LEVEL * BINS + level_bin)] += cells
 
 
-@lean_kernel
-def _add_binned(table: Table, frequencies: _Frequencies) -> None:
-    """Adds the binned cells of each subpatch to the table, as volumes."""
-    for subpatch, cells in enumerate(frequencies.binned):
-        if table.row_of[subpatch] >= 0:
-            for column in range(BINNED_READINGS * BINS):
-                table.sums[table.row_of[subpatch], table.orders + column] += cells[column] * frequencies.cell_volume
+@inner
+def _keep_runs(runs: Runs, weighing: Weighing, first: int, last: int, values: Values, kept: int) -> int:
+    """Appends the runs of some lines to the `values`, which have `kept` runs so far. Returns the new number."""
+    for line in range(first, last):
+        indices = values.indices[line]
+        for run in range(runs.offsets[line - first], runs.offsets[line - first + 1] - 1):
+            for cell in range(runs.starts[uint64(run)], runs.starts[uint64(run + 1)], simd.LANES):
+                simd.store(indices, cell, simd.splat_integer(kept))
+            values.even_counts[uint64(kept)] = weighing.drawn[uint64(run)]
+            doubles.store(values.products, kept * HIGHEST, doubles.load_4(weighing.products, run * ORDERS))
+            kept += 1
+    return kept

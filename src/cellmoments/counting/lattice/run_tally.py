@@ -137,7 +137,7 @@ def _add_counted(sums: RunSums, runs: Runs, stretch: Stretch, kept: int) -> tupl
         if count < len(sums.factorials):
             terms = doubles.load_16(sums.factorials, count * simd.LANES)
         else:
-            terms = _falling_factorials(count, sums.scratch)
+            terms = falling_factorials(count, sums.scratch)
         total = total + terms * volume
         slot, kept = slot_for(cache, 0, stretch.own_class, count, sums.bin_starts, sums.evicted, kept)
         binned[cache.bins[slot]] += volume
@@ -185,7 +185,7 @@ def _add_weighed(sums: RunSums, runs: Runs, weighing: Weighing, stretch: Stretch
 
 
 @inner
-def _falling_factorials(count: int, scratch: Array) -> doubles.Doubles:
+def falling_factorials(count: int, scratch: Array) -> doubles.Doubles:
     """(N)_1 to (N)_16 of a count that is too high for the table."""
     product = 1.0
     for k in range(simd.LANES):

@@ -12,8 +12,8 @@ from numpy import float32, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
 from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, BoxPoints, fixed_point
-from cellmoments.kernels.sweep.closed_lines import first_lanes, sweep_of_closed_line
-from cellmoments.kernels.sweep.runs import Marks, Runs, is_full
+from cellmoments.kernels.sweep.closed_lines import first_lanes, marking_of, sweep_of_closed_line
+from cellmoments.kernels.sweep.runs import Marks, Runs, is_full, mark
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import simd
 
@@ -49,34 +49,48 @@ def sweep_box(
     `weighing` None, numba compiles the sweep without the code for weights. The points must include the slices within
     `margin_in_slices` of every line.
     """
-    sides = points.sides
-    scales = float32(sides[0] / sides[2]), float32(sides[1] / sides[2])
-    radius_squared = float32(min(radius / sides[2] * WHOLE_SIDE, WHOLE_SIDE / 2 - 256) ** 2)
-    reach = radius / sides[0] * points.strips, radius / sides[1] * (points.starts.shape[1] - 1)
     for i in range(len(phases)):
         if is_full(runs, i):
             return i
-        line = _Line(
-            simd.splat_integer(fixed_point(places[i, 0])),
-            simd.splat_integer(fixed_point(places[i, 1])),
-            simd.splat_integer(fixed_point((phases[i] - 1) / steps)),
-            simd.splat(scales[0]),
-            simd.splat(scales[1]),
-            simd.splat(radius_squared),
-            simd.splat_integer(steps),
-        )
-        spans = _find_spans(points, places[i, 0], places[i, 1], reach, marks.spans)
-        _sweep_line(points, line, spans, steps, runs, i, marks, weighing)
+        x, y = places[i, 0], places[i, 1]
+        spans = _find_spans(points, x, y, radius, marks.spans)
+        _sweep_line(points, _line_at(points.sides, radius, steps, x, y, phases[i]), spans, steps, runs, i, marks, weighing)
     return len(phases)
 
 
 @inner
-def _find_spans(points: BoxPoints, x: float, y: float, reach: tuple[float, float], spans: Array) -> int:
+def mark_line(points: BoxPoints, radius: float, steps: int, x: float, y: float, phase: float, marks: Marks) -> int:
+    """Mark the chords of one line, placed as in `sweep_box`, and return the count before its first cell.
+
+    The caller turns `marks.changes` into counts, and clears them.
+    """
+    spans = _find_spans(points, x, y, radius, marks.spans)
+    _, marked, found, wrapping = _mark_spans(points, _line_at(points.sides, radius, steps, x, y, phase), spans, marks)
+    mark(marks, marked, found)
+    return wrapping
+
+
+@inner
+def _line_at(sides: Array, radius: float, steps: int, x: float, y: float, phase: float) -> _Line:
+    return _Line(
+        simd.splat_integer(fixed_point(x)),
+        simd.splat_integer(fixed_point(y)),
+        simd.splat_integer(fixed_point((phase - 1) / steps)),
+        simd.splat(float32(sides[0] / sides[2])),
+        simd.splat(float32(sides[1] / sides[2])),
+        simd.splat(float32(min(radius / sides[2] * WHOLE_SIDE, WHOLE_SIDE / 2 - 256) ** 2)),
+        simd.splat_integer(steps),
+    )
+
+
+@inner
+def _find_spans(points: BoxPoints, x: float, y: float, radius: float, spans: Array) -> int:
     """List in `spans` the points that may be near the line at (x, y), and return the number of spans.
 
-    `x` and `y` are fractions of the sides. `reach` is the radius, in strips and in bins.
+    `x` and `y` are fractions of the sides.
     """
     strips, bins = points.strips, points.starts.shape[1] - 1
+    reach = radius / points.sides[0] * strips, radius / points.sides[1] * bins
     across, along = x * strips, y * bins
     bins_per_strip = reach[1] / reach[0]
     first_strip = int(across - reach[0] + strips) - strips
@@ -118,4 +132,5 @@ def _find_chords(points: BoxPoints, line: _Line, start: int, count: int, marks: 
     return simd.where_below(high, low)
 
 
+_mark_spans = marking_of(_find_chords)
 _sweep_line = sweep_of_closed_line(_find_chords)

@@ -16,6 +16,9 @@ from cellmoments.kernels.sweep.weighing import Weighing, close_weighed_line, wei
 from cellmoments.kernels.vectors import simd
 
 Line = TypeVar("Line")
+# `find_chords(points, line, start, count, marks, place)` stores the chords of up to 16 points from `place` on in
+# `marks`, and returns integer lanes: -1 for each chord that wraps around, and else 0.
+FindChords = Callable[[BoxPoints, Line, int, int, Marks, int], simd.Vector]
 
 _AHEAD = 128  # how many points ahead of their use they are prefetched
 _LAG = 48  # chords that are found before the oldest of them are marked
@@ -28,14 +31,8 @@ def first_lanes(count: int) -> simd.Vector:
     return simd.load(_VALID_LANES, simd.LANES - count)
 
 
-def sweep_of_closed_line(
-    find_chords: Callable[[BoxPoints, Line, int, int, Marks, int], simd.Vector],
-) -> Callable[[BoxPoints, Line, int, int, Runs, int, Marks, Weighing | None], None]:
-    """The inner function that sweeps one line, for the geometry of `find_chords`.
-
-    `find_chords(points, line, start, count, marks, place)` stores the chords of up to 16 points from `place` on in
-    `marks`, and returns integer lanes: -1 for each chord that wraps around, and else 0.
-    """
+def marking_of(find_chords: FindChords[Line]) -> Callable[[BoxPoints, Line, int, Marks], tuple[int, int, int, int]]:
+    """The inner function that marks the chords of one line without weights, for the geometry of `find_chords`."""
 
     @inner
     def mark_spans(points: BoxPoints, line: Line, spans: int, marks: Marks) -> tuple[int, int, int, int]:
@@ -63,6 +60,15 @@ def sweep_of_closed_line(
                     mark(marks, marked, found)
                     found = marked = 0
         return chords, marked, found, simd.integer_total(wrapping)
+
+    return mark_spans
+
+
+def sweep_of_closed_line(
+    find_chords: FindChords[Line],
+) -> Callable[[BoxPoints, Line, int, int, Runs, int, Marks, Weighing | None], None]:
+    """The inner function that sweeps one line, for the geometry of `find_chords`."""
+    mark_spans = marking_of(find_chords)
 
     @inner
     def weigh_spans(points: BoxPoints, line: Line, spans: int, marks: Marks, weighing: Weighing, steps: int) -> None:

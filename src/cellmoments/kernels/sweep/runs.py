@@ -1,5 +1,6 @@
 """The counts along lines, held as runs of cells with equal counts."""
 
+from numba.extending import register_jitable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,20 +51,32 @@ class Marks(NamedTuple):
     span_ends: Array  # on the sky: where the spans of each of the next lines end in `spans`
 
 
+@register_jitable
 def work_space(lines: int, steps: int, runs_at_once: int = _RUNS_AT_ONCE) -> tuple[Runs, Marks]:
-    """The buffers for one thread's sweep of up to `lines` lines of `steps` cells."""
+    """The buffers for one thread's sweep of up to `lines` lines of `steps` cells. Kernels can make them too."""
     room = runs_at_once + steps + 2 * _MOST_SORTED_CHORDS
     runs = Runs(np.zeros(lines + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32), runs_at_once)
-    entries, exits = np.empty((2, 2 * CHORDS_AT_ONCE + simd.LANES), np.uint32)
-    padded = steps + 2 * (simd.LANES + _MOST_SORTED_CHORDS)
-    spans = np.empty((2 * MOST_BOX_STRIPS, 2), np.int32)
-    hits = np.zeros(len(entries) + simd.LANES, np.uint16)
-    changes = np.zeros(padded, np.int32)
-    changed = np.empty(padded, np.uint16)
-    keys, places, sorted_keys = np.zeros((3, 2 * _MOST_SORTED_CHORDS), np.int32)
-    reaches = np.empty((4, LINES_AHEAD))
-    span_ends = np.empty(LINES_AHEAD, np.int32)
-    return runs, Marks(spans, entries, exits, hits, changes, changed, keys, places, sorted_keys, reaches, span_ends)
+    return runs, empty_marks(steps)
+
+
+@register_jitable
+def empty_marks(steps: int) -> Marks:
+    chords = 2 * CHORDS_AT_ONCE + simd.LANES
+    cells = steps + 2 * (simd.LANES + _MOST_SORTED_CHORDS)
+    ends = 2 * _MOST_SORTED_CHORDS
+    return Marks(
+        spans=np.empty((2 * MOST_BOX_STRIPS, 2), np.int32),
+        entries=np.empty(chords, np.uint32),
+        exits=np.empty(chords, np.uint32),
+        hits=np.zeros(chords + simd.LANES, np.uint16),
+        changes=np.zeros(cells, np.int32),
+        changed=np.zeros(cells, np.uint16),
+        keys=np.zeros(ends, np.int32),
+        places=np.empty(ends, np.int32),
+        sorted_keys=np.empty(ends, np.int32),
+        reaches=np.empty((4, LINES_AHEAD)),
+        span_ends=np.empty(LINES_AHEAD, np.int32),
+    )
 
 
 @inner

@@ -5,6 +5,7 @@ ratio of the weights to the power k - 1. So only the weights within one band go 
 are mostly few, is multiplied into the cells that hold it, where nothing cancels.
 """
 
+from numba.extending import register_jitable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +66,12 @@ class Weighing(NamedTuple):
     joined: Array  # room for e_0 to e_8 of one run
 
 
+@register_jitable
 def weighing_space(runs: Runs, marks: Marks, band: tuple[float, float]) -> Weighing:
     cells = len(marks.changes)
     outlier_products = np.zeros((cells, ORDERS + 1))
-    outlier_products[:, 0] = 1
+    for cell in range(cells):
+        outlier_products[cell, 0] = 1
     return Weighing(
         products=doubles.aligned_zeros(len(runs.counts), ORDERS),
         drawn=np.zeros(len(runs.counts), np.int32),
@@ -78,7 +81,7 @@ def weighing_space(runs: Runs, marks: Marks, band: tuple[float, float]) -> Weigh
         count_changes=np.zeros(cells, np.int64),
         outlier_counts=np.zeros(cells, np.int32),
         outlier_products=outlier_products,
-        joined=np.ones(ORDERS + 1),
+        joined=np.zeros(ORDERS + 1),
     )
 
 
@@ -220,6 +223,7 @@ def _multiply_outliers(runs: Runs, first: int, count: int, weighing: Weighing) -
             continue
         own = weighing.products[run]
         joined = weighing.joined
+        joined[0] = 1
         for k in range(ORDERS):
             joined[k + 1] = own[k]
         multiply(joined, weighing.outlier_products[start])

@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.cgutils import unpack_tuple
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context, Signature
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 
 from cellmoments.base.arrays import Array
 from cellmoments.kernels.vectors.llvm import Definition, Values, address_of, call, define_operator, picked, spread
@@ -46,10 +46,11 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _in_llvm(kind))
 
 
+@register_jitable
 def aligned_zeros(rows: int, columns: int) -> Array:
     """A float64 table that starts on a cache line. A vector that straddles two takes twice as long to store."""
     memory = np.zeros(rows * columns + _CACHE_LINE // 8)
-    first = -memory.ctypes.data % _CACHE_LINE // 8
+    first = -np.int64(memory.ctypes.data) % _CACHE_LINE // 8
     return memory[first : first + rows * columns].reshape(rows, columns)
 
 
@@ -78,6 +79,18 @@ zeros_16 = _zeros_of(Doubles(16))
 load_4 = _load_of(Doubles(4))
 load_8 = _load_of(Doubles(8))
 load_16 = _load_of(Doubles(16))
+
+
+@intrinsic
+def load_16_integers(typer: Context, array: types.Array, index: types.Integer) -> Definition:
+    """array[index : index + 16] of an int32 array, as float64."""
+    kind = Doubles(16)
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        address = address_of(context, builder, array, args[0], args[1], ir.VectorType(ir.IntType(32), kind.lanes))
+        return builder.sitofp(builder.load(address, align=4), _in_llvm(kind))
+
+    return kind(array, types.intp), emit
 
 
 @intrinsic

@@ -15,7 +15,7 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
-from cellmoments.kernels.vectors.llvm import Definition, Values, address_of, call, define_operator, spread
+from cellmoments.kernels.vectors.llvm import Definition, Values, address_of, call, define_operator, picked, spread
 
 LANES = 16
 
@@ -93,6 +93,18 @@ def _upper_half_of_product(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> i
     return builder.shuffle_vector(_bits(builder, even), _bits(builder, odd), upper_halves)
 
 
+def _running_sums(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
+    """Each integer lane plus all before it. Lanes are first added within groups of four, where moving them is cheap."""
+    sums, lanes = _bits(builder, a), range(LANES)
+    for step in (1, 2):
+        sources = [lane - step if lane % 4 >= step else LANES for lane in lanes]
+        sums = builder.add(sums, picked(builder, sums, _all(0), sources))
+    for group in (4, 8):
+        sources = [lane // group * group - 1 if lane & group else LANES for lane in lanes]
+        sums = builder.add(sums, picked(builder, sums, _all(0), sources))
+    return sums
+
+
 define_operator(operator.add, _lanewise(lambda builder, a, b: builder.fadd(a, b)), Vector)
 define_operator(operator.sub, _lanewise(lambda builder, a, b: builder.fsub(a, b)), Vector)
 define_operator(operator.mul, _lanewise(lambda builder, a, b: builder.fmul(a, b)), Vector)
@@ -106,6 +118,14 @@ to_integers = _each_lane(lambda builder, a: builder.fptosi(a, _INTS))
 # The sum and the difference of integer lanes, modulo 2³².
 integer_sum = _lanewise(lambda builder, a, b: builder.add(_bits(builder, a), _bits(builder, b)))
 integer_difference = _lanewise(lambda builder, a, b: builder.sub(_bits(builder, a), _bits(builder, b)))
+
+running_sums = _each_lane(_running_sums)
+
+# The last lane, in all lanes.
+last_lane = _each_lane(lambda builder, a: picked(builder, a, a, [LANES - 1] * LANES))
+
+# The bits that are set in either vector.
+either = _lanewise(lambda builder, a, b: builder.or_(_bits(builder, a), _bits(builder, b)))
 
 # The smaller and the larger of signed integer lanes. Of float lanes, the smaller is negative if either is.
 integer_minimum = _integer_intrinsic("llvm.smin.v16i32")
@@ -179,6 +199,27 @@ def integer_total(typer: Context, value: Vector) -> Definition:
         return call(builder, "llvm.vector.reduce.add.v16i32", _I32, _bits(builder, *args))
 
     return types.int32(vector), emit
+
+
+@intrinsic
+def integer_highest(typer: Context, value: Vector) -> Definition:
+    """The largest of signed integer lanes."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return builder.sext(call(builder, "llvm.vector.reduce.smax.v16i32", _I32, _bits(builder, *args)), _I64)
+
+    return types.int64(vector), emit
+
+
+@intrinsic
+def is_zero(typer: Context, value: Vector) -> Definition:
+    """Whether no bit of any lane is set."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        bits = call(builder, "llvm.vector.reduce.or.v16i32", _I32, _bits(builder, *args))
+        return builder.icmp_unsigned("==", bits, _I32(0))
+
+    return types.boolean(vector), emit
 
 
 @intrinsic
