@@ -26,8 +26,7 @@ def _factorials(bits: int) -> Array:
     return np.cumprod(np.maximum(np.arange(1 << bits)[:, None] - _ORDERS[:-1], 0.0), axis=1)
 
 
-FALLING_FACTORIALS = factorials_up_to(0)
-_TUPLES = np.c_[np.ones(MOST_COUNTS), FALLING_FACTORIALS[:MOST_COUNTS]].T.copy()  # (k, N), from k = 0
+_TUPLES = np.c_[np.ones(MOST_COUNTS), factorials_up_to(MOST_COUNTS)[:MOST_COUNTS]].T.copy()  # (k, N), from k = 0
 
 
 @dataclass(frozen=True)

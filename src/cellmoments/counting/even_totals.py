@@ -23,7 +23,7 @@ class EvenTally(NamedTuple):
 
     tuples: Rows  # with galaxy weights they are e_k, in the weights' unit
     entries: Rows
-    low: Rows  # by column × BLOCKS + block: the cells with each count of that block, for a `CellTable`
+    low: Rows  # by block × columns + column: the cells with each count of that block, for a `CellTable`
     thrown: int
 
     def rows(self) -> list[Rows]:

@@ -48,6 +48,9 @@ class Rows(NamedTuple):
     sums: Array  # (place, k)
 
 
+NO_ROWS = Rows(np.empty(0, np.int64), np.empty((0, 0)))
+
+
 class Table(NamedTuple):
     """A table of sums with rows for only the places reached, since one unit of work reaches few of them."""
 

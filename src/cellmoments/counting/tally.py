@@ -7,10 +7,10 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
-from cellmoments.counting.cell_table import MOST_COUNTS
+from cellmoments.counting.cell_table import BLOCK, MOST_COUNTS
 from cellmoments.counting.cpdf import Binned, Histogram, Sums
 from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries, entry_rows
-from cellmoments.counting.products import Rows, Shape
+from cellmoments.counting.products import NO_ROWS, Rows, Shape
 from cellmoments.kernels.keyed_sums import KeyedSums
 
 
@@ -22,17 +22,10 @@ class Tally(NamedTuple):
     entries: list[Entries]
     classes: Rows  # by class: the volume, and its integral of the completeness
     thrown: int  # the cells placed, admitted or not, which the progress counts
-    cells: Array | None = None  # (column, N), if all the cells are alike and their counts low: see `CellTable`
 
     def rows(self) -> list[Rows]:
         """What to add to each of a `Total`'s `parts`."""
-        return [self.tuples, self.expected, self.classes, entry_rows(self.entries), self._rows_of_cells()]
-
-    def _rows_of_cells(self) -> Rows:
-        """The table of cells with N as the key. A tally without one says so by a key that no table has."""
-        if self.cells is None:
-            return Rows(np.array([MOST_COUNTS]), np.empty((1, 0)))
-        return Rows(np.arange(self.cells.shape[1]), np.ascontiguousarray(self.cells.T, float))
+        return [self.tuples, self.expected, self.classes, entry_rows(self.entries), NO_ROWS]
 
 
 class Tables:
@@ -59,8 +52,8 @@ class Total(Tables):
         super().__init__(shape, shape.bins)
         self._classes = KeyedSums(2)
         self._entries = KeyedSums(2)
-        self._cells = KeyedSums(shape.columns)
-        self.parts = [self._tuples, self._expected, self._classes, self._entries, self._cells]
+        self._low = KeyedSums(BLOCK)
+        self.parts = [self._tuples, self._expected, self._classes, self._entries, self._low]
 
     @cached_property
     def _tuples_by_place(self) -> Array:
@@ -71,10 +64,21 @@ class Total(Tables):
         tuples = self._tuples_by_place[..., : self._shape.orders].copy()
         return [self._split(table, patches) for table in (tuples, self._by_place(self._expected))]
 
-    def cells(self) -> Array | None:
-        """The cells as (column, N), or None unless every tally has them."""
-        highest = self._cells.keys.max(initial=0)
-        return None if highest == MOST_COUNTS else self._cells.table(highest + 1).T.astype(np.int64, order="C")
+    @property
+    def is_in_cells(self) -> bool:
+        """Whether it is a total of `EvenTally`s."""
+        return not self._expected.keys.size and bool(self._tuples.keys.size or self._low.keys.size)
+
+    @property
+    def has_tuples(self) -> bool:
+        return bool(self._tuples.keys.size)
+
+    def low_counts(self) -> Array:
+        """The cells (column, N) that were handed in for a `CellTable`, up to the highest N that occurred."""
+        columns = self._shape.columns
+        blocks = self._low.keys.max(initial=0) // columns + 1
+        cells = np.hstack(np.split(self._low.table(blocks * columns), blocks))[:, :MOST_COUNTS]
+        return cells[:, : np.flatnonzero(cells.any(axis=0)).max(initial=0) + 1].astype(np.int64)
 
     def histograms(self) -> list[Histogram]:
         """One histogram for each reading."""

@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from cellmoments.base.workers import Workers
-from cellmoments.counting.cell_table import CellTable
 from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS, Cpdf, Pair, Reading, Weighed
+from cellmoments.counting.even_totals import cpdf_in_volumes, joint_in_volumes, table_of
 from cellmoments.counting.joint.tally import JointTotal
 from cellmoments.counting.products import Rows
 from cellmoments.counting.readings import EVEN_COUNT, WEIGHT_LEVEL
@@ -32,7 +30,8 @@ class Totals:
     def add(self, rows: list[Rows]) -> None:
         """Adds the `Tallies.rows` of one unit."""
         for part, own in zip(self._parts, rows, strict=True):
-            part.add(own.places, own.sums)
+            if len(own.places):
+                part.add(own.places, own.sums)
 
     def absorb(self, other: "Totals") -> None:
         self._absorb(other._digits())
@@ -68,7 +67,12 @@ class Totals:
         first, *others = (_cpdf_of(total, tracer, placements) for total, tracer in zip(self._each, self._tracers))
         if self._joint is None:
             return first
-        return replace(first, pair=Pair(others[0], self._joint.joint(first.tuples.patches)))
+        joint = self._joint.joint(first.tuples.patches)
+        if self._each[0].is_in_cells and self._tracers.pairing:
+            joint = joint_in_volumes(
+                joint, first, self._tracers.pairing, self._tracers.space.region.volume / first.cells
+            )
+        return replace(first, pair=Pair(others[0], joint))
 
 
 def _sum_of(first: list[Digits], second: list[Digits]) -> list[Digits]:
@@ -84,13 +88,18 @@ def _sum_of(first: list[Digits], second: list[Digits]) -> list[Digits]:
 
 def _cpdf_of(total: Total, tracer: Tracer[CellSpace], placements: Sequence[str]) -> Cpdf:
     space = tracer.space
+    if not total.is_in_cells:
+        return _as_summed(total, space, placements)
+    low = total.low_counts()
+    cells = low[:-NOISE_BINS].sum()
+    if not total.has_tuples:
+        return Cpdf.of_table(space.radius, table_of(low, cells, space), space.patches.count)
+    others = _as_summed(total, space, placements)
+    return cpdf_in_volumes(others, table_of(low, cells + others.cells, space))
+
+
+def _as_summed(total: Total, space: CellSpace, placements: Sequence[str]) -> Cpdf:
     tuples, expected = total.sums(space.patches.count)
-    cells = total.cells()
-    if cells is not None and cells.any():
-        by_subpatch, noise = np.split(cells, [-NOISE_BINS])
-        volume, galaxies = expected.total[0, :2]
-        table = CellTable(by_subpatch, noise, volume / by_subpatch.sum(), galaxies / volume, space.bin_starts[0])
-        return Cpdf.of_table(space.radius, table, space.patches.count)
     histograms = total.histograms()
     weighed = None
     if space.levels is not None:

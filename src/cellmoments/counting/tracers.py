@@ -9,6 +9,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.counting.bins import classes_of
 from cellmoments.counting.cells import Cells, CellSpace
+from cellmoments.counting.even_totals import EvenJointTally, EvenTally
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.joint.orders import FIRST_ORDERS, SECOND_ORDERS
 from cellmoments.counting.joint.pairing import Pairing
@@ -88,8 +89,8 @@ class Tracers(Generic[Space]):
 class Tallies(NamedTuple):
     """What a unit of work hands back."""
 
-    each: list[Tally]
-    joint: JointTally | None
+    each: Sequence[Tally | EvenTally]
+    joint: JointTally | EvenJointTally | None
 
     def rows(self) -> list[Rows]:
         """What to add to each part of the totals."""

@@ -5,9 +5,7 @@ import pytest
 from helpers import assert_mean, uniform_moments
 
 import cellmoments as cm
-from cellmoments.counting.lattice import box as box_lattice
 from cellmoments.counting.lattice import sky
-from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.survey.sky import angles
 
 SEEDS = 60
@@ -25,43 +23,6 @@ def assert_true_errors(values, errors):
 
 def grid(count, side):
     return (np.indices((count,) * 3).reshape(3, -1).T + 0.25) * side / count
-
-
-def readings(cpdf):
-    return [cpdf, cpdf.weighed.even, cpdf.weighed.summed] if cpdf.weighed else [cpdf]
-
-
-def assert_same_sums(ours, theirs):
-    for mine, other in zip(ours.cpdfs, theirs.cpdfs, strict=True):
-        scale = np.abs(other.tuples.total).max(axis=0) + 1e-300
-        for name in ("by_subpatch", "noise"):
-            difference = getattr(mine.tuples, name) - getattr(other.tuples, name)
-            np.testing.assert_allclose(difference / scale, 0, atol=1e-12)
-        for ours, theirs in zip(readings(mine), readings(other), strict=True):
-            if theirs.binned:
-                np.testing.assert_allclose(ours.binned.volumes, theirs.binned.volumes, rtol=1e-6)
-            for name, column in vars(theirs.histogram).items():
-                np.testing.assert_allclose(getattr(ours.histogram, name), column, rtol=1e-9)
-
-
-def test_the_frequencies_of_a_box_give_the_sums_of_its_runs(monkeypatch):
-    """At radius 6 only some lines have counts that fit the table, and at 12 none has."""
-    box = cm.PeriodicBox([60, 70, 80], density=0.08)
-    options = {"radii": [0.5, 3, 6, 12], "cells": 2e6, "placement": "lattice", "seed": 1}
-    catalog = cm.mock(box, seed=1)
-    tabled = cm.measure(catalog, box, **options)
-    monkeypatch.setattr(box_lattice, "EvenLineTally", lambda shape, layout, volume: LineTally(shape, layout, None))
-    assert_same_sums(tabled, cm.measure(catalog, box, **options))
-
-
-def test_and_so_they_do_with_weights(monkeypatch):
-    box = cm.PeriodicBox([60, 70, 80], density=0.08)
-    points = cm.mock(box, seed=1).positions
-    catalog = cm.Catalog(positions=points, weight=np.random.default_rng(0).lognormal(-0.5, 1, len(points)))
-    options = {"radii": [0.5, 3, 12], "cells": 5e5, "placement": "lattice", "seed": 1}
-    tabled = cm.measure(catalog, box, **options)
-    monkeypatch.setattr(box_lattice, "EvenWeighedLineTally", lambda *given: LineTally(*given[:3]))
-    assert_same_sums(tabled, cm.measure(catalog, box, **options))
 
 
 def test_a_box_of_clusters():

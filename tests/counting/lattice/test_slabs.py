@@ -7,7 +7,7 @@ import pytest
 
 import cellmoments as cm
 from cellmoments.counting.lattice.box import BoxLattice
-from cellmoments.counting.lattice.combs import place_lines, random_combs
+from cellmoments.counting.lattice.combs import Tile, place_lines, random_combs
 from cellmoments.kernels.sweep.box_points import box_grid, margin_in_slices, slices_of, sort_box_points
 
 SIDES = np.array([90.0, 60.0, 50.0])
@@ -31,7 +31,7 @@ def units_by_slabs(edges):
             share = first / edges[-1], last / edges[-1]
             points = [slab_of(own.galaxies, share, lattice.run.radius, lattice.run.workers) for own in lattice.tracers]
             found += lattice.units_in(attempt, range(first, last), points)
-        return found, lattice.cells(attempt)
+        return found[::-1], lattice.cells(attempt)
 
     return units
 
@@ -62,11 +62,11 @@ def test_any_slabs_give_the_totals_of_the_whole(tracers, is_weighed, monkeypatch
 @pytest.mark.parametrize("slices", [1, 8, 1024])
 def test_every_line_is_in_one_slice(lines, slices):
     combs = random_combs(SIDES, lines, np.random.default_rng(lines))
-    whole = np.column_stack(place_lines(combs, 0, 1, 0, combs.teeth))
+    whole = np.column_stack(place_lines(combs, Tile(0, 1, 0, combs.teeth), 1)[:3])
     parts = []
     for own in range(slices):
         for teeth in ((0, combs.teeth // 3), (combs.teeth // 3, combs.teeth)):
-            parts.append(np.column_stack(place_lines(combs, own, slices, *teeth)))
+            parts.append(np.column_stack(place_lines(combs, Tile(own, own + 1, *teeth), slices)[:3]))
             assert np.all(slices_of(parts[-1], 1.0, slices) == own)
     assert len(whole) == len(np.unique(whole[:, 2])) == combs.lines
     np.testing.assert_array_equal(np.unique(np.concatenate(parts), axis=0), np.unique(whole, axis=0))

@@ -104,7 +104,7 @@ class BoxLattice(Zone):
         steps = self._cells_per_layer * self._layers
         pieces = Pieces(self._column_at, self._subpatches, self._space.patches.subpatches, self._cells_per_layer, steps)
         counters = [_counter(tracer, own) for tracer, own in zip(self.tracers, points, strict=True)]
-        paired = self.tracers.pairing and paired_for(self.tracers.pairing)
+        paired = paired_for(self.tracers.pairing) if self.tracers.pairing else None
         has_weighted_second = any(tracer.space.levels is not None for tracer in self.tracers.each[1:])
         widest = 1 if has_weighted_second else _WIDEST_TILE  # its companions are no whole numbers, nor kept by slice
         tiles = tiles_in(combs, slices, self._slices, self._units_wanted(combs.lines, steps), widest)
@@ -118,7 +118,9 @@ class BoxLattice(Zone):
         units = min(max(_UNITS, cost / _UNIT_COSTS[1]), cost / _UNIT_COSTS[0])
         return max(units, (tracers - 1) * lines * steps / _MOST_KEPT_CELLS, 1)
 
-    def _unit(self, combs: Combs, pieces: Pieces, counters: list[Counter], paired: Paired | None, tile: Tile) -> Tallies:
+    def _unit(
+        self, combs: Combs, pieces: Pieces, counters: list[Counter], paired: Paired | None, tile: Tile
+    ) -> Tallies:
         lines = place_lines(combs, tile, self._slices)
         found = [counter(pieces, lines, paired is not None) for counter in counters]
         each = [EvenTally(*own[:3], len(lines.phases) * pieces.steps) for own in found]

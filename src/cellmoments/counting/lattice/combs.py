@@ -6,7 +6,6 @@ random whole number of spacings across the box, so that they cannot fall in step
 The aliasing of the planes themselves, which the combs do not see, is then about a fifteenth of the variance.
 """
 
-from cellmoments.kernels.hashing import MIXER
 import math
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
+from cellmoments.kernels.hashing import MIXER
 from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, fixed_point
 
 FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom

@@ -79,7 +79,7 @@ def count_paired(
     paired: Paired, pieces: Pieces, lines: Placed, first: Values, second: Values
 ) -> tuple[Rows, Rows, Rows, Rows]:
     """The fields of an `EvenJointTally` of some lines. If the second has galaxy weights, they must lie in one slice."""
-    tuples = sums.empty_table(lines.width, pieces.count, PLACES, ROW_BINS)
+    tuples = sums.empty_table(lines.width, pieces.subpatch_count, PLACES, ROW_BINS)
     pairs, companions = sums.empty_notes(paired.pair_keys), sums.empty_notes(paired.companion_keys)
     borders = np.zeros(sums.padded(pieces.steps) + 1, np.int32)
     for cell in range(0, pieces.steps + 1, pieces.cells):
@@ -91,20 +91,13 @@ def count_paired(
         line = _count_from(line, paired, pieces, lines, first, second, work, _Sums(tuples, pairs, companions))
     classes = Rows(np.empty(1, np.int64), np.empty((1, 1)))
     classes.places[0], classes.sums[0, 0] = _CLASS, len(lines.phases) * pieces.steps
-    of_tuples = sums.rows_of_table(tuples, pieces.count + NOISE_BINS)
+    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
     return of_tuples, classes, sums.rows_of_notes(pairs), sums.rows_of_notes(companions)
 
 
 @inner
 def _count_from(
-    start: int,
-    paired: Paired,
-    pieces: Pieces,
-    lines: Placed,
-    first: Values,
-    second: Values,
-    work: _Work,
-    target: _Sums,
+    start: int, paired: Paired, pieces: Pieces, lines: Placed, first: Values, second: Values, work: _Work, target: _Sums
 ) -> int:
     """Counts the lines from `start` on while the notes have room, and returns the next line."""
     table = target.tuples

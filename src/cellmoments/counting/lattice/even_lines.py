@@ -79,14 +79,14 @@ def count_plain(plain: Plain, pieces: Pieces, lines: Placed, keeps: bool) -> tup
     )
     for cell in range(cells):
         work.offsets[cell] = min(cell, pieces.steps) // pieces.cells * _WIDTH
-    low = sums.empty_table(BLOCKS, pieces.count, 0, simd.LANES)
-    tuples = sums.empty_table(lines.width, pieces.count, 1 + MAX_ORDER, BINS)
+    low = sums.empty_table(BLOCKS, pieces.subpatch_count, 0, simd.LANES)
+    tuples = sums.empty_table(lines.width, pieces.subpatch_count, 1 + MAX_ORDER, BINS)
     notes = sums.empty_notes(plain.keys)
     done = 0
     while done < len(lines.phases):
         notes = sums.with_room(notes, pieces.steps)
         done = _count_from(done, plain, pieces, lines, work, low, tuples, notes)
-    of_tuples = sums.rows_of_table(tuples, pieces.count + NOISE_BINS)
+    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
     values = Values(work.counts, np.empty(0, np.int32), np.empty((0, 0)))
     return of_tuples, sums.rows_of_notes(notes), sums.rows_of_table(low, len(low.row_of)), values
 
@@ -161,6 +161,7 @@ def _move_frequencies(
 ) -> None:
     """Moves the frequencies of so many lines to the table. The cells that are missing from them are empty."""
     noise_bin, sign = sums.noise_of(pieces, comb)
+    columns = pieces.subpatch_count + NOISE_BINS
     for piece in range(pieces.subpatches.shape[1]):
         subpatch = pieces.subpatches[column, piece]
         noted = simd.splat_integer(0)
@@ -171,12 +172,12 @@ def _move_frequencies(
             noted = simd.integer_sum(noted, simd.load(frequencies, start))
             cells = doubles.load_16_integers(frequencies, start)
             simd.store(frequencies, start, simd.splat_integer(0))
-            doubles.add_to(low.sums, row_at(low, subpatch * BLOCKS + block) * simd.LANES, cells, 1.0)
-            doubles.add_to(low.sums, row_at(low, noise_bin * BLOCKS + block) * simd.LANES, cells, sign)
+            doubles.add_to(low.sums, row_at(low, block * columns + subpatch) * simd.LANES, cells, 1.0)
+            doubles.add_to(low.sums, row_at(low, block * columns + noise_bin) * simd.LANES, cells, sign)
         missing = lines * pieces.cells - simd.integer_total(noted)
         if missing:
-            low.sums[row_at(low, subpatch * BLOCKS), 0] += missing
-            low.sums[row_at(low, noise_bin * BLOCKS), 0] += sign * missing
+            low.sums[row_at(low, subpatch), 0] += missing
+            low.sums[row_at(low, noise_bin), 0] += sign * missing
 
 
 @inner

@@ -4,10 +4,10 @@ Whole numbers of cells add up exactly, so one sum may span a tile. All other sum
 the total independent of how the slices are grouped into tiles.
 """
 
-from numba import int64
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numba.extending import register_jitable
 from numpy import uint64
 
@@ -25,7 +25,7 @@ class Pieces(NamedTuple):
 
     columns: Array  # on a grid of (x, y): the row of `subpatches`
     subpatches: Array  # (column, piece)
-    count: int  # of all subpatches
+    subpatch_count: int
     cells: int  # in a piece
     steps: int  # the cells of a line
 
@@ -68,7 +68,7 @@ def column_of(pieces: Pieces, lines: Placed, line: int) -> np.uint64:
 @inner
 def noise_of(pieces: Pieces, comb: int) -> tuple[int, float]:
     """The place of a comb's noise bin, after the subpatches, and its sign there."""
-    return pieces.count + (comb >> 1) % NOISE_BINS, 1.0 - 2 * (comb & 1)
+    return pieces.subpatch_count + (comb >> 1) % NOISE_BINS, 1.0 - 2 * (comb & 1)
 
 
 @inner

@@ -49,7 +49,9 @@ class Weighted(NamedTuple):
     keys: Array  # (reading, value), flat
 
 
-def weighted_for(points: BoxPoints, radius: float, band: tuple[float, float], levels: Levels, starts: Array) -> Weighted:
+def weighted_for(
+    points: BoxPoints, radius: float, band: tuple[float, float], levels: Levels, starts: Array
+) -> Weighted:
     """The values of a reading are tabulated up to a doubling of the summed weights beyond its last bin's start."""
     values = int(np.clip(starts.max() + (1 << levels.bits), *_TABULATED))
     bins = np.array([sums.bins_of(own, values) for own in starts])
@@ -63,7 +65,7 @@ def count_weighted(weighted: Weighted, pieces: Pieces, lines: Placed, keeps: boo
     count, steps = len(lines.phases), pieces.steps
     runs, marks = work_space(_RUNS_AT_ONCE, steps, _RUNS_AT_ONCE)
     weighing = weighing_space(runs, marks, weighted.band)
-    tuples = sums.empty_table(lines.width, pieces.count, 1 + ORDERS, BINNED_READINGS * BINS)
+    tuples = sums.empty_table(lines.width, pieces.subpatch_count, 1 + ORDERS, BINNED_READINGS * BINS)
     notes = sums.empty_notes(weighted.keys)
     room = keeps * count * steps
     indices = np.empty((keeps * count, sums.padded(steps) + simd.LANES), np.int32)
@@ -79,7 +81,7 @@ def count_weighted(weighted: Weighted, pieces: Pieces, lines: Placed, keeps: boo
             kept = _keep_runs(runs, weighing, first, last, values, kept)
         first = last
     no_table = Rows(np.empty(0, np.int64), np.empty((0, simd.LANES)))
-    return sums.rows_of_table(tuples, pieces.count + NOISE_BINS), sums.rows_of_notes(notes), no_table, values
+    return sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS), sums.rows_of_notes(notes), no_table, values
 
 
 @inner

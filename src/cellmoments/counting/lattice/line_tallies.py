@@ -1,13 +1,12 @@
 """The sums of one or two tracers along the same straight lines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting.cells import CellSpace
-from cellmoments.counting.joint.pairing import Pairing
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.batches import Sweep, batches_of_all
 from cellmoments.counting.lattice.joint_lines import JointLines
@@ -40,21 +39,16 @@ def layouts_of(tracers: Tracers[CellSpace], bare: Layout, distances: Array) -> L
 
 
 class LineTallies:
-    """The sums of one unit of work. `each` tracer has a tally and a sweep. `joint` makes the tally of two."""
+    """The sums of one unit of work. `each` tracer has a tally and a sweep."""
 
     def __init__(
-        self,
-        tracers: Tracers[CellSpace],
-        layouts: Layouts,
-        each: Sequence[LineTally],
-        sweeps: Sequence[Sweep],
-        joint: Callable[[Pairing, Layout], JointLines] = JointLines,
+        self, tracers: Tracers[CellSpace], layouts: Layouts, each: Sequence[LineTally], sweeps: Sequence[Sweep]
     ) -> None:
         self._tracers = tracers
         self._each = each
         self._sweeps = sweeps
         self._steps = layouts.steps
-        self._joint = joint(tracers.pairing, layouts.joint) if tracers.pairing and layouts.joint else None
+        self._joint = JointLines(tracers.pairing, layouts.joint) if tracers.pairing and layouts.joint else None
 
     def add(self, lines: Lines, completeness: list[Array], places: Array, phases: Array, workers: Workers) -> None:
         """Sweeps and adds some lines, along which each tracer has its own `completeness`."""

@@ -54,7 +54,9 @@ def sweep_box(
             return i
         x, y = places[i, 0], places[i, 1]
         spans = _find_spans(points, x, y, radius, marks.spans)
-        _sweep_line(points, _line_at(points.sides, radius, steps, x, y, phases[i]), spans, steps, runs, i, marks, weighing)
+        _sweep_line(
+            points, _line_at(points.sides, radius, steps, x, y, phases[i]), spans, steps, runs, i, marks, weighing
+        )
     return len(phases)
 
 

@@ -1,9 +1,9 @@
 """The counts along lines, held as runs of cells with equal counts."""
 
-from numba.extending import register_jitable
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy import uint64
 
 from cellmoments.base.arrays import Array

@@ -5,10 +5,10 @@ ratio of the weights to the power k - 1. So only the weights within one band go 
 are mostly few, is multiplied into the cells that hold it, where nothing cancels.
 """
 
-from numba.extending import register_jitable
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy import int64, uint64
 
 from cellmoments.base.arrays import Array
