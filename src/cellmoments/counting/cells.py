@@ -174,10 +174,7 @@ class SkyCells(CellSpace):
         if not self._scouted(np.ones(self.shells, bool)):
             fault = "too narrow or too masked" if survey.footprint.is_patchy else "too narrow"
             raise no_room(radius, f"the footprint is {fault}")
-        if survey.footprint.is_patchy:
-            self.has_mask = True
-            # One look at the mask here makes its tables once, and not in every thread.
-            survey.footprint.cell_completeness(np.eye(3), np.full(3, 1e-3), 1, np.random.default_rng(0))
+        self.has_mask = survey.footprint.is_patchy
 
     def admitted_share(self, shells: Array) -> float:
         return self._scouted(shells) or 1.0  # shells that admit no scout need no more cells than were asked for

@@ -109,6 +109,8 @@ def _(region: PeriodicBox, setup: Setup, radius: float) -> _BoxEngine:
 
 @_engine_in.register
 def _(region: Survey, setup: Setup, radius: float) -> _SkyEngine:
+    for own, _ in _all(region, setup):
+        own.footprint.draw(setup.workers)
     shells = setup.settings["shells"]
     return _SkyEngine(
         setup, [SkyCells(own, radius, shells, each.patches, each.weights) for own, each in _all(region, setup)]
@@ -119,6 +121,8 @@ def _(region: Survey, setup: Setup, radius: float) -> _SkyEngine:
 def _(region: AngularSurvey, setup: Setup, radius: float) -> _CircleEngine:
     shells = setup.settings["shells"]
     tracers = _all(region, setup)
+    for own, _ in tracers:
+        own.footprint.draw(setup.workers)
     classing = most_uneven([own for own, _ in tracers], radius)
     spaces = [CircleCells(own, radius, shells, each.patches, each.weights, classing) for own, each in tracers]
     return _CircleEngine(setup, spaces)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.kernels.pixel_ranges import RangeTable
-from cellmoments.kernels.pixels import directions_along, pixel_area, range_bits
+from cellmoments.kernels.pixels import DEEPEST, indices_along, pixel_area, pixel_centres, range_bits
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class Cover:
 
         Uniform fractions give uniform directions, and close fractions mostly give close ones.
         """
-        return directions_along(self.pixels, range_bits(self.order), np.ascontiguousarray(fractions))
+        indices = indices_along(self.pixels, range_bits(self.order), np.ascontiguousarray(fractions))
+        return pixel_centres(DEEPEST, indices)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """One random direction in each of `count` parts of equal area."""

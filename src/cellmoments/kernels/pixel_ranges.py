@@ -4,20 +4,55 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import kernel
+from cellmoments.base.jit import inner, kernel
 from cellmoments.kernels.pixels import DEEPEST, indices_of, range_bits
+
+APART, SPLIT = -1, -2  # from `holders`: a pixel meets no range, or meets one and does not lie within it
 
 _TABLE_ORDER = 9  # the highest order of a RangeTable's coarse pixels: there are then 3 million
 
 
 def range_values(starts: Array, stops: Array, values: Array, order: int, pixels: Array) -> Array:
     """For each pixel of `order`: the value of the range that holds all of it, 0 if it meets none, and else NaN."""
-    first = pixels << range_bits(order)
-    last = pixels + 1 << range_bits(order)
-    found = np.minimum(np.searchsorted(stops, first, "right"), len(stops) - 1)
-    is_held = (starts[found] <= first) & (last <= stops[found])
-    is_apart = (starts[found] >= last) | (stops[found] <= first)
-    return np.where(is_held, values[found], np.where(is_apart, 0, np.nan))
+    return _values_of(holders(starts, stops, range_bits(order), pixels.ravel()), values).reshape(pixels.shape)
+
+
+@kernel
+def holders(starts: Array, stops: Array, bits: int, pixels: Array) -> Array:
+    """For each pixel: the number of the range that holds all of it, or APART, or SPLIT. Ascending ones are quickest.
+
+    `bits` is `range_bits` of their order.
+    """
+    found = np.empty(len(pixels), np.int64)
+    near = 0
+    for i in range(len(pixels)):
+        first, last = pixels[i] << bits, pixels[i] + 1 << bits
+        near = _first_beyond(stops, first, near)
+        start, stop = starts[uint64(near)], stops[uint64(near)]
+        is_held = (start <= first) & (last <= stop)
+        found[i] = near if is_held else (APART if (start >= last) | (stop <= first) else SPLIT)
+    return found
+
+
+@inner
+def _first_beyond(stops: Array, index: int, guess: int) -> int:
+    """The first range that stops beyond `index`, or else the last. The search takes ever longer steps from `guess`."""
+    low = 0 if guess and stops[uint64(guess - 1)] > index else guess
+    high, step = low, 1
+    while high < len(stops) - 1 and stops[uint64(high)] <= index:
+        low, high, step = high + 1, min(high + step, len(stops) - 1), 2 * step
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if stops[uint64(middle)] <= index else (low, middle)
+    return low
+
+
+@kernel
+def _values_of(numbers: Array, values: Array) -> Array:
+    found = np.empty(len(numbers))
+    for i, number in enumerate(numbers):
+        found[i] = values[uint64(number)] if number >= 0 else (0.0 if number == APART else np.nan)
+    return found
 
 
 def overlap(starts: Array, stops: Array, order: int, pixels: Array) -> Array:
@@ -29,16 +64,15 @@ def overlap(starts: Array, stops: Array, order: int, pixels: Array) -> Array:
 class RangeTable:
     """Finds the range that holds a direction.
 
-    Each coarse pixel lists the first and last range that may reach into it, so that the binary search is short.
+    It lists the last range that starts by the beginning of each coarse pixel, so that the binary search is short.
     """
 
     def __init__(self, starts: Array, stops: Array) -> None:
         order = min(order_of(starts, stops), (len(starts).bit_length() + 5) // 2, _TABLE_ORDER)
         self._starts, self._stops = starts, stops
         self._bits = range_bits(order)
-        corners = np.arange(12 * 4**order + 1) << self._bits
-        ends = (np.searchsorted(starts, index, "right") - 1 for index in (corners[:-1], corners[1:] - 1))
-        self._candidates = np.stack([np.maximum(end, 0).astype(np.int32) for end in ends], axis=1)
+        self._candidates = np.empty(12 * 4**order + 1, np.int32)
+        _list_candidates(self._candidates, self._bits, starts)
 
     def find(self, directions: Array) -> Array:
         """The number of the range that holds each direction, or -1 if none does."""
@@ -53,11 +87,20 @@ def order_of(starts: Array, stops: Array) -> int:
 
 
 @kernel
+def _list_candidates(candidates: Array, bits: int, starts: Array) -> None:
+    pixel = 0
+    for number in range(len(starts)):
+        end = (starts[number + 1] - 1 >> bits) + 1 if number + 1 < len(starts) else len(candidates)
+        candidates[pixel:end] = number
+        pixel = end
+
+
+@kernel
 def _find(indices: Array, candidates: Array, bits: int, starts: Array, stops: Array) -> Array:
     """Replace each deepest index, in place, by the number of its range or by -1."""
     for i, index in enumerate(indices):
-        pixel = min(uint64(index >> bits), uint64(len(candidates) - 1))  # within the table even for a NaN
-        low, high = np.int64(candidates[pixel, 0]), np.int64(candidates[pixel, 1])
+        pixel = min(uint64(index >> bits), uint64(len(candidates) - 2))  # within the table even for a NaN
+        low, high = np.int64(candidates[pixel]), np.int64(candidates[pixel + uint64(1)])
         while low < high:
             middle = (low + high + 1) >> 1
             low, high = (middle, high) if starts[uint64(middle)] <= index else (low, middle - 1)

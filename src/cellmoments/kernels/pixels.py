@@ -10,7 +10,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array, NumberOrArray
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kernels.longitude import quarter_turns
+from cellmoments.kernels.longitude import cosine_and_sine, quarter_turns
 
 DEEPEST = 29  # the highest order whose indices fit in an int64
 SIDE = 1 << DEEPEST  # nside at that order
@@ -37,11 +37,6 @@ def pixel_radius(order: int) -> float:
 def children(pixels: Array) -> Array:
     """The four pixels of the next order within each pixel, as one flat array."""
     return (4 * pixels[:, None] + np.arange(4)).ravel()
-
-
-def pixel_centres(order: int, pixels: Array) -> Array:
-    """The directions of the centres of pixels of `order`."""
-    return directions_within(order, pixels, 0.5, 0.5)
 
 
 @inner
@@ -72,7 +67,7 @@ def _step(fraction: float) -> int:
 
 
 @inner
-def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
+def face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
     """The face, column and row of a unit vector.
 
     The equatorial belt and the polar cap are both worked out, and one is then selected, so that there is no branch.
@@ -94,50 +89,43 @@ def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
 @inner
 def _index_of(x: float, y: float, z: float) -> int:
     """The deepest index of a unit vector."""
-    face, column, row = _face_place(x, y, z)
+    face, column, row = face_place(x, y, z)
     return face << 2 * DEEPEST | _interleaved(_step(column)) | _interleaved(_step(row)) << 1
 
 
 @inner
 def _direction_at(face: int, column: float, row: float) -> tuple[float, float, float]:
-    """The unit vector at a place in a face."""
-    ring = 2 + (face >> 2) - column - row  # 0 at the north pole, 4 at the south pole
+    """The unit vector at a place in a face. It has no branch either."""
+    ring = 2 + np.int32(face >> 2) - column - row  # 0 at the north pole, 4 at the south pole
     width = min(ring, 4 - ring, 1.0)
-    if width < 1:
-        drop = width * width / 3
-        z = np.copysign(1 - drop, 2 - ring)
-        sine = np.sqrt(drop * (2 - drop))
-    else:
-        z = (2 - ring) * (2 / 3)
-        sine = np.sqrt(1 - z * z)
-    lon = np.pi / 4 * (2 * (face & 3) + (face >> 2 != 1) + (column - row) / max(width, 1e-300))
-    return sine * np.cos(lon), sine * np.sin(lon), z
+    drop = width * width * (1 / 3)
+    z = np.copysign(1 - drop, 2 - ring) if width < 1 else (2 - ring) * (2 / 3)
+    flat = np.sqrt(drop * (2 - drop) if width < 1 else 1 - z * z)
+    eighths = np.int32(2 * (face & 3) + (face >> 2 != 1)) + (column - row) / max(width, 1e-300)
+    cosine, sine = cosine_and_sine(eighths / 8)
+    return flat * cosine, flat * sine, z
 
 
 @inner
-def direction_of(index: int) -> tuple[float, float, float]:
-    """The unit vector to the centre of the deepest pixel `index`."""
-    within = index & SIDE * SIDE - 1
-    column, row = (_even_bits(within) + 0.5) / SIDE, (_even_bits(within >> 1) + 0.5) / SIDE
-    return _direction_at(index >> 2 * DEEPEST, column, row)
+def _centre_of(order: int, pixel: int) -> tuple[float, float, float]:
+    """The unit vector to the centre of a pixel."""
+    within = pixel & (1 << 2 * order) - 1
+    column, row = np.int32(_even_bits(within)) + 0.5, np.int32(_even_bits(within >> 1)) + 0.5
+    size = 1 / (1 << order)
+    return _direction_at(pixel >> 2 * order, column * size, row * size)
 
 
 @inner
-def face_slopes(direction: Array, column: float, row: float) -> tuple[float, float, float, float]:
-    """How a direction's column and row change for a step of one radian on the sky.
+def face_slopes(flat: float, z: float, column: float, row: float) -> tuple[float, float, float]:
+    """How a direction's column and row change for a step of one radian. `flat` is the cosine of its latitude.
 
-    Returns the changes of column and row towards the east, and then those towards the north.
+    Returns the column's change towards the east, which is minus the row's, and then both changes towards the north.
     """
-    z = direction[2]
-    flat = np.sqrt(direction[0] ** 2 + direction[1] ** 2)
-    if abs(z) <= 2 / 3:
-        return 2 / np.pi / flat, -2 / np.pi / flat, 0.75 * flat, 0.75 * flat
-    to_column, to_row = (
-        (1 - column, 1 - row) if z > 0 else (column, row)
-    )  # the distances from the pole, along the two sides
-    from_pole = to_column + to_row
-    east, north = 2 / np.pi * from_pole / flat, 1.5 * flat / from_pole**2
-    return east, -east, north * to_column, north * to_row
+    to_column, to_row = 1 - column if z > 0 else column, 1 - row if z > 0 else row  # from the pole, along the two sides
+    in_belt = abs(z) <= 2 / 3
+    from_pole = 1.0 if in_belt else to_column + to_row
+    north = 1.5 * flat / from_pole**2
+    return 2 / np.pi * from_pole / flat, north * (0.5 if in_belt else to_column), north * (0.5 if in_belt else to_row)
 
 
 def face_places(directions: Array) -> tuple[Array, Array, Array]:
@@ -151,17 +139,32 @@ def _face_places(components: Array) -> tuple[Array, Array, Array]:
     faces, columns, rows = np.empty(count, np.int64), np.empty(count), np.empty(count)
     for i in range(count):
         x, y, z = components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)]
-        faces[i], columns[i], rows[i] = _face_place(x, y, z)
+        faces[i], columns[i], rows[i] = face_place(x, y, z)
     return faces, columns, rows
 
 
 @kernel
 def directions_at(faces: Array, columns: Array, rows: Array) -> Array:
     """The directions at places in faces: the inverse of `face_places`."""
-    directions = np.empty((len(faces), 3))
+    directions = np.empty(3 * len(faces))
     for i in range(len(faces)):
-        directions[i, 0], directions[i, 1], directions[i, 2] = _direction_at(faces[i], columns[i], rows[i])
-    return directions
+        _put(directions, i, _direction_at(faces[i], columns[i], rows[i]))
+    return directions.reshape(-1, 3)
+
+
+@kernel
+def pixel_centres(order: int, pixels: Array) -> Array:
+    """The directions of the centres of pixels of `order`."""
+    directions = np.empty(3 * len(pixels))
+    for i in range(len(pixels)):
+        _put(directions, i, _centre_of(order, pixels[i]))
+    return directions.reshape(-1, 3)
+
+
+@inner
+def _put(components: Array, i: int, direction: tuple[float, float, float]) -> None:
+    """Set the direction `i` of a flat array. A loop over such an array can be vectorised."""
+    components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)] = direction
 
 
 def face_pixels(order: int | Array, pixels: Array) -> tuple[Array, Array, Array]:
@@ -197,15 +200,14 @@ def _indices_of(components: Array) -> Array:
 
 
 @kernel
-def directions_along(pixels: Array, bits: int, fractions: Array) -> Array:
-    """Directions at `fractions` of the way along the space-filling curve through `pixels`.
+def indices_along(pixels: Array, bits: int, fractions: Array) -> Array:
+    """The deepest indices at `fractions` of the way along the space-filling curve through `pixels`.
 
     `bits` is `range_bits` of their order.
     """
-    directions = np.empty((len(fractions), 3))
+    indices = np.empty(len(fractions), np.int64)
     for i in range(len(fractions)):
         place = fractions[i] * len(pixels)
         pixel = min(int(place), len(pixels) - 1)
-        index = pixels[pixel] << bits | min(int((place - pixel) * (1 << bits)), (1 << bits) - 1)
-        directions[i, 0], directions[i, 1], directions[i, 2] = direction_of(index)
-    return directions
+        indices[i] = pixels[pixel] << bits | min(int((place - pixel) * (1 << bits)), (1 << bits) - 1)
+    return indices

@@ -95,9 +95,9 @@ def test_polygons_against_brute_force():
 
 def test_a_cell_across_a_straight_edge_has_the_volume_of_a_cut_ball():
     north = PolygonMask(np.array([[0, 0, 1, 1.0]]), np.array([0, 1]), np.ones(1))
-    rng, sines = np.random.default_rng(3), np.full(400, 0.3)
+    rng, sines = np.random.default_rng(3), np.full(40_000, 0.3)
     for height in (0.3, 0.55, 0.7):  # of the centre above the edge, in cell radii
-        directions = unit_vectors(rng.random(400) * 360, np.full(400, np.degrees(np.arcsin(0.3 * height))))
+        directions = unit_vectors(rng.random(40_000) * 360, np.full(40_000, np.degrees(np.arcsin(0.3 * height))))
         masked = (1 - height) ** 2 * (2 + height) / 4
         np.testing.assert_allclose(
             north.cell_completeness(directions, sines, 5, rng).mean(axis=0), (1 - masked) ** np.arange(5), rtol=0.02

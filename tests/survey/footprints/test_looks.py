@@ -9,8 +9,12 @@ from helpers import random_directions
 from scipy import special
 
 import cellmoments as cm
+from cellmoments.kernels import pixels
+from cellmoments.survey.footprints import subpixels
+from cellmoments.survey.footprints.overlap import Overlap
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms_grid import RandomsGrid
+from cellmoments.survey.footprints.sight_lines import pattern
 from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.sky import points_in_ball, unit_vectors
 
@@ -51,6 +55,52 @@ def test_the_means_over_cells(name):
     clear = footprint.clearance(directions) >= sines
     assert 0.1 < clear.mean() < 0.9
     assert np.all(seen[clear] > 0)
+
+
+def lenses(rng):
+    """Overlapping polygons of two caps, a few pixels of order 9 wide, with four weights. Some lie about the poles."""
+    centres = np.r_[random_directions(4000, rng), unit_vectors(rng.random(60) * 360, rng.uniform(88.5, 90, 60))]
+    centres[::2] *= -1
+    axes = centres.repeat(6, axis=0) + rng.normal(0, 0.002, (6 * len(centres), 3))
+    sizes = 2 * np.sin(rng.uniform(0.0001, 0.005, len(axes)) / 2) ** 2 * rng.choice([1, 1, 1, -1], len(axes))
+    sizes[::2] = np.abs(sizes[::2])
+    caps = np.c_[axes / np.linalg.norm(axes, axis=1, keepdims=True), sizes]
+    return centres, PolygonMask(caps, np.arange(0, len(caps) + 1, 2), rng.choice([0, 0.5, 0.8, 1], len(caps) // 2))
+
+
+@pytest.mark.parametrize("order", [9, 11])
+def test_subpixels_claim_only_what_holds_throughout_them(order):
+    rng = np.random.default_rng(5)
+    centres, polygons = lenses(rng)
+    vetoed = Vetoed(chequered(), polygons)
+    near = np.unique(
+        healpy.vec2pix(2**order, *(centres.repeat(8, axis=0) + rng.normal(0, 0.002, (32480, 3))).T, nest=True)
+    )
+    for footprint in (polygons, vetoed, Overlap(vetoed, chequered("galactic"))):
+        mixed = near[np.isnan(footprint.pixel_values(order, near))]
+        for records, exact in (
+            (footprint.subpixel_values(order, mixed), footprint.completeness),
+            (footprint.open_subpixels(order, mixed), footprint.is_open),
+        ):
+            places = (rng.integers(8, size=(24, 2)) + rng.choice([1e-6, 1 - 1e-6], (24, 2))) / 8  # corners
+            claimed = np.array([subpixels.values_at(records, *each) for each in places])
+            truth = np.array([exact(pixels.directions_within(order, mixed, *each)) for each in places])
+            np.testing.assert_array_equal(claimed[claimed >= 0], truth[claimed >= 0])
+            assert np.mean(claimed > 0) > 0.05 and np.mean(claimed == 0) > 0.05
+
+
+def test_cells_among_holes_smaller_than_the_pixels_have_their_own_completeness():
+    rng = np.random.default_rng(6)
+    holes = discs(cm.SkyBox(10, 14, 50, 53).cover.sample(1500, rng), rng.uniform(0.0001, 0.0005, 1500))
+    footprint = Vetoed(chequered(), holes)
+    directions = cm.SkyBox(10.5, 13.5, 50.5, 52.5).cover.sample(40, rng)
+    sines = np.geomspace(3e-4, 5e-3, len(directions))
+    points = directions[:, None] + sines[:, None, None] * points_in_ball(20_000, rng)
+    seen = footprint.completeness((points / np.linalg.norm(points, axis=2, keepdims=True)).reshape(-1, 3))
+    patterns = np.array([pattern(256, phase) for phase in rng.random(40)])
+    found = footprint.mean_completeness(directions, sines, patterns, rng).mean(axis=1)
+    assert np.ptp(found) > 0.1
+    np.testing.assert_allclose(found, seen.reshape(len(sines), -1).mean(axis=1), atol=0.012)
 
 
 def hole_between_polygons():

@@ -21,6 +21,7 @@ _BARE_HEADING = re.compile(r"-?\d+\s+\d+(\s+[-+.\deE]+){1,3}")
 _WITH_CAPS = ("polygon", "spolygon")
 _WITH_ANGLES = ("circle", "rectangle")
 _UNREAD = ("Region", "vertices", "edges", "graphics", "healpix_weight")
+_FORMATS = {each.lower(): each for each in (*_WITH_CAPS, *_WITH_ANGLES, *_UNREAD)}
 _DEGREES = {"d": 1.0, "r": 180 / np.pi, "m": 1 / 60, "s": 1 / 3600}
 _FULL_CIRCLE = np.degrees(1e-5)  # a rectangle this close to 360 degrees wide goes all the way round
 _CONVERT = "convert it with mangle's poly2poly"
@@ -56,14 +57,13 @@ class _Reader:
         words = line.split()
         if not words or words[0].startswith("#"):
             return
-        keyword = _keyword(words)
         if len(self._caps) < self._offsets[-1]:
             self._caps.append(_cap(words, number))
         elif words[0] in ("skip", "end", "unit"):
             self._set(words, number)
         elif words[1:2] == ["polygons"] and words[0].isdigit():
             self._promised = (self._promised or 0) + int(words[0])
-        elif keyword:
+        elif keyword := _keyword(words):
             self._begin(keyword, _numbers(line), number)
         elif self._form in ("", "spolygon") and _BARE_HEADING.fullmatch(line.strip()):
             self._begin("spolygon", _numbers(line), number)
@@ -143,12 +143,12 @@ def _keyword(words: list[str]) -> str:
     """
     if len(words) > 1 and not _NUMBER.match(words[1].lstrip("(")):
         return ""
-    known = {each.lower(): each for each in (*_WITH_CAPS, *_WITH_ANGLES, *_UNREAD)}
-    return known.get(words[0].lower().removesuffix("s"), known.get(words[0].lower(), ""))
+    word = words[0].lower()
+    return _FORMATS.get(word.removesuffix("s"), _FORMATS.get(word, ""))
 
 
 def _numbers(line: str) -> list[float]:
-    return [float(each) for each in _NUMBER.findall(line)]
+    return list(map(float, _NUMBER.findall(line)))
 
 
 def _cap(words: list[str], line: int) -> Cap:

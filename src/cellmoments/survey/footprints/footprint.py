@@ -15,11 +15,13 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
+from cellmoments.base.workers import Workers
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
-from cellmoments.survey.footprints import outline
+from cellmoments.survey.footprints import outline, subpixels
 from cellmoments.survey.footprints.outline import Holes, Outline
 from cellmoments.survey.footprints.raster import Raster
+from cellmoments.survey.footprints.raster_layer import Mask
 from cellmoments.survey.footprints.raster_looks import WIDEST, WIDEST_CIRCLE
 from cellmoments.survey.footprints.sight_lines import (
     Sight,
@@ -111,6 +113,14 @@ class Footprint(ABC):
         """1 for each pixel that is wholly open, 0 for one that is wholly masked, and NaN where it may be mixed."""
         return np.sign(self.pixel_values(order, indices))
 
+    def subpixel_values(self, order: int, indices: Array) -> Array:
+        """What is known of the completeness on the `subpixels` of each pixel, for an order of 9 or more."""
+        return subpixels.of_whole_pixels(self.pixel_values(order, indices))
+
+    def open_subpixels(self, order: int, indices: Array) -> Array:
+        """As `subpixel_values`, with 1 for open and 0 for masked."""
+        return subpixels.of_whole_pixels(self.open_pixels(order, indices))
+
     def outline(self) -> Outline:
         """Points along the borders between the open and the masked parts."""
         return outline.of_shape(self.open_pixels)
@@ -167,6 +177,13 @@ class Footprint(ABC):
         memory: dict[Hashable, T] = self.__dict__.setdefault("_memory", {})
         key = compute, arguments
         return memory[key] if key in memory else memory.setdefault(key, compute(self, *arguments))
+
+    def draw(self, workers: Workers) -> None:
+        """Make the tables for looking through cells now, on these workers. Otherwise the first look makes them."""
+        if self.is_patchy:
+            self._open_raster.drawn(workers.each)
+        if self.is_patchy and not self.is_sampled:
+            self._completeness_raster.drawn(workers.each)
 
     def widest_cell(self, directions: Array, max_masked: float, enough: float) -> Array:
         """The largest radius over distance at which a cell in each direction crosses no edge; negative outside.
@@ -263,12 +280,12 @@ class Footprint(ABC):
 
         Whichever cells are admitted, their completeness is found without that shortcut.
         """
-        return Raster(self.cover, self.open_pixels, self.is_open, takes_means=True)
+        return Raster(self.cover, Mask(self.open_pixels, self.open_subpixels, self.is_open), takes_means=True)
 
     @cached_property
     def _completeness_raster(self) -> Raster:
-        """The raster of `completeness`, which asks the footprint itself in every mixed pixel."""
-        return Raster(self.cover, self.pixel_values, self.completeness, takes_means=False)
+        """The raster of `completeness`, which asks the footprint itself in every mixed subpixel."""
+        return Raster(self.cover, Mask(self.pixel_values, self.subpixel_values, self.completeness), takes_means=False)
 
     @cached_property
     def _holes(self) -> Holes:

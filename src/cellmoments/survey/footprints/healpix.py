@@ -11,6 +11,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import as_floats, checked_choice, checked_integer
 from cellmoments.base.choices import ORDERINGS
 from cellmoments.base.messages import InputError
+from cellmoments.base.workers import Workers
 from cellmoments.kernels import pixel_ranges
 from cellmoments.kernels import pixels as deep
 from cellmoments.survey.footprints import outline
@@ -145,6 +146,12 @@ class HealpixMask(PatchyFootprint):
     def _unturned(self) -> "HealpixMask":
         """The same mask for directions in its own frame, where the pixels of its raster line up with its own."""
         return HealpixMask.from_ranges(self.starts, self.stops, self.values)
+
+    def draw(self, workers: Workers) -> None:
+        if self.frame == "equatorial":
+            super().draw(workers)
+        else:
+            self._unturned.draw(workers)
 
     def clearance(self, directions: Array) -> Array:
         if self.frame == "equatorial":

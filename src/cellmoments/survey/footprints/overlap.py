@@ -7,7 +7,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.survey.coincidences import FLOAT32_STEP, Space, coincidences
-from cellmoments.survey.footprints import outline
+from cellmoments.survey.footprints import outline, subpixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.outline import Outline
 from cellmoments.survey.footprints.randoms import RandomsFootprint, RandomsMap
@@ -52,6 +52,14 @@ class Overlap(Footprint):
 
     def open_pixels(self, order: int, indices: Array) -> Array:
         return _product(self.own.open_pixels(order, indices), self.other.open_pixels(order, indices))
+
+    def subpixel_values(self, order: int, indices: Array) -> Array:
+        observed = self.other.subpixel_values(order, indices)
+        observed["value"] = 1
+        return subpixels.product(self.own.subpixel_values(order, indices), observed)
+
+    def open_subpixels(self, order: int, indices: Array) -> Array:
+        return subpixels.product(self.own.open_subpixels(order, indices), self.other.open_subpixels(order, indices))
 
     def outline(self) -> Outline:
         """The borders of the masks. A sharp edge is left out, since `edge_sine` gives the distance to it."""

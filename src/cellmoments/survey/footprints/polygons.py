@@ -15,6 +15,7 @@ from cellmoments.kernels import pixel_ranges, pixels
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
 from cellmoments.survey.footprints.polygon_edges import outline_of
+from cellmoments.survey.footprints.polygon_subpixels import Polygons, subpixels_of
 
 _FEW = 6  # a pixel is split while more polygons than this may reach into it,
 _SHALLOWEST, _DEEPEST = 4, 13  # between these orders,
@@ -32,10 +33,12 @@ class PolygonMask(PatchyFootprint):
         if not np.all((weights >= 0) & (weights <= 2)) or not weights.any():
             raise InputError("the polygons' weights are no completeness; give values from 0 to 1, some above 0")
         self.caps, self.offsets, self.weights = caps, offsets, weights
-        starts, stops, self._lists, self._members = _index(caps, offsets)
+        starts, stops, lists, members = _index(caps, offsets)
+        self._polygons = Polygons(caps, offsets, weights, lists, members)
+        self._open_polygons = self._polygons._replace(weights=np.sign(weights))
         self._leaves = starts, stops
         self._table = pixel_ranges.RangeTable(starts, stops)
-        counted = np.add.reduceat(weights[self._members], self._lists[:-1]) > 0
+        counted = np.add.reduceat(weights[members], lists[:-1]) > 0
         self._open_starts, self._open_stops = starts[counted], stops[counted]
 
     def __repr__(self) -> str:
@@ -52,20 +55,23 @@ class PolygonMask(PatchyFootprint):
         return float(self.weights.max())
 
     def completeness(self, directions: Array) -> Array:
-        leaves = self._table.find(directions)
-        return _look_up(directions, leaves, self._lists, self._members, self.caps, self.offsets, self.weights)
+        return _look_up(directions, self._table.find(directions), self._polygons)
 
     def touches(self, order: int, indices: Array) -> Array:
         return pixel_ranges.overlap(self._open_starts, self._open_stops, order, indices)
 
     def pixel_values(self, order: int, indices: Array) -> Array:
-        numbers = pixel_ranges.range_values(*self._leaves, np.arange(1.0, len(self._lists)), order, indices)
-        values = np.where(numbers == 0, 0, np.nan)
-        held = np.flatnonzero(numbers > 0)
-        discs = pixels.pixel_centres(order, indices[held]), pixels.pixel_radius(order)
-        polygons = self._lists, self._members, self.caps, self.offsets, self.weights
-        values[held] = _disc_values(*discs, numbers[held].astype(np.int64) - 1, *polygons)
-        return values
+        discs = pixels.pixel_centres(order, indices), pixels.pixel_radius(order)
+        return _disc_values(*discs, self._leaves_of(order, indices), self._polygons)
+
+    def subpixel_values(self, order: int, indices: Array) -> Array:
+        return subpixels_of(self._polygons, self._leaves_of(order, indices), order, indices)
+
+    def open_subpixels(self, order: int, indices: Array) -> Array:
+        return subpixels_of(self._open_polygons, self._leaves_of(order, indices), order, indices)
+
+    def _leaves_of(self, order: int, indices: Array) -> Array:
+        return pixel_ranges.holders(*self._leaves, pixels.range_bits(order), indices)
 
     def outline(self) -> Outline:
         return outline_of(self.caps, self.offsets)
@@ -76,28 +82,38 @@ def _index(caps: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
 
     Returns the leaves' starts and stops, and `lists` and `members`: leaf i has `members[lists[i] : lists[i + 1]]`.
     """
-    polygon = np.repeat(np.arange(len(offsets) - 1), 12)
-    pixel = np.tile(np.arange(12), len(offsets) - 1)
-    done = []
+    count = len(offsets) - 1
+    indices, inherited, members = np.arange(12), np.tile([0, count], (12, 1)), np.arange(count)[::-1].copy()
+    starts, stops, sizes, listed = [], [], [], []
     for order in range(_DEEPEST + 1):
-        reaches = _may_reach(pixels.pixel_centres(order, pixel), pixels.pixel_radius(order), polygon, caps, offsets)
-        polygon, pixel = polygon[reaches], pixel[reaches]
-        _, which, sizes = np.unique(pixel, return_inverse=True, return_counts=True)
-        room = order < _DEEPEST and len(pixel) < max(_MAX_ENTRIES, 8 * len(offsets))
-        split = ((sizes[which] > _FEW) & room) | (order < _SHALLOWEST) | (len(sizes) < _FEWEST_PIXELS and room)
-        bits = pixels.range_bits(order)
-        done.append((pixel[~split] << bits, pixel[~split] + 1 << bits, polygon[~split]))
-        polygon, pixel = np.repeat(polygon[split], 4), pixels.children(pixel[split])
-    starts, stops, members = (np.concatenate(column) for column in zip(*done))
+        discs = pixels.pixel_centres(order, indices), pixels.pixel_radius(order)
+        lists, members = _reaching(*discs, inherited, members, caps, offsets)
+        lengths = np.diff(lists)
+        has_room = order < _DEEPEST and len(members) < max(_MAX_ENTRIES, 8 * len(offsets))
+        splits_all = order < _SHALLOWEST or (np.count_nonzero(lengths) < _FEWEST_PIXELS and has_room)
+        is_split = lengths > 0 if splits_all else (lengths > _FEW) & has_room
+        is_leaf = (lengths > 0) & ~is_split
+        starts.append(indices[is_leaf] << pixels.range_bits(order))
+        stops.append(indices[is_leaf] + 1 << pixels.range_bits(order))
+        sizes.append(lengths[is_leaf])
+        listed.append(members[is_leaf.repeat(lengths)])
+        indices = pixels.children(indices[is_split])
+        inherited = np.stack([lists[:-1][is_split], lists[1:][is_split]], axis=1).repeat(4, axis=0)
+    return _in_order(*map(np.concatenate, (starts, stops, sizes, listed)))
+
+
+def _in_order(starts: Array, stops: Array, sizes: Array, members: Array) -> tuple[Array, Array, Array, Array]:
+    """What `_index` returns, from leaves in any order whose lists have these `sizes`."""
     if not len(starts):
         raise InputError("the polygons have no area; check the mask file")
-    by_pixel = np.lexsort((-members, starts))
-    first = np.flatnonzero(np.diff(starts[by_pixel], prepend=-1))
-    return starts[by_pixel][first], stops[by_pixel][first], np.r_[first, len(starts)], members[by_pixel]
+    order = np.argsort(starts, kind="stable")
+    lists = np.r_[0, np.cumsum(sizes[order])]
+    shifts = (np.cumsum(sizes) - sizes)[order] - lists[:-1]
+    return starts[order], stops[order], lists, members[np.arange(len(members)) + shifts.repeat(sizes[order])]
 
 
 @inner
-def _height_over(polygon: int, centre: Array, caps: Array, offsets: Array) -> float:
+def _height_over(polygon: int, centre: tuple[float, float, float], caps: Array, offsets: Array) -> float:
     """How far a direction lies outside a polygon, by the cap that it misses most. It is negative inside.
 
     Chords stand in for angles. They make the distance seem less, from either side.
@@ -111,30 +127,39 @@ def _height_over(polygon: int, centre: Array, caps: Array, offsets: Array) -> fl
 
 
 @kernel
-def _may_reach(centres: Array, radius: float, polygons: Array, caps: Array, offsets: Array) -> Array:
-    """Whether each disc, of `radius` about its centre, meets every cap of its polygon."""
-    reaches = np.empty(len(polygons), np.bool_)
-    for i, polygon in enumerate(polygons):
-        reaches[i] = _height_over(polygon, centres[i], caps, offsets) <= radius
-    return reaches
+def _reaching(
+    centres: Array, radius: float, inherited: Array, members: Array, caps: Array, offsets: Array
+) -> tuple[Array, Array]:
+    """For each disc, of `radius` about its centre, those of its polygons all of whose caps it meets.
+
+    `inherited`, (disc, 2), has the range of each one's polygons in `members`. Returns new `lists` and `members`.
+    """
+    most = 0
+    for i in range(len(centres)):
+        most += inherited[i, 1] - inherited[i, 0]
+    lists, kept = np.zeros(len(centres) + 1, np.int64), np.empty(most, np.int64)
+    count = 0
+    for i in range(len(centres)):
+        centre = centres[i, 0], centres[i, 1], centres[i, 2]
+        for entry in range(inherited[i, 0], inherited[i, 1]):
+            kept[count] = members[entry]
+            count += _height_over(members[entry], centre, caps, offsets) <= radius
+        lists[i + 1] = count
+    return lists, kept[:count]
 
 
 @kernel
-def _disc_values(
-    centres: Array,
-    radius: float,
-    leaves: Array,
-    lists: Array,
-    members: Array,
-    caps: Array,
-    offsets: Array,
-    weights: Array,
-) -> Array:
-    """The weight throughout each disc, which lies in one of the `leaves`, or NaN if a border may cross it."""
+def _disc_values(centres: Array, radius: float, leaves: Array, polygons: Polygons) -> Array:
+    """The weight throughout each disc, or NaN if a border may cross it. `leaves` are as `holders` gives them."""
+    caps, offsets, weights, lists, members = polygons
     values = np.zeros(len(centres))
     for i, leaf in enumerate(leaves):
+        if leaf < 0:
+            values[i] = 0.0 if leaf == pixel_ranges.APART else np.nan
+            continue
+        centre = centres[i, 0], centres[i, 1], centres[i, 2]
         for entry in range(lists[leaf], lists[leaf + 1]):
-            height = _height_over(members[entry], centres[i], caps, offsets)
+            height = _height_over(members[entry], centre, caps, offsets)
             if height <= radius:
                 values[i] = weights[members[entry]] if height < -radius else np.nan
                 break
@@ -142,10 +167,9 @@ def _disc_values(
 
 
 @kernel
-def _look_up(
-    directions: Array, leaves: Array, lists: Array, members: Array, caps: Array, offsets: Array, weights: Array
-) -> Array:
+def _look_up(directions: Array, leaves: Array, polygons: Polygons) -> Array:
     """The weight of the last polygon that holds each direction, or 0. `leaves` has each direction's leaf, or -1."""
+    caps, offsets, weights, lists, members = polygons
     found = np.zeros(len(directions))
     for i, leaf in enumerate(leaves):
         if leaf < 0:

@@ -7,19 +7,31 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, kernel
+from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
+from cellmoments.survey.footprints import subpixels
 
 PixelValues = Callable[[int, Array], Array]  # see `Footprint.pixel_values`
+Each = Callable[[Callable[[int], None], int], None]  # as `Workers.each`
 
 SIDES_PER_RADIAN = 1.5  # at most: how fast a coordinate of a HEALPix face changes
 UNSAMPLED = -3.0  # the value of a mixed pixel whose mean is unknown
 
 _MOST_PIXELS = 1 << 23
+_PARTS = 64  # of a drawing, each a unit of work
 _DEEPEST = 14  # HEALPix order
 _SAMPLES = np.array([[0.125, 0.375, 0.625, 0.875], [0.375, 0.875, 0.125, 0.625]])  # four places in a mixed pixel
-_MOST_SAMPLED = 1 << 21  # with so many mixed pixels, none is sampled
+_MOST_MIXED = 1 << 22  # with so many mixed pixels, none is sampled or divided
+_UNKNOWN = subpixels.of_whole_pixels(np.array([np.nan]))
+
+
+class Mask(NamedTuple):
+    """One function of direction, given in three ways."""
+
+    by_pixel: PixelValues
+    by_subpixel: PixelValues  # see `Footprint.subpixel_values`
+    exact: Callable[[Array], Array]
 
 
 class Frames(NamedTuple):
@@ -36,8 +48,9 @@ class Frames(NamedTuple):
 class Layer(NamedTuple):
     """A drawn mask, as flat arrays over the pixels of its `Frames`."""
 
-    values: Array  # a mixed pixel has -1 less its sampled mean, or UNSAMPLED
+    values: Array  # a mixed pixel has -1 less its sampled mean, or UNSAMPLED less the number of its `subpixels`
     clearances: Array  # in pixels, to the nearest that is mixed or borders on another value
+    subpixels: Array  # of the first nothing is known
 
 
 def squares(values_of: PixelValues, order: int, indices: Array, deepest: int) -> Iterator[tuple[int, Array, Array]]:
@@ -53,19 +66,53 @@ def squares(values_of: PixelValues, order: int, indices: Array, deepest: int) ->
         indices = pixels.children(indices[~is_done])
 
 
-def drawn_layer(frames: Frames, cover: Cover, values_of: PixelValues, exact: Callable[[Array], Array] | None) -> Layer:
-    """Draw a mask in the frames. If its `exact` function of direction is given, the mixed pixels' means are sampled."""
+def drawn_layer(frames: Frames, cover: Cover, mask: Mask, each: Each, *, takes_means: bool) -> Layer:
+    """Draw a mask in the frames. Its mixed pixels get their sampled means if it `takes_means`, and else subpixels."""
     deepest = frames.side.bit_length() - 1
-    drawn = np.zeros(frames.starts[-1], np.float32)
+    layer = Layer(np.zeros(frames.starts[-1], np.float32), np.zeros(frames.starts[-1], np.uint8), _UNKNOWN)
     first = min(cover.order, deepest)
-    for order, indices, values in squares(values_of, first, cover.at(first), deepest):
-        mixed = np.flatnonzero(np.isnan(values))
-        values[mixed] = UNSAMPLED
-        if exact is not None and 0 < len(mixed) < _MOST_SAMPLED:
-            found = [exact(pixels.directions_within(order, indices[mixed], *place)) for place in _SAMPLES.T]
-            values[mixed] = -1 - np.mean(found, axis=0)
-        _draw(drawn, frames, *pixels.face_pixels(order, indices), 1 << deepest - order, values)
-    return Layer(drawn, _clearances(drawn, frames))
+    parts = np.array_split(cover.at(first), _PARTS)
+    mixed = [np.empty(0, np.int64)] * _PARTS
+    records = [_UNKNOWN[:0]] * _PARTS
+
+    def draw(order: int, indices: Array, values: Array) -> None:
+        _draw(layer.values, frames, *pixels.face_pixels(order, indices), 1 << deepest - order, values)
+
+    def draw_part(part: int) -> None:
+        for order, indices, values in squares(mask.by_pixel, first, parts[part], deepest):
+            draw(order, indices, values)
+            mixed[part] = indices[np.isnan(values)]
+
+    def sample(part: int) -> None:
+        draw(deepest, mixed[part], -1 - _sampled_means(mask, deepest, mixed[part]))
+
+    def divide(part: int) -> None:
+        found = mask.by_subpixel(deepest, mixed[part])
+        is_of_use = (found["full"] | found["empty"]) != 0
+        mixed[part], records[part] = mixed[part][is_of_use], found[is_of_use]
+
+    def number(part: int) -> None:
+        before = len(_UNKNOWN) + sum(map(len, records[:part]))
+        draw(deepest, mixed[part], UNSAMPLED - before - np.arange(len(mixed[part])))
+
+    each(draw_part, _PARTS)
+    if 0 < sum(map(len, mixed)) < _MOST_MIXED:
+        for step in (sample,) if takes_means else (divide, number):
+            each(step, _PARTS)
+    each(lambda face: _find_clearances(layer, frames, face), 12)
+    return layer._replace(subpixels=np.concatenate([_UNKNOWN, *records]))
+
+
+def _sampled_means(mask: Mask, order: int, indices: Array) -> Array:
+    """The mean of the mask at a few places in each pixel."""
+    records = mask.by_subpixel(order, indices)
+    total = np.zeros(len(indices))
+    for place in _SAMPLES.T:
+        values = subpixels.values_at(records, *place)
+        unknown = np.flatnonzero(values < 0)
+        values[unknown] = mask.exact(pixels.directions_within(order, indices[unknown], *place))
+        total += values
+    return total / _SAMPLES.shape[1]
 
 
 def frames_for(cover: Cover) -> Frames:
@@ -94,54 +141,56 @@ def flat_index(frames: Frames, face: int, column: int, row: int) -> int:
 
 @kernel
 def _draw(drawn: Array, frames: Frames, faces: Array, columns: Array, rows: Array, size: int, values: Array) -> None:
-    """Paint coarse pixels, each `size` fine ones wide, with their `values`. Zeros are skipped."""
+    """Paint coarse pixels, each `size` fine ones wide, with their `values`. NaN marks a mixed one."""
     for i in range(len(values)):
-        for row in range(rows[i] * size, (rows[i] + 1) * size if values[i] else 0):
+        value = UNSAMPLED if np.isnan(values[i]) else values[i]
+        for row in range(rows[i] * size, (rows[i] + 1) * size if value else 0):
             start = flat_index(frames, faces[i], columns[i] * size, row)
             for pixel in range(start, start + size):
-                drawn[uint64(pixel)] = values[i]
+                drawn[uint64(pixel)] = value
 
 
-@kernel
-def _clearances(values: Array, frames: Frames) -> Array:
-    """Each pixel's distance to the nearest change, in the moves of a chess king and at most 254.
+@lean_kernel
+def _find_clearances(layer: Layer, frames: Frames, face: int) -> None:
+    """Set the distance from each pixel of a face to the nearest change, in the moves of a chess king and at most 254.
 
     It takes one pass up the rows and one down. A frame's border counts as a change.
     """
-    found = np.zeros(len(values), np.uint8)
-    for face in range(12):
-        width = frames.columns[face]
-        start = frames.starts[face]
-        rows = range(start + width, frames.starts[face + 1] - width, max(width, 1))
-        for row in rows:
-            here, below, above = values[row:], values[row - width :], values[row + width :]
-            line = found[row : row + width]
-            for i in range(uint64(1), uint64(width - 1)):
-                is_steady = (here[i] >= 0) & (here[i] == below[i]) & (here[i] == above[i])
-                is_steady &= (here[i] == here[i - uint64(1)]) & (here[i] == here[i + uint64(1)])
-                line[i] = 254 * is_steady
-            _spread(line, found[row - width : row])
-        for step in range(len(rows)):
-            row = start + (len(rows) - step) * width
-            _spread(found[row : row + width], found[row + width : row + 2 * width])
-    return found
+    values, found = layer.values, layer.clearances
+    width = frames.columns[face]
+    start = frames.starts[face]
+    rows = range(start + width, frames.starts[face + 1] - width, max(width, 1))
+    for row in rows:
+        here, below, above = values[row:], values[row - width :], values[row + width :]
+        line = found[row : row + width]
+        for i in range(uint64(1), uint64(width - 1)):
+            is_steady = (here[i] >= 0) & (here[i] == below[i]) & (here[i] == above[i])
+            is_steady &= (here[i] == here[i - uint64(1)]) & (here[i] == here[i + uint64(1)])
+            line[i] = 254 * is_steady
+        _spread(line, found[row - width : row], 0, 1)
+    for step in range(len(rows)):
+        row = start + (len(rows) - step) * width
+        _spread(found[row : row + width], found[row + width : row + 2 * width], width - 1, -1)
 
 
 @inner
-def _spread(line: Array, neighbour: Array) -> None:
-    """Lower each clearance in `line` to at most one more than those that touch it, there and in `neighbour`."""
+def _spread(line: Array, neighbour: Array, first: int, step: int) -> None:
+    """Lower each clearance in `line` to at most one more than those that touch it in `neighbour`, or come before it.
+
+    The line is gone through from its end `first`, in steps of 1 or -1.
+    """
     for i in range(uint64(1), uint64(len(line) - 1)):
         line[i] = min(line[i], np.uint8(min(neighbour[i - uint64(1)], neighbour[i], neighbour[i + uint64(1)]) + 1))
-    for i in range(uint64(1), uint64(len(line))):
-        line[i] = min(line[i], np.uint8(line[i - uint64(1)] + 1))
-    for i in range(len(line) - 2, -1, -1):
-        line[uint64(i)] = min(line[uint64(i)], np.uint8(line[uint64(i + 1)] + 1))
+    before = 0
+    for n in range(len(line)):
+        before = min(np.int64(line[uint64(first + n * step)]), before + 1)
+        line[uint64(first + n * step)] = before
 
 
 @inner
 def clear_sine(layer: Layer, frames: Frames, pixel: int) -> float:
     """A lower bound on the sine of the angle from a pixel to the nearest change. It is 0 outside the frames."""
-    angle = layer.clearances[uint64(pixel)] / (SIDES_PER_RADIAN * frames.side) if pixel >= 0 else 0.0
+    angle = layer.clearances[uint64(max(pixel, 0))] * (1 / (SIDES_PER_RADIAN * frames.side))  # pixel 0 is on a border
     return angle / (1 + angle * angle / 2)  # a bound on its sine
 
 
@@ -156,11 +205,19 @@ def clear_sines(layer: Layer, frames: Frames, faces: Array, columns: Array, rows
     return sines
 
 
+@inner
+def within_mixed(layer: Layer, value: float, column: float, row: float) -> float:
+    """The mask at a place, in pixels, whose pixel has this negative value; or -1 if that is unknown."""
+    return subpixels.value_at(layer.subpixels, max(int(UNSAMPLED - value), 0), column, row)
+
+
 @kernel
 def drawn_values(layer: Layer, frames: Frames, faces: Array, columns: Array, rows: Array) -> Array:
-    """The layer's values at places in the HEALPix faces: negative in a mixed pixel, and 0 outside the frames."""
+    """The layer's values at places in the HEALPix faces: -1 where that is unknown, and 0 outside the frames."""
     values = np.empty(len(faces))
     for i in range(len(faces)):
         pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))
         values[i] = layer.values[uint64(pixel)] if pixel >= 0 else 0.0
+        if values[i] < 0:
+            values[i] = within_mixed(layer, values[i], columns[i] * frames.side, rows[i] * frames.side)
     return values

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.survey.footprints import outline
+from cellmoments.survey.footprints import outline, subpixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.outline import Outline
 
@@ -40,6 +40,12 @@ class CutByVetoes(Footprint):
     def open_pixels(self, order: int, indices: Array) -> Array:
         return self._without_vetoes(order, indices, self._unmasked.open_pixels(order, indices))
 
+    def subpixel_values(self, order: int, indices: Array) -> Array:
+        return self._subpixels_without_vetoes(order, indices, self._observed.subpixel_values(order, indices))
+
+    def open_subpixels(self, order: int, indices: Array) -> Array:
+        return self._subpixels_without_vetoes(order, indices, self._unmasked.open_subpixels(order, indices))
+
     def outline(self) -> Outline:
         """The borders of the masks. A sharp edge is left out, since `edge_sine` gives the distance to it."""
         masks = (self._unmasked, *self.vetoes) if self._unmasked.is_patchy else self.vetoes
@@ -51,6 +57,11 @@ class CutByVetoes(Footprint):
             vetoed = veto.open_pixels(order, indices)
             values = np.where((values == 0) | (vetoed == 1), 0, values * (1 - vetoed))
         return values
+
+    def _subpixels_without_vetoes(self, order: int, indices: Array, records: Array) -> Array:
+        for veto in self.vetoes:
+            records = subpixels.product(records, subpixels.outside(veto.open_subpixels(order, indices)))
+        return records
 
 
 class Vetoed(CutByVetoes):
