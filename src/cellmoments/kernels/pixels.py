@@ -67,7 +67,7 @@ def _step(fraction: float) -> int:
 
 
 @inner
-def face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
+def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
     """The face, column and row of a unit vector.
 
     The equatorial belt and the polar cap are both worked out, and one is then selected, so that there is no branch.
@@ -89,7 +89,7 @@ def face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
 @inner
 def _index_of(x: float, y: float, z: float) -> int:
     """The deepest index of a unit vector."""
-    face, column, row = face_place(x, y, z)
+    face, column, row = _face_place(x, y, z)
     return face << 2 * DEEPEST | _interleaved(_step(column)) | _interleaved(_step(row)) << 1
 
 
@@ -130,16 +130,17 @@ def face_slopes(flat: float, z: float, column: float, row: float) -> tuple[float
 
 def face_places(directions: Array) -> tuple[Array, Array, Array]:
     """Each direction's face, and its column and row there."""
-    return _face_places(np.ascontiguousarray(directions).ravel())
+    return places_of_components(np.ascontiguousarray(directions).ravel())
 
 
 @kernel
-def _face_places(components: Array) -> tuple[Array, Array, Array]:
+def places_of_components(components: Array) -> tuple[Array, Array, Array]:
+    """`face_places` for kernels, of directions in one flat array."""
     count = len(components) // 3
     faces, columns, rows = np.empty(count, np.int64), np.empty(count), np.empty(count)
     for i in range(count):
         x, y, z = components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)]
-        faces[i], columns[i], rows[i] = face_place(x, y, z)
+        faces[i], columns[i], rows[i] = _face_place(x, y, z)
     return faces, columns, rows
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.survey.footprints.footprint import Footprint
-from cellmoments.survey.footprints.raster_looks import WIDEST_CIRCLE
+from cellmoments.survey.footprints.raster_aims import WIDEST_CIRCLE
 from cellmoments.survey.footprints.sight_lines import cap_pattern, sight_lines, sight_of
 
 FEWEST_LINES = 16  # in a set of sight lines

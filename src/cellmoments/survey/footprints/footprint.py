@@ -21,8 +21,8 @@ from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints import outline, subpixels
 from cellmoments.survey.footprints.outline import Holes, Outline
 from cellmoments.survey.footprints.raster import Raster
+from cellmoments.survey.footprints.raster_aims import WIDEST, WIDEST_CIRCLE
 from cellmoments.survey.footprints.raster_layer import Mask
-from cellmoments.survey.footprints.raster_looks import WIDEST, WIDEST_CIRCLE
 from cellmoments.survey.footprints.sight_lines import (
     Sight,
     cap_pattern,

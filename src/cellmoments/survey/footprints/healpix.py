@@ -17,7 +17,7 @@ from cellmoments.kernels import pixels as deep
 from cellmoments.survey.footprints import outline
 from cellmoments.survey.footprints.footprint import PatchyFootprint
 from cellmoments.survey.footprints.outline import Outline
-from cellmoments.survey.footprints.raster_looks import WIDEST
+from cellmoments.survey.footprints.raster_aims import WIDEST
 from cellmoments.survey.sky import frame_axes, rotated
 
 _UNSEEN_BELOW = -1e30  # HEALPix marks an unseen pixel with -1.6375e30

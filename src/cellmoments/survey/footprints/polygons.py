@@ -34,8 +34,8 @@ class PolygonMask(PatchyFootprint):
             raise InputError("the polygons' weights are no completeness; give values from 0 to 1, some above 0")
         self.caps, self.offsets, self.weights = caps, offsets, weights
         starts, stops, lists, members = _index(caps, offsets)
-        self._polygons = Polygons(caps, offsets, weights, lists, members)
-        self._open_polygons = self._polygons._replace(weights=np.sign(weights))
+        self._polygons = _renumbered(Polygons(caps, offsets, weights, lists, members))
+        self._open_polygons = self._polygons._replace(weights=np.sign(self._polygons.weights))
         self._leaves = starts, stops
         self._table = pixel_ranges.RangeTable(starts, stops)
         counted = np.add.reduceat(weights[members], lists[:-1]) > 0
@@ -107,9 +107,23 @@ def _in_order(starts: Array, stops: Array, sizes: Array, members: Array) -> tupl
     if not len(starts):
         raise InputError("the polygons have no area; check the mask file")
     order = np.argsort(starts, kind="stable")
-    lists = np.r_[0, np.cumsum(sizes[order])]
-    shifts = (np.cumsum(sizes) - sizes)[order] - lists[:-1]
-    return starts[order], stops[order], lists, members[np.arange(len(members)) + shifts.repeat(sizes[order])]
+    return starts[order], stops[order], *_reordered(np.r_[0, np.cumsum(sizes)], members, order)
+
+
+def _renumbered(polygons: Polygons) -> Polygons:
+    """The polygons in the order of the leaves, so that neighbours on the sky are neighbours in memory."""
+    leaves = np.zeros(len(polygons.weights), np.int64)
+    leaves[polygons.members] = np.arange(len(polygons.members))
+    order = np.argsort(leaves)
+    offsets, caps = _reordered(polygons.offsets, polygons.caps, order)
+    return Polygons(caps, offsets, polygons.weights[order], polygons.lists, np.argsort(order)[polygons.members])
+
+
+def _reordered(offsets: Array, entries: Array, order: Array) -> tuple[Array, Array]:
+    """The offsets and entries of the lists `entries[offsets[i] : offsets[i + 1]]`, taken in this order."""
+    sizes = np.diff(offsets)[order]
+    new = np.r_[0, np.cumsum(sizes)]
+    return new, entries[np.arange(new[-1]) + (offsets[order] - new[:-1]).repeat(sizes)]
 
 
 @inner

@@ -13,7 +13,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
-from cellmoments.kernels.vectors.simd import LANES
+from cellmoments.survey.footprints.raster_aims import TURNS, WIDEST, Looks
 from cellmoments.survey.footprints.raster_layer import (
     Each,
     Layer,
@@ -23,7 +23,7 @@ from cellmoments.survey.footprints.raster_layer import (
     drawn_values,
     frames_for,
 )
-from cellmoments.survey.footprints.raster_looks import TURNS, WIDEST, Looks, Mixed, add_lines, look
+from cellmoments.survey.footprints.raster_looks import Mixed, add_lines, look
 from cellmoments.survey.footprints.sight_lines import sight_lines
 
 _LINES_AT_ONCE = 1 << 15  # of those that need a direction each
@@ -74,7 +74,8 @@ class Raster:
             np.zeros(means.shape, np.uint16) if rng is None else rng.integers(TURNS, size=means.shape, dtype=np.uint16)
         )
         components = np.ascontiguousarray(directions).ravel()
-        self._follow(Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), turns, widest), means)
+        looks = Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), turns, widest)
+        self._follow(looks, means.ravel())
         bent = np.flatnonzero(np.isnan(means[:, 0]))  # cells that the raster cannot follow
         step = max(_LINES_AT_ONCE // patterns.shape[2], 1)
         for first in range(0, len(bent), step):
@@ -86,17 +87,16 @@ class Raster:
         return means
 
     def _follow(self, cells: Looks, means: Array) -> None:
-        """Fill in the `means` of all cells but those that `look` gives NaN."""
+        """Fill in the flat `means` of all cells but those that `look` gives NaN."""
         groups, _, lines = cells.patterns.shape
         room = max(_LINES_AT_ONCE, groups * lines)
-        numbers, places = np.empty((2, room), np.int64), np.empty((2, room))
-        mixed = Mixed(numbers[0], numbers[1], places[0], places[1], np.empty(3 * LANES, np.float32))
+        mixed = Mixed(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room))
         first = 0
-        while first < len(means):
+        while first < len(cells.sines):
             first, left = look(self.drawn(), self._frames, cells, first, means, mixed)
             if left:
-                directions = pixels.directions_at(mixed.faces[:left], *(places[:, :left] / self._frames.side))
-                add_lines(means.ravel(), mixed, self._mask.exact(directions).astype(np.float64, copy=False), lines)
+                directions = pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left])
+                add_lines(means, mixed, self._mask.exact(directions).astype(np.float64, copy=False), lines)
 
     def _values_at(self, directions: Array) -> Array:
         """The mask in these directions. It is asked only where the drawing does not tell."""

@@ -15,9 +15,9 @@ from cellmoments.survey.footprints import subpixels
 PixelValues = Callable[[int, Array], Array]  # see `Footprint.pixel_values`
 Each = Callable[[Callable[[int], None], int], None]  # as `Workers.each`
 
-SIDES_PER_RADIAN = 1.5  # at most: how fast a coordinate of a HEALPix face changes
 UNSAMPLED = -3.0  # the value of a mixed pixel whose mean is unknown
 
+_SIDES_PER_RADIAN = 1.5  # at most: how fast a coordinate of a HEALPix face changes
 _MOST_PIXELS = 1 << 23
 _PARTS = 64  # of a drawing, each a unit of work
 _DEEPEST = 14  # HEALPix order
@@ -35,7 +35,10 @@ class Mask(NamedTuple):
 
 
 class Frames(NamedTuple):
-    """By HEALPix face: the rectangle of its pixels that is drawn, and where that starts in the flat arrays."""
+    """By HEALPix face: the rectangle of its pixels that is drawn, and where that starts in the flat arrays.
+
+    Their entry 0 stands for all that is outside the frames.
+    """
 
     first_columns: Array
     first_rows: Array
@@ -128,15 +131,16 @@ def frames_for(cover: Cover) -> Frames:
         sizes = np.ceil(high * scale).astype(np.int64) - first
         if sizes.prod(axis=0).sum() <= _MOST_PIXELS:
             break
-    return Frames(first[0], first[1], sizes[0], sizes[1], np.r_[0, np.cumsum(sizes.prod(axis=0))], 1 << order)
+    return Frames(first[0], first[1], sizes[0], sizes[1], np.cumsum(np.r_[1, sizes.prod(axis=0)]), 1 << order)
 
 
 @inner
-def flat_index(frames: Frames, face: int, column: int, row: int) -> int:
-    """A pixel's index in a layer's arrays, or -1 outside the frames."""
-    across, up = column - frames.first_columns[face], row - frames.first_rows[face]
-    is_inside = (uint64(across) < uint64(frames.columns[face])) & (uint64(up) < uint64(frames.rows[face]))
-    return frames.starts[face] + up * frames.columns[face] + across if is_inside else -1
+def flat_index(frames: Frames, face: int, column: int, row: int) -> np.uint64:
+    """A pixel's index in a layer's arrays, or 0 outside the frames."""
+    number = uint64(face)
+    across, up = column - frames.first_columns[number], row - frames.first_rows[number]
+    is_inside = (uint64(across) < uint64(frames.columns[number])) & (uint64(up) < uint64(frames.rows[number]))
+    return uint64((frames.starts[number] + up * frames.columns[number] + across) * is_inside)
 
 
 @kernel
@@ -146,8 +150,8 @@ def _draw(drawn: Array, frames: Frames, faces: Array, columns: Array, rows: Arra
         value = UNSAMPLED if np.isnan(values[i]) else values[i]
         for row in range(rows[i] * size, (rows[i] + 1) * size if value else 0):
             start = flat_index(frames, faces[i], columns[i] * size, row)
-            for pixel in range(start, start + size):
-                drawn[uint64(pixel)] = value
+            for pixel in range(start, start + uint64(size)):
+                drawn[pixel] = value
 
 
 @lean_kernel
@@ -183,15 +187,15 @@ def _spread(line: Array, neighbour: Array, first: int, step: int) -> None:
         line[i] = min(line[i], np.uint8(min(neighbour[i - uint64(1)], neighbour[i], neighbour[i + uint64(1)]) + 1))
     before = 0
     for n in range(len(line)):
-        before = min(np.int64(line[uint64(first + n * step)]), before + 1)
+        before = min(int(line[uint64(first + n * step)]), before + 1)
         line[uint64(first + n * step)] = before
 
 
 @inner
-def clear_sine(layer: Layer, frames: Frames, pixel: int) -> float:
+def clear_sine(layer: Layer, frames: Frames, pixel: np.uint64) -> float:
     """A lower bound on the sine of the angle from a pixel to the nearest change. It is 0 outside the frames."""
-    angle = layer.clearances[uint64(max(pixel, 0))] * (1 / (SIDES_PER_RADIAN * frames.side))  # pixel 0 is on a border
-    return angle / (1 + angle * angle / 2)  # a bound on its sine
+    angle = layer.clearances[pixel] * (1 / (_SIDES_PER_RADIAN * frames.side))
+    return angle * (1 - angle * angle / 6)
 
 
 @kernel
@@ -200,7 +204,7 @@ def clear_sines(layer: Layer, frames: Frames, faces: Array, columns: Array, rows
     sines = np.zeros(len(faces))
     for i in range(len(faces)):
         pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))
-        if pixel >= 0 and layer.values[pixel] > 0:
+        if layer.values[pixel] > 0:
             sines[i] = clear_sine(layer, frames, pixel)
     return sines
 
@@ -217,7 +221,7 @@ def drawn_values(layer: Layer, frames: Frames, faces: Array, columns: Array, row
     values = np.empty(len(faces))
     for i in range(len(faces)):
         pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))
-        values[i] = layer.values[uint64(pixel)] if pixel >= 0 else 0.0
+        values[i] = layer.values[pixel]
         if values[i] < 0:
             values[i] = within_mixed(layer, values[i], columns[i] * frames.side, rows[i] * frames.side)
     return values
