@@ -2,7 +2,8 @@
 
 A term is written in signed digits of 32 bits, at places that are the same for all numbers. A sum adds the digits of
 each place as whole numbers, without carrying, and keeps the three places from the top of its largest term down. So it
-drops only what lies 64 bits below that term, and always the same. This is the idea of Demmel and Nguyen's binned sums.
+drops only what lies 64 bits below that term, and always the same. Terms below 10⁻²⁹⁸ count as 0.
+This is the idea of Demmel and Nguyen's binned sums.
 """
 
 from typing import NamedTuple
@@ -28,9 +29,7 @@ class Digits(NamedTuple):
 
     keys: Array
     tops: Array  # the highest place of each sum
-    high: Array  # the sum of the digits at that place,
-    middle: Array  # at the one below,
-    low: Array  # and at the one below that
+    digits: Array  # (row, 3, column): the sum of the digits at that place, and at the two below
 
 
 class KeyedSums:
@@ -52,13 +51,13 @@ class KeyedSums:
 
     def add(self, keys: Array, terms: Array) -> None:
         """Adds a row of float64 `terms` for each of the `keys`, which may repeat."""
-        self._make_room(len(keys))
-        self._used = _add_terms(self._digits, self._slots, self._used, keys, terms)
+        rows = self._rows_for(keys)
+        _add_terms(self._digits, rows, terms)
 
     def absorb(self, other: Digits) -> None:
         """Adds other sums, as if their terms had been added here."""
-        self._make_room(len(other.keys))
-        self._used = _add_digits(self._digits, self._slots, self._used, other)
+        rows = self._rows_for(other.keys)
+        _add_digits(self._digits, rows, other)
 
     def piece(self, number: int, pieces: int) -> Digits:
         """One of so many `pieces` of about equal size. A key is in the same piece wherever it is held."""
@@ -74,48 +73,71 @@ class KeyedSums:
     def listed(self) -> tuple[Array, Array]:
         """The keys in rising order, and their sums as floats."""
         order = np.argsort(self.keys)
-        sums = np.empty((self._used, self.width))
+        sums = np.zeros((self._used, self.width))
         _round_into(sums, np.arange(self._used), self._digits)
         return self.keys[order], sums.take(order, axis=0)
 
     def _reserve(self, room: int) -> None:
-        shape = room, self.width
-        places = (np.empty(shape, int64) for _ in range(3))
-        self._digits = Digits(np.empty(room, int64), np.empty(shape, np.uint8), *places)
+        self._digits = Digits(np.empty(room, int64), np.empty((room, self.width), np.uint8), np.empty((room, 3, self.width), int64))
         self._slots = np.full(2 << room.bit_length(), -1, np.int32)
 
-    def _make_room(self, more: int) -> None:
-        if self._used + more > len(self._digits.keys):
+    def _rows_for(self, keys: Array) -> Array:
+        """The row of each key. A new key gets a row of zeros."""
+        if self._used + len(keys) > len(self._digits.keys):
             held = self.digits
-            self._reserve(2 * (self._used + more))
-            if self._used:
-                _add_digits(self._digits, self._slots, 0, held)
+            self._reserve(2 * (self._used + len(keys)))
+            self._used = 0
+            self._rows_for(held.keys)  # they get the rows that they had
+            self._digits.tops[: self._used], self._digits.digits[: self._used] = held.tops, held.digits
+        rows = np.empty(len(keys), uint64)
+        self._used = _find_rows(self._digits, self._slots, self._used, keys, rows)
+        return rows
 
 
 @lean_kernel
-def _add_terms(sums: Digits, slots: Array, used: int, keys: Array, terms: Array) -> int:
+def _find_rows(sums: Digits, slots: Array, used: int, keys: Array, rows: Array) -> int:
     """Returns the new number of rows in use."""
-    for i in range(len(keys)):
-        row, used = _row_for(sums, slots, used, keys[i])
-        for k in range(uint64(terms.shape[1])):
-            term = terms[i, k]
-            top = max(int64(sums.tops[row, k]), float64(term).view(int64) >> _FRACTION_BITS + 5 & _NOT_FINITE)
-            high, rest = _split(term * _power_of_two(1022 - _DIGIT_BITS * top))
-            middle, rest = _split(rest)
-            low, rest = _split(rest)
-            _add_at(sums, row, k, top, (high, middle, low))
+    for i, key in enumerate(keys):
+        slot = slot_for(key, slots, sums.keys)
+        if slots[slot] < 0:
+            slots[slot] = used
+            sums.keys[used] = key
+            for k in range(uint64(sums.tops.shape[1])):
+                sums.tops[used, k] = sums.digits[used, 0, k] = sums.digits[used, 1, k] = sums.digits[used, 2, k] = 0
+            used += 1
+        rows[i] = slots[slot]
     return used
 
 
 @lean_kernel
-def _add_digits(sums: Digits, slots: Array, used: int, other: Digits) -> int:
-    """Returns the new number of rows in use."""
-    for i in range(uint64(len(other.keys))):
-        row, used = _row_for(sums, slots, used, other.keys[i])
+def _add_terms(sums: Digits, rows: Array, terms: Array) -> None:
+    for i, row in enumerate(rows):
+        width = terms.shape[1]
+        while width and terms[i, uint64(width - 1)] == 0:  # many rows end in zeros
+            width -= 1
+        has_risen = False
+        for k in range(uint64(width)):
+            has_risen |= _top_of(terms[i, k]) > sums.tops[row, k]
+        for k in range(uint64(width if has_risen else 0)):
+            _raise(sums, row, k, _top_of(terms[i, k]))
+        high, middle, low = sums.digits[row, 0], sums.digits[row, 1], sums.digits[row, 2]
+        for k in range(uint64(width)):
+            first, rest = _split(terms[i, k] * _power_of_two(1022 - _DIGIT_BITS * int64(sums.tops[row, k])))
+            second, rest = _split(rest)
+            third, rest = _split(rest)
+            high[k] += first
+            middle[k] += second
+            low[k] += third
+
+
+@lean_kernel
+def _add_digits(sums: Digits, rows: Array, other: Digits) -> None:
+    for i, row in enumerate(rows):
         for k in range(uint64(other.tops.shape[1])):
-            top = int64(max(sums.tops[row, k], other.tops[i, k]))
-            _add_at(sums, row, k, top, _from_place(other, i, k, top))
-    return used
+            _raise(sums, row, k, int64(other.tops[i, k]))
+            drop = int64(sums.tops[row, k]) - int64(other.tops[i, k])
+            for place in range(drop, 3):
+                sums.digits[row, place, k] += other.digits[i, place - drop, k]
 
 
 @lean_kernel
@@ -124,46 +146,29 @@ def _round_into(table: Array, targets: Array, sums: Digits) -> None:
         target = table[targets[row]]
         for k in range(uint64(len(target))):
             top = int64(sums.tops[row, k])
-            middle, low = _carried(sums.middle[row, k], sums.low[row, k])
-            high, middle = _carried(sums.high[row, k], middle)
-            value = high + (middle + low / _BASE) / _BASE
-            target[k] = np.nan if top == _NOT_FINITE else value * _power_of_two(_DIGIT_BITS * top - 1022)
+            if top:
+                middle, low = _carried(sums.digits[row, 1, k], sums.digits[row, 2, k])
+                high, middle = _carried(sums.digits[row, 0, k], middle)
+                value = high + (middle + low / _BASE) / _BASE
+                target[k] = np.nan if top == _NOT_FINITE else value * _power_of_two(_DIGIT_BITS * top - 1022)
 
 
 @inner
-def _row_for(sums: Digits, slots: Array, used: int, key: int) -> tuple[np.uint64, int]:
-    """The row of a key, and the new number of rows in use. A new key gets a row of zeros."""
-    slot = slot_for(key, slots, sums.keys)
-    if slots[slot] < 0:
-        slots[slot] = used
-        row = uint64(used)
-        sums.keys[row] = key
-        for k in range(uint64(sums.tops.shape[1])):
-            sums.tops[row, k] = sums.high[row, k] = sums.middle[row, k] = sums.low[row, k] = 0
-        used += 1
-    return uint64(slots[slot]), used
+def _top_of(term: float) -> np.int64:
+    """The highest place at which a term may have a digit."""
+    return float64(term).view(int64) >> _FRACTION_BITS + 5 & _NOT_FINITE
 
 
 @inner
-def _add_at(sums: Digits, row: np.uint64, k: Integer, top: np.int64, digits: tuple[np.int64, ...]) -> None:
-    """Adds three digits from the place `top` down, which is no lower than the sum's own."""
-    high, middle, low = _from_place(sums, row, k, top)
-    sums.tops[row, k] = top
-    sums.high[row, k] = high + digits[0]
-    sums.middle[row, k] = middle + digits[1]
-    sums.low[row, k] = low + digits[2]
-
-
-@inner
-def _from_place(sums: Digits, row: Integer, k: Integer, top: np.int64) -> tuple[np.int64, ...]:
-    """A sum's three digits from the place `top` down."""
+def _raise(sums: Digits, row: np.uint64, k: Integer, top: np.int64) -> None:
+    """Raises a sum's highest place to `top`, if it is lower."""
     rise = top - int64(sums.tops[row, k])
-    high, middle, low = sums.high[row, k], sums.middle[row, k], sums.low[row, k]
-    return (
-        high * (rise == 0),
-        middle * (rise == 0) + high * (rise == 1),
-        low * (rise == 0) + middle * (rise == 1) + high * (rise == 2),
-    )
+    if rise > 0:
+        high, middle = sums.digits[row, 0, k], sums.digits[row, 1, k]
+        sums.tops[row, k] = top
+        sums.digits[row, 0, k] = 0
+        sums.digits[row, 1, k] = high * (rise == 1)
+        sums.digits[row, 2, k] = middle * (rise == 1) + high * (rise == 2)
 
 
 @inner
