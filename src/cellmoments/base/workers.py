@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from functools import partial
+from functools import cache, partial
 from typing import Self, TypeVar
 
 from cellmoments.base import limits
@@ -28,6 +28,15 @@ _OUTER: "ContextVar[Workers | None]" = ContextVar("outer workers", default=None)
 _AT_HAND: "ContextVar[Workers | None]" = ContextVar("workers at hand", default=None)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Keeps glibc from handing back, and faulting in again, the arrays of every unit, for which all threads would wait.
+
+    It holds on to free memory up to twice the largest block that was ever freed, if that is below 32 MiB.
+    """
+    bytes(31 << 20)
+
+
 class Workers:
     """A thread pool for the length of one `with` block, optionally on every rank of `comm`."""
 
@@ -37,6 +46,7 @@ class Workers:
         self.threads = threads_to_use(asked, comm)
         self.rank, self.ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
         self.is_root = is_root(self.comm)
+        _keep_freed_memory()
         self._pool = ThreadPoolExecutor(self.threads)
         self._stopping = threading.Event()
         self._outer = _OUTER.get()

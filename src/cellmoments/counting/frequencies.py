@@ -27,6 +27,9 @@ class Entries(NamedTuple):
     volumes: Array
 
 
+_NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
 @dataclass
 class Frequencies:
     """How often each count occurred in each class. Entries with equal keys are merged once many have piled up."""
@@ -38,7 +41,7 @@ class Frequencies:
         self.entries.append(entries)
         self.loose += len(entries.keys)
         if self.loose > max(_LOOSE_ENTRIES, len(self.entries[0].keys)):
-            self.entries = [_summed(_joined(self.entries))]
+            self.entries = [_summed(joined(self.entries))]
             self.loose = 0
 
 
@@ -56,13 +59,17 @@ def uncounted_entries(shape: Shape, classes: Array, volumes: Array) -> Entries:
 
 def entry_rows(entries: list[Entries]) -> Rows:
     """The entries as rows of the cells and the volume, by key."""
-    keys, cells, volumes = _joined(entries)
-    return Rows(keys, np.stack([cells, volumes], axis=1))
+    keys, cells, volumes = joined(entries)
+    sums = np.empty((len(keys), 2))
+    sums[:, 0], sums[:, 1] = cells, volumes
+    return Rows(keys, sums)
 
 
-def _joined(entries: list[Entries]) -> Entries:
-    nothing = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    return Entries(*(np.concatenate(column) for column in zip(nothing, *entries)))
+def joined(entries: list[Entries]) -> Entries:
+    """All the entries as one."""
+    if len(entries) < 2:
+        return entries[0] if entries else _NO_ENTRIES
+    return Entries(*map(np.concatenate, zip(*entries)))
 
 
 @kernel

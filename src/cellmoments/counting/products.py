@@ -83,7 +83,7 @@ class Products:
 
     def rows(self, places: Array | None = None) -> Rows:
         """A copy of the rows at `places`, by default at all that were reached. One not reached is zero."""
-        places = np.flatnonzero(self.table.row_of >= 0) if places is None else places
+        places = (self.table.row_of >= 0).nonzero()[0] if places is None else places
         rows = Rows(places, np.empty((len(places), self.table.sums.shape[1])))
         _copy_rows(self.table, rows)
         return rows

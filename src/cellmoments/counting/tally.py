@@ -109,5 +109,5 @@ def add_to_classes(sums: Array, classes: Array, volumes: Array, powers: Array | 
 
 def class_rows(sums: Array) -> Rows:
     """The rows of a table (class, 2) whose first column, the volume, is not zero."""
-    places = np.flatnonzero(sums[:, 0])
-    return Rows(places, sums[places])
+    (places,) = sums[:, 0].nonzero()
+    return Rows(places, sums.take(places, axis=0))

@@ -33,13 +33,17 @@ class Totals:
             if len(own.places):
                 part.add(own.places, own.sums)
 
-    def absorb(self, other: "Totals") -> None:
-        self._absorb(other._digits())
+    def absorb(self, others: Sequence["Totals"], workers: Workers) -> None:
+        def absorb_part(number: int) -> None:
+            for other in others:
+                self._parts[number].absorb(other._parts[number].digits)
+
+        workers.each(absorb_part, len(self._parts))
 
     def __add__(self, other: "Totals") -> "Totals":
         both = Totals(self._tracers)
-        both.absorb(self)
-        both.absorb(other)
+        both._absorb(self._digits())
+        both._absorb(other._digits())
         return both
 
     def over_ranks(self, workers: Workers) -> "Totals":

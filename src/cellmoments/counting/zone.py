@@ -1,5 +1,6 @@
 """A zone is the shells of one radius that share a placement of cells."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from cellmoments.counting.totals import Totals
 from cellmoments.counting.tracers import Tallies, Tracers
 
 MAX_UNITS = 8192  # a longer run has longer units, since adding each to the total takes time
+_SHORTEST_UNIT = 8e6
+_BALANCE = 2e5  # a second of work then has 70 units, and ten seconds have 220
 _THREADS_PER_TOTAL = 16  # that take turns to add to one copy of it
 
 Unit = Callable[[], Tallies]
@@ -99,8 +102,16 @@ class Zone(ABC):
 
         for thrown in workers.local_map(added, range(len(units))):
             progress.advance(thrown * workers.ranks)
-        for copy in copies[1:]:
-            total.absorb(copy)
+        if len(copies) > 1:
+            total.absorb(copies[1:], workers)
+
+
+def unit_cost(total: float) -> float:
+    """What each unit should cost in a zone that costs this `total`, as nanoseconds on a slow core.
+
+    Many short units keep many threads busy to the end, but each has an overhead. The best length goes as a square root.
+    """
+    return max(math.sqrt(total * _BALANCE), _SHORTEST_UNIT)
 
 
 def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:

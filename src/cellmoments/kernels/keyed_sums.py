@@ -78,7 +78,9 @@ class KeyedSums:
         return self.keys[order], sums.take(order, axis=0)
 
     def _reserve(self, room: int) -> None:
-        self._digits = Digits(np.empty(room, int64), np.empty((room, self.width), np.uint8), np.empty((room, 3, self.width), int64))
+        self._digits = Digits(
+            np.empty(room, int64), np.empty((room, self.width), np.uint8), np.empty((room, 3, self.width), int64)
+        )
         self._slots = np.full(2 << room.bit_length(), -1, np.int32)
 
     def _rows_for(self, keys: Array) -> Array:

@@ -14,9 +14,9 @@ from cellmoments.counting.cells import Cells
 from cellmoments.counting.circle_cells import CircleCells
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.joint.in_pieces import JointPieces, Listed
-from cellmoments.counting.lattice.arcs import Arcs
+from cellmoments.counting.lattice.arcs import Arcs, Pieces
 from cellmoments.counting.lattice.batches import Batch, Sweep, batches_of_all
-from cellmoments.counting.lattice.pieces import Pieces, directions_at
+from cellmoments.counting.lattice.pieces import directions_at
 from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch
 from cellmoments.counting.products import row_at
 from cellmoments.counting.tally import add_to_classes

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.counting.lattice.windows import Windows
-from cellmoments.kernels.sweep.rings import ARC_CELLS, MOST_RING_CELLS
+from cellmoments.base.jit import inner, kernel
+from cellmoments.counting.lattice.windows import Windows, windows_at
+from cellmoments.kernels.scalars import Integer
+from cellmoments.kernels.sweep.rings import ARC_CELLS, LATITUDE, MOST_RING_CELLS, RING_CELLS
 from cellmoments.kernels.sweep.runs import MAX_STEPS
 from cellmoments.survey.sky import SQUARE_DEGREES
 
@@ -28,7 +30,7 @@ class Arcs(NamedTuple):
         return self.places[:, ARC_CELLS].astype(np.int64)
 
     def only(self, kept: Array) -> "Arcs":
-        return Arcs(*(column[kept] for column in self))
+        return Arcs(*(column.compress(kept, axis=0) for column in self))
 
 
 class Strata(NamedTuple):
@@ -38,49 +40,124 @@ class Strata(NamedTuple):
     columns: Array
 
 
-class Rings:
-    """Rings about `apart` radians from each other, with circles about `step` apart on them, within some windows.
+class Pieces(NamedTuple):
+    """Ranges of the circles of arcs."""
+
+    arcs: Array
+    starts: Array
+    stops: Array
+
+    def middles(self) -> Array:
+        return (self.starts + self.stops - 1) / 2
+
+
+class Rings(NamedTuple):
+    """Rings of circles within some windows.
 
     The part of a ring in one column counts as a ring. They are numbered stratum by stratum, and the combs take turns.
     """
 
-    def __init__(self, windows: Windows, strata: Strata, apart: float, step: float, rng: np.random.Generator) -> None:
-        self._windows = windows
-        self._strata = strata
-        self._cell_area = apart * step
-        columns = len(strata.columns) - 1
-        self._teeth = np.maximum(np.rint(np.diff(strata.bands) / (2 * apart)), 1).astype(np.int64)  # by band
-        self._starts = np.r_[0, np.cumsum(2 * self._teeth.repeat(columns))]
-        self._offsets = rng.random((len(self._starts) - 1, 2))
-        self.count = int(self._starts[-1])
+    windows: Windows
+    strata: Strata
+    cell_area: float
+    teeth: Array  # by band: the rings of a comb
+    starts: Array  # by stratum, and for the end: its first ring
+    offsets: Array  # (stratum, comb)
+
+    @property
+    def number(self) -> int:
+        return int(self.starts[-1])
 
     def arcs(self, first: int, last: int, rng: np.random.Generator) -> Arcs:
         """The arcs of the rings from `first` to before `last`. A ring has one in each window, or more if it is long."""
-        strata = np.searchsorted(self._starts, np.arange(first, last), "right") - 1
-        teeth, combs = np.divmod(np.arange(first, last) - self._starts[strata], 2)
-        bands, columns = np.divmod(strata, len(self._strata.columns) - 1)
-        apart = (np.diff(self._strata.bands) / (2 * self._teeth))[bands]
-        latitudes = self._strata.bands[bands] + 2 * apart * (teeth + self._offsets[strata, combs])
-        ring_areas = 2 * np.pi * np.cos(latitudes) * apart
-        ring_cells = np.clip(np.rint(ring_areas / self._cell_area), 1, MOST_RING_CELLS)
-        phases = rng.random(last - first)
-        ring, window, _ = cut_up(*self._windows.at(latitudes), 1)
-        west = np.maximum(self._windows.west[window], self._strata.columns[columns[ring]])
-        east = np.clip(self._windows.east[window], west, np.maximum(self._strata.columns[columns[ring] + 1], west))
-        starts, stops = np.ceil(np.array([west, east]) * ring_cells[ring] - phases[ring]).astype(np.int64)
-        whole, starts, stops = cut_up(starts, stops, MAX_STEPS)
-        ring = ring[whole]
-        return Arcs(
-            places=np.column_stack([latitudes[ring], ring_cells[ring], stops - starts]),
-            phases=starts + phases[ring],
-            areas=(ring_areas / ring_cells * SQUARE_DEGREES)[ring],
-            serials=(2 * strata + combs)[ring],
-        )
+        return _arcs_of(self, first, rng.random(last - first))
 
 
-def cut_up(starts: Array, stops: Array, longest: int) -> tuple[Array, Array, Array]:
-    """Cuts ranges of whole numbers into parts of at most `longest`. Returns each part's range, start and stop."""
-    parts = -(-(stops - starts) // longest)
-    whole = np.arange(len(parts)).repeat(parts)
-    firsts = (starts - (np.cumsum(parts) - parts) * longest)[whole] + np.arange(len(whole)) * longest
-    return whole, firsts, np.minimum(firsts + longest, stops[whole])
+def random_rings(windows: Windows, strata: Strata, apart: float, step: float, rng: np.random.Generator) -> Rings:
+    """Rings about `apart` radians from each other, with circles about `step` apart on them."""
+    teeth = np.maximum(np.rint(np.diff(strata.bands) / (2 * apart)), 1).astype(np.int64)
+    starts = np.r_[0, np.cumsum(2 * teeth.repeat(len(strata.columns) - 1))]
+    return Rings(windows, strata, apart * step, teeth, starts, rng.random((len(starts) - 1, 2)))
+
+
+class _Ring(NamedTuple):
+    latitude: float
+    cells: float  # around the whole sky
+    area: float  # of each, in steradians
+    serial: int
+    west: float  # the edges of its column
+    east: float
+
+
+@kernel
+def _arcs_of(rings: Rings, first: int, phases: Array) -> Arcs:
+    windows = rings.windows
+    room = 0
+    for i in range(len(phases)):
+        room += len(windows_at(windows, _ring(rings, first + i).latitude))
+    whole = Pieces(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64))  # of the rings
+    found = 0
+    for i in range(len(phases)):
+        ring = _ring(rings, first + i)
+        for window in windows_at(windows, ring.latitude):
+            west = max(windows.west[window], ring.west)
+            east = max(min(windows.east[window], ring.east), west)
+            whole.arcs[found] = i
+            whole.starts[found] = np.ceil(west * ring.cells - phases[i])
+            whole.stops[found] = np.ceil(east * ring.cells - phases[i])
+            found += 1
+    numbers, starts, stops = cut_up(whole, np.int64(MAX_STEPS))
+    count = len(numbers)
+    arcs = Arcs(np.empty((count, 3)), np.empty(count), np.empty(count), np.empty(count, np.int64))
+    for arc in range(count):
+        ring = _ring(rings, first + numbers[arc])
+        arcs.places[arc, LATITUDE] = ring.latitude
+        arcs.places[arc, RING_CELLS] = ring.cells
+        arcs.places[arc, ARC_CELLS] = stops[arc] - starts[arc]
+        arcs.phases[arc] = starts[arc] + phases[numbers[arc]]
+        arcs.areas[arc] = ring.area * SQUARE_DEGREES
+        arcs.serials[arc] = ring.serial
+    return arcs
+
+
+@inner
+def _ring(rings: Rings, number: int) -> _Ring:
+    bands, columns = rings.strata
+    stratum = 0
+    while rings.starts[stratum + 1] <= number:
+        stratum += 1
+    tooth, comb = divmod(number - rings.starts[stratum], 2)
+    band, column = divmod(stratum, len(columns) - 1)
+    apart = (bands[band + 1] - bands[band]) / (2 * rings.teeth[band])
+    latitude = bands[band] + 2 * apart * (tooth + rings.offsets[stratum, comb])
+    area = 2 * np.pi * np.cos(latitude) * apart
+    cells = min(max(np.rint(area / rings.cell_area), 1.0), MOST_RING_CELLS)
+    return _Ring(latitude, cells, area / cells, 2 * stratum + comb, columns[column], columns[column + 1])
+
+
+@kernel
+def cut_up(pieces: Pieces, longest: Integer) -> Pieces:
+    """The pieces in parts of at most `longest` circles."""
+    count = 0
+    for i in range(len(pieces.arcs)):
+        count += len(range(pieces.starts[i], pieces.stops[i], longest))
+    parts = Pieces(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64))
+    part = 0
+    for i in range(len(pieces.arcs)):
+        for start in range(pieces.starts[i], pieces.stops[i], longest):
+            parts.arcs[part] = pieces.arcs[i]
+            parts.starts[part] = start
+            parts.stops[part] = min(start + longest, pieces.stops[i])
+            part += 1
+    return parts
+
+
+@kernel
+def only(pieces: Pieces, is_kept: Array) -> Pieces:
+    room = len(is_kept)
+    arcs, starts, stops = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
+    kept = 0
+    for i in range(room):
+        arcs[kept], starts[kept], stops[kept] = pieces.arcs[i], pieces.starts[i], pieces.stops[i]
+        kept += is_kept[i]
+    return Pieces(arcs[:kept], starts[:kept], stops[:kept])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner
+from cellmoments.base.jit import inner, kernel
 from cellmoments.counting.bins import GRADES, bin_of
 from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries
 from cellmoments.kernels.scalars import Integer
@@ -29,10 +29,38 @@ def empty_cache(readings: int) -> Cache:
     return Cache(np.zeros(slots, np.int64), np.zeros(slots, np.int64), np.zeros(slots), np.zeros(slots, np.uint8))
 
 
-def entries_of(cache: Cache) -> Entries:
-    """The entries in the cache, except those of the value 0."""
-    occupied = np.flatnonzero(cache.cells * (cache.keys & COUNT_MASK))
-    return Entries(cache.keys[occupied], cache.cells[occupied], cache.volumes[occupied])
+@kernel
+def all_entries(evicted: Entries, cache: Cache, cells: Array, volumes: Array) -> Entries:
+    """The `evicted` entries, those in the cache, and those of the value 0.
+
+    Cells of that value are passed over, so they are what the others leave of each class's `cells` and `volumes`.
+    """
+    classes = len(cells) * (len(cache.keys) // _SLOTS)
+    room = len(evicted.keys) + len(cache.keys) + classes
+    found = Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+    count = 0
+    for i in range(len(evicted.keys)):
+        count = _append(found, count, evicted.keys[i], evicted.cells[i], evicted.volumes[i])
+    for slot in range(len(cache.keys)):
+        if cache.keys[slot] & COUNT_MASK:
+            count = _append(found, count, cache.keys[slot], cache.cells[slot], cache.volumes[slot])
+    cells_left, volumes_left = np.empty(classes, np.int64), np.empty(classes)
+    for first in range(0, classes, len(cells)):
+        for i in range(len(cells)):
+            cells_left[first + i], volumes_left[first + i] = cells[i], volumes[i]
+    for i in range(count):
+        cells_left[found.keys[i] >> COUNT_BITS] -= found.cells[i]
+        volumes_left[found.keys[i] >> COUNT_BITS] -= found.volumes[i]
+    for own_class in range(classes):
+        count = _append(found, count, own_class << COUNT_BITS, cells_left[own_class], volumes_left[own_class])
+    return Entries(found.keys[:count], found.cells[:count], found.volumes[:count])
+
+
+@inner
+def _append(entries: Entries, count: int, key: int, cells: int, volume: float) -> int:
+    """Puts an entry after the first `count`, unless it has no cells. Returns their new number."""
+    entries.keys[count], entries.cells[count], entries.volumes[count] = key, cells, volume
+    return count + (cells != 0)
 
 
 @inner

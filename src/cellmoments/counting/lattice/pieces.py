@@ -4,15 +4,13 @@ A piece is long where the footprint is the same all around it, and shorter where
 near. At a sharp edge every circle is judged by itself.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.counting.circle_cells import CircleCells
-from cellmoments.counting.lattice.arcs import Arcs, cut_up
+from cellmoments.counting.lattice.arcs import Arcs, Pieces, cut_up, only
 from cellmoments.kernels.longitude import cosine_and_sine, sine
 from cellmoments.kernels.sweep.rings import LATITUDE, RING_CELLS
 
@@ -22,24 +20,6 @@ _SPREAD = 0.3  # the rms change of the completeness within a piece, over the sca
 _SLOPE_AT_EDGE = 0.5  # the change of a circle's completeness as it moves into a hole by one radius
 _SMOOTH_RANGE = 1 / 16, 2.0  # radii: the length of a piece that is clear of holes
 _ROUGH_RANGE = 1 / 32, 1 / 4  # and of one that is not
-
-
-class Pieces(NamedTuple):
-    """Ranges of the circles of arcs."""
-
-    arcs: Array
-    starts: Array
-    stops: Array
-
-    def middles(self) -> Array:
-        return (self.starts + self.stops - 1) / 2
-
-    def only(self, kept: Array) -> "Pieces":
-        return Pieces(self.arcs[kept], self.starts[kept], self.stops[kept])
-
-    def cut(self, longest: int) -> "Pieces":
-        whole, starts, stops = cut_up(self.starts, self.stops, longest)
-        return Pieces(self.arcs[whole], starts, stops)
 
 
 class Cutter:
@@ -68,17 +48,20 @@ class Cutter:
     def admitted(self, arcs: Arcs) -> Pieces:
         """The admitted pieces, in the order of their arcs and circles."""
         count = len(arcs.phases)
-        steps = 2 * np.pi * np.cos(arcs.places[:, LATITUDE]) / arcs.places[:, RING_CELLS]
+        step = 2 * np.pi * (np.cos(arcs.places[:, LATITUDE]) / arcs.places[:, RING_CELLS]).max(initial=0)
         pending = Pieces(np.arange(count), np.zeros(count, np.int64), arcs.sizes)
         found = []
         for length in self._lengths:
-            pieces = pending.cut(length)
+            pieces = cut_up(pending, length)
             middles = directions_at(arcs, pieces.arcs, pieces.middles(), self._footprint.axes)
-            is_admitted, is_doubtful = self._judged(middles, (length - 1) / 2 * steps.max(initial=0), length)
-            found.append(pieces.only(is_admitted))
-            pending = pieces.only(is_doubtful)
+            is_admitted, is_doubtful = self._judged(middles, (length - 1) / 2 * step, length)
+            found.append(only(pieces, is_admitted))
+            pending = only(pieces, is_doubtful)
+            if not len(pending.arcs):
+                break
         joined = Pieces(*map(np.concatenate, zip(*found)))
-        return joined.only(np.argsort(joined.arcs << 32 | joined.starts, kind="stable"))
+        order = np.argsort(joined.arcs << 32 | joined.starts, kind="stable")
+        return Pieces(*(column.take(order) for column in joined))
 
     def _judged(self, middles: Array, reach: float, length: int) -> tuple[Array, Array]:
         """Which pieces are admitted whole, and which must be cut further. `reach` is half their length as an angle."""
@@ -92,7 +75,7 @@ class Cutter:
             return fits, may_fit & ~fits
         if length <= self._rough:
             is_admitted = fits.copy()
-            is_admitted[fits] = self._circles.is_open_enough(middles if fits.all() else middles[fits])
+            is_admitted[fits] = self._circles.is_open_enough(middles if fits.all() else middles.compress(fits, axis=0))
             return is_admitted, may_fit & ~fits
         if length <= self._smooth:
             fits &= footprint.clearance(middles) >= widest

@@ -25,7 +25,7 @@ PILOT_LINES = 4  # in a tile
 
 _PLACES = np.array([[0.25, 0.25, 0.75, 0.75], [0.25, 0.75, 0.25, 0.75]])  # (coordinate, line), within a tile
 _WIDENING = 1.6  # of the pilot's cells: alike in all slabs, or their parts could not be compared
-_TILES_AT_ONCE = 4096
+_TILES_AT_ONCE = 1024
 
 
 class Pilot(NamedTuple):

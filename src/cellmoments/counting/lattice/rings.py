@@ -8,11 +8,11 @@ from cellmoments.base.arrays import Array
 from cellmoments.counting.circle_cells import CircleCells
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.arc_tally import ArcTallies
-from cellmoments.counting.lattice.arcs import Rings, Strata
+from cellmoments.counting.lattice.arcs import Rings, Strata, random_rings
 from cellmoments.counting.lattice.pieces import Cutter
 from cellmoments.counting.lattice.windows import windows_of
 from cellmoments.counting.tracers import Tallies, Tracers
-from cellmoments.counting.zone import Run, Unit, Zone, divided
+from cellmoments.counting.zone import Run, Unit, Zone, divided, unit_cost
 from cellmoments.kernels.sweep.rings import sweep_rings
 from cellmoments.survey.sky import angles, rotated
 
@@ -82,14 +82,16 @@ class RingLattice(Zone):
 
     def units(self, attempt: int) -> tuple[list[Unit], int]:
         apart, step = self._spacings()
-        rings = Rings(self._windows, self._strata, apart, step, self.run.rng(spacing.STREAM, attempt))
+        rings = random_rings(self._windows, self._strata, apart, step, self.run.rng(spacing.STREAM, attempt))
         cutter = Cutter([tracer.space for tracer in self._tracers], step)
-        in_ring = self._cells / self._space.admitted_share(self.shells) / rings.count
+        in_ring = self._cells / self._space.admitted_share(self.shells) / rings.number
         chords = 2 * self._radius * step * self.tracers.galaxies / self._footprint.solid_angles[0]  # of a circle
         cost = in_ring * (_CELL_COST + spacing.CHORD_COST * chords + _LOOK_COST / cutter.usual_length)
         at_once = min(_PIECES_AT_ONCE * cutter.usual_length, _CELLS_AT_ONCE) / in_ring
-        parts = divided(rings.count, int(np.clip(at_once, 1, _PIECES_AT_ONCE)), int(spacing.UNIT_COST / cost))
-        shares = np.rint(np.array([part.start for part in parts] + [rings.count]) * in_ring).astype(int)
+        parts = divided(
+            rings.number, int(np.clip(at_once, 1, _PIECES_AT_ONCE)), int(unit_cost(cost * rings.number) / cost)
+        )
+        shares = np.rint(np.array([part.start for part in parts] + [rings.number]) * in_ring).astype(int)
         units: list[Unit] = [
             partial(self._unit, attempt, rings, cutter, *each) for each in zip(parts, np.diff(shares).tolist())
         ]

@@ -10,9 +10,9 @@ from cellmoments.base.jit import inner
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS
 from cellmoments.counting.cell_table import factorials_up_to
-from cellmoments.counting.frequencies import COUNT_BITS, Entries
+from cellmoments.counting.frequencies import Entries, joined
 from cellmoments.counting.lattice.batches import Batch
-from cellmoments.counting.lattice.cache import Cache, empty_cache, entries_of, slot_for
+from cellmoments.counting.lattice.cache import Cache, all_entries, empty_cache, slot_for
 from cellmoments.counting.lattice.volumes import Admitted
 from cellmoments.counting.products import Products, Shape, Table
 from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
@@ -63,6 +63,7 @@ class RunTally:
         self._cache = empty_cache(shape.readings)
         self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
         self._terms = np.empty(shape.orders)
+        self._factorials = factorials_up_to(int(bin_starts[:, -1].max()) if levels is None else 0)
 
     def _sums_for(self, batch: Batch, stretches: int) -> RunSums:
         """What the runs of a batch are added to, with room for all that so many stretches can evict."""
@@ -75,7 +76,7 @@ class RunTally:
             evicted=Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)),
             classes=self._shape.classes,
             level_bits=0 if self._levels is None else self._levels.bits,
-            factorials=factorials_up_to(batch.highest_count if self._levels is None else 0),
+            factorials=self._factorials,
             scratch=self._terms,
         )
 
@@ -85,24 +86,14 @@ class RunTally:
 
     def finished(self, thrown: int) -> Tally:
         """Closes the sums of a unit of work that placed `thrown` cells."""
-        self._entries.append(entries_of(self._cache))
+        entries = all_entries(joined(self._entries), self._cache, self._admitted.cells, self._admitted.sums[:, 0])
         expected = self._expected.rows()
         tuples = self._tuples.rows(expected.places)
         tuples.sums[:, 0] = expected.sums[:, 0]
         if self._levels is not None:  # the product u (2u) ... (ku) restores the unit and supplies k!
             orders = np.arange(1, self._shape.orders)
             tuples.sums[:, orders] *= np.cumprod(orders * self._levels.unit)
-        return Tally(tuples, expected, [*self._entries, self._empty_cells()], class_rows(self._admitted.sums), thrown)
-
-    def _empty_cells(self) -> Entries:
-        """The entries of the value 0. Such cells are passed over, so they are what the others leave of each class."""
-        cells = np.tile(self._admitted.cells, self._shape.readings)
-        volumes = np.tile(self._admitted.sums[:, 0], self._shape.readings)
-        for entries in self._entries:
-            np.subtract.at(cells, entries.keys >> COUNT_BITS, entries.cells)
-            np.subtract.at(volumes, entries.keys >> COUNT_BITS, entries.volumes)
-        classes = np.flatnonzero(cells)
-        return Entries(classes << COUNT_BITS, cells[classes], volumes[classes])
+        return Tally(tuples, expected, [entries], class_rows(self._admitted.sums), thrown)
 
 
 @inner

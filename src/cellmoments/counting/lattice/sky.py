@@ -13,7 +13,7 @@ from cellmoments.counting.lattice.refinement import Refinement, least_lines
 from cellmoments.counting.lattice.slab import Slab, slab_shells
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles, even_tiles
 from cellmoments.counting.tracers import Tallies, Tracers
-from cellmoments.counting.zone import Run, Unit, Zone, divided
+from cellmoments.counting.zone import Run, Unit, Zone, divided, unit_cost
 from cellmoments.survey.sky import rotated
 
 _STRETCH = 1.05  # see `spacing.spacing_for_cells`
@@ -95,12 +95,13 @@ class SkyLattice(Zone):
     def units(self, attempt: int) -> tuple[list[Unit], int]:
         units: list[Unit] = []
         cells = 0
-        for slab, tiles, cells_per_piece in zip(self._slabs, self._tiles, self._cells_per_piece):
-            layouts = slab.layouts(cells_per_piece)
-            cost = LINES_PER_STRATUM * (spacing.LINE_COST + 2 * spacing.CHORD_COST * slab.chords)
-            parts = divided(tiles.strata, spacing.LINES_AT_ONCE // LINES_PER_STRATUM, int(spacing.UNIT_COST / cost))
+        each_layouts = [slab.layouts(each) for slab, each in zip(self._slabs, self._cells_per_piece)]
+        costs = [LINES_PER_STRATUM * slab.line_cost(own.steps) for slab, own in zip(self._slabs, each_layouts)]
+        of_unit = unit_cost(sum(cost * tiles.strata for cost, tiles in zip(costs, self._tiles)))
+        for slab, tiles, layouts, cost in zip(self._slabs, self._tiles, each_layouts, costs):
+            parts = divided(tiles.strata, spacing.LINES_AT_ONCE // LINES_PER_STRATUM, int(of_unit / cost))
             units += [partial(self._unit, attempt, slab, tiles, layouts, part) for part in parts]
-            cells += tiles.lines * cells_per_piece * slab.pieces
+            cells += tiles.lines * layouts.steps
         return units, cells
 
     def _unit(self, attempt: int, slab: Slab, tiles: Tiles, layouts: Layouts, strata: range) -> Tallies:

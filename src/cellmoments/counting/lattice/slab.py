@@ -6,12 +6,11 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import SkyCells, stretches
-from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice import spacing
+from cellmoments.counting.lattice.admission import Rule, Seen, cells_at_nodes, kept_lines
 from cellmoments.counting.lattice.batches import Sweep
-from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines, full_completeness
+from cellmoments.counting.lattice.layout import Layout, Lines, full_completeness
 from cellmoments.counting.lattice.line_tallies import Layouts, layouts_of
-from cellmoments.counting.lattice.tiles import LINES_PER_STRATUM
 from cellmoments.counting.tracers import Tracers
 from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
@@ -23,6 +22,10 @@ _NODE_RATIO = 1.25  # of the distances of two looks at a mask, between which it 
 _PIECE_RATIO = 0.1  # in a mask: a piece's length over its distance
 _MOST_PIECES = 64  # in a slab: its shells are not cut up beyond this many
 _WIDEST_SINE = 0.99
+# In the units of `spacing.LINE_COST`.
+_NODE_COST = 300.0
+_PIECE_COST = 15.0  # in a mask
+_RUN_COST = 12.0
 
 
 def slab_shells(space: SkyCells, shells: Array) -> list[range]:
@@ -78,10 +81,16 @@ class Slab:
         sines = np.minimum(1.5 * self._space.radius * np.diff(ends**2) / np.diff(ends**3), _WIDEST_SINE)
         count = min(int(np.ceil(np.log(sines[0] / sines[-1]) / np.log(_NODE_RATIO))) + 1, self.pieces)
         nodes = np.geomspace(sines[0], sines[-1], count) if count < self.pieces else np.unique(sines)[::-1]
-        return nodes, np.interp(-sines, -nodes, np.arange(len(nodes)))
+        return nodes.copy(), np.interp(-sines, -nodes, np.arange(len(nodes)))
 
     def cells_per_piece(self, step: float) -> int:
         return spacing.cells_per_piece(self.far - self.near, step, self.pieces)
+
+    def line_cost(self, steps: int) -> float:
+        """The rough cost of a line with so many cells."""
+        of_mask = _NODE_COST * len(self._node_sines) + _PIECE_COST * self.pieces * self._footprint.is_patchy
+        of_sums = _RUN_COST * min(2 * self.chords, steps) + spacing.STEP_COST * steps
+        return spacing.LINE_COST + 2 * spacing.CHORD_COST * self.chords + len(self._points) * (of_mask + of_sums)
 
     def volumes_within(self, cells_per_piece: int) -> Array:
         """The volume per steradian before each cell of a line, and before its end. A cell stands for its step."""
@@ -106,7 +115,7 @@ class Slab:
         """Each tracer's `Lines.completeness` along admitted lines."""
         if not self._footprint.is_patchy:
             return self._tracers.completeness(full_completeness)
-        at_nodes = self._at_nodes(directions)
+        at_nodes = cells_at_nodes(directions, self._node_sines)
 
         def look(space: SkyCells, orders: int) -> Array:
             powers = space.region.footprint.cell_completeness(*at_nodes, orders, rng)
@@ -121,53 +130,18 @@ class Slab:
 
         `directions` and `areas` are those of whole strata, from `first_stratum` on.
         """
-        draws = rng.random(len(directions) // 2)
-        phases = np.stack([draws, 1 - draws], axis=1).ravel()
-        first_cells = self._first_cells(directions, phases, steps)
-        kept = np.flatnonzero(first_cells < steps)
-        is_open = WITHOUT_MASK
-        if self._footprint.is_patchy:
-            is_open = self._open_pieces(directions.take(kept, axis=0))
-            has_cells = is_open.any(axis=1)
-            kept = kept[has_cells]
-            is_open = is_open[has_cells]
-        if len(kept) < len(directions):
-            directions = directions.take(kept, axis=0)
-            areas, first_cells, phases = areas[kept], first_cells[kept], phases[kept]
-        lines = Lines(
-            columns=self._space.patches.of(directions),
-            noise_bins=(first_stratum + kept // LINES_PER_STRATUM) % NOISE_BINS,
-            signs=1.0 - (kept & 2),
-            areas=areas,
-            first_cells=first_cells,
-            is_open=is_open,
-        )
-        return lines, directions, phases
-
-    def _first_cells(self, directions: Array, phases: Array, steps: int) -> Array:
-        """The first cell of each line that is far enough away to fit in the footprint, or `steps` if none is."""
         radius = self._space.radius
-        enough = radius / max(self.near, 1e-100)
-        sines = self._footprint.widest_cell(directions, self._space.region.max_masked, enough)
-        cut = np.flatnonzero(sines < enough)
-        nearest = radius / np.maximum(sines[cut], 1e-100)
-        first_cells = np.zeros(len(sines), np.int64)
-        first_cells[cut] = np.ceil(
-            np.clip((nearest - self.near) / (self.far - self.near) * steps - phases[cut], 0, steps)
-        )
-        return first_cells
+        max_masked = float(self._space.region.max_masked)
+        widest = self._footprint.widest_cell(directions, max_masked, radius / max(self.near, 1e-100))
+        seen = Seen(first_stratum, directions, areas, rng.random(len(areas) // 2), widest, self._masked(directions))
+        kept = kept_lines(seen, Rule(radius, self.near, self.far, steps, self._nodes, max_masked))
+        return Lines(self._space.patches.of(kept.directions), *kept[2:]), kept.directions, kept.phases
 
-    def _at_nodes(self, directions: Array) -> tuple[Array, Array]:
-        """The direction and the ℓ / r of a cell at every node of every line, line by line."""
-        return directions.repeat(len(self._node_sines), axis=0), np.tile(self._node_sines, len(directions))
-
-    def _open_pieces(self, directions: Array) -> Array:
-        """Whether the cells of each (line, piece) are masked by no more than the survey allows."""
-        max_masked = self._space.region.max_masked
-        if not max_masked:  # every hole is then an edge
-            return np.ones((len(directions), self.pieces), bool)
-        masked = self._footprint.masked_fraction(*self._at_nodes(directions)).reshape(-1, len(self._node_sines))
-        below = self._nodes.astype(int)
-        above = np.minimum(below + 1, len(self._node_sines) - 1)
-        in_pieces = masked[:, below] + (self._nodes - below) * (masked[:, above] - masked[:, below])
-        return np.ascontiguousarray(in_pieces <= max_masked + 1e-9)
+    def _masked(self, directions: Array) -> Array:
+        """`Seen.masked` of these lines."""
+        if not self._footprint.is_patchy:
+            return np.empty((0, 0))
+        shape = len(directions), len(self._node_sines)
+        if not self._space.region.max_masked:  # every hole is then an edge
+            return np.zeros(shape)
+        return self._footprint.masked_fraction(*cells_at_nodes(directions, self._node_sines)).reshape(shape)

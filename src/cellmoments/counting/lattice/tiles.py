@@ -43,8 +43,10 @@ class Tiles:
     def place(self, first: int, last: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The directions of the lines of these strata, and the solid angle that each stands for."""
         tile = int(np.searchsorted(self._starts, first, "right")) - 1
-        tiles, columns, rows, shares = _in_tiles(self._starts, tile, first, rng.random((last - first, 2, 2)))
-        return pixels.directions_within(self.order, self.indices[tiles], columns, rows), shares * self.tile_area
+        corners = pixels.face_pixels(self.order, self.indices[tile : tile + last - first])
+        draws = rng.random((last - first, 2, 2))
+        *places, areas = _in_tiles(self._starts[tile:], corners, 0.5**self.order, self.tile_area, first, draws)
+        return pixels.directions_at(*places), areas
 
 
 def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
@@ -58,14 +60,17 @@ def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
 
 
 @kernel
-def _in_tiles(starts: Array, tile: int, first: int, draws: Array) -> tuple[Array, Array, Array, Array]:
-    """Each line's tile, its two coordinates from 0 to 1 there, and its share of the tile.
+def _in_tiles(
+    starts: Array, corners: tuple[Array, ...], side: float, area: float, first: int, draws: Array
+) -> tuple[Array, ...]:
+    """Each line's face of the sky, its two coordinates from 0 to 1 there, and its solid angle.
 
-    The stratum `first` lies in `tile`. A tile's strata stand in bands, which are as wide as they are many, so that all
-    have equal areas.
+    The `starts` and the `corners`, as `face_pixels` gives them, begin with the tile of the stratum `first`. A tile's
+    strata stand in bands, which are as wide as they are many, so that all have equal areas.
     """
     lines = LINES_PER_STRATUM * len(draws)
-    tiles, columns, rows, shares = np.empty(lines, np.int64), np.empty(lines), np.empty(lines), np.empty(lines)
+    tile = 0
+    faces, columns, rows, areas = np.empty(lines, np.int64), np.empty(lines), np.empty(lines), np.empty(lines)
     for s in range(len(draws)):
         while first + s >= starts[tile + 1]:
             tile += 1
@@ -80,8 +85,8 @@ def _in_tiles(starts: Array, tile: int, first: int, draws: Array) -> tuple[Array
             across, along = draws[s, i >> 1, 0], draws[s, i >> 1, 1]
             if i & 1:
                 across, along = 1 - across, 1 - along
-            tiles[line] = tile
-            columns[line] = (before + in_band * across) / strata
-            rows[line] = (stratum - before + along) / in_band
-            shares[line] = 1 / (LINES_PER_STRATUM * strata)
-    return tiles, columns, rows, shares
+            faces[line] = corners[0][tile]
+            columns[line] = (corners[1][tile] + (before + in_band * across) / strata) * side
+            rows[line] = (corners[2][tile] + (stratum - before + along) / in_band) * side
+            areas[line] = area / (LINES_PER_STRATUM * strata)
+    return faces, columns, rows, areas

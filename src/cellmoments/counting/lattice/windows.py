@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.jit import inner
 from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import angles, rotated
@@ -27,10 +28,11 @@ class Windows(NamedTuple):
         """That of the rows which have a window."""
         return float(np.mean(np.diff(self.starts) > 0) * (self.north - self.south))
 
-    def at(self, latitudes: Array) -> tuple[Array, Array]:
-        """The first window at each latitude, and the one after its last."""
-        rows = np.minimum((latitudes - self.south) * (_ROWS / (self.north - self.south)), _ROWS - 1).astype(int)
-        return self.starts[rows], self.starts[rows + 1]
+
+@inner
+def windows_at(windows: Windows, latitude: float) -> range:
+    row = int(min((latitude - windows.south) * (_ROWS / (windows.north - windows.south)), _ROWS - 1))
+    return range(windows.starts[row], windows.starts[row + 1])
 
 
 class _Reach(NamedTuple):
