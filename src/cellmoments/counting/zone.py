@@ -16,8 +16,7 @@ from cellmoments.counting.totals import Totals
 from cellmoments.counting.tracers import Tallies, Tracers
 
 MAX_UNITS = 8192  # a longer run has longer units, since adding each to the total takes time
-_SHORTEST_UNIT = 8e6
-_BALANCE = 2e5  # a second of work then has 70 units, and ten seconds have 220
+_OVERHEAD = 3e6  # of a unit, in the nanoseconds of `unit_cost`
 _THREADS_PER_TOTAL = 16  # that take turns to add to one copy of it
 
 Unit = Callable[[], Tallies]
@@ -109,9 +108,10 @@ class Zone(ABC):
 def unit_cost(total: float) -> float:
     """What each unit should cost in a zone that costs this `total`, as nanoseconds on a slow core.
 
-    Many short units keep many threads busy to the end, but each has an overhead. The best length goes as a square root.
+    Many short units keep many threads busy to the end, but threads take turns at a part of each one's overhead. The
+    geometric mean balances the two.
     """
-    return max(math.sqrt(total * _BALANCE), _SHORTEST_UNIT)
+    return math.sqrt(total * _OVERHEAD)
 
 
 def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:
@@ -120,6 +120,7 @@ def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:
     A unit works through up to `at_once` items at a time. Its range lists the first item of each such step.
     """
     length = max(at_least, -(-count // MAX_UNITS), 1)
-    step = min(at_once, length)
-    length = step * -(-length // step)
+    steps = -(-length // at_once)
+    step = -(-length // steps)
+    length = step * steps
     return [range(first, min(first + length, count), step) for first in range(0, count, length)]

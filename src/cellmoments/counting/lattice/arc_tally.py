@@ -17,7 +17,7 @@ from cellmoments.counting.joint.in_pieces import JointPieces, Listed
 from cellmoments.counting.lattice.arcs import Arcs, Pieces
 from cellmoments.counting.lattice.batches import Batch, Sweep, batches_of_all
 from cellmoments.counting.lattice.pieces import directions_at
-from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch
+from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch, has_room
 from cellmoments.counting.products import row_at
 from cellmoments.counting.tally import add_to_classes
 from cellmoments.counting.tracers import Looked, Tallies, Tracer, Tracers
@@ -84,21 +84,31 @@ class _ArcTally(RunTally):
 
     def add_runs(self, pieces: Listed, batch: Batch) -> None:
         """Adds the tuples and the readings of the pieces that lie on the arcs of one batch."""
-        first, last = np.searchsorted(pieces.lines, [batch.first, batch.last])
-        sums = self._sums_for(batch, last - first)
-        self._keep_evicted(sums, _add_runs(sums, pieces, first, last, batch.runs, batch.weighing, batch.first))
+        first, last = pieces.lines.searchsorted((batch.first, batch.last)).tolist()
+        self._add_all(
+            partial(_add_runs, self._sums, pieces, batch.runs, batch.weighing, batch.first, last), first, last
+        )
 
 
 @lean_kernel
 def _add_runs(
-    sums: RunSums, pieces: Listed, first: int, last: int, runs: Runs, weighing: Weighing | None, first_arc: int
-) -> int:
-    """Adds the pieces from `first` to before `last`. Returns how many entries that evicted from the cache."""
+    sums: RunSums,
+    pieces: Listed,
+    runs: Runs,
+    weighing: Weighing | None,
+    first_arc: int,
+    last: int,
+    first: int,
+    kept: int,
+) -> tuple[int, int]:
+    """Adds the pieces from `first` to before `last`."""
     table = sums.table
-    kept = 0
     run = uint64(0)
     for i in range(first, last):
-        run = max(run, uint64(runs.offsets[pieces.lines[i] - first_arc]))
+        arc = pieces.lines[i] - first_arc
+        if not has_room(sums, runs.offsets[arc + 1] - runs.offsets[arc], kept):
+            return i, kept
+        run = max(run, uint64(runs.offsets[arc]))
         while runs.starts[run + uint64(1)] <= pieces.starts[i]:
             run += uint64(1)
         start = pieces.shells[i] * (table.subpatches + NOISE_BINS)
@@ -108,4 +118,4 @@ def _add_runs(
         own_class = pieces.classes[i]
         stretch = Stretch(run, pieces.starts[i], pieces.stops[i], pieces.areas[i], own_class, row, noise_row, sign)
         run, kept = add_stretch(sums, runs, weighing, stretch, kept)
-    return kept
+    return last, kept

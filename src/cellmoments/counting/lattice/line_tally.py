@@ -1,5 +1,7 @@
 """The tally of lines that are all cut into the same pieces, in a box or a survey."""
 
+from functools import partial
+
 from numpy import uint64
 
 from cellmoments.base.jit import lean_kernel
@@ -8,7 +10,7 @@ from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch
+from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch, has_room
 from cellmoments.counting.lattice.volumes import ExpectedOnLines, add_admitted
 from cellmoments.counting.products import Shape, row_at
 from cellmoments.counting.readings import Levels
@@ -32,8 +34,7 @@ class LineTally(RunTally):
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
         """Adds the tuples and the readings of the occupied cells in one batch of `lines`."""
-        sums = self._sums_for(batch, (batch.last - batch.first) * len(self._layout.shells))
-        self._keep_evicted(sums, _add_runs(sums, self._layout, lines, *batch))
+        self._add_all(partial(_add_runs, self._sums, self._layout, lines, *batch), batch.first, batch.last)
 
     def finished(self, thrown: int) -> Tally:
         self._on_lines.close()
@@ -42,15 +43,24 @@ class LineTally(RunTally):
 
 @lean_kernel
 def _add_runs(
-    sums: RunSums, layout: Layout, lines: Lines, runs: Runs, weighing: Weighing | None, first: int, last: int
-) -> int:
-    """Adds the tuples to the table, and the readings to the cache. Returns how many entries that evicted."""
+    sums: RunSums,
+    layout: Layout,
+    lines: Lines,
+    runs: Runs,
+    weighing: Weighing | None,
+    first: int,
+    last: int,
+    begin: int,
+    kept: int,
+) -> tuple[int, int]:
+    """Adds the tuples to the table, and the readings to the cache. It begins at the line `begin`."""
     table = sums.table
     steps = len(layout.within) - 1
     pieces_per_cell = 1 / layout.cells_per_piece
-    kept = 0
-    for line in range(first, last):
+    for line in range(begin, last):
         run = uint64(runs.offsets[line - first])
+        if not has_room(sums, runs.offsets[line - first + 1] - runs.offsets[line - first] + len(layout.shells), kept):
+            return line, kept
         cell = int(lines.first_cells[line])
         while cell < steps:
             while runs.starts[run + uint64(1)] <= cell:
@@ -72,4 +82,4 @@ def _add_runs(
             stretch = Stretch(run, cell, stop, lines.areas[line], own_class, row, noise_row, lines.signs[line])
             run, kept = add_stretch(sums, runs, weighing, stretch, kept)
             cell = stop
-    return kept
+    return last, kept

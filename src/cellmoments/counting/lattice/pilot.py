@@ -16,6 +16,7 @@ from cellmoments.counting.importance import TARGET_ORDERS, likely_weights
 from cellmoments.counting.lattice.batches import batches
 from cellmoments.counting.lattice.slab import Slab
 from cellmoments.counting.tracers import Tracers
+from cellmoments.counting.zone import unit_cost
 from cellmoments.kernels import pixels
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
@@ -25,7 +26,6 @@ PILOT_LINES = 4  # in a tile
 
 _PLACES = np.array([[0.25, 0.25, 0.75, 0.75], [0.25, 0.75, 0.25, 0.75]])  # (coordinate, line), within a tile
 _WIDENING = 1.6  # of the pilot's cells: alike in all slabs, or their parts could not be compared
-_TILES_AT_ONCE = 1024
 
 
 class Pilot(NamedTuple):
@@ -53,7 +53,8 @@ def _pilot_of(tracers: Tracers[SkyCells], number: int, slab: Slab, order: int, t
     steps = len(within) - 1
     sweep = slab.sweeps(radius, steps)[number]
     worth = _worth(space)[slab.piece_shells]
-    starts = range(0, len(tiles), _TILES_AT_ONCE)
+    cost = PILOT_LINES * _WIDENING * slab.line_cost(steps)
+    starts = range(0, len(tiles), max(int(unit_cost(cost * len(tiles)) / cost), 1))
 
     def swept(unit: int) -> Pilot:
         some = tiles[starts[unit] : starts[unit] + starts.step]

@@ -1,5 +1,6 @@
 """Adds up the runs of swept lines into the same `Tally` that single cells give."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,17 @@ from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS
 from cellmoments.counting.cell_table import factorials_up_to
 from cellmoments.counting.frequencies import Entries, joined
-from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.cache import Cache, all_entries, empty_cache, slot_for
 from cellmoments.counting.lattice.volumes import Admitted
 from cellmoments.counting.products import Products, Shape, Table
 from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
 from cellmoments.counting.tally import Tally, class_rows
+from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles, simd
+
+_EVICTED = 1 << 16  # entries that are gathered before they are moved out of the way
 
 
 class RunSums(NamedTuple):
@@ -54,39 +57,39 @@ class RunTally:
 
     def __init__(self, shape: Shape, within: Array, bin_starts: Array, levels: Levels | None) -> None:
         self._shape = shape
-        self._within = within
-        self._bin_starts = bin_starts
         self._levels = levels
         self._tuples = Products(shape, shape.bins)
         self._expected = Products(shape)
         self._entries: list[Entries] = []
-        self._cache = empty_cache(shape.readings)
         self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
-        self._terms = np.empty(shape.orders)
-        self._factorials = factorials_up_to(int(bin_starts[:, -1].max()) if levels is None else 0)
-
-    def _sums_for(self, batch: Batch, stretches: int) -> RunSums:
-        """What the runs of a batch are added to, with room for all that so many stretches can evict."""
-        room = self._shape.readings * (batch.runs.offsets[batch.last - batch.first] + stretches)
-        return RunSums(
+        room = _EVICTED + WEIGHTED_READINGS * 2 * len(within)  # a line has fewer runs and pieces than twice its cells
+        self._sums = RunSums(
             table=self._tuples.table,
-            within=self._within,
-            bin_starts=self._bin_starts,
-            cache=self._cache,
+            within=within,
+            bin_starts=bin_starts,
+            cache=empty_cache(shape.readings),
             evicted=Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)),
-            classes=self._shape.classes,
-            level_bits=0 if self._levels is None else self._levels.bits,
-            factorials=self._factorials,
-            scratch=self._terms,
+            classes=shape.classes,
+            level_bits=0 if levels is None else levels.bits,
+            factorials=factorials_up_to(int(bin_starts[:, -1].max()) if levels is None else 0),
+            scratch=np.empty(shape.orders),
         )
+        self._kept = 0  # of the evicted entries
 
-    def _keep_evicted(self, sums: RunSums, evicted: int) -> None:
-        if evicted:
-            self._entries.append(Entries(*(column[:evicted].copy() for column in sums.evicted)))
+    def _add_all(self, add: Callable[[int, int], tuple[int, int]], first: int, last: int) -> None:
+        """Adds the lines or pieces from `first` to before `last`.
+
+        `add(first, kept)` goes on while it `has_room`, and returns where it stopped and the new number of entries.
+        """
+        first, self._kept = add(first, self._kept)
+        while first < last:
+            self._entries.append(Entries(*(column[: self._kept].copy() for column in self._sums.evicted)))
+            first, self._kept = add(first, 0)
 
     def finished(self, thrown: int) -> Tally:
         """Closes the sums of a unit of work that placed `thrown` cells."""
-        entries = all_entries(joined(self._entries), self._cache, self._admitted.cells, self._admitted.sums[:, 0])
+        evicted = joined([*self._entries, Entries(*(column[: self._kept] for column in self._sums.evicted))])
+        entries = all_entries(evicted, self._sums.cache, self._admitted.cells, self._admitted.sums[:, 0])
         expected = self._expected.rows()
         tuples = self._tuples.rows(expected.places)
         tuples.sums[:, 0] = expected.sums[:, 0]
@@ -94,6 +97,12 @@ class RunTally:
             orders = np.arange(1, self._shape.orders)
             tuples.sums[:, orders] *= np.cumprod(orders * self._levels.unit)
         return Tally(tuples, expected, [entries], class_rows(self._admitted.sums), thrown)
+
+
+@inner
+def has_room(sums: RunSums, stretches: Integer, kept: int) -> bool:
+    """Whether the evicted entries have room for all that so many runs or parts of runs can add."""
+    return bool(kept + WEIGHTED_READINGS * stretches <= len(sums.evicted.keys))
 
 
 @inner

@@ -99,13 +99,13 @@ class SkyLattice(Zone):
         costs = [LINES_PER_STRATUM * slab.line_cost(own.steps) for slab, own in zip(self._slabs, each_layouts)]
         of_unit = unit_cost(sum(cost * tiles.strata for cost, tiles in zip(costs, self._tiles)))
         for slab, tiles, layouts, cost in zip(self._slabs, self._tiles, each_layouts, costs):
-            parts = divided(tiles.strata, spacing.LINES_AT_ONCE // LINES_PER_STRATUM, int(of_unit / cost))
-            units += [partial(self._unit, attempt, slab, tiles, layouts, part) for part in parts]
+            parts = divided(tiles.strata, slab.lines_at_once // LINES_PER_STRATUM, int(of_unit / cost))
+            rngs = [self.run.rng(spacing.STREAM, attempt, slab.shells.start, part.start) for part in parts]
+            units += [partial(self._unit, slab, tiles, layouts, *each) for each in zip(parts, rngs)]
             cells += tiles.lines * layouts.steps
         return units, cells
 
-    def _unit(self, attempt: int, slab: Slab, tiles: Tiles, layouts: Layouts, strata: range) -> Tallies:
-        rng = self.run.rng(spacing.STREAM, attempt, slab.shells.start, strata.start)
+    def _unit(self, slab: Slab, tiles: Tiles, layouts: Layouts, strata: range, rng: np.random.Generator) -> Tallies:
         steps = layouts.steps
         each = [LineTally(own.shape, layout, own.space.levels) for own, layout in zip(self.tracers, layouts.each)]
         tallies = LineTallies(self.tracers, layouts, each, slab.sweeps(self.run.radius, steps))

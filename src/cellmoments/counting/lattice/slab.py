@@ -22,6 +22,7 @@ _NODE_RATIO = 1.25  # of the distances of two looks at a mask, between which it 
 _PIECE_RATIO = 0.1  # in a mask: a piece's length over its distance
 _MOST_PIECES = 64  # in a slab: its shells are not cut up beyond this many
 _WIDEST_SINE = 0.99
+_LOOKS_AT_ONCE = 1 << 17  # they take some 30 MB
 # In the units of `spacing.LINE_COST`.
 _NODE_COST = 300.0
 _PIECE_COST = 15.0  # in a mask
@@ -72,6 +73,7 @@ class Slab:
             self.pieces *= int(np.clip(np.ceil(wanted), 1, max(_MOST_PIECES // len(shells), 1)))
         self.piece_shells = shells.start + np.arange(self.pieces) * len(shells) // self.pieces
         self._node_sines, self._nodes = self._mask_nodes()
+        self.lines_at_once = _LOOKS_AT_ONCE // max(len(self._node_sines), 2)
 
     def _mask_nodes(self) -> tuple[Array, Array]:
         """The cells' ℓ / r at each node where a line looks at the mask, and each piece's place among the nodes."""
