@@ -6,6 +6,7 @@ from helpers import assert_mean, uniform_moments
 
 import cellmoments as cm
 from cellmoments.counting.lattice import sky
+from cellmoments.jobs.measure import precision
 from cellmoments.survey.sky import angles
 
 SEEDS = 60
@@ -82,6 +83,22 @@ def test_lines_that_seek_out_clusters_are_unbiased_and_know_their_error(catalog,
     assert_true_errors(values, errors)
     exact = uniform_moments(cm.measure(catalog, survey, 4, cells=3e6, placement="galaxies", shells=16, seed=1))
     assert_mean(values, exact[0], slack=4 * exact[1] / exact[0])
+
+
+def test_one_wild_error_adds_few_lines(catalog, survey, monkeypatch):
+    lines = []
+
+    def tighten(zone, factors, aim, cap, real=sky.SkyLattice.tighten):
+        is_wild = zone._refinement is not None
+        real(zone, np.full_like(factors, 200) if is_wild else factors, aim, cap)
+        lines.append(sky._lines(zone._tiles))
+        return not is_wild
+
+    monkeypatch.setattr(sky.SkyLattice, "tighten", tighten)
+    monkeypatch.setattr(precision, "_errors", lambda *given: np.full((1, 2, 4), 0.05))
+    with pytest.warns(cm.CellMomentsWarning, match="was missed"):
+        cm.measure(catalog, survey, 4, precision=0.012, placement="lattice", shells=16, seed=1)
+    assert 2 < lines[-1] / lines[-2] < 5
 
 
 @pytest.mark.parametrize("options", [{}, {"cells": 2000}, {"cells": 2000, "placement": "galaxies"}])

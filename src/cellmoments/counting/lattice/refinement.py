@@ -20,6 +20,7 @@ _TILE_SIDE = 2.2  # radii, to within a factor √2
 _MOST_TILES = 1 << 20  # in a slab
 _VOLUME_NOISE = 0.1  # what edges and masks add to every moment's variance, over that of an even term
 _STEP = 0.5, 30  # least and most, by which one attempt may aim to lower an error
+_SURPRISE = 4  # an error is believed up to this many times the foreseen one: beyond that one line's luck may rule it
 _SETTLING_STEPS = 4
 # By order: the error over the root of the pilot's variance, for each h⁻¹Mpc of radius. Real and mock galaxies keep
 # within 30% of these.
@@ -61,14 +62,18 @@ class Refinement:
         self._variances *= widths**2  # in proportion to the variances with one stratum in each tile
         self._costs = np.repeat([spacing.LINE_COST + spacing.CHORD_COST * slab.chords for slab in slabs], sizes)
         self._strata = np.repeat(areas / [tiles.stratum_area for tiles in even], sizes)
+        self._foreseen = np.full(len(self._variances), np.inf)  # by moment: the factor that the last step left to do
 
     def tightened(self, factors: Array, aim: float, cap: int) -> list[Tiles]:
         """Each slab's tiles for the error `aim`, which is `factors` times below the last, within `cap` lines."""
         if self._strata.min() >= 1:
-            steps = np.clip(np.nan_to_num(factors, posinf=_STEP[1]), *_STEP).ravel()
+            believed = np.minimum(np.nan_to_num(factors.ravel(), posinf=_STEP[1]), _SURPRISE * self._foreseen)
+            steps = np.clip(believed, *_STEP)
+            self._foreseen = np.maximum(believed / steps, 1)
             aims = np.einsum("ij,j->i", self._variances, 1 / self._strata**2) / steps ** (2 * CONVERGENCE)
         else:  # sparser lines miss what carries a high moment, so their errors say little of the next attempt's
             aims = np.tile((aim / (_ERROR_SCALES * self._radius)) ** 2, len(factors))
+            self._foreseen = np.ones(factors.size)
         strata = np.ones(len(self._strata))
         for variances, wanted in zip(self._variances, aims):
             if np.sum(variances / strata**2) > wanted:
