@@ -14,6 +14,7 @@ import scipy
 
 PARTS = (
     "jobs",
+    "large_box",
     "footprints",
     "kernel",
     "pipeline",

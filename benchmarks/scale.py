@@ -21,10 +21,11 @@ subprocess.run(sys.argv[1:], check=True, capture_output=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
-def command(words):
-    """Seconds and peak bytes."""
+def command(words, launcher=()):
+    """Seconds and peak bytes. Under an MPI `launcher` those are the largest rank's."""
     start = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-c", _RELAY, sys.executable, "-m", "cellmoments", *words.split()])
+    ours = [*launcher, sys.executable, "-m", "cellmoments", *words.split()]
+    peak = subprocess.check_output([sys.executable, "-c", _RELAY, *ours])
     return time.perf_counter() - start, int(peak) * (1 if sys.platform == "darwin" else 1024)
 
 

@@ -14,16 +14,25 @@ from cellmoments.base.mpi import Communicator
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_SLURM_NAMES = "MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE"
 _THREADS_OF_A_CORE = 2
 _UNBIND = "start Open MPI with 'mpiexec --bind-to none', or give srun --cpus-per-task"
 
 
 def machine_memory() -> int:
-    """The memory at hand in bytes: the machine's, or the least limit of the control groups that hold this process."""
+    """The memory at hand in bytes: the machine's, or the least limit of this process's job and control groups."""
     limits = [psutil.virtual_memory().total]
     for folder in _control_groups("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
-    return min(limits)
+    return min(limits + _slurm_memory())
+
+
+def _slurm_memory() -> list[int]:
+    """What Slurm grants this job on this node, if it says. Not every site enforces that with a control group."""
+    per_node, per_core, cores = (os.environ.get(f"SLURM_{name}", "") for name in _SLURM_NAMES)
+    if per_core.isdigit() and cores.isdigit():
+        per_node = per_node or str(int(per_core) * int(cores))
+    return [int(per_node) << 20] if per_node.isdigit() and int(per_node) else []
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:

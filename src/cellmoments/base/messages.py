@@ -4,6 +4,8 @@ A message names Python's arguments, in backticks. The command line puts its own 
 """
 
 import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -48,7 +50,14 @@ def warn(message: str) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
     else:
-        warnings.warn(printable(message), CellMomentsWarning, stacklevel=3)
+        warnings.warn(printable(message), CellMomentsWarning, stacklevel=_level_of_caller())
+
+
+def _level_of_caller() -> int:
+    """The `stacklevel` at which `warn` points to the user's own code."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    packages = (str(frame.f_globals.get("__name__")).partition(".")[0] for frame in frames)
+    return next((level for level, name in enumerate(packages, 1) if name not in ("cellmoments", "contextlib")), 1)
 
 
 @contextmanager

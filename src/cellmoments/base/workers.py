@@ -4,6 +4,7 @@ Work comes in numbered units whose results are handed back in order, so that not
 and ranks.
 """
 
+import copy
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -63,6 +64,12 @@ class Workers:
         self._pool.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
         if error is None or isinstance(error, Exception):
             share_outcome(self.comm, error)
+
+    def alone(self) -> "Workers":
+        """The same threads, for work in which the other ranks take no part."""
+        other = copy.copy(self)
+        other.comm, other.rank, other.ranks, other.is_root = None, 0, 1, True
+        return other
 
     def stop_if_asked(self) -> None:
         """For a long unit to call between its steps, so that an interrupt need not wait for it."""

@@ -34,14 +34,14 @@ class Contents(NamedTuple):
 
 def contents_of(tracer: Tracer[CellSpace], cells: Cells, *, presorted: bool = False) -> Contents:
     """Counts a tracer in these cells. `presorted` ones are in an order that keeps neighbours together."""
-    galaxies = tracer.galaxies
     chord = tracer.space.region.cell.chord(tracer.space.radius)
     count = partial(count_cells, centres=cells.centres, radius=chord, presorted=presorted)
-    if galaxies.weights is None:
-        counts, no_products = count(galaxies.tree())
+    trees = tracer.galaxies.trees()
+    if trees.even is None:
+        counts, no_products = count(trees.of_all)
         return Contents(counts, no_products, counts)
-    counts, products = count(galaxies.tree(), weighted=True)
-    even_counts, _ = count(galaxies.even_tree())
+    counts, products = count(trees.of_all, weighted=True)
+    even_counts, _ = count(trees.even)
     return Contents(counts, products, even_counts)
 
 

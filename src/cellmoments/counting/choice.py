@@ -36,7 +36,7 @@ def is_dense_for_cells(tracers: Tracers[CellSpace], cells: int, can_sweep: Array
 
 def are_many(cells: int, tracers: Tracers[CellSpace]) -> bool:
     """Whether there are far more cells than galaxies of either tracer, and too many to count quickly on the tree."""
-    galaxies = max(len(tracer.galaxies.sample.positions) for tracer in tracers)
+    galaxies = max(tracer.galaxies.sample.account.used for tracer in tracers)
     return cells >= max(_MANY_CELLS * galaxies, _QUICK_CELLS)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.workers import Workers
 from cellmoments.counting import choice
+from cellmoments.counting.divided.slabs import Slabs
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.settings import Settings
 from cellmoments.counting.thrown import GalaxiesZone, UniformZone
@@ -29,6 +30,7 @@ class Setup:
     settings: Settings
     seed: int
     workers: Workers
+    slabs: Slabs | None = None  # of a divided box, whose `galaxies` hold no points themselves
 
 
 class Engine(ABC, Generic[Space]):
@@ -115,6 +117,7 @@ class Engine(ABC, Generic[Space]):
     def _zone(self, placement: str, run: Run, shells: Array) -> Zone:
         if placement == "lattice":
             return self._lattice(run, shells)
-        if placement == "galaxies":
-            return GalaxiesZone(run, shells, self.tracers)
-        return UniformZone(run, shells, self.tracers)
+        return self._thrown(run, shells, GalaxiesZone if placement == "galaxies" else UniformZone)
+
+    def _thrown(self, run: Run, shells: Array, kind: type[UniformZone]) -> Zone:
+        return kind(run, shells, self.tracers)

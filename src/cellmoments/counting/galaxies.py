@@ -1,12 +1,14 @@
 """A sample made ready for counting. Each index of its galaxies is built when a placement first needs it."""
 
+import copy
 import threading
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.scattered import Scattered
 from cellmoments.base.workers import Workers
 from cellmoments.counting.census import Census
 from cellmoments.counting.counts import Counts
@@ -21,6 +23,13 @@ from cellmoments.kernels.tree.tree import Tree, build_tree
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.patches import Patches
 from cellmoments.survey.sample import Sample
+
+
+class Trees(NamedTuple):
+    """The KD-trees of a sample."""
+
+    of_all: Tree  # with any weights in `Weights.unit`
+    even: Tree | None  # of the even sample, if there are weights
 
 
 class Galaxies:
@@ -40,17 +49,26 @@ class Galaxies:
         self.weights: Weights | None = None
         self.swept_weights: SweptWeights | None = None
         if sample.weights is not None:
-            self._draw = draw_for(Scattered.of(sample.weights), seed, tracer, cap)
+            self._draw = draw_for(sample.all_weights(), seed, tracer, cap)
             self.weights = self._draw.weights
             self.swept_weights = self._draw.swept(sample.weights, range(len(sample.weights)))
         self._workers = workers
-        self._building = threading.Lock()  # several radii may ask for a tree at once
-        # The sort waits for the workers, which may be asking for a tree, so it must not hold the trees' lock.
+        self._forget_indices()
+
+    def _forget_indices(self) -> None:
+        # Several radii may ask for an index at once. Its holder waits for the workers, so a unit must never take it.
         self._sorting = threading.Lock()
-        self._tree: Tree | None = None
-        self._even_tree: Tree | None = None
+        self._trees: Trees | None = None
         self._strips: BoxPoints | None = None
         self._rings: RingPoints | None = None
+
+    def of_slab(self, positions: Array, weights: Array, places: Array) -> "Galaxies":
+        """Some of the galaxies of a divided box, which have these `places` in its sample, in the guise of all."""
+        some = copy.copy(self)
+        some.sample = replace(self.sample, positions=positions)
+        some.swept_weights = None if self._draw is None else self._draw.swept(weights, places)
+        some._forget_indices()
+        return some
 
     @property
     def signed_weights(self) -> Array:
@@ -63,20 +81,17 @@ class Galaxies:
             return Shape(shells, self.patches.subpatches, 1 + limits.MAX_ORDER, readings=1)
         return Shape(shells, self.patches.subpatches, 1 + limits.MAX_WEIGHTED_ORDER, WEIGHTED_READINGS)
 
-    def tree(self) -> Tree:
-        """The KD-tree of all galaxies, with their weights in `Weights.unit`."""
-        with self._building:
-            if self._tree is None:
-                weights = None if self.weights is None else np.abs(self.signed_weights)
-                self._tree = build_tree(self.sample.positions, self.region.period, weights)
-            return self._tree
+    def trees(self) -> Trees:
+        if self._trees is None:
+            with self._sorting:
+                self._trees = self._trees or self._built_trees()
+        return self._trees
 
-    def even_tree(self) -> Tree:
-        """The KD-tree of the even sample of a catalog with galaxy weights."""
-        with self._building:
-            if self._even_tree is None:
-                self._even_tree = build_tree(self.sample.positions[self.signed_weights < 0], self.region.period)
-            return self._even_tree
+    def _built_trees(self) -> Trees:
+        positions, period, signed = self.sample.positions, self.region.period, self.signed_weights
+        if self.weights is None:
+            return Trees(build_tree(positions, period), None)
+        return Trees(build_tree(positions, period, np.abs(signed)), build_tree(positions[signed < 0], period))
 
     def strips(self, sides: Array) -> BoxPoints:
         """The galaxies sorted for the sweep. `sides` are those of the periodic box that they fill."""

@@ -12,6 +12,7 @@ from cellmoments.survey.sky import SQUARE_DEGREES
 
 _MIN_STRATA_PER_SHELL = 4
 _CURVE_BITS = 16  # on each axis of the space-filling curve through a box
+_MOST_CUBES = 1024  # along one side of a box
 
 
 class Placement(Protocol):
@@ -81,14 +82,20 @@ class CoverStrata:
 
 
 class BoxStrata:
-    """Uniform cells in a periodic box. The strata are equal stretches of a space-filling curve."""
+    """Uniform cells in a box, which starts at `lowest_x`.
 
-    def __init__(self, sides: Array, cells: float) -> None:
+    The box is cut into near cubes. The strata are equal stretches of a curve that fills one of them after the other.
+    """
+
+    def __init__(self, sides: Array, cells: float, lowest_x: float = 0.0) -> None:
         self._sides = sides
+        self._cubes = np.minimum(np.rint(sides / sides.min()), _MOST_CUBES).astype(np.int64)
+        self._lowest_x = lowest_x
         self.strata = max(1, round(cells / 2))
 
     def throw(self, first: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        centres = _in_box(first, self.strata, rng.random((2 * count, 4)), self._sides)
+        centres = _in_box(first, self.strata, rng.random((2 * count, 4)), self._cubes, self._sides)
+        centres[:, 0] += self._lowest_x
         return centres, np.full(2 * count, self._sides.prod() / (2 * self.strata))
 
 
@@ -103,13 +110,19 @@ def _every_third_bit(value: int) -> int:
 
 
 @kernel
-def _in_box(first: int, strata: int, draws: Array, sides: Array) -> Array:
+def _in_box(first: int, strata: int, draws: Array, cubes: Array, sides: Array) -> Array:
     centres = np.empty((len(draws), 3))
     steps = 1 << 3 * _CURVE_BITS
+    count = cubes[0] * cubes[1] * cubes[2]
     for i in range(len(draws)):
-        place = min(int((first + i // 2 + draws[i, 3]) / strata * steps), steps - 1)
+        passed, rest = divmod((first + i // 2) * count, strata)
+        further = (rest + draws[i, 3] * count) / strata  # in cubes, beyond those that the stratum has passed
+        cube = min(passed + int(further), count - 1)
+        place = min(int((further - int(further)) * steps), steps - 1)
         for a in range(3):
-            centres[i, a] = (_every_third_bit(place >> a) + draws[i, a]) * sides[a] / (1 << _CURVE_BITS)
+            cube, own = divmod(cube, cubes[a])
+            within = (_every_third_bit(place >> a) + draws[i, a]) / (1 << _CURVE_BITS)
+            centres[i, a] = (own + within) * sides[a] / cubes[a]
     return centres
 
 

@@ -12,11 +12,14 @@ from cellmoments.counting import choice
 from cellmoments.counting.cells import BoxCells, CellSpace, SkyCells
 from cellmoments.counting.census import Census, take_census
 from cellmoments.counting.circle_cells import CircleCells, most_uneven
+from cellmoments.counting.divided.slabs import Slabs
+from cellmoments.counting.divided.zones import LatticeInSlabs, ThrownInSlabs
 from cellmoments.counting.engine import NOISY, Engine, Setup
 from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.lattice.box import BoxLattice
 from cellmoments.counting.lattice.rings import RingLattice
 from cellmoments.counting.lattice.sky import SkyLattice
+from cellmoments.counting.thrown import UniformZone
 from cellmoments.counting.zone import Run, Zone
 from cellmoments.kernels.sweep import box, rings, sky
 from cellmoments.survey.angular import AngularSurvey
@@ -57,6 +60,21 @@ class _BoxEngine(Engine[BoxCells]):
 
     def _is_sweep_exact(self) -> Array:
         return np.array([self.space.radius >= box.SMALLEST_RADIUS * self.space.region.period.max()])
+
+
+class _DividedBoxEngine(_BoxEngine):
+    def __init__(self, setup: Setup, spaces: Sequence[BoxCells], slabs: Slabs) -> None:
+        super().__init__(setup, spaces)
+        self._slabs = slabs
+
+    def fallbacks(self, placements: Sequence[str]) -> list[list[str]]:
+        return super().fallbacks(placements) if self.space.radius in self._slabs.with_tree else []
+
+    def _lattice(self, run: Run, shells: Array) -> Zone:
+        return LatticeInSlabs(run, shells, self.tracers, self._slabs)
+
+    def _thrown(self, run: Run, shells: Array, kind: type[UniformZone]) -> Zone:
+        return ThrownInSlabs(run, shells, self.tracers, self._slabs, kind)
 
 
 class _SkyEngine(Engine[SkyCells]):
@@ -102,9 +120,8 @@ def _engine_in(region: Region, setup: Setup, radius: float) -> Engine[CellSpace]
 
 @_engine_in.register
 def _(region: PeriodicBox, setup: Setup, radius: float) -> _BoxEngine:
-    return _BoxEngine(
-        setup, [BoxCells(own, radius, 1, each.patches, each.weights) for own, each in _all(region, setup)]
-    )
+    spaces = [BoxCells(own, radius, 1, each.patches, each.weights) for own, each in _all(region, setup)]
+    return _BoxEngine(setup, spaces) if setup.slabs is None else _DividedBoxEngine(setup, spaces, setup.slabs)
 
 
 @_engine_in.register

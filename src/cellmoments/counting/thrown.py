@@ -20,7 +20,7 @@ _FIRST_CELLS = 1 << 16  # of a first attempt at a precision
 _GROWTH = 2, 32  # least and most factor on the cells, from one attempt to the next
 _STRATA_AT_ONCE = 8192  # a thread's arrays then stay in the second-level cache
 _UNITS = 128  # rather than have more units than this, each gets longer, since handing back sums takes time
-_MOST_PIECES = 8  # in one unit, each of _STRATA_AT_ONCE strata
+_UNIT_STRATA = 2048, 65536  # fewest and most in one unit
 _CELLS_PER_PROBE = 4  # cells around galaxies need uncounted uniform ones, which measure the shells' volumes
 _MIN_PROBES = 1 << 15
 _SORTED_CELLS = 8  # for each galaxy: from here on the galaxies' own order keeps the cells of a tile together
@@ -30,7 +30,7 @@ _SCOUTING, _COUNTING, _PROBING, _COUNTING_SECOND = 0, 1, 2, 4  # keys of the ran
 
 def _unit_length(strata: int) -> int:
     """The strata in each unit of work, for a throw with this many in all."""
-    return _STRATA_AT_ONCE * int(np.clip(strata // (_UNITS * _STRATA_AT_ONCE), 1, _MOST_PIECES))
+    return int(np.clip(strata // _UNITS, *_UNIT_STRATA))
 
 
 class UniformZone(Zone):
@@ -39,7 +39,6 @@ class UniformZone(Zone):
     def __init__(self, run: Run, shells: Array, tracers: Tracers[CellSpace]) -> None:
         super().__init__(run, shells, tracers)
         self._space = tracers.space
-        self._trees = [tracer.galaxies.tree() for tracer in tracers]
         self._cells = 0.0
 
     def use_cells(self, cells: float) -> None:
@@ -54,6 +53,8 @@ class UniformZone(Zone):
         return self._cells > before
 
     def units(self, attempt: int) -> tuple[list[Unit], int]:
+        for tracer in self.tracers:
+            tracer.galaxies.trees()  # the units cannot wait for the workers to build them
         throws = self._throws()
         units: list[Unit] = [
             partial(self._unit, attempt, placement, stream, strata)
@@ -109,8 +110,8 @@ class GalaxiesZone(UniformZone):
     def __init__(self, run: Run, shells: Array, tracers: Tracers[CellSpace]) -> None:
         super().__init__(run, shells, tracers)
         self._hosts: dict[int, _Hosts] = {}  # by the key of their random stream
-        for number, (stream, tracer, tree) in enumerate(zip((_COUNTING, _COUNTING_SECOND), tracers, self._trees)):
-            space = tracer.space
+        for number, (stream, tracer) in enumerate(zip((_COUNTING, _COUNTING_SECOND), tracers)):
+            space, tree = tracer.space, tracer.galaxies.trees().of_all
             distances = space.region.distances_of(tree.points.T)
             is_host = space.can_hold(distances, shells)
             if is_host.any():

@@ -15,7 +15,7 @@ from cellmoments.kernels.close_pairs import Grid, close_pairs
 
 FLOAT32_STEP = 2.0**-23  # of the largest coordinate
 
-_PROBES = 1 << 16  # of the smaller set are looked for. Only if some are found, all are.
+PROBES = 1 << 16  # of the smaller set are looked for. Only if some are found, all are.
 _ARCSECOND = np.radians(1 / 3600)
 _USUAL_TOLERANCE = {2: 1.5 * _ARCSECOND, 3: 0.01}  # by dimension, in radians or h⁻¹Mpc: it is tried for any rounding
 _MOST_CHANCE = 0.1  # unclustered neighbours of a point within a tolerance: more would hide any match
@@ -57,18 +57,18 @@ def coincidences(smaller: Array, larger: Array, space: Space, steps: tuple[float
 
     `steps` are those to which each set's coordinates are rounded: lengths, or angles in radians.
     """
-    tolerances = _tolerances(len(larger), space, steps)
+    tolerances = tolerances_for(len(larger), space, steps)
     if not len(tolerances) or not len(smaller):
         return None
-    if len(smaller) > _PROBES:
-        some = np.sort(np.random.default_rng(0).choice(len(smaller), _PROBES, replace=False, shuffle=False))
+    if len(smaller) > PROBES:
+        some = np.sort(np.random.default_rng(0).choice(len(smaller), PROBES, replace=False, shuffle=False))
         if (found := _found(smaller[some], larger, space, tolerances)) is None:
             return None
         tolerances = tolerances[tolerances <= 2 * max(found.tolerance, tolerances[0])]
     return _found(smaller, larger, space, tolerances)
 
 
-def _tolerances(points: int, space: Space, steps: tuple[float, float]) -> Array:
+def tolerances_for(points: int, space: Space, steps: tuple[float, float]) -> Array:
     """Those worth trying, each twice the last.
 
     None is below the finer step, since two sets that are rounded to one grid have all their chance matches at 0.
@@ -86,25 +86,36 @@ def _neighbours(points: int, space: Space, radii: Array) -> Array:
 
 
 def _found(probes: Array, others: Array, space: Space, tolerances: Array) -> Coincidences | None:
+    pairs, partners, separations = close_to(probes, others, len(others), space, tolerances)
+    tolerance = telling_tolerance(pairs, separations, len(others), space, tolerances)
+    if tolerance is None:
+        return None
+    rows = np.flatnonzero(separations <= tolerance)
+    return Coincidences(rows, partners[rows], tolerance)
+
+
+def close_to(probes: Array, others: Array, points: int, space: Space, tolerances: Array) -> tuple[Array, Array, Array]:
+    """The `close_pairs` of the probes with some `others`, out of a set of so many `points`."""
     radii = np.r_[tolerances, 2 * tolerances[-1], 4 * tolerances[-1]]
-    spacing = (space.size / len(others)) ** (1 / space.dimensions)
+    spacing = (space.size / points) ** (1 / space.dimensions)
     cells = np.maximum(space.sides // max(4 * radii[-1], spacing / _CELLS_PER_SPACING), 1).astype(np.int64)
     grid = Grid(-2.0 if space.period is None else 0.0, space.sides, cells, float(space.depth))
-    pairs, partners, separations = close_pairs(probes, others, grid, radii)
-    near = separations[partners >= 0]
-    matches = np.array([np.count_nonzero(near <= each) for each in tolerances])
+    return close_pairs(probes, others, grid, radii)
+
+
+def telling_tolerance(pairs: Array, separations: Array, points: int, space: Space, tolerances: Array) -> float | None:
+    """How far apart the same points are, or None if there are none. The arrays are of `close_to`, for all `points`."""
+    matches = np.array([np.count_nonzero(separations <= each) for each in tolerances])
     controls = pairs[2:] - matches
     chances = controls * _CHANCE_SHARE / (1 - _CHANCE_SHARE)
     is_telling = np.array([_is_beyond_chance(*each) for each in zip(matches.tolist(), controls.tolist())])
     if is_telling.any():
-        tolerance = tolerances[np.argmax(np.where(is_telling, matches - chances, 0))]
-    else:  # a few may still be too exact for chance
-        tolerance = _IDENTICAL * space.sides.max()
-        clustered = _CLUSTERED[space.dimensions] * len(probes) * _neighbours(len(others), space, tolerances)[0]
-        if not _is_unlikely(int(np.count_nonzero(near <= tolerance)), max(clustered, chances[0])):
-            return None
-    rows = np.flatnonzero(separations <= tolerance)
-    return Coincidences(rows, partners[rows], float(tolerance))
+        return float(tolerances[np.argmax(np.where(is_telling, matches - chances, 0))])
+    tolerance = float(_IDENTICAL * space.sides.max())  # a few may still be too exact for chance
+    clustered = _CLUSTERED[space.dimensions] * len(separations) * _neighbours(points, space, tolerances)[0]
+    return (
+        tolerance if _is_unlikely(int(np.count_nonzero(separations <= tolerance)), max(clustered, chances[0])) else None
+    )
 
 
 def _is_beyond_chance(matches: int, controls: int) -> bool:

@@ -21,6 +21,8 @@ class DerivedStream(CatalogStream):
     def __init__(self, parent: CatalogStream) -> None:
         self.parent = parent
         self.most_rows = parent.most_rows
+        self.fewest_rows = parent.fewest_rows
+        self.whole_bytes = parent.whole_bytes
         self.has_weights = parent.has_weights
         self.has_ranks = parent.has_ranks
         self.is_single = parent.is_single
@@ -33,6 +35,10 @@ class DerivedStream(CatalogStream):
 
 class CutStream(DerivedStream):
     """Leaves out some of the rows of its parent."""
+
+    def __init__(self, parent: CatalogStream) -> None:
+        super().__init__(parent)
+        self.fewest_rows = 0
 
     def least_memory(self, rows_at_once: int) -> int:
         return super().least_memory(rows_at_once) + _BYTES_OF_CUT * rows_at_once
@@ -55,7 +61,7 @@ def relabelled(catalog: AnyCatalog, change: Callable[[Summary], Summary]) -> Any
 
 
 def _relabelled_catalog(catalog: Catalog, change: Callable[[Summary], Summary]) -> Catalog:
-    summary = change(Summary(catalog.rows, catalog.left_out, catalog.origin, catalog.source, catalog.inputs))
+    summary = change(Summary.of(catalog))
     other = copy.copy(catalog)
     other.origin = summary.origin
     other.source = summary.source

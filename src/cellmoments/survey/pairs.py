@@ -16,28 +16,24 @@ from cellmoments.survey.shared_points import shared_rows
 from cellmoments.survey.shared_region import shared_regions
 from cellmoments.survey.stream import AnyCatalog, CatalogStream
 
-_ORDINALS = "first", "second"
+ORDINALS = "first", "second"
 
 
 def checked_tracers(
     catalog: AnyCatalog | Sequence[AnyCatalog], survey: Region | Sequence[Region]
-) -> tuple[list[Catalog], list[Region]]:
+) -> tuple[list[AnyCatalog], list[Region]]:
     """A catalog and a region for each tracer. The regions are not yet cut to each other."""
-    catalogs = [
-        checked_catalog(each.whole() if isinstance(each, CatalogStream) else each)
-        for each in (catalog if isinstance(catalog, list | tuple) else [catalog])
-    ]
+    given = catalog if isinstance(catalog, list | tuple) else [catalog]
+    catalogs = [each if isinstance(each, CatalogStream) else checked_catalog(each) for each in given]
     regions = [checked_region(each) for each in (survey if isinstance(survey, list | tuple) else [survey])]
     if len(catalogs) not in (1, 2):
         raise InputError(f"there are {len(catalogs)} catalogs; give one, or a list of two tracers")
     if len(regions) not in (1, len(catalogs)):
         raise InputError(f"there are {len(regions)} surveys for {len(catalogs)} catalog(s); give one, or one for each")
-    if len(catalogs) == 2:
-        _require_one_snapshot(catalogs[0].origin, catalogs[1].origin)
     return catalogs, regions * (len(catalogs) // len(regions))
 
 
-def _require_one_snapshot(first: Origin, second: Origin) -> None:
+def require_one_snapshot(first: Origin, second: Origin) -> None:
     """Refuses catalogs whose files give different boxes, epochs or lines of sight."""
     boxes = [each.box for each in (first, second)]
     sides = [None if box is None else box.sides for box in boxes]
@@ -53,7 +49,7 @@ def _require_one_snapshot(first: Origin, second: Origin) -> None:
         )
     if bool(first.shift) != bool(second.shift):
         warn(
-            f"only the {_ORDINALS[bool(second.shift)]} tracer was shifted into redshift space, which lowers their "
+            f"only the {ORDINALS[bool(second.shift)]} tracer was shifted into redshift space, which lowers their "
             "correlation; give both the same `redshift_space`, unless the other is shifted already"
         )
 
@@ -62,27 +58,28 @@ def select_tracers(catalogs: list[Catalog], regions: list[Region], *, drop_repea
     """The sample of each tracer. The regions of two samples admit the same cells, and no point is in both."""
     if len(catalogs) == 1:
         return [select(catalogs[0], regions[0], drop_repeats=drop_repeats)]
+    require_one_snapshot(catalogs[0].origin, catalogs[1].origin)
     is_one_region = regions[0] is regions[1]
     shared = list(regions if is_one_region else shared_regions(*regions))
     sources = [each.density_source for each in shared]
     rows = []
-    for name, catalog, region, whole in zip(_ORDINALS, catalogs, shared, regions):
-        with _about(name):
+    for name, catalog, region, whole in zip(ORDINALS, catalogs, shared, regions):
+        with about(name):
             rows.append(rows_in(catalog, region, drop_repeats, None if is_one_region else whole))
     larger = int(rows[1].account.used >= rows[0].account.used)
     is_shared = shared_rows(rows[1 - larger], rows[larger], shared[larger])
     if is_shared.any():
-        _require_a_remedy(is_shared, _ORDINALS[larger], drop_repeats)
+        require_a_remedy(int(is_shared.sum()), len(is_shared), ORDINALS[larger], drop_repeats)
         shared[larger] = _leave_out(is_shared, rows[larger], shared[larger])
     samples = []
-    for name, own, region, source in zip(_ORDINALS, rows, shared, sources):
-        with _about(name):
+    for name, own, region, source in zip(ORDINALS, rows, shared, sources):
+        with about(name):
             samples.append(sample_of(own, region, source))
     return samples
 
 
 @contextmanager
-def _about(ordinal: str) -> Iterator[None]:
+def about(ordinal: str) -> Iterator[None]:
     """Names the tracer in the warnings and the error of a block."""
     try:
         with collected_warnings() as messages:
@@ -93,10 +90,9 @@ def _about(ordinal: str) -> Iterator[None]:
         warn(f"{ordinal} tracer: {message}")
 
 
-def _require_a_remedy(is_shared: Array, larger: str, drop_repeats: bool) -> None:
-    """Refuses the points that are marked in the `larger` tracer, unless they may be left out of it."""
-    count = np.count_nonzero(is_shared)
-    if is_shared.all():
+def require_a_remedy(count: int, rows: int, larger: str, drop_repeats: bool) -> None:
+    """Refuses a `count` of shared points among the `rows` of the `larger` tracer, unless they may be left out of it."""
+    if count == rows:
         raise InputError(
             f"the two tracers are the same {count:,} points; give two different samples, or measure one alone"
         )

@@ -10,6 +10,8 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.scattered import Scattered
+from cellmoments.base.workers import runs_of, side_by_side
+from cellmoments.kernels.equal_rows import row_hashes
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.checks import repeats
 from cellmoments.survey.checks.coverage import check_coverage
@@ -21,6 +23,8 @@ from cellmoments.survey.region import OUTSIDE_FOOTPRINT, Placed, Region
 OUTSIDE_OVERLAP = "outside the overlap with the other tracer"
 OF_ZERO_WEIGHT = "of zero weight"
 IN_BOTH = "in the other tracer too"
+
+_ROWS_AT_ONCE = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,27 @@ class Sample:
     account: Account
     density_source: str  # where that density came from: a key of DENSITY_SOURCES
     ledger: Ledger | None = None  # of the catalog that it was cut from
+
+    def all_weights(self) -> Scattered:
+        return Scattered.of(np.empty(0) if self.weights is None else self.weights)
+
+    def digest(self) -> int:
+        """A checksum of the galaxies, which is the same however they are divided."""
+        weights = np.empty(0) if self.weights is None else self.weights
+        return hash_of(self.positions, weights, np.arange(len(weights)))
+
+
+def hash_of(positions: Array, weights: Array, places: Array) -> int:
+    """The sum, in 64 bits, of a hash of each galaxy. With `weights` their `places` in the sample matter too."""
+
+    def of_run(run: slice) -> int:
+        x, y, z = positions[run].T
+        hashes = row_hashes(x, y, z)
+        if len(weights):
+            hashes += row_hashes(*np.stack([x, weights[run], places[run]], axis=1).T)
+        return int(hashes.sum())
+
+    return sum(side_by_side(of_run, runs_of(len(positions), _ROWS_AT_ONCE))) % 2**64
 
 
 class Rows:

@@ -50,13 +50,18 @@ def _step_of(catalog: Catalog, space: Space) -> float:
     """The step to which a catalog's coordinates are rounded, as a length or in radians. It is at least float32's."""
     if catalog.positions is None:
         step = max(map(_least_gap, catalog.given_angles(_TELLING_ROWS)))
+    elif space.period is not None:
+        return step_in_box(catalog.positions, space.period)
     else:
         some = catalog.positions[:_TELLING_ROWS]
         step = max(map(_least_gap, some.T))
-        if space.period is not None:
-            return max(step, FLOAT32_STEP * float(space.period.max()))
         step = np.degrees(step / max(np.quantile(lengths(some), _NEAR), step, 1e-100))
     return float(np.radians(max(step, FLOAT32_STEP * 360)))
+
+
+def step_in_box(positions: Array, sides: Array) -> float:
+    """That step for the positions in a box, of which the first few are enough."""
+    return max(*map(_least_gap, positions[:_TELLING_ROWS].T), FLOAT32_STEP * float(sides.max()))
 
 
 def _least_gap(values: Array) -> float:

@@ -35,6 +35,10 @@ class Summary(NamedTuple):
     source: str
     inputs: tuple[InputFile, ...]
 
+    @classmethod
+    def of(cls, catalog: Catalog) -> "Summary":
+        return cls(catalog.rows, catalog.left_out, catalog.origin, catalog.source, catalog.inputs)
+
 
 class Batch(NamedTuple):
     """A piece with all that the streams derived from its own go by."""
@@ -93,6 +97,8 @@ class CatalogStream(ABC):
     """
 
     most_rows: int  # known without reading them: a bound, or for text and compressed files an estimate
+    fewest_rows: int  # that it is expected to give, which is 0 if a cut leaves that open
+    whole_bytes: int  # the memory that `whole` takes at its peak
     has_weights: bool
     has_ranks: bool
     is_single: bool  # whether every position is expected to be exactly a float32
@@ -151,8 +157,9 @@ class HeldCatalog(CatalogStream):
         if catalog.positions is None:
             raise InputError("a periodic box needs positions; give a catalog with x, y and z")
         self._catalog = catalog
-        self.most_rows = len(catalog)
+        self.most_rows = self.fewest_rows = len(catalog)
         self.has_weights = catalog.weight is not None
+        self.whole_bytes = 0
         self.has_ranks = catalog.rank is not None
         self.origin = replace(catalog.origin, kept={}, split=None)
         self.source = catalog.source
@@ -173,7 +180,7 @@ class HeldCatalog(CatalogStream):
             for file, (first, last) in enumerate(pairwise(self._file_edges())):
                 batch = Batch(present, file).subset(slice(max(first, own.start), min(last, own.stop)))
                 batch.hand_to(take, rows_at_once)
-        return Scan(Summary(catalog.rows, catalog.left_out, self.origin, catalog.source, catalog.inputs), 0)
+        return Scan(Summary.of(catalog)._replace(origin=self.origin), 0)
 
     def _file_edges(self) -> list[int]:
         """Where the rows of each file start among those that are used, and where the last end."""

@@ -12,7 +12,6 @@ from helpers import COMMAND, needs_mpi, on_ranks
 from snapshots import write_snapshot
 
 import cellmoments as cm
-from cellmoments.jobs.suite import running
 
 pytestmark = pytest.mark.filterwarnings(
     "always::cellmoments.base.messages.CellMomentsWarning", "ignore:The unit .* could not be saved"
@@ -161,7 +160,7 @@ def test_a_reader_of_ones_own(run):
 
 @pytest.mark.parametrize(("memory", "most"), [(1e11, 3), (4.5e8, 2), (1e6, 1)])
 def test_as_many_catalogs_are_at_work_as_fit_in_memory(run, monkeypatch, memory, most):
-    monkeypatch.setattr(running, "machine_memory", lambda: memory)
+    monkeypatch.setattr("cellmoments.base.memory.machine_memory", lambda: memory)
     readers = set()
 
     def read(path):

@@ -138,9 +138,9 @@ def _describe_samples(
     catalogs: list["cm.Catalog"], regions: list["Region"], shown: list[int], settings: Settings
 ) -> None:
     """Print the account of the rows and the survey, for the tracers with the `shown` indices."""
-    from cellmoments.survey.pairs import checked_tracers, select_tracers
+    from cellmoments.survey.pairs import select_tracers
 
-    samples = select_tracers(*checked_tracers(catalogs, regions), drop_repeats=settings.drop_repeats)
+    samples = select_tracers(list(catalogs), list(regions), drop_repeats=settings.drop_repeats)
     for number in shown:
         sample = samples[number]
         expected = sample.region.expected_galaxies()

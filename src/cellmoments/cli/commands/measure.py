@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # These change no result, or a suite's folder records them in another way: files by their checksums.
 _NOT_OF_READING = (
     *("catalog", "list", "each", "out", "overwrite", "resume", "config", "threads", "no_mpi", "quiet"),
-    *("radii", "seed", "mask", "veto", "randoms", "nz", "with"),
+    *("max_memory", "radii", "seed", "mask", "veto", "randoms", "nz", "with"),
 )
 
 
@@ -56,6 +56,11 @@ _NOT_OF_READING = (
 @option("--shells N", "Steps in distance.", type=int, default=64)
 @option("--fixed-number", "The box's number of points is fixed by design, so its errors lack that number's scatter.")
 @option("--resume", "Keep each finished radius beside --out, and go on from those of an earlier run.")
+@option(
+    "--max-memory SIZE",
+    "The memory for this process or rank, such as 8GB. A larger box is measured in slabs, from scratch files in "
+    "TMPDIR.  [default: what the machine or the job allows]",
+)
 @options.seed
 @options.threads
 @options.no_mpi
@@ -102,6 +107,7 @@ def _measure_one(settings: Settings, tracers: "Tracers", command: str, comm: Com
         comm=comm,
         progress=not settings.quiet,
         resume=resume_folder,
+        max_memory=settings.max_memory,
     )
     if is_root(comm):
         provenance = Provenance(command, counts.provenance.inputs + _survey_files(settings, tracers))
@@ -129,6 +135,7 @@ def _measure_each(settings: Settings, tracers: "Tracers", command: str, comm: Co
         surveys=tracers.shared,
         reading=reading,
         resume=settings.resume,
+        max_memory=settings.max_memory,
         command=partial(_command_for, _words_for_all(command, settings)),
         inputs=_survey_files(settings, tracers),
     )

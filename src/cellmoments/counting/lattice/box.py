@@ -48,7 +48,7 @@ class BoxLattice(Zone):
         super().__init__(run, shells, tracers)
         self._space = space = tracers.space
         self._sides = space.region.period
-        self._slices = box_grid(tracers.each[0].galaxies.sample.account.used, self._sides).slices
+        self._slices = max(box_grid(each.galaxies.sample.account.used, self._sides).slices for each in tracers)
         self._area = float(self._sides[0] * self._sides[1])
         self._column_at, self._subpatches = _columns(space.patches, tuple(self._sides))
         self._layers = self._subpatches.shape[1]
@@ -96,7 +96,7 @@ class BoxLattice(Zone):
         return random_combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
 
     def units_in(self, attempt: int, slices: range, points: list[BoxPoints]) -> list[Unit]:
-        """The units for the lines in some `slices` of the first tracer's grid.
+        """The units for the lines in some `slices` of the finest of the tracers' grids.
 
         Each tracer's `points` must cover those slices and a margin. Any division of the slices gives the same total.
         """

@@ -120,6 +120,8 @@ class _FileStream(CatalogStream):
         self._sources = sources
         self._outline = outline = Outline(sources)
         self.most_rows = sum(each.rows for each in outline.files)
+        self.fewest_rows = 0 if sources.request.where else self.most_rows
+        self.whole_bytes = sum(each.rows * each.converting_bytes for each in outline.files) + self.least_memory(1)
         self.has_weights = outline.has_weights
         self.has_ranks = outline.has_ranks
         self.is_single = outline.is_single

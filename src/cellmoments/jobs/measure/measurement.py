@@ -1,18 +1,19 @@
 """From a catalog to its count distributions, with as many cells as a precision takes."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
-from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer, checked_number, checked_seed
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
+from cellmoments.base.memory import memory_limit
 from cellmoments.base.messages import InputError, listed, warn
-from cellmoments.base.mpi import Communicator, failing_together
+from cellmoments.base.mpi import Communicator
 from cellmoments.base.progress import Progress
 from cellmoments.base.provenance import Provenance
 from cellmoments.base.workers import Workers
@@ -23,17 +24,19 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.regions import census_for, engine_for
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
+from cellmoments.jobs.measure.loading import Loaded, loaded, slabs_for, store_for
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii
-from cellmoments.jobs.measure.resuming import KeptRadii
+from cellmoments.jobs.measure.resuming import KeptRadii, RunFacts
 from cellmoments.survey.catalog import Catalog
-from cellmoments.survey.pairs import checked_tracers, select_tracers
+from cellmoments.survey.pairs import checked_tracers
 from cellmoments.survey.patches import SKY_SUBPATCHES
 from cellmoments.survey.region import Region
 from cellmoments.survey.sample import Sample
 from cellmoments.survey.stream import AnyCatalog
 
 ROOM_FOR_TWO = 6  # the result of two tracers, over that of one
+_TELLING_ROWS = 10_000
 
 
 def measure(
@@ -53,18 +56,19 @@ def measure(
     progress: bool = False,
     resume: PathLike | None = None,
     fixed_number: bool | None = None,
+    max_memory: str | float | None = None,
 ) -> Counts:
     """Count a catalog in spheres of each radius, or in circles on the sky, and build the count distribution P_N(r).
 
     By default cells are added until the relative sampling error of the moments with k ≤ 4 is below `precision`.
     The result is the same for any number of threads and MPI ranks, and that of one radius does not depend on the
-    other radii.
+    other radii. Only a box that is divided, among ranks or for want of memory, gets other cells off the lattice.
 
     Parameters
     ----------
-    catalog : Catalog, or a list of two
+    catalog : Catalog or CatalogStream, or a list of two
         The galaxies. Those outside the survey are left out, and the result says how many. Two tracers are counted in
-        the same cells, for `cross`.
+        the same cells, for `cross`. A large box from `open_catalog` is never held whole.
     survey : Survey, AngularSurvey or PeriodicBox, or a list of two
         The region that the catalog samples. If it has no density, that is taken from the catalog. Two tracers may each
         have their own, and are then counted where both are observed.
@@ -84,7 +88,8 @@ def measure(
     threads : int, optional
         The number of threads. By default all available cores are used.
     comm : mpi4py.MPI.Comm, optional
-        The MPI ranks that share the work. Every rank calls with the same input, and gets the result.
+        The MPI ranks that share the work. Every rank calls with the same input, and gets the result. Of a large
+        box from `open_catalog`, each rank reads and keeps only a share.
     patches : int, default 32
         The number of patches of sky, or of sub-boxes, for the jackknife.
     shells : int, default 64
@@ -101,6 +106,10 @@ def measure(
     fixed_number : bool, optional
         Whether a box's number of points is fixed by design, so that the errors lack its scatter. By default that
         holds for a snapshot's dark matter, after `highest_ranked`, and for a given density that is the catalog's own.
+    max_memory : str or float, optional
+        The memory that this process, or each rank, may take in all: a text such as "8GB", or a number of bytes. By
+        default it is what the machine or the job allows. A periodic box that exceeds it is measured slab by slab, with
+        scratch files in the folder of TMPDIR.
 
     Returns
     -------
@@ -110,7 +119,8 @@ def measure(
     Raises
     ------
     InputError
-        If no galaxy lies in the survey, a cell fits nowhere in it, or the run differs from the one kept in `resume`.
+        If no galaxy lies in the survey, a cell fits nowhere in it, the memory or the disk is too small, or the run
+        differs from the one kept in `resume`.
 
     Warns
     -----
@@ -133,29 +143,44 @@ def measure(
     >>> print(f"{probabilities[0, 0]:.2f}")
     0.59
     """
-    with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar:
-        with failing_together(workers.comm):
-            catalogs, regions = checked_tracers(catalog, survey)
-            radii = regions[0].cell.checked_radii(radii)
-            own_seed = checked_seed(seed)
-            settings = checked_settings(cells, precision, placement, patches, shells, len(radii), len(catalogs))
-            for radius in radii:
-                regions[0].shell_edges(radius, 1)
-            samples = select_tracers(catalogs, regions, drop_repeats=drop_repeats)
-            recorded = [_recorded(settings, *each, fixed_number) for each in zip(catalogs, samples)]
-        _require_same_input(workers.comm, samples, radii, settings)
+    with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar, ExitStack() as stack:
+        sources, regions = checked_tracers(catalog, survey)
+        radii = regions[0].cell.checked_radii(radii)
+        own_seed = checked_seed(seed)
+        settings = checked_settings(cells, precision, placement, patches, shells, len(radii), len(sources))
+        for radius in radii:
+            regions[0].shell_edges(radius, 1)
+        _require_the_same(workers, [*map(_mark_of, sources), radii.tolist(), settings])
+        limit = memory_limit(max_memory, workers)
+        store = stack.enter_context(store_for(limit))
+        tracers = loaded(
+            sources,
+            regions,
+            radii[-1],
+            drop_repeats=drop_repeats,
+            limit=limit,
+            store=store,
+            workers=workers,
+            progress=progress,
+        )
+        samples = [each.sample for each in tracers]
+        recorded = [_recorded(settings, each, fixed_number) for each in tracers]
+        _require_the_same(workers, [each.account.used for each in samples])
         kept = None if resume is None else KeptRadii(resume)
         is_seed_given = seed is not None
-        seed = workers.from_root(
-            lambda: kept.begin(samples, radii, settings, own_seed, is_seed_given) if kept else own_seed
+        facts = RunFacts(
+            [each.digest() for each in samples if kept], [each.region for each in samples], radii, settings
         )
-        with failing_together(workers.comm):
-            region = samples[0].region
-            parts = region.patches(settings["patches"], region.best_split(settings["patches"]))
-            galaxies = [Galaxies(own, parts, workers, seed, tracer=number) for number, own in enumerate(samples, 1)]
+        seed = workers.from_root(lambda: kept.begin(facts, own_seed, is_seed_given) if kept else own_seed)
+        region = samples[0].region
+        parts = region.patches(settings["patches"], region.best_split(settings["patches"]))
+        galaxies = [Galaxies(own, parts, workers, seed, tracer=number) for number, own in enumerate(samples, 1)]
         setup = Setup(galaxies, settings, seed, workers)
         engine_for(setup, radii[-1])  # a cell that fits nowhere fails before any work
         bar.say(f"seed: {seed}")
+        setup = replace(setup, slabs=slabs_for(setup, radii, limit))
+        if store.folder:
+            bar.say(f"the box exceeds the memory, and is measured in slabs from scratch files in {store.folder}")
         blank, *others = (
             each.blank_counts(seed, own, census_for(each, radii, workers)) for each, own in zip(galaxies, recorded)
         )
@@ -163,29 +188,31 @@ def measure(
         results = measure_radii(setup, blank, radii, kept, bar)
     _warn_if_missed(results, settings)
     _warn_if_not_swept(results, settings)
-    inputs = (file for own in zip(catalogs, regions) for each in own for file in each.inputs)
+    inputs = (file for tracer, own in zip(tracers, regions) for file in (*tracer.summary.inputs, *own.inputs))
     provenance = Provenance(inputs=tuple(dict.fromkeys(inputs)))
     return replace(blank, cpdfs=tuple(each.cpdf for each in results), provenance=provenance)
 
 
-def _recorded(settings: Settings, catalog: Catalog, sample: Sample, fixed_number: bool | None) -> Settings:
+def _recorded(settings: Settings, tracer: Loaded, fixed_number: bool | None) -> Settings:
     """The settings with what a result records of one tracer."""
     own = settings.copy()
-    if _has_fixed_number(catalog, sample, fixed_number):
+    if _has_fixed_number(tracer, fixed_number):
         own["fixed_number"] = True
-    return own | {"catalog": catalog.source}
+    return own | {"catalog": tracer.summary.source}
 
 
-def _has_fixed_number(catalog: Catalog, sample: Sample, said: bool | None) -> bool:
+def _has_fixed_number(tracer: Loaded, said: bool | None) -> bool:
     """Whether the number of points is fixed by design: as the user `said`, or else as the catalog suggests."""
+    sample, summary = tracer
     if not sample.region.can_fix_number:
         if said:
             raise InputError("`fixed_number` is for a periodic box; on the sky, take the density from the catalog")
         return False
     if said is not None:
         return bool(said)
-    is_own_density = sample.density_source == "given" and abs(sample.region.expected_galaxies() - len(catalog)) < 0.01
-    return catalog.origin.has_fixed_number or is_own_density
+    rows = summary.rows - sum(summary.left_out.values())
+    is_own_density = sample.density_source == "given" and abs(sample.region.expected_galaxies() - rows) < 0.01
+    return summary.origin.has_fixed_number or is_own_density
 
 
 def _warn_if_missed(results: list[Measured], settings: Settings) -> None:
@@ -245,9 +272,14 @@ def checked_settings(
     return settings
 
 
-def _require_same_input(comm: Communicator | None, samples: list[Sample], radii: Array, settings: Settings) -> None:
-    if comm is None:
-        return
-    summary = [(each.account.used, float(each.positions.sum())) for each in samples], radii.tolist(), settings
-    if any(other != summary for other in comm.allgather(summary)):
+def _mark_of(source: AnyCatalog) -> tuple[int, float]:
+    """What tells one catalog from another at a glance: its rows, and the sum of a few of their coordinates."""
+    if not isinstance(source, Catalog):
+        return source.most_rows, 0.0
+    coordinates = source.column("ra") if source.positions is None else source.positions
+    return len(source), float(coordinates[:: 1 + len(source) // _TELLING_ROWS].sum())
+
+
+def _require_the_same(workers: Workers, facts: Sequence[object]) -> None:
+    if any(other != facts for other in workers.from_each(facts)):
         raise InputError("the MPI ranks were given different catalogs or settings; give every rank the same")

@@ -21,10 +21,11 @@ _GALAXIES_AT_ONCE = 4_000_000  # over all overlapping radii, each of which sorts
 def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
     """Measures all radii, the largest first, and returns them in the order of `radii`.
 
-    They go one at a time under MPI, so that the ranks keep in step, and with `kept`, so that a kill loses only one.
+    They go one at a time under MPI, so that the ranks keep in step, with `kept`, so that a kill loses only one, and in
+    slabs, each of which may fill the memory.
     """
     at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // sum(each.sample.account.used for each in setup.galaxies))
-    if kept or setup.workers.comm is not None or at_once < 2:
+    if kept or setup.workers.comm is not None or setup.slabs or at_once < 2:
         return _in_turn(setup, blank, radii, kept, bar)
     return _overlapping(setup, blank, radii, at_once, bar)
 

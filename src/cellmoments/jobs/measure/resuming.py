@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
@@ -11,8 +12,17 @@ from cellmoments.io.saved.cpdf import read_cpdfs, write_cpdfs
 from cellmoments.io.saved.format import get, put
 from cellmoments.io.saved.survey import region_digest
 from cellmoments.jobs.measure.precision import Measured
-from cellmoments.jobs.run_folder import UNFINISHED, RunFolder, digest_of
-from cellmoments.survey.sample import Sample
+from cellmoments.jobs.run_folder import UNFINISHED, RunFolder
+from cellmoments.survey.region import Region
+
+
+class RunFacts(NamedTuple):
+    """What tells one run from another, besides its seed."""
+
+    digests: Sequence[int]  # of each tracer's sample
+    regions: Sequence[Region]
+    radii: Array
+    settings: Settings
 
 
 class KeptRadii:
@@ -21,18 +31,17 @@ class KeptRadii:
     def __init__(self, folder: PathLike) -> None:
         self._folder = RunFolder(folder, "radius-*.h5")
 
-    def begin(self, samples: Sequence[Sample], radii: Array, settings: Settings, seed: int, is_seed_given: bool) -> int:
+    def begin(self, run: RunFacts, seed: int, is_seed_given: bool) -> int:
         """Starts a run in the folder, or checks that this run is the one kept there.
 
         Returns the seed to use: that of the kept run, if there is one.
         """
-        digests = [digest_of(each for each in (own.positions, own.weights) if each is not None) for own in samples]
         facts = {
-            "the catalog": digests[0],
-            "the second tracer": digests[1] if len(digests) > 1 else None,
-            "the survey": " ".join(region_digest(own.region) for own in samples),
-            "the radii": radii.tolist(),
-            "the settings": settings,
+            "the catalog": run.digests[0],
+            "the second tracer": run.digests[1] if len(run.digests) > 1 else None,
+            "the survey": " ".join(map(region_digest, run.regions)),
+            "the radii": run.radii.tolist(),
+            "the settings": run.settings,
         }
         return self._folder.begin(facts, ("the catalog", "the second tracer", "the survey"), seed, is_seed_given)
 

@@ -48,6 +48,7 @@ def measure_each(
     fixed_number: bool | None = None,
     overwrite: bool = False,
     second: PathLike | Iterable[PathLike] | None = None,
+    max_memory: str | float | None = None,
 ) -> list[Path]:
     """Measure each of many catalogs, and save their results in one folder.
 
@@ -95,6 +96,8 @@ def measure_each(
     second : str, path-like, or an iterable of them, optional
         A second tracer, which `read` reads too: one file for all the catalogs, or a list with one for each, in their
         order.
+    max_memory : str or float, optional
+        As for `measure`. Fewer catalogs are in work at once if they would fill half of it.
 
     Returns
     -------
@@ -149,7 +152,7 @@ def measure_each(
     )
     cell = shared[0].cell if shared else SPHERE
     reading = {"the reader": _in_words(readers[0])} | ({} if second is None else {"`second`": "given"})
-    method = Method(load, cell.checked_radii(radii), options, shared, reading, resume)
+    method = Method(load, cell.checked_radii(radii), options, shared, reading, resume, max_memory)
     report = run_suite(
         partial(_catalogs, files, second),
         out,

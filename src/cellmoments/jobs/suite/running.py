@@ -1,6 +1,5 @@
 """A suite's catalogs measured on threads and ranks, of which each takes whole catalogs."""
 
-import platform
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +10,7 @@ from typing import NamedTuple, TypedDict
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_seed
 from cellmoments.base.file_warnings import FileWarnings
-from cellmoments.base.machine import machine_memory
+from cellmoments.base.memory import memory_limit
 from cellmoments.base.messages import InputError, collected_warnings, listed, warn
 from cellmoments.base.mpi import Communicator
 from cellmoments.base.progress import Progress
@@ -61,6 +60,7 @@ class Method:
     surveys: Sequence[Region]  # the one that all catalogs share, if they do, and that of their second tracers
     reading: dict[str, str]  # all else that `load` depends on, in words
     resume: bool = False  # whether each finished radius is kept
+    max_memory: str | float | None = None  # for all the catalogs that a process has in work
     command: Callable[[CatalogFiles], str] = lambda catalog: ""  # the command line that a catalog's result records
     inputs: tuple[InputFile, ...] = ()  # further files that each result records
 
@@ -190,16 +190,16 @@ class _Measurer:
         Each rank first takes one catalog with all its threads. That works out the tables of the footprint, which the
         others then share, and shows how much memory a catalog takes.
         """
-        comm = self._workers.comm
-        nodes = [platform.node()] if comm is None else comm.allgather(platform.node())
-        first, rest = tasks[: len(nodes)], tasks[len(nodes) :]
+        ranks = self._workers.ranks
+        memory = memory_limit(self._method.max_memory, self._workers).total
+        first, rest = tasks[:ranks], tasks[ranks:]
         seen = []
         for outcome in self._side_by_side(first, 1):
             seen.append(outcome)
             yield outcome
         need = self._workers.from_root(lambda: _memory_for(rest, seen))
-        fitting = int(_SHARE_OF_MEMORY * machine_memory() / nodes.count(platform.node()) / need)
-        own_tasks = -(-len(rest) // len(nodes))
+        fitting = int(_SHARE_OF_MEMORY * memory / need)
+        own_tasks = -(-len(rest) // ranks)
         yield from self._side_by_side(rest, max(min(self._workers.threads, fitting, own_tasks), 1))
 
     def _side_by_side(self, tasks: list[Task], at_once: int) -> Iterator[_Outcome]:
@@ -225,7 +225,14 @@ class _Measurer:
         catalogs, regions = zip(*method.load(task.catalog))
         kept = f"{task.result}.resume" if method.resume else None
         counts = measure(
-            catalogs, regions, method.radii, **method.options, seed=self._seed, threads=threads, resume=kept
+            catalogs,
+            regions,
+            method.radii,
+            **method.options,
+            seed=self._seed,
+            threads=threads,
+            resume=kept,
+            max_memory=method.max_memory,
         )
         # A reader of the user's own may record no files.
         files = zip(("catalog", "second catalog"), catalogs, (task.catalog.files, task.catalog.second))

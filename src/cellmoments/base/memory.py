@@ -1,0 +1,76 @@
+"""The memory that one process may take, and how much of it is left for arrays."""
+
+import numbers
+import platform
+import re
+from typing import NamedTuple
+
+import psutil
+
+from cellmoments.base.machine import machine_memory
+from cellmoments.base.messages import InputError, printable
+from cellmoments.base.workers import Workers
+
+_SIZE = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e\d+)?) *(?P<prefix>[kmgt])(?P<unit>ib|b|)", re.IGNORECASE)
+_PREFIXES = "kmgt"
+_LATER_BYTES = 70e6  # that a run takes whatever its catalog: libraries and kernels that are not yet loaded, and sums
+_BYTES_PER_THREAD = 8e6
+_USABLE = 0.8  # of what is left: the rest is for compiling, and for the gaps in the heap
+
+
+class MemoryLimit(NamedTuple):
+    """The most bytes that this process may hold."""
+
+    total: float
+    taken: float  # by the process now, and by what a run adds whatever its catalog
+    is_given: bool  # by the user, and not by the machine or the job
+
+    @property
+    def room(self) -> float:
+        """The bytes that are left for a catalog's arrays."""
+        return _USABLE * (self.total - self.taken)
+
+    def require(self, size: float, what: str, other_remedy: str) -> None:
+        """Refuse work whose arrays of `size` bytes exceed the room."""
+        if size <= self.room:
+            return
+        needed = in_words(self.taken + size / _USABLE, upwards=True)
+        if self.is_given:
+            fault = f"`max_memory` is {in_words(self.total)}; raise it"
+        else:
+            fault = f"this machine or job gives a process {in_words(self.total)}; ask for more"
+        raise InputError(f"{what} needs {needed} of memory, and {fault}{other_remedy and ', or '}{other_remedy}")
+
+
+def memory_limit(max_memory: str | float | None, workers: Workers) -> MemoryLimit:
+    """The limit that is given, or else the machine's or the job's, which the ranks on one node share equally."""
+    total = machine_memory() / ranks_on_node(workers)
+    given = None if max_memory is None else checked_bytes(max_memory)
+    taken = psutil.Process().memory_info().rss + _LATER_BYTES + _BYTES_PER_THREAD * workers.threads
+    if given is not None and given <= machine_memory():
+        return MemoryLimit(given, taken, is_given=True)
+    return MemoryLimit(total, taken, is_given=False)
+
+
+def ranks_on_node(workers: Workers) -> int:
+    return workers.from_each(platform.node()).count(platform.node())
+
+
+def checked_bytes(size: object) -> float:
+    """A positive number of bytes, from that number or from a text such as "8GB" or "1.5 GiB"."""
+    found = size if isinstance(size, numbers.Real) else 0
+    if isinstance(size, str) and (match := _SIZE.fullmatch(size.strip())):
+        base = 1024 if match["unit"].lower() == "ib" else 1000
+        found = float(match["number"]) * base ** (1 + _PREFIXES.index(match["prefix"].lower()))
+    if not float(found) > 0:
+        raise InputError(f"`max_memory` is {printable(str(size))}; give a size with its unit, such as 8GB or 500MB")
+    return float(found)
+
+
+def in_words(size: float, upwards: bool = False) -> str:
+    """A number of bytes to three digits. `upwards`, it is never less than the number."""
+    size *= 1.006 if upwards else 1
+    for unit, name in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
+        if size >= 0.9995 * unit:
+            return f"{size / unit:.3g} {name}"
+    return f"{size:,.0f} bytes"

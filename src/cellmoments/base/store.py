@@ -1,0 +1,173 @@
+"""Arrays that are kept in memory while there is room, and in scratch files from then on.
+
+The files have no name, so the system frees them however the process ends.
+"""
+
+import os
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+import psutil
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.memory import in_words
+from cellmoments.base.messages import InputError, printable, warn
+
+_IN_MEMORY = ("tmpfs", "ramfs")  # file systems
+_USUAL_FOLDERS = "/tmp", "/var/tmp"
+_REMEDY = "set TMPDIR to a folder on a larger disk"
+
+
+class _File:
+    """A scratch file that only grows. It is freed with the last array in it."""
+
+    def __init__(self, folder: Path) -> None:
+        file = tempfile.TemporaryFile(dir=folder, prefix="cellmoments-", buffering=0)  # noqa: SIM115
+        self.close = weakref.finalize(self, file.close)
+        self._file = file
+        self._size = 0
+
+    def append(self, array: Array) -> int:
+        """Writes an array, and returns where it starts."""
+        start = self._size
+        rest = _bytes_of(np.ascontiguousarray(array))
+        while rest:
+            written = os.pwrite(self._file.fileno(), rest, self._size)
+            self._size += written
+            rest = rest[written:]
+        return start
+
+    def read_into(self, target: Array, start: int) -> None:
+        rest = _bytes_of(target)
+        while rest:
+            read = os.preadv(self._file.fileno(), [rest], start)
+            if not read:
+                raise OSError("a scratch file was cut short")
+            start += read
+            rest = rest[read:]
+
+
+def _bytes_of(array: Array) -> memoryview:
+    return array.data.cast("B") if array.size else memoryview(b"")
+
+
+class _OnDisk(NamedTuple):
+    file: _File
+    start: int
+
+
+class Kept:
+    """An array in a `Store`. Any thread may read it."""
+
+    def __init__(self, array: Array) -> None:
+        self.dtype = array.dtype
+        self.shape = array.shape
+        self.nbytes = array.nbytes
+        self._place: Array | _OnDisk = array
+
+    def rows(self, start: int = 0, stop: int | None = None) -> Array:
+        """Some of its rows, by default all. They must not be changed."""
+        stop = self.shape[0] if stop is None else stop
+        if not isinstance(self._place, _OnDisk):
+            return self._place[start:stop]
+        found = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        self.copy_to(found, start)
+        return found
+
+    def copy_to(self, target: Array, start: int = 0) -> None:
+        """Fills a contiguous `target`, of any type of number, with the rows from `start` on."""
+        if isinstance(self._place, _OnDisk) and target.dtype == self.dtype:
+            self._place.file.read_into(target, self._place.start + start * (self.nbytes // max(self.shape[0], 1)))
+        else:
+            target[...] = self.rows(start, start + len(target))
+
+    def move_to(self, file: _File) -> None:
+        self._place = _OnDisk(file, file.append(self.rows()))
+
+
+class Store:
+    """Keeps arrays for the length of one `with` block: all in memory up to `room` bytes, and past that all on disk.
+
+    Only one thread may add to it. An array is freed with its `Kept`.
+    """
+
+    def __init__(self, room: float) -> None:
+        self._room = room
+        self._in_memory: weakref.WeakSet[Kept] = weakref.WeakSet()
+        self._files: weakref.WeakSet[_File] = weakref.WeakSet()
+        self._file: _File | None = None
+        self.folder: Path | None = None  # of the scratch files, once there are any
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for file in list(self._files):
+            file.close()
+
+    @property
+    def bytes_in_memory(self) -> int:
+        return sum(each.nbytes for each in self._in_memory)
+
+    def keep(self, *arrays: Array) -> list[Kept]:
+        """Takes arrays that nobody changes from now on."""
+        kept = [Kept(array) for array in arrays]
+        self._in_memory.update(kept)
+        if self.folder is not None or self.bytes_in_memory > self._room:
+            self.to_disk()
+        return kept
+
+    def expect(self, size: float, sharing: int = 1) -> None:
+        """Makes ready for `size` more bytes, or refuses them. So many processes are `sharing` the disk."""
+        if self.folder is None and self.bytes_in_memory + size <= self._room:
+            return
+        self.folder = self.folder or scratch_folder()
+        needed, free = (self.bytes_in_memory + size) * sharing, shutil.disk_usage(self.folder).free
+        if needed > free:
+            raise InputError(
+                f"the box does not fit in memory, and its slabs need {in_words(needed, upwards=True)} of scratch files "
+                f"in {printable(self.folder)}, which has {in_words(free)} free; {_REMEDY}"
+            )
+        self.to_disk()
+
+    def begin_file(self) -> None:
+        """Puts what comes next in a file of its own, so that what came before can be freed without it."""
+        self._file = None
+
+    def to_disk(self) -> None:
+        self.folder = self.folder or scratch_folder()
+        try:
+            self._file = self._file or _File(self.folder)
+            self._files.add(self._file)
+            while self._in_memory:
+                self._in_memory.pop().move_to(self._file)
+        except OSError as error:
+            raise InputError(
+                f"the box does not fit in memory, and its scratch files in {printable(self.folder)} could not be "
+                f"written ({error.strerror}); {_REMEDY}"
+            ) from None
+
+
+def scratch_folder() -> Path:
+    """That of TMPDIR, or else the first usual one that is on a disk."""
+    given = os.environ.get("TMPDIR")
+    folders = [Path(each) for each in ([given] if given else _USUAL_FOLDERS)]
+    usable = [each for each in folders if each.is_dir() and os.access(each, os.W_OK)]
+    if not usable:
+        raise InputError(
+            f"the box does not fit in memory, and the folder {printable(folders[0])} for its scratch files is missing "
+            "or not writable; set TMPDIR to a folder on a large disk"
+        )
+    folder = min(usable, key=_is_in_memory)
+    if _is_in_memory(folder):
+        warn(f"the scratch files in {printable(folder)} take up memory, since that is no disk; {_REMEDY}")
+    return folder
+
+
+def _is_in_memory(folder: Path) -> bool:
+    mounts = [each for each in psutil.disk_partitions(all=True) if folder.resolve().is_relative_to(each.mountpoint)]
+    return bool(mounts) and max(reversed(mounts), key=lambda each: len(each.mountpoint)).fstype in _IN_MEMORY

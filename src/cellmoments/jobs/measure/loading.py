@@ -1,0 +1,129 @@
+"""The catalogs of a run become samples: held whole by every rank, or for a large box divided into slices."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cellmoments.base import limits
+from cellmoments.base.arrays import Array
+from cellmoments.base.memory import MemoryLimit, ranks_on_node
+from cellmoments.base.progress import Progress
+from cellmoments.base.store import Store
+from cellmoments.base.workers import Workers
+from cellmoments.counting.divided.plan import Plan, Sizes
+from cellmoments.counting.divided.slabs import Radii, Slabs, require_a_slab
+from cellmoments.counting.engine import Setup
+from cellmoments.counting.regions import engine_for
+from cellmoments.survey.box import PeriodicBox
+from cellmoments.survey.catalog import Catalog
+from cellmoments.survey.divided.dealing import least_reading_bytes
+from cellmoments.survey.divided.points import SlicedPoints, stored_bytes
+from cellmoments.survey.divided.selection import DividedSample, select_divided
+from cellmoments.survey.divided.slices import SLICES, even_shares, rows_in
+from cellmoments.survey.pairs import select_tracers
+from cellmoments.survey.region import Region
+from cellmoments.survey.sample import Sample
+from cellmoments.survey.shared_region import shared_regions
+from cellmoments.survey.stream import AnyCatalog, CatalogStream, HeldCatalog, Summary, in_memory
+
+_SPREAD_ROWS = 1 << 22  # from here on MPI ranks share a box in files; fewer take less memory than Python does
+_BYTES_FOR_WEIGHTS = 80  # for each row of a catalog that is held whole
+_BYTES_IN_A_CATALOG = 24  # for each row: that part of a region's `bytes_per_galaxy` is the catalog itself
+_NEGLIGIBLE_BYTES = 1e8  # no limit but the user's own makes such a catalog be divided
+_SHARE_FOR_WORK = 0.5  # of the memory, while the rest keeps the points
+
+
+class Loaded(NamedTuple):
+    """One tracer."""
+
+    sample: Sample
+    summary: Summary
+
+
+def store_for(limit: MemoryLimit) -> Store:
+    return Store((1 - _SHARE_FOR_WORK) * limit.room)
+
+
+def loaded(
+    sources: Sequence[AnyCatalog],
+    regions: Sequence[Region],
+    reach: float,
+    *,
+    drop_repeats: bool,
+    limit: MemoryLimit,
+    store: Store,
+    workers: Workers,
+    progress: bool,
+) -> list[Loaded]:
+    """The checked sample of each tracer, for cells up to the radius `reach`. Every rank must call it."""
+    whole_bytes = sum(map(_whole_bytes, sources, regions))
+    is_a_box = all(isinstance(region, PeriodicBox) for region in regions)
+    if not is_a_box and limit.is_given:
+        limit.require(whole_bytes, "this catalog", "measure a part of it; only a periodic box can be taken in slabs")
+    if not any(workers.from_each(is_a_box and _is_to_divide(sources, whole_bytes, limit, workers))):
+        catalogs = [in_memory(each) for each in sources]
+        samples = select_tracers(catalogs, list(regions), drop_repeats=drop_repeats)
+        return [Loaded(sample, Summary.of(catalog)) for sample, catalog in zip(samples, catalogs)]
+    streams = [HeldCatalog(each) if isinstance(each, Catalog) else each for each in sources]
+    boxes = [
+        each for each in (shared_regions(*regions) if len(regions) > 1 else regions) if isinstance(each, PeriodicBox)
+    ]
+    sides = boxes[0].period
+    _require_room(streams, sides, reach, limit, store, workers)
+    targets = [SlicedPoints(sides, each.has_weights, store, _SHARE_FOR_WORK * limit.room, workers) for each in streams]
+    with Progress(progress and workers.is_root, "rows") as bar:
+        divided = select_divided(streams, boxes, targets, reach, drop_repeats, bar)
+    return [Loaded(sample, sample.summary) for sample in divided]
+
+
+def slabs_for(setup: Setup, radii: Array, limit: MemoryLimit) -> Slabs | None:
+    """The slabs of a divided box, ready for every placement that these radii may get. Otherwise None."""
+    points = [each.sample.points for each in setup.galaxies if isinstance(each.sample, DividedSample)]
+    if not points:
+        return None
+    swept, on_tree, on_trial = [], [], []
+    for radius in radii:
+        engine = engine_for(setup, radius)
+        placements = engine.placements()
+        (swept if placements == ["lattice"] else on_tree).append(radius)
+        on_trial += [radius] if engine.fallbacks(placements) else []
+    return Slabs(setup.galaxies, points, Radii(swept, on_tree, on_trial), limit)
+
+
+def _whole_bytes(source: AnyCatalog, region: Region) -> float:
+    """The further memory that it takes to measure a catalog that is held whole, with any placement."""
+    if isinstance(source, Catalog):
+        per_row = region.bytes_per_galaxy - _BYTES_IN_A_CATALOG + _BYTES_FOR_WEIGHTS * (source.weight is not None)
+        return per_row * len(source)
+    per_row = region.bytes_per_galaxy + _BYTES_FOR_WEIGHTS * source.has_weights
+    return max(per_row * source.most_rows, source.whole_bytes)
+
+
+def _is_to_divide(sources: Sequence[AnyCatalog], whole_bytes: float, limit: MemoryLimit, workers: Workers) -> bool:
+    unread = max((each.most_rows for each in sources if isinstance(each, CatalogStream)), default=0)
+    if unread >= (limits.MAX_POINTS if workers.comm is None else _SPREAD_ROWS):
+        return True
+    return whole_bytes > limit.room and (limit.is_given or whole_bytes > _NEGLIGIBLE_BYTES)
+
+
+def _require_room(
+    streams: Sequence[CatalogStream], sides: Array, reach: float, limit: MemoryLimit, store: Store, workers: Workers
+) -> None:
+    """Refuses too little memory or disk before a row is read, as if the points were spread evenly.
+
+    The rows of a catalog that is cut cannot be known yet. `Slabs` judges by the true numbers.
+    """
+    for stream in streams:
+        limit.require(least_reading_bytes(stream) / _SHARE_FOR_WORK, "reading the catalog in pieces", "")
+    sizes = [Sizes(np.full(SLICES, each.fewest_rows // SLICES), each.has_weights) for each in streams]
+    whole = Plan(sizes, sides, range(SLICES))
+    own = even_shares(np.ones(SLICES), whole.step, workers.ranks)[workers.rank]
+    require_a_slab(whole, reach, limit)
+    held = whole.swept(own, reach)
+    rows = [rows_in(each.rows, slices) for each, slices in zip(sizes, held)]
+    unsorted = sum(count * stored_bytes(each.is_single, each.has_weights) for count, each in zip(rows, streams))
+    sorted_bytes = whole.held_bytes(held)
+    store.expect(
+        unsorted + (sorted_bytes if workers.comm is None else max(sorted_bytes, unsorted)), ranks_on_node(workers)
+    )
