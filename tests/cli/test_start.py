@@ -14,7 +14,7 @@ import cellmoments as cm
 from cellmoments.base import compiling
 from cellmoments.base.jit import inner
 from cellmoments.cli import ranks
-from cellmoments.jobs.measure import measurement
+from cellmoments.jobs.measure import loading
 
 EXAMPLE = Path(__file__).parents[2] / "data" / "example.csv"
 POINTS = np.random.default_rng(0).random((1000, 3)) * 100
@@ -76,15 +76,15 @@ def test_a_mask_brings_healpy_without_matplotlib(inputs):
 @pytest.fixture
 def compiles(monkeypatch):
     """Makes `measure` compile two small functions, in a process that has not yet said that it compiles."""
-    select = measurement.select_tracers
+    select = loading.select_tracers
 
     def compiling_select(*arguments, **options):
         for function in (lambda: 1, lambda: 2):
-            function.__module__ = measurement.__name__
+            function.__module__ = loading.__name__
             inner(function).compile(())
         return select(*arguments, **options)
 
-    monkeypatch.setattr(measurement, "select_tracers", compiling_select)
+    monkeypatch.setattr(loading, "select_tracers", compiling_select)
     compiling.said.clear()
     yield
     compiling.said.set()

@@ -140,7 +140,7 @@ def _describe_samples(
     """Print the account of the rows and the survey, for the tracers with the `shown` indices."""
     from cellmoments.survey.pairs import select_tracers
 
-    samples = select_tracers(list(catalogs), list(regions), drop_repeats=settings.drop_repeats)
+    samples = select_tracers(catalogs, regions, drop_repeats=settings.drop_repeats)
     for number in shown:
         sample = samples[number]
         expected = sample.region.expected_galaxies()

@@ -82,13 +82,14 @@ def slabs_for(setup: Setup, radii: Array, limit: MemoryLimit) -> Slabs | None:
     points = [each.sample.points for each in setup.galaxies if isinstance(each.sample, DividedSample)]
     if not points:
         return None
-    swept, on_tree, on_trial = [], [], []
+    found = Radii(swept=[], on_tree=[], on_trial=[])
     for radius in radii:
         engine = engine_for(setup, radius)
         placements = engine.placements()
-        (swept if placements == ["lattice"] else on_tree).append(radius)
-        on_trial += [radius] if engine.fallbacks(placements) else []
-    return Slabs(setup.galaxies, points, Radii(swept, on_tree, on_trial), limit)
+        (found.swept if placements == ["lattice"] else found.on_tree).append(radius)
+        if engine.fallbacks(placements):
+            found.on_trial.append(radius)
+    return Slabs(setup.galaxies, points, found, limit)
 
 
 def _whole_bytes(source: AnyCatalog, region: Region) -> float:
