@@ -67,7 +67,7 @@ def _step(fraction: float) -> int:
 
 
 @inner
-def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
+def face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
     """The face, column and row of a unit vector.
 
     The equatorial belt and the polar cap are both worked out, and one is then selected, so that there is no branch.
@@ -87,9 +87,16 @@ def _face_place(x: float, y: float, z: float) -> tuple[int, float, float]:
 
 
 @inner
+def face_beside(face: int, across: int, up: int) -> int:
+    """The face that lies so many sides along the columns and rows from another. Only in the belt do these run on."""
+    rising, falling = (face & 3) + (face >= 8) - up, (face & 3) + (face < 4) + across
+    return rising & 3 | 4 if rising == falling else (rising & 3 if rising < falling else falling & 3 | 8)
+
+
+@inner
 def _index_of(x: float, y: float, z: float) -> int:
     """The deepest index of a unit vector."""
-    face, column, row = _face_place(x, y, z)
+    face, column, row = face_place(x, y, z)
     return face << 2 * DEEPEST | _interleaved(_step(column)) | _interleaved(_step(row)) << 1
 
 
@@ -140,7 +147,7 @@ def places_of_components(components: Array) -> tuple[Array, Array, Array]:
     faces, columns, rows = np.empty(count, np.int64), np.empty(count), np.empty(count)
     for i in range(count):
         x, y, z = components[uint64(3 * i)], components[uint64(3 * i + 1)], components[uint64(3 * i + 2)]
-        faces[i], columns[i], rows[i] = _face_place(x, y, z)
+        faces[i], columns[i], rows[i] = face_place(x, y, z)
     return faces, columns, rows
 
 

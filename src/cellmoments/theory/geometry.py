@@ -67,8 +67,13 @@ class Geometry:
             directions = centres[first : first + _RAYS_AT_ONCE]
             found = np.full(len(directions), sines[-1] / np.sqrt(2))
             untried = np.arange(len(directions))
+            widest = self._footprint.widest_cell(directions, max_masked, sines[0])
             for sine in sines:
-                fits = self._footprint.admits(directions[untried], np.full(len(untried), sine), max_masked)
+                fits = widest[untried] >= sine
+                if max_masked:
+                    fits[fits] = self._footprint.admits(
+                        directions[untried[fits]], np.full(fits.sum(), sine), max_masked
+                    )
                 found[untried[fits]] = min(sine * np.sqrt(2), 0.99)
                 untried = untried[~fits]
             return found

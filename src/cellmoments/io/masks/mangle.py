@@ -18,6 +18,8 @@ from cellmoments.survey.sky import unit_vectors
 
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _BARE_HEADING = re.compile(r"-?\d+\s+\d+(\s+[-+.\deE]+){1,3}")
+# As mangle writes it. To match that is quicker than to search a line for its numbers.
+_USUAL_HEADING = re.compile(r"polygon +(\d+) \( *(\d+) caps?, *(\d+\.?\d*) weight")
 _WITH_CAPS = ("polygon", "spolygon")
 _WITH_ANGLES = ("circle", "rectangle")
 _UNREAD = ("Region", "vertices", "edges", "graphics", "healpix_weight")
@@ -59,6 +61,8 @@ class _Reader:
             return
         if len(self._caps) < self._offsets[-1]:
             self._caps.append(_cap(words, number))
+        elif usual := _USUAL_HEADING.match(line):
+            self._begin("polygon", list(map(float, usual.groups())), number)
         elif words[0] in ("skip", "end", "unit"):
             self._set(words, number)
         elif words[1:2] == ["polygons"] and words[0].isdigit():

@@ -193,7 +193,8 @@ class Footprint(ABC):
         sines = self.edge_sine(directions)
         if self.is_patchy and not max_masked:
             near = np.flatnonzero(self.clearance(directions) < enough)
-            clear = np.where(self.is_open(directions[near]), self._holes.sines(directions[near], enough), -1)
+            is_open, clear = self.is_open(directions[near]), np.full(len(near), -1.0)
+            clear[is_open] = self._holes.sines(directions[near[is_open]], enough)
             sines[near] = np.minimum(sines[near], clear)
         return np.minimum(sines, _BELOW_ONE) if self.is_patchy else sines
 
@@ -244,11 +245,11 @@ class Footprint(ABC):
     ) -> Array:
         """As `cell_completeness`, for circles of this `radius` in radians, from four sets of so many sight `lines`."""
         means = np.empty((len(directions), 4))
-        for first in range(0, len(directions), _CIRCLES_PER_PATTERN):
+        firsts = range(0, len(directions), _CIRCLES_PER_PATTERN)
+        sines = np.full(len(directions), np.sin(radius))
+        for first, patterns in zip(firsts, cap_pattern(lines, rng.random((len(firsts), 4, lines)), radius)):
             rows = slice(first, first + _CIRCLES_PER_PATTERN)
-            patterns = np.array([cap_pattern(lines, phases, radius) for phases in rng.random((4, lines))])
-            sines = np.full(len(means[rows]), np.sin(radius))
-            means[rows] = self.mean_completeness(directions[rows], sines, patterns, rng, WIDEST_CIRCLE)
+            means[rows] = self.mean_completeness(directions[rows], sines[rows], patterns, rng, WIDEST_CIRCLE)
         return unbiased_powers_of_four(means, orders)
 
     def mean_openness(self, directions: Array, sines: Array, patterns: Array) -> Array:

@@ -1,8 +1,9 @@
 """A mask drawn once on fine HEALPix pixels, which makes looking through cells cheap.
 
 Each pixel holds its value, or a mark that it is mixed, and its distance to the nearest change. A cell that keeps
-clear of any change takes one look-up. Any other follows its sight lines across the pixels, and asks the mask
-itself only in those that are mixed. So the raster changes how fast a completeness is found, not what is found.
+clear of any change takes one look-up. Any other follows its sight lines across the pixels, then across the subpixels
+of the mixed ones, and asks the mask itself only where those are mixed too. So the raster changes how fast a
+completeness is found, not what is found.
 """
 
 import threading
@@ -14,19 +15,10 @@ from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints.raster_aims import TURNS, WIDEST, Looks
-from cellmoments.survey.footprints.raster_layer import (
-    Each,
-    Layer,
-    Mask,
-    clear_sines,
-    drawn_layer,
-    drawn_values,
-    frames_for,
-)
+from cellmoments.survey.footprints.raster_layer import Each, Layer, Mask, clear_sines, drawn_layer, frames_for
 from cellmoments.survey.footprints.raster_looks import Mixed, add_lines, look
-from cellmoments.survey.footprints.sight_lines import sight_lines
 
-_LINES_AT_ONCE = 1 << 15  # of those that need a direction each
+_MIXED_AT_ONCE = 1 << 15  # sight lines for which the mask itself is asked
 
 
 def _in_turn(task: Callable[[int], None], count: int) -> None:
@@ -69,38 +61,18 @@ class Raster:
 
         `sines` are the cells' radii over their distances. With `rng`, the patterns are turned at random.
         """
-        means = np.empty((len(sines), len(patterns)))
-        turns = (
-            np.zeros(means.shape, np.uint16) if rng is None else rng.integers(TURNS, size=means.shape, dtype=np.uint16)
-        )
+        groups, _, lines = patterns.shape
+        means = np.empty(len(sines) * groups)
+        shape = len(sines), groups
+        turns = np.zeros(shape, np.uint16) if rng is None else rng.integers(TURNS, size=shape, dtype=np.uint16)
         components = np.ascontiguousarray(directions).ravel()
-        looks = Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), turns, widest)
-        self._follow(looks, means.ravel())
-        bent = np.flatnonzero(np.isnan(means[:, 0]))  # cells that the raster cannot follow
-        step = max(_LINES_AT_ONCE // patterns.shape[2], 1)
-        for first in range(0, len(bent), step):
-            some = bent[first : first + step]
-            cells = directions.take(some, axis=0), sines[some]
-            for group, pattern in enumerate(patterns):
-                lines = sight_lines(*cells, pattern, turns[some, group] / TURNS)
-                means[some, group] = self._values_at(lines).reshape(len(some), -1).mean(axis=1)
-        return means
-
-    def _follow(self, cells: Looks, means: Array) -> None:
-        """Fill in the flat `means` of all cells but those that `look` gives NaN."""
-        groups, _, lines = cells.patterns.shape
-        room = max(_LINES_AT_ONCE, groups * lines)
+        cells = Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), turns, widest)
+        room = max(_MIXED_AT_ONCE, groups * lines)
         mixed = Mixed(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room))
         first = 0
-        while first < len(cells.sines):
+        while first < len(sines):
             first, left = look(self.drawn(), self._frames, cells, first, means, mixed)
             if left:
-                directions = pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left])
-                add_lines(means, mixed, self._mask.exact(directions).astype(np.float64, copy=False), lines)
-
-    def _values_at(self, directions: Array) -> Array:
-        """The mask in these directions. It is asked only where the drawing does not tell."""
-        values = drawn_values(self.drawn(), self._frames, *pixels.face_places(directions))
-        if len(mixed := np.flatnonzero(values < 0)):
-            values[mixed] = self._mask.exact(directions.take(mixed, axis=0))
-        return values
+                asked = pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left])
+                add_lines(means, mixed, self._mask.exact(asked).astype(np.float64, copy=False), lines)
+        return means.reshape(shape)

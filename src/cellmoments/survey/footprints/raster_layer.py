@@ -143,6 +143,17 @@ def flat_index(frames: Frames, face: int, column: int, row: int) -> np.uint64:
     return uint64((frames.starts[number] + up * frames.columns[number] + across) * is_inside)
 
 
+@inner
+def pixel_at(frames: Frames, index: int) -> tuple[int, int, int]:
+    """The face, column and row of a pixel in the frames: the inverse of `flat_index`."""
+    face = 0
+    for later in range(1, 12):
+        face += frames.starts[later] <= index
+    up = int((index - frames.starts[face] + 0.5) / frames.columns[face])
+    across = index - frames.starts[face] - up * frames.columns[face]
+    return face, frames.first_columns[face] + across, frames.first_rows[face] + up
+
+
 @kernel
 def _draw(drawn: Array, frames: Frames, faces: Array, columns: Array, rows: Array, size: int, values: Array) -> None:
     """Paint coarse pixels, each `size` fine ones wide, with their `values`. NaN marks a mixed one."""
@@ -213,15 +224,3 @@ def clear_sines(layer: Layer, frames: Frames, faces: Array, columns: Array, rows
 def within_mixed(layer: Layer, value: float, column: float, row: float) -> float:
     """The mask at a place, in pixels, whose pixel has this negative value; or -1 if that is unknown."""
     return subpixels.value_at(layer.subpixels, max(int(UNSAMPLED - value), 0), column, row)
-
-
-@kernel
-def drawn_values(layer: Layer, frames: Frames, faces: Array, columns: Array, rows: Array) -> Array:
-    """The layer's values at places in the HEALPix faces: -1 where that is unknown, and 0 outside the frames."""
-    values = np.empty(len(faces))
-    for i in range(len(faces)):
-        pixel = flat_index(frames, faces[i], int(columns[i] * frames.side), int(rows[i] * frames.side))
-        values[i] = layer.values[pixel]
-        if values[i] < 0:
-            values[i] = within_mixed(layer, values[i], columns[i] * frames.side, rows[i] * frames.side)
-    return values

@@ -12,8 +12,16 @@ from numpy import float32, uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.kernels.vectors import simd
-from cellmoments.survey.footprints.raster_aims import Aims, Lines, Looks, aims_of, trace
-from cellmoments.survey.footprints.raster_layer import UNSAMPLED, Frames, Layer, clear_sine, flat_index, within_mixed
+from cellmoments.survey.footprints.raster_aims import Aims, Lines, Looks, aims_of, empty_lines, trace
+from cellmoments.survey.footprints.raster_layer import (
+    UNSAMPLED,
+    Frames,
+    Layer,
+    clear_sine,
+    flat_index,
+    pixel_at,
+    within_mixed,
+)
 
 _CELLS_AT_ONCE = 256  # their aims stay in the first-level cache,
 _LINES_AT_ONCE = 1024  # and so do these
@@ -43,13 +51,12 @@ def look(layer: Layer, frames: Frames, cells: Looks, first: int, means: Array, m
     """Set `means`, which is (cell, pattern) made flat, to the mean along the sight lines, from the cell `first` on.
 
     The caller adds the part of the lines that are listed in `mixed`. It stops before that overflows, and returns the
-    next cell and the number of lines listed. A cell that the pixels cannot follow gets NaN. None may have more
-    lines than `mixed` holds, or than 2¹⁶.
+    next cell and the number of lines listed. No cell may have more lines than `mixed` holds, or than 2¹⁶.
     """
     most = max(_LINES_AT_ONCE, len(cells.patterns) * cells.patterns.shape[2])
     work = _Work(
         np.empty(_CELLS_AT_ONCE, np.int64),
-        Lines(np.empty(most, float32), np.empty(most, float32), np.empty(most, np.uint32)),
+        empty_lines(most),
         np.empty(most, float32),
         np.empty(most // simd.LANES, np.uint64),
         np.empty(most + simd.LANES, np.uint16),
@@ -87,13 +94,13 @@ def _follow(
             work.values[line] = layer.values[work.lines.pixels[line]]
         listed = _add_pixels(cells, aims.first, some, frames.side, means, work)
         listed = _add_subpixels(layer, listed, 1 / cells.patterns.shape[2], means, work)
-        left = _append_mixed(aims, len(cells.patterns), listed, 1 / frames.side, mixed, left, work)
+        left = _append_mixed(frames, listed, mixed, left, work)
     return len(aims.faces), left
 
 
 @inner
 def _settle_clear(layer: Layer, frames: Frames, cells: Looks, aims: Aims, means: Array, work: _Work) -> int:
-    """Give the cells that are clear of any change their value, and others NaN. Returns how many it lists to follow."""
+    """Give each cell the value at its centre. Lists those that come near a change, and returns their number."""
     groups = uint64(len(cells.patterns))
     count = 0
     for i in range(uint64(len(aims.faces))):
@@ -101,11 +108,10 @@ def _settle_clear(layer: Layer, frames: Frames, cells: Looks, aims: Aims, means:
         column, row = aims.corner_columns[i] + int(aims.columns[i]), aims.corner_rows[i] + int(aims.rows[i])
         pixel = flat_index(frames, aims.faces[i], column, row)
         is_clear = (cells.sines[cell] > 0) & (cells.sines[cell] <= clear_sine(layer, frames, pixel))
-        value = layer.values[pixel] + (0.0 if is_clear else np.nan)
         for group in range(groups):
-            means[cell * groups + group] = value
+            means[cell * groups + group] = layer.values[pixel]
         work.unclear[uint64(count)] = i
-        count += ~is_clear & ~np.isnan(aims.easts[i])
+        count += ~is_clear
     return count
 
 
@@ -149,13 +155,13 @@ def _add_subpixels(layer: Layer, listed: int, share: float, means: Array, work: 
 
 
 @inner
-def _append_mixed(aims: Aims, groups: int, listed: int, pixel: float, mixed: Mixed, left: int, work: _Work) -> int:
-    """Append the `listed` lines to the `left` ones in `mixed`. A `pixel` takes this share of a face's side."""
+def _append_mixed(frames: Frames, listed: int, mixed: Mixed, left: int, work: _Work) -> int:
+    """Append the `listed` lines to the `left` ones in `mixed`."""
     for n in range(listed):
         line = work.listed[n]
-        mean = np.int64(work.owners[line // simd.LANES])
-        i = mean // groups - aims.first
-        mixed.means[left + n], mixed.faces[left + n] = mean, aims.faces[i]
-        mixed.columns[left + n] = (aims.corner_columns[i] + np.float64(work.lines.columns[line])) * pixel
-        mixed.rows[left + n] = (aims.corner_rows[i] + np.float64(work.lines.rows[line])) * pixel
+        face, column, row = pixel_at(frames, work.lines.pixels[line])
+        across, up = work.lines.columns[line], work.lines.rows[line]
+        mixed.means[left + n], mixed.faces[left + n] = work.owners[line // simd.LANES], face
+        mixed.columns[left + n] = (column - int(across) + np.float64(across)) * (1 / frames.side)
+        mixed.rows[left + n] = (row - int(up) + np.float64(up)) * (1 / frames.side)
     return left + listed

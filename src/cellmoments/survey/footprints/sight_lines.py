@@ -8,7 +8,7 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import kernel
+from cellmoments.base.jit import inner, kernel
 
 
 class Sight(NamedTuple):
@@ -40,12 +40,13 @@ def cap_pattern(lines: int, phase: float | Array, radius: float) -> Array:
     """Points that fill a cap of the unit sphere evenly, in the form of `pattern`. `radius` is in radians.
 
     They are offsets from the cap's centre, over the sine of the radius. Each lies in a ring of its own, the share
-    `phase` of the way through it. With random phases and a random turn, the mean over them is unbiased.
+    `phase` of the way through it. With random phases and a random turn, the mean over them is unbiased. Any
+    axes of `phase` before that of the lines give as many patterns.
     """
     steps = np.arange(lines)
     versines = 2 * np.sin(radius / 2) ** 2 * (steps + phase) / lines
     spreads, azimuths = np.sqrt(versines * (2 - versines)), steps * np.pi * (3 - np.sqrt(5))
-    return np.array([spreads * np.cos(azimuths), spreads * np.sin(azimuths), -versines]) / np.sin(radius)
+    return np.stack([spreads * np.cos(azimuths), spreads * np.sin(azimuths), -versines], axis=-2) / np.sin(radius)
 
 
 @kernel
@@ -57,21 +58,46 @@ def sight_lines(directions: Array, sines: Array, pattern: Array, turns: Array) -
     count = pattern.shape[1]
     lines = np.empty(len(sines) * count * 3)
     for i in range(len(sines)):
-        x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
-        flat = np.sqrt(x * x + y * y)
-        ex, ey = (-y / flat, x / flat) if flat > 0 else (0.0, 1.0)
-        size = sines[i]
-        cosine, sine = size * np.cos(2 * np.pi * turns[i]), size * np.sin(2 * np.pi * turns[i])
+        centre = directions[i, 0], directions[i, 1], directions[i, 2]
+        view = view_of(centre, sines[i], np.cos(2 * np.pi * turns[i]), np.sin(2 * np.pi * turns[i]))
         for n in range(count):
-            east = cosine * pattern[0, n] - sine * pattern[1, n]
-            north = sine * pattern[0, n] + cosine * pattern[1, n]
-            out = 1 + size * pattern[2, n]
-            shrink = 1 / np.sqrt(out * out + east * east + north * north)
             line = 3 * (i * count + n)
-            lines[uint64(line)] = (out * x + east * ex - north * z * ey) * shrink
-            lines[uint64(line + 1)] = (out * y + east * ey + north * z * ex) * shrink
-            lines[uint64(line + 2)] = (out * z + north * flat) * shrink
+            direction = line_of(view, pattern[0, n], pattern[1, n], pattern[2, n])
+            lines[uint64(line)], lines[uint64(line + 1)], lines[uint64(line + 2)] = direction
     return lines.reshape(-1, 3)
+
+
+class View(NamedTuple):
+    """A cell at unit distance, and how its pattern is turned."""
+
+    x: float
+    y: float
+    z: float
+    flat: float  # the cosine of its latitude
+    east_x: float
+    east_y: float
+    size: float  # its radius
+    cosine: float  # of the turn, times the size
+    sine: float
+
+
+@inner
+def view_of(centre: tuple[float, float, float], size: float, cosine: float, sine: float) -> View:
+    x, y, z = centre
+    flat = np.sqrt(x * x + y * y)
+    east_x, east_y = (-y / flat, x / flat) if flat > 0 else (0.0, 1.0)
+    return View(x, y, z, flat, east_x, east_y, size, size * cosine, size * sine)
+
+
+@inner
+def line_of(view: View, first: float, second: float, along: float) -> tuple[float, float, float]:
+    """The direction to one point of a pattern."""
+    east, north = view.cosine * first - view.sine * second, view.sine * first + view.cosine * second
+    out = 1 + view.size * along
+    shrink = 1 / np.sqrt(out * out + east * east + north * north)
+    x = out * view.x + east * view.east_x - north * view.z * view.east_y
+    y = out * view.y + east * view.east_y + north * view.z * view.east_x
+    return x * shrink, y * shrink, (out * view.z + north * view.flat) * shrink
 
 
 @kernel
@@ -103,10 +129,10 @@ def unbiased_powers_of_four(means: Array, orders: int) -> Array:
         a, b, c, d = means[i, 0] - mean, means[i, 1] - mean, means[i, 2] - mean, means[i, 3] - mean
         second = (a * b + c * d + (a + b) * (c + d)) / 6
         third = (a * b * (c + d) + c * d * (a + b)) / 4
-        fourth = a * b * c * d - 3 * second**2
+        fourth = a * b * c * d * (1 / 3) - second**2  # a third of that cumulant
         power, one_back, two_back, three_back = 1.0, 0.0, 0.0, 0.0
         for k in range(orders):
             powers[i, k] = power
-            earlier = k * (second * one_back + (k - 1) / 2 * (third * two_back + (k - 2) / 3 * fourth * three_back))
+            earlier = k * (second * one_back + (k - 1) / 2 * (third * two_back + (k - 2) * fourth * three_back))
             power, one_back, two_back, three_back = mean * power + earlier, power, one_back, two_back
     return powers
