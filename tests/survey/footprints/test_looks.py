@@ -14,7 +14,7 @@ from cellmoments.survey.footprints import subpixels
 from cellmoments.survey.footprints.overlap import Overlap
 from cellmoments.survey.footprints.polygons import PolygonMask
 from cellmoments.survey.footprints.randoms_grid import RandomsGrid
-from cellmoments.survey.footprints.sight_lines import pattern
+from cellmoments.survey.footprints.sight_lines import pattern, sight_lines
 from cellmoments.survey.footprints.vetoed import Vetoed
 from cellmoments.survey.sky import points_in_ball, unit_vectors
 
@@ -89,18 +89,27 @@ def test_subpixels_claim_only_what_holds_throughout_them(order):
             assert np.mean(claimed > 0) > 0.05 and np.mean(claimed == 0) > 0.05
 
 
-def test_cells_among_holes_smaller_than_the_pixels_have_their_own_completeness():
+def test_the_drawing_gives_what_the_mask_gives_along_the_same_lines():
+    """Among holes smaller than the pixels, and where faces meet: in the belt, at the kink, and in a polar cap."""
     rng = np.random.default_rng(6)
-    holes = discs(cm.SkyBox(10, 14, 50, 53).cover.sample(1500, rng), rng.uniform(0.0001, 0.0005, 1500))
-    footprint = Vetoed(chequered(), holes)
-    directions = cm.SkyBox(10.5, 13.5, 50.5, 52.5).cover.sample(40, rng)
-    sines = np.geomspace(3e-4, 5e-3, len(directions))
-    points = directions[:, None] + sines[:, None, None] * points_in_ball(20_000, rng)
-    seen = footprint.completeness((points / np.linalg.norm(points, axis=2, keepdims=True)).reshape(-1, 3))
-    patterns = np.array([pattern(256, phase) for phase in rng.random(40)])
-    found = footprint.mean_completeness(directions, sines, patterns, rng).mean(axis=1)
-    assert np.ptp(found) > 0.1
-    np.testing.assert_allclose(found, seen.reshape(len(sines), -1).mean(axis=1), atol=0.012)
+    corners = unit_vectors([45, 0, 22.5, 90, 180, 0], [0, -41.8, 19.5, 60, 41.8, 90]).repeat(500, axis=0)
+
+    def scattered():
+        points = corners + rng.normal(0, 0.005, corners.shape)
+        return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+    footprint = Vetoed(chequered(), discs(scattered(), rng.uniform(0.0001, 0.0005, len(corners))))
+    directions, sines = scattered(), 10 ** rng.uniform(-4, -2.5, len(corners))
+    patterns = np.array([pattern(48, 0.2), pattern(48, 0.7)])
+    found = footprint.mean_completeness(directions, sines, patterns, None)
+    for means, each in zip(found.T, patterns):
+        lines = sight_lines(directions, sines, each, np.zeros(len(sines)))
+        exact = footprint.completeness(lines).reshape(len(sines), -1).mean(axis=1)
+        assert len(np.unique(exact)) > 200
+        assert np.all(
+            np.mean(np.abs(means - exact).reshape(6, -1) < 1e-6, axis=1) > 0.9
+        )  # steps in a face err a little
+        assert np.abs(means - exact).max() < 0.05
 
 
 def hole_between_polygons():

@@ -96,7 +96,7 @@ def trace(frames: Frames, cells: Looks, aims: Aims, i: np.uint64, lines: Lines, 
     """Write all the lines of the cell `i` of `aims`, from the entry `at` on."""
     if aims.kinds[i] == _BENT:
         for group in range(len(cells.patterns)):
-            _trace_bent(frames, cells, aims.first + np.int64(i), group, lines, at + group * cells.patterns.shape[2])
+            _trace_bent(frames, cells, uint64(aims.first) + i, group, lines, at + group * cells.patterns.shape[2])
         return
     _trace_flat(frames, cells, aims, i, lines, at)
     if aims.kinds[i] == _CROSSING:
@@ -108,9 +108,10 @@ def trace(frames: Frames, cells: Looks, aims: Aims, i: np.uint64, lines: Lines, 
 
 
 @inner
-def _trace_bent(frames: Frames, cells: Looks, cell: int, group: int, lines: Lines, at: int) -> None:
+def _trace_bent(frames: Frames, cells: Looks, cell: np.uint64, group: int, lines: Lines, at: int) -> None:
     """Write the lines of one pattern from their own directions."""
-    centre = cells.components[3 * cell], cells.components[3 * cell + 1], cells.components[3 * cell + 2]
+    components = cells.components[3 * np.int64(cell) :]
+    centre = components[0], components[1], components[2]
     turn, pattern = cells.turns[cell, group], cells.patterns[group]
     view = view_of(centre, cells.sines[cell], _COSINES[turn], _SINES[turn])
     for n in range(uint64(pattern.shape[1])):  # a loop of its own, which is vectorised
