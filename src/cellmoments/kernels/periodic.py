@@ -6,11 +6,11 @@ from cellmoments.base.jit import kernel
 
 def in_box(positions: Array, period: Array | None) -> Array:
     """The (n, 3) positions wrapped into the box. They are not copied if all lie in it, or there is no box."""
-    return positions if period is None or _are_inside(positions, period) else wrapped(positions, period)
+    return positions if period is None or are_inside(positions, period) else wrapped(positions, period)
 
 
 @kernel
-def _are_inside(points: Array, period: Array) -> bool:
+def are_inside(points: Array, period: Array) -> bool:
     inside, sides = 0, (period[0], period[1], period[2])
     for i in range(len(points)):
         for a in range(3):

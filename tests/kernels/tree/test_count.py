@@ -12,7 +12,10 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from cellmoments import InputError, count_in_spheres
-from cellmoments.kernels.tree.spheres import count_cells
+from cellmoments.base.workers import Workers
+from cellmoments.kernels.tree import long_runs, sharing
+from cellmoments.kernels.tree import tree as trees
+from cellmoments.kernels.tree.spheres import count_cells, weigh_spheres
 from cellmoments.kernels.tree.tiling import tile_order
 from cellmoments.kernels.tree.tree import build_tree
 
@@ -146,3 +149,39 @@ def test_exact_when_compiled_for_another_processor(cpu, features, tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout  # which it is not if no test is chosen
+
+
+@pytest.mark.parametrize("shape", ["uniform", "lattice", "sheet", "outlier"])
+@pytest.mark.parametrize(("size", "threads"), [(2049, 2), (4097, 1), (70_001, 7)])
+def test_workers_build_the_tree_of_one_plain_sort(shape, size, threads, monkeypatch):
+    """Runs are called long from 64 tiles on, so that the largest case takes three passes."""
+    for module in (long_runs, trees):
+        monkeypatch.setattr(module, "SHORT_RUN", 64)
+    monkeypatch.setattr(sharing, "_SHORTEST_SLICE", 100)
+    rng = np.random.default_rng(size)
+    points, weights = rng.random((size, 3)), rng.random(size)
+    if shape == "lattice":
+        points = np.floor(points * 5)
+    elif shape == "sheet":
+        points[:, 1] = 0.5
+    elif shape == "outlier":
+        points[0] = 1e9
+    with Workers(threads) as workers:
+        tree = build_tree(points, None, weights, workers)
+    order = tile_order(points, 2)
+    assert np.array_equal(tree.points.T, points[order]) and np.array_equal(tree.weights, weights[order])
+    for (start, stop), box, products in zip(tree.spans, tree.boxes, tree.products):
+        if stop > start:
+            own = tree.points[:, start:stop]
+            assert box.tolist() == [*own.min(axis=1), *own.max(axis=1)]
+            assert abs(products[1] / tree.weights[start:stop].sum() - 1) < 1e-12
+
+
+def test_sums_of_weights_are_the_same_on_any_threads():
+    rng = np.random.default_rng(5)
+    points, weights, centres = rng.random((9000, 3)), rng.random(9000), rng.random((9000, 3))
+    sums = []
+    for threads in (1, 16):
+        with Workers(threads) as workers:
+            sums.append(weigh_spheres(points, weights, centres, np.array([0.1]), None, workers)[1])
+    assert np.array_equal(*sums)

@@ -13,9 +13,9 @@ from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths, in_one_unit
 from cellmoments.base.workers import Workers
+from cellmoments.kernels.tree.sharing import in_slices
 
-_BYTES_PER_POINT = 70
-_SLICE = 1 << 20  # rows that a thread checks at a time
+_BYTES_PER_POINT = 56  # the points themselves, and their tree while it is built
 
 
 def plain_lengths(lengths: Sequence[ArrayLike], boxsize: ArrayLike | None) -> tuple[list[ArrayLike], Array | None]:
@@ -67,10 +67,7 @@ def checked_shape(values: ArrayLike, name: str) -> Array:
 
 
 def _check_coordinates(points: Array, name: str, workers: Workers) -> None:
-    def usable(start: int) -> bool:
-        return _all_within(points[start : start + _SLICE].ravel(), limits.MAX_COORDINATE)
-
-    if not all(workers.local_map(usable, range(0, len(points), _SLICE))):
+    if not all(in_slices(lambda some: _all_within(points[some].ravel(), limits.MAX_COORDINATE), len(points), workers)):
         row = np.flatnonzero(~(np.abs(points) <= limits.MAX_COORDINATE).all(axis=1))[0]
         raise InputError(f"{name}[{row}] is {points[row]}; remove rows that are NaN, masked, infinite or beyond 1e100")
 

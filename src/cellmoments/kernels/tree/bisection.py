@@ -48,6 +48,22 @@ def bisect(sample: Array, parts: int, weights: Array | None = None, split: int =
     return tree
 
 
+def halve(sample: Array, parts: int) -> Bisection:
+    """What `bisect` does, a whole level at a time, for a power of two of parts with equally many points each."""
+    tree = Bisection(np.zeros(parts - 1, np.uint8), np.zeros(parts - 1), np.arange(parts, dtype=np.int32))
+    points = sample.T.copy()
+    for level in range(parts.bit_length() - 1):
+        nodes = np.arange(2**level)
+        by_node = points.reshape(3, len(nodes), -1)
+        size = by_node.shape[2]
+        axes = np.ptp(by_node, axis=2).argmax(axis=0)
+        order = by_node[axes, nodes].argpartition(size // 2 - 1) + size * nodes[:, None]
+        points = points.take(order.ravel(), axis=1)
+        tree.axes[len(nodes) - 1 + nodes] = axes
+        tree.cuts[len(nodes) - 1 + nodes] = points[axes, size * nodes + size // 2 - 1]
+    return tree
+
+
 @kernel
 def part_of(tree: Bisection, points: Array) -> Array:
     """The part that each of the (n, 3) points is in."""

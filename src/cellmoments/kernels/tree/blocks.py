@@ -1,7 +1,6 @@
 """Centres divided among compact blocks, which threads count one at a time."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +8,22 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
-from cellmoments.kernels.periodic import in_box
-from cellmoments.kernels.tree.bisection import bisect, grouped, part_of
-from cellmoments.kernels.tree.tiling import tile_order
-from cellmoments.kernels.tree.tree import POINTS_AHEAD, Tree, build_tree
+from cellmoments.kernels.periodic import are_inside, in_box
+from cellmoments.kernels.tree.bisection import halve, part_of
+from cellmoments.kernels.tree.sharing import UNITS_PER_THREAD, in_slices, sorted_by_key
+from cellmoments.kernels.tree.tiling import POINTS_AHEAD, tile_order
+from cellmoments.kernels.tree.tree import Tree, build_tree, tree_and_order
 from cellmoments.kernels.vectors import simd
 
 _BLOCK = 16000  # centres that a thread sorts and counts at a time: they fit the second-level cache
 _MOST_AT_ONCE = 4 * _BLOCK  # centres in one call of a kernel: a larger block is cut up
 _MIN_BLOCK = 500
 _MAX_BLOCKS = 4096
-_BLOCKS_PER_THREAD = 4  # at least, unless a block would then have fewer than _MIN_BLOCK centres
+# Sums of weights round by how the centres are grouped. Their blocks are made for this many threads, whatever there are.
+_THREADS_FOR_WEIGHTS = 64
+_MIN_WEIGHTED_BLOCK = 4000
 _SAMPLE_PER_BLOCK = 32  # centres from which the cuts between the blocks are found
 _QUICK_LOOK = 99  # rows that are compared before all are, to tell whether the centres are the points
-_SLICE = 1 << 20  # centres that a thread assigns to blocks at a time
 
 
 class Block(NamedTuple):
@@ -45,24 +46,47 @@ def count_in_blocks(
     weights: Array | None = None,
 ) -> None:
     """Build the tree of the points, and call `count` on the workers' threads for every block of the centres."""
-    for_cache = -(-len(centres) // _BLOCK)
-    for_threads = min(_BLOCKS_PER_THREAD * workers.threads, len(centres) // _MIN_BLOCK)
-    needed = max(for_cache, for_threads, 1)
-    blocks = min(1 << (needed - 1).bit_length(), _MAX_BLOCKS)
-    may_be_points = centres.shape == points.shape and np.array_equal(centres[:_QUICK_LOOK], points[:_QUICK_LOOK])
-    if may_be_points and (centres is points or np.array_equal(centres, points)):
-        _count_around_points(in_box(points, period), period, weights, blocks, workers, count)
+    blocks = _number_of_blocks(len(centres), workers.threads, weights is not None)
+    inside = _all_in_box(points, period, workers)
+    if _are_same(points, centres, workers):
+        _count_around_points(inside, period, weights, blocks, workers, count)
     else:
-        building = workers.start(lambda: build_tree(in_box(points, period), period, weights))
-        _count_around_others(centres, period, building, blocks, workers, count)
+        _count_around_others(centres, period, build_tree(inside, period, weights, workers), blocks, workers, count)
+
+
+def _number_of_blocks(centres: int, threads: int, is_weighted: bool) -> int:
+    """A power of two: enough for a block to fit the cache and, unless they would be tiny, to keep the threads busy."""
+    if is_weighted:
+        for_threads = min(UNITS_PER_THREAD * _THREADS_FOR_WEIGHTS, centres // _MIN_WEIGHTED_BLOCK)
+    else:
+        for_threads = min(UNITS_PER_THREAD * threads, centres // _MIN_BLOCK)
+    needed = max(-(-centres // _BLOCK), for_threads, 1)
+    return min(1 << (needed - 1).bit_length(), _MAX_BLOCKS)
+
+
+def _all_in_box(points: Array, period: Array | None, workers: Workers) -> Array:
+    """What `in_box` gives, from the workers."""
+    if period is None or all(in_slices(lambda some: are_inside(points[some], period), len(points), workers)):
+        return points
+    result = np.empty_like(points)
+    in_slices(lambda some: np.copyto(result[some], in_box(points[some], period)), len(points), workers)
+    return result
+
+
+def _are_same(points: Array, centres: Array, workers: Workers) -> bool:
+    if centres.shape != points.shape or not np.array_equal(centres[:_QUICK_LOOK], points[:_QUICK_LOOK]):
+        return False
+    return centres is points or all(
+        in_slices(lambda some: np.array_equal(centres[some], points[some]), len(points), workers)
+    )
 
 
 def _count_around_points(
     points: Array, period: Array | None, weights: Array | None, blocks: int, workers: Workers, count: CountBlock
 ) -> None:
     """Count about the points themselves. One sort serves points and centres: the blocks are one level of the tree."""
-    order = tile_order(points, 1)
-    tree = build_tree(points, period, weights, order)
+    tree, order = tree_and_order(points, period, weights, 1, workers)
+    in_order = np.arange(_MOST_AT_ONCE, dtype=np.int32)
 
     def count_node(block: int) -> None:
         start, stop = tree.spans[blocks - 1 + block]
@@ -70,28 +94,25 @@ def _count_around_points(
             workers.stop_if_asked()
             part = slice(first, min(first + _MOST_AT_ONCE, stop))
             some = np.ascontiguousarray(tree.points[:, part].T)
-            count(tree, Block(some, np.arange(len(some), dtype=np.int32), order[part]))
+            count(tree, Block(some, in_order[: len(some)], order[part]))
 
     workers.each(count_node, blocks)
 
 
 def _count_around_others(
-    centres: Array, period: Array | None, building: Future[Tree], blocks: int, workers: Workers, count: CountBlock
+    centres: Array, period: Array | None, tree: Tree, blocks: int, workers: Workers, count: CountBlock
 ) -> None:
-    """Count about centres that are not the points. They are divided among the blocks while the tree is built."""
-    stride = max(1, len(centres) // (_SAMPLE_PER_BLOCK * blocks))
-    cuts = bisect(in_box(centres[::stride].copy(), period), blocks)
+    """Count about centres that are not the points. Cuts through a sample of them make the blocks."""
+    sample = centres[np.linspace(0, len(centres) - 1, _SAMPLE_PER_BLOCK * blocks).astype(int)]
+    cuts = halve(in_box(sample, period), blocks)
 
-    def assign(start: int) -> tuple[Array, Array]:
-        order, starts = grouped(part_of(cuts, in_box(centres[start : start + _SLICE], period)), blocks)
-        order += start
-        return order, starts
+    def blocks_of(some: slice) -> Array:
+        return part_of(cuts, in_box(centres[some], period)).astype(np.uint16)
 
-    slices = list(workers.local_map(assign, range(0, len(centres), _SLICE)))
-    tree = building.result()
+    order, ends = sorted_by_key(np.arange(len(centres), dtype=np.int32), blocks_of, blocks, workers)
 
     def count_block(block: int) -> None:
-        members = np.concatenate([order[starts[block] : starts[block + 1]] for order, starts in slices])
+        members = order[ends[block - 1] if block else 0 : ends[block]]
         for start in range(0, len(members), _MOST_AT_ONCE):
             workers.stop_if_asked()
             rows = members[start : start + _MOST_AT_ONCE]

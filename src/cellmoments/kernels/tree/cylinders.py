@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice
 from cellmoments.base.choices import AXES
+from cellmoments.base.jit import kernel
 from cellmoments.base.messages import InputError
 from cellmoments.base.workers import Workers
 from cellmoments.kernels.tree.arguments import blank_counts, checked_shape, checked_sizes, plain_lengths
 from cellmoments.kernels.tree.blocks import Block, count_in_blocks, gathered
 from cellmoments.kernels.tree.cylinder_walk import count_cylinder_tiles
 from cellmoments.kernels.tree.cylinder_workspace import Sizes, cylinder_workspace
+from cellmoments.kernels.tree.sharing import in_slices
 from cellmoments.kernels.tree.spheres import largest_squares
 from cellmoments.kernels.tree.tree import Tree
 
@@ -125,11 +127,13 @@ def weigh_cylinders(
     counts = blank_counts(points, centres, len(cylinders.radii), workers)
     sums = np.zeros((0, 0) if weights is None else counts.shape)
     sizes = Sizes(cylinders.radii, cylinders.half_lengths, largest_squares(cylinders.radii))
-    if cylinders.line_of_sight == RADIAL and not centres.any(axis=1).all():
+    is_radial = cylinders.line_of_sight == RADIAL
+    if is_radial and any(in_slices(lambda some: _has_origin(centres[some]), len(centres), workers)):
         raise InputError("a centre lies at the origin, where no line of sight is defined; leave it out")
+    common_axis = np.array([[name == cylinders.line_of_sight for name in AXES]], float)
 
     def count_some(tree: Tree, block: Block) -> None:
-        axes = _axes(cylinders.line_of_sight, centres, block.rows)
+        axes = _directions(gathered(centres, block.rows)) if is_radial else common_axis
         work = cylinder_workspace(len(sizes.radii))
         count_cylinder_tiles(tree, work, block.centres, axes, block.order, block.rows, sizes, counts, sums)
 
@@ -138,11 +142,22 @@ def weigh_cylinders(
     return counts, sums
 
 
-def _axes(line_of_sight: str, centres: Array, rows: Array) -> Array:
-    """The unit vector along the line of sight for each of these rows of the centres, or one vector for all."""
-    if line_of_sight != RADIAL:
-        return np.eye(3)[[AXES.index(line_of_sight)]]
-    some = gathered(centres, rows)
-    x, y, z = some.T
-    distances = np.sqrt(x * x + y * y + z * z)
-    return some / np.where(distances > 1e-140, distances, np.hypot(np.hypot(x, y), z))[:, None]
+@kernel
+def _has_origin(centres: Array) -> bool:
+    found = False
+    for i in range(len(centres)):
+        found |= (centres[i, 0] == 0) & (centres[i, 1] == 0) & (centres[i, 2] == 0)
+    return found
+
+
+@kernel
+def _directions(centres: Array) -> Array:
+    """The unit vector towards each of the (n, 3) centres."""
+    result = np.empty_like(centres)
+    for i in range(len(centres)):
+        x, y, z = centres[i, 0], centres[i, 1], centres[i, 2]
+        distance = np.sqrt(x * x + y * y + z * z)
+        if distance <= 1e-140:  # the squares have lost their digits
+            distance = np.hypot(np.hypot(x, y), z)
+        result[i, 0], result[i, 1], result[i, 2] = x / distance, y / distance, z / distance
+    return result

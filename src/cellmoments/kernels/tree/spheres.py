@@ -1,5 +1,7 @@
 """Counts in spheres about given centres."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,6 +18,14 @@ from cellmoments.kernels.tree.tiling import tile_order
 from cellmoments.kernels.tree.tree import Tree
 
 _NO_PRODUCTS = np.empty((0, 0, ORDERS))
+
+
+class _Radii(NamedTuple):
+    """Radii in ascending order."""
+
+    values: Array
+    thresholds: Array  # the largest squared distance that counts for each
+    columns: Array  # where each stood in the order given
 
 
 def count_in_spheres(
@@ -84,8 +94,10 @@ def count_in_spheres(
             "keep radii to half the shortest side"
         )
 
+    ascending = _ascending(radii)
+
     def count_some(tree: Tree, block: Block) -> None:
-        _count(tree, block.centres, block.order, block.rows, radii, counts, _NO_PRODUCTS)
+        _count(tree, block, ascending, counts, _NO_PRODUCTS)
 
     with Workers(threads) as workers:
         counts = blank_counts(points, centres, len(radii), workers)
@@ -104,7 +116,7 @@ def weigh_spheres(
 
     def count_some(tree: Tree, block: Block) -> None:
         for column, radius in enumerate(radii):
-            counts[block.rows, column], products = count_cells(tree, block.centres, radius, weighted=True)
+            counts[block.rows, column], products = _count_in_order(tree, block.centres, block.order, radius, True)
             sums[block.rows, column] = mean * products[:, 1]
 
     count_in_blocks(points, centres, period, workers, count_some, weights / mean)
@@ -119,22 +131,27 @@ def count_cells(
     It runs on the calling thread. Unless `weighted`, the second array is empty. `presorted` centres are already in an
     order that keeps neighbours together.
     """
+    order = np.arange(len(centres), dtype=np.int32) if presorted else tile_order(centres, 1)
+    return _count_in_order(tree, centres, order, radius, weighted)
+
+
+def _count_in_order(tree: Tree, centres: Array, order: Array, radius: float, weighted: bool) -> tuple[Array, Array]:
     counts = np.zeros((len(centres), 1), np.int64)
     products = np.empty((len(centres) if weighted else 0, 1, ORDERS))
-    rows = np.arange(len(centres), dtype=np.int32)
-    order = rows if presorted else tile_order(centres, 1)
-    _count(tree, centres, order, rows, np.array([radius], float), counts, products)
+    block = Block(centres, order, np.arange(len(centres), dtype=np.int32))
+    _count(tree, block, _ascending(np.array([radius], float)), counts, products)
     return counts.reshape(-1), products.reshape(-1, ORDERS)
 
 
-def _count(tree: Tree, centres: Array, order: Array, rows: Array, radii: Array, counts: Array, products: Array) -> None:
-    """Fill the `rows` of `counts`, and of `products` unless that is empty, for radii in any order."""
+def _ascending(radii: Array) -> _Radii:
     columns = np.argsort(radii)
-    ascending = radii[columns]
+    return _Radii(radii[columns], largest_squares(radii[columns]), columns)
+
+
+def _count(tree: Tree, block: Block, radii: _Radii, counts: Array, products: Array) -> None:
+    """Fill the block's rows of `counts`, and of `products` unless that is empty."""
     weighted = True if len(products) else None  # for None, numba compiles the kernel without the code for weights
-    work = workspace(len(radii), bool(weighted))
-    thresholds = largest_squares(ascending)
-    count_tiles(tree, work, centres, order, rows, ascending, thresholds, columns, counts, products, weighted)
+    count_tiles(tree, workspace(len(radii.values), bool(weighted)), *block, *radii, counts, products, weighted)
 
 
 @kernel

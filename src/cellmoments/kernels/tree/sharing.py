@@ -1,0 +1,73 @@
+"""Passes over many rows, shared among the workers. No result depends on how the rows are sliced."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy import uint64
+
+from cellmoments.base.arrays import Array
+from cellmoments.base.jit import lean_kernel
+from cellmoments.base.workers import Workers
+
+T = TypeVar("T")
+
+UNITS_PER_THREAD = 4
+_SHORTEST_SLICE = 1 << 15  # rows: fewer would not be worth a turn at Python's lock
+_LONGEST_SLICE = 1 << 20
+
+
+def shared(task: Callable[[int], T], count: int, workers: Workers | None) -> list[T]:
+    """task(0), task(1), ... on the workers, or without any on the calling thread."""
+    if workers is None or count == 1:
+        return [task(unit) for unit in range(count)]
+    return list(workers.local_map(task, range(count)))
+
+
+def in_slices(task: Callable[[slice], T], rows: int, workers: Workers) -> list[T]:
+    """The task's result for each slice of so many rows."""
+    slices = _slices_of(rows, workers)
+    return shared(lambda unit: task(slices[unit]), len(slices), workers)
+
+
+def _slices_of(rows: int, workers: Workers | None) -> list[slice]:
+    """So many rows in slices, which are enough for all the threads."""
+    even = rows if workers is None else rows // (UNITS_PER_THREAD * workers.threads)
+    length = min(max(even, _SHORTEST_SLICE), _LONGEST_SLICE)
+    return [slice(start, start + length) for start in range(0, rows, length)]
+
+
+def sorted_by_key(
+    rows: Array, keys_of: Callable[[slice], Array], keys: int, workers: Workers | None
+) -> tuple[Array, Array]:
+    """A stable counting sort: the int32 `rows` in the order of their keys, and where those of each key end.
+
+    `keys_of` gives the uint16 keys of a slice of the rows, which are below `keys`.
+    """
+    slices = _slices_of(len(rows), workers)
+    sizes = np.zeros((len(slices), keys), np.int32)
+
+    def count(unit: int) -> Array:
+        found = keys_of(slices[unit])
+        _count_keys(found, sizes[unit])
+        return found
+
+    found = shared(count, len(slices), workers)
+    ends = sizes.sum(axis=0).cumsum(dtype=np.int32)
+    places = ends - sizes[::-1].cumsum(axis=0, dtype=np.int32)[::-1]  # of each slice's first row with each key
+    result = np.empty_like(rows)
+    shared(lambda unit: _deal(rows[slices[unit]], found[unit], places[unit], result), len(slices), workers)
+    return result, ends
+
+
+@lean_kernel
+def _count_keys(keys: Array, sizes: Array) -> None:
+    for i in range(len(keys)):
+        sizes[keys[i]] += 1
+
+
+@lean_kernel
+def _deal(rows: Array, keys: Array, places: Array, result: Array) -> None:
+    for i in range(len(rows)):
+        result[uint64(places[keys[i]])] = rows[i]
+        places[keys[i]] += 1
