@@ -2,7 +2,6 @@
 
 import click
 
-import cellmoments as cm
 from cellmoments.base import choices
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import Provenance
@@ -38,6 +37,7 @@ def environment(context: click.Context, /, **_: object) -> None:
     """
     from cellmoments.cli import catalogs, surveys
     from cellmoments.io.catalogs.writing import table_format, write_table
+    from cellmoments.jobs.environment.environment import long_environment
 
     settings = settings_of(context)
     radii = radii_from(settings)
@@ -48,7 +48,7 @@ def environment(context: click.Context, /, **_: object) -> None:
     catalogs.give_table_to_places(settings)
     catalog, survey = surveys.catalog_and_survey(settings)
     at = catalogs.places_from(settings)
-    table = cm.environment(
+    table = long_environment(
         catalog,
         survey,
         radii,
@@ -58,9 +58,10 @@ def environment(context: click.Context, /, **_: object) -> None:
         drop_repeats=settings.drop_repeats,
         threads=settings.threads,
     )
+    notes = table.stored.meta["notes"]
     if at:
-        table.meta["notes"].append(f"at: {at.source}")
-    notes = "\n".join(table.meta["notes"])  # the provenance goes only into the file
-    table.meta["notes"] += str(Provenance(context.obj or "", catalog.inputs + survey.inputs)).splitlines()
+        notes.append(f"at: {at.source}")
+    shown = "\n".join(notes)  # the provenance goes only into the file
+    notes += str(Provenance(context.obj or "", catalog.inputs + survey.inputs)).splitlines()
     write_table(table, settings.out, overwrite=settings.overwrite)
-    say(f"{notes}\nsaved: {settings.out}, {len(table):,} rows")
+    say(f"{shown}\nsaved: {settings.out}, {table.rows:,} rows")

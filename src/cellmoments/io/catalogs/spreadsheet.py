@@ -6,26 +6,26 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from astropy.table import Column, Table
+from astropy.table import Column
 
 from cellmoments.base.messages import listed, warn
+from cellmoments.io.catalogs.long_table import LongTable, is_ascii
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"  # text that a spreadsheet runs, even in quotes
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _PLAIN_WORDS = r"^[A-Za-z_][A-Za-z0-9_ \[\].]*$"  # text that needs no quotes
-_ROWS_AT_ONCE = 1 << 16
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(table: LongTable, path: Path) -> None:
     """Write a table as CSV. Text is quoted unless it is plain words, and a would-be formula gets an apostrophe."""
     disarmed: set[str] = set()
-    texts = [np.asarray(column) for column in table.itercols() if column.dtype.kind == "U"]
     with path.open("wb") as stream:
-        if not all("".join(each).isascii() for each in (table.colnames, *map(np.ndarray.tolist, texts))):
+        if not ("".join(table.stored.colnames).isascii() and all(map(is_ascii, table.stored.itercols()))):
             stream.write(codecs.BOM_UTF8)  # without which Excel takes it for a legacy code page
-        stream.write(",".join(_quoted(pa.array(table.colnames))[0].to_pylist()).encode() + b"\n")
-        for first in range(0, len(table), _ROWS_AT_ONCE):
-            fields = [_fields(column[first : first + _ROWS_AT_ONCE], disarmed) for column in table.itercols()]
+        for number, piece in enumerate(table.pieces()):
+            if number == 0:
+                stream.write(",".join(_quoted(pa.array(piece.colnames))[0].to_pylist()).encode() + b"\n")
+            fields = [_fields(column, disarmed) for column in piece.itercols()]
             lines = pc.binary_join_element_wise(*fields, ",", null_handling="replace")
             stream.write("\n".join([*lines.to_pylist(), ""]).encode())
     if disarmed:

@@ -12,17 +12,18 @@ from cellmoments.base.machine import require_memory
 from cellmoments.base.messages import InputError
 from cellmoments.base.units import as_lengths
 from cellmoments.base.workers import Workers
-from cellmoments.jobs.environment.exposure import Exposure, Shape, exposure_of
+from cellmoments.io.catalogs.long_table import LongTable
+from cellmoments.jobs.environment.exposure import Shape
 from cellmoments.jobs.environment.places import given_places, own_places, require_same_simulation
-from cellmoments.jobs.environment.table import cell_columns, in_rows, table_of
+from cellmoments.jobs.environment.table import Cells, table_of, whole_table
 from cellmoments.kernels.tree.cylinders import Cylinders, checked_cylinders, weigh_cylinders
 from cellmoments.kernels.tree.spheres import count_in_spheres, weigh_spheres
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.sample import Sample, checked_catalog, select
 
-_CELLS_AT_ONCE = 2048
-_BYTES_PER_VALUE = 80  # of the table, for each row and radius
+_HELD_IN_PIECES = 17  # bytes for each row and radius: a count, and a sum of weights
+_HELD_WHOLE = 62  # and the table's columns as well
 _DIGITS = {SPHERE: 12, CIRCLE: 6}  # of the radius in a column's name. Few angles are round in degrees.
 
 
@@ -97,6 +98,22 @@ def environment(
     >>> print(table["count_12"][0], f"{table['expected_12'][0]:.2f}")
     6 7.24
     """
+    table = long_environment(catalog, survey, radii, half_length, at, line_of_sight, drop_repeats, threads, _HELD_WHOLE)
+    return whole_table(table)
+
+
+def long_environment(
+    catalog: Catalog,
+    survey: Region,
+    radii: ArrayLike,
+    half_length: ArrayLike | None,
+    at: Catalog | None,
+    line_of_sight: str | None,
+    drop_repeats: bool,
+    threads: int | None,
+    bytes_per_cell: int = _HELD_IN_PIECES,
+) -> LongTable:
+    """The table of `environment`, in pieces. It is refused unless there are `bytes_per_cell` of memory for it."""
     radii, cylinders = _checked_cells(
         radii, half_length, line_of_sight, checked_catalog(catalog), checked_region(survey)
     )
@@ -105,25 +122,20 @@ def environment(
     if at is not None:
         require_same_simulation(checked_catalog(at), catalog, survey)
     places = own_places(catalog, sample) if at is None else given_places(at, sample.region)
-    require_memory(_BYTES_PER_VALUE * places.ledger.rows * len(radii), "this table", "use fewer radii")
-    table = table_of(places, sample)
+    require_memory(bytes_per_cell * places.ledger.rows * len(radii), "this table", "use fewer radii")
     with Workers(threads) as workers:
         counts, sums = _counted(sample, places.centres, radii, cylinders, workers)
-        if at is None:
-            counts -= 1  # a galaxy does not count itself
-            if sample.weights is not None:
-                sums = np.where(counts > 0, sums - sample.weights[:, None], 0)
-        for i, radius in enumerate(radii):
-            shape = Shape(float(radius), 0.0 if cylinders is None else float(cylinders.half_lengths[i]))
-            exposure = _exposure(sample.region, places.centres, shape, workers)
-            columns = cell_columns(counts[:, i], None if sample.weights is None else sums[:, i], exposure)
-            for name, values in columns.items():
-                table[f"{name}_{endings[i]}"] = in_rows(values, places.rows, places.ledger.rows)
-    for name, column in places.catalog.origin.kept.items():
-        is_taken = name.lower() in map(str.lower, table.colnames)
-        table[f"input_{name}" if is_taken else name] = column
-    table.meta["notes"].append(f"cells: {_cells_in_words(cylinders, survey.cell)}")
-    return table
+    if at is None:
+        counts -= 1  # a galaxy does not count itself
+        if sample.weights is not None:
+            sums -= sample.weights[:, None]
+            sums[counts == 0] = 0
+    half_lengths = np.zeros(len(radii)) if cylinders is None else cylinders.half_lengths
+    shapes = dict(zip(endings, map(Shape, radii.tolist(), half_lengths.tolist())))
+    cells = Cells(shapes, counts, None if sample.weights is None else sums)
+    notes = [f"catalog: {sample.account}", *repr(sample.region).splitlines()]
+    notes.append(f"cells: {_cells_in_words(cylinders, survey.cell)}")
+    return table_of(places, cells, sample.region, notes, threads)
 
 
 def _column_endings(radii: Array, cell: CellShape) -> list[str]:
@@ -179,14 +191,3 @@ def _counted(
     if sample.weights is not None:
         return weigh_spheres(points, sample.weights, centres, chords, period, workers)
     return count_in_spheres(points, centres, chords, boxsize=period, threads=workers.threads), np.empty((0, 0))
-
-
-def _exposure(region: Region, centres: Array, shape: Shape, workers: Workers) -> Exposure:
-    """The expected count and the masked share of a cell at each centre, worked out on threads."""
-
-    def of_some(first: int) -> Exposure:
-        return exposure_of(region, centres[first : first + _CELLS_AT_ONCE], shape, np.random.default_rng(first))
-
-    parts = [of_some(0)]  # alone, so that a mask's tables are made once
-    parts += workers.local_map(of_some, range(_CELLS_AT_ONCE, len(centres), _CELLS_AT_ONCE))
-    return Exposure(*map(np.concatenate, zip(*parts)))

@@ -4,7 +4,9 @@ The survey's depth and n(r) are integrated over the cell exactly. The footprint 
 cell evenly, unless it is the same all across the cell.
 """
 
+from collections.abc import Iterator
 from functools import singledispatch
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from cellmoments.base.arrays import Array, ball_volume, ratio
 from cellmoments.base.jit import inner, kernel
 from cellmoments.base.messages import InputError
+from cellmoments.base.workers import Workers
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.footprints.sight_lines import cap_pattern, pattern, sight_lines
@@ -19,6 +22,7 @@ from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
+_CELLS_AT_ONCE = 2048
 _POINTS = 256  # in a cell: the share of one that an edge cuts off is then good to a hundredth
 _GALAXIES_PER_POINT = 4  # a crowded circle gets more points, so that their noise stays below its shot noise
 _MOST_POINTS = 16384
@@ -55,6 +59,24 @@ class Exposure(NamedTuple):
 
     expected: Array
     masked: Array
+
+
+def exposures_in_turn(
+    region: Region, centres: Array, shapes: list[Shape], lengths: list[int], workers: Workers
+) -> Iterator[Exposure]:
+    """The exposure as (shape, centre), for runs of the centres with these `lengths`. It does not depend on those."""
+
+    def of_some(first: int) -> Array:
+        some = centres[first : first + _CELLS_AT_ONCE]
+        return np.stack([exposure_of(region, some, shape, np.random.default_rng(first)) for shape in shapes], axis=1)
+
+    held = of_some(0)  # alone, so that a mask's tables are made once
+    coming = workers.local_map(of_some, range(_CELLS_AT_ONCE, len(centres), _CELLS_AT_ONCE))
+    for length in lengths:
+        lacking = max(length - held.shape[2], 0)
+        joined = np.concatenate([held, *islice(coming, -(-lacking // _CELLS_AT_ONCE))], axis=2)
+        held = joined[..., length:]
+        yield Exposure(*joined[..., :length])
 
 
 @singledispatch

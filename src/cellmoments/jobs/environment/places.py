@@ -20,7 +20,7 @@ class Places(NamedTuple):
 
     catalog: Catalog
     centres: Array
-    rows: Array  # for each centre, its row in the input
+    has_centre: Array  # by row of the input
     ledger: Ledger  # what became of every row
 
 
@@ -38,7 +38,7 @@ def require_same_simulation(at: Catalog, catalog: Catalog, region: Region) -> No
 def own_places(catalog: Catalog, sample: Sample) -> Places:
     """The places of the catalog's own galaxies that are in the sample."""
     ledger = sample.ledger or catalog.ledger
-    return Places(catalog, sample.positions, np.flatnonzero(ledger.all_fates() == 0), ledger)
+    return Places(catalog, sample.positions, ledger.all_fates() == 0, ledger)
 
 
 def given_places(at: Catalog, region: Region) -> Places:
@@ -52,4 +52,6 @@ def given_places(at: Catalog, region: Region) -> Places:
     for reason, passed in placed.cuts.items():
         ledger = ledger.without(~passed[is_used], reason)
         is_used &= passed
-    return Places(at, placed.positions[has_cell], np.flatnonzero(at.ledger.all_fates() == 0)[has_cell], ledger)
+    has_centre = at.ledger.all_fates() == 0
+    has_centre[has_centre] = has_cell
+    return Places(at, placed.positions if has_cell.all() else placed.positions[has_cell], has_centre, ledger)
