@@ -8,9 +8,7 @@ import importlib
 import sys
 import warnings
 
-import llvmlite.binding
-import numba
-import scipy
+from cellmoments.jobs.benchmark.processor import software, this_processor
 
 PARTS = (
     "jobs",
@@ -29,8 +27,6 @@ PARTS = (
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    features = llvmlite.binding.get_host_cpu_features()
-    widest = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "sse2")
-    print(f"{llvmlite.binding.get_host_cpu_name()} ({widest}), numba {numba.__version__}, scipy {scipy.__version__}")
+    print(f"{this_processor()}; {software()}")
     for part in sys.argv[1:] or PARTS:
         importlib.import_module(part).main()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cellmoments.io.nz import read_nz
     from cellmoments.io.saved.ensembles import read_ensemble, write_ensemble
     from cellmoments.io.saved.results import read_counts, write_counts
+    from cellmoments.jobs.benchmark.timing import benchmark
     from cellmoments.jobs.ensemble.making import ensemble
     from cellmoments.jobs.environment.environment import environment
     from cellmoments.jobs.forecast.forecasting import forecast
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from cellmoments.mocks.halo_process import HaloProcess
     from cellmoments.plots.results import figures
     from cellmoments.plots.sky import survey_figure
+    from cellmoments.plots.speed import benchmark_figure
     from cellmoments.statistics.cross.from_counts import cross
     from cellmoments.statistics.cross.result import Cross
     from cellmoments.statistics.distributions.pdf import density_pdf
@@ -66,6 +68,7 @@ _HOMES = {
     "jobs.forecast.forecasting": ("forecast",),
     "theory.design.layout": ("design_layout",),
     "theory.design.sampling": ("design_sampling",),
+    "jobs.benchmark.timing": ("benchmark",),
     "jobs.ensemble.making": ("ensemble",),
     "statistics.errors.ensemble": ("Ensemble",),
     "jobs.measure.measurement": ("measure",),
@@ -83,6 +86,7 @@ _HOMES = {
     "mocks.cluster_process": ("ClusterProcess",),
     "mocks.halo_process": ("HaloProcess",),
     "plots.results": ("figures",),
+    "plots.speed": ("benchmark_figure",),
     "plots.sky": ("survey_figure",),
     "statistics.cross.from_counts": ("cross",),
     "statistics.cross.result": ("Cross",),
@@ -139,6 +143,8 @@ __all__ = [
     "Survey",
     "VolumeLimited",
     "__version__",
+    "benchmark",
+    "benchmark_figure",
     "count_in_circles",
     "count_in_cylinders",
     "count_in_spheres",

@@ -16,6 +16,7 @@ import click
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.version import __version__
 from cellmoments.cli import process, ranks
+from cellmoments.cli.commands.benchmark import benchmark
 from cellmoments.cli.commands.cross import cross
 from cellmoments.cli.commands.demo import demo
 from cellmoments.cli.commands.design import design
@@ -62,6 +63,7 @@ for _command in (
     forecast,
     design,
     demo,
+    benchmark,
     paper,
 ):
     cli.add_command(_command)
