@@ -1,6 +1,7 @@
 """Counts around given centres, against scipy, Corrfunc and halotools. Our times include the tree and the sorting."""
 
 import importlib.util
+import tracemalloc
 
 import numba
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.spatial import cKDTree
 from timing import SIDE, best, clustered_points, report
 
 from cellmoments import PeriodicBox, count_in_cylinders, count_in_spheres, mock
+from cellmoments.base.workers import Workers
 from cellmoments.kernels.tree.sphere_pairs import tally
 from cellmoments.kernels.tree.sphere_workspace import workspace
 from cellmoments.kernels.tree.tiling import tile_order
@@ -135,10 +137,29 @@ def inner_loop():
     )
 
 
+def building():
+    """The tree of 10⁷ points. Memory is numpy's: a thread's own buffers add up to 2.3 MB."""
+    points = mock(PeriodicBox(1000, density=0.01), seed=1).positions
+
+    def ours(threads):
+        with Workers(threads) as workers:
+            return build_tree(points, workers=workers)
+
+    scipy, one, two = best(lambda: cKDTree(points, balanced_tree=False), lambda: ours(1), lambda: ours(2), rounds=2)
+    report("building the tree: times scipy, one thread", f"{scipy / one:.1f}", f"{one:.2f} s against {scipy:.1f} s")
+    report("building the tree: two threads over one", f"{one / two:.2f}")
+    tracemalloc.start()
+    size = sum(each.nbytes for each in ours(2))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    report("the tree: bytes a point", f"{size / len(points):.1f}", f"{peak / len(points):.1f} while it is built")
+
+
 def main():
     points, centres = clustered_points(), np.random.default_rng(0).random((CENTRES, 3)) * SIDE
     count_in_spheres(points[:99], centres[:99], LOG_RADII, boxsize=SIDE)  # compile
     against_scipy(points, centres)
+    building()
     for peer, compare in (("Corrfunc", against_corrfunc), ("halotools", against_halotools)):
         if importlib.util.find_spec(peer):
             compare(points, centres)

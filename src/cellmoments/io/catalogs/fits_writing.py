@@ -34,7 +34,7 @@ def _encoded(piece: Table) -> tuple[fits.Header, memoryview]:
     for column in piece.itercols():
         column.unit = None
     piece.meta["comments"] = piece.meta.pop("notes", [])
-    hdu = fits.table_to_hdu(piece)
+    hdu = fits.table_to_hdu(piece, character_as_bytes=True)  # or it would decode all text, and encode it again
     for name, unit in spelt.items():
         hdu.columns[name].unit = unit
     image = io.BytesIO()
@@ -51,13 +51,13 @@ def _for_fits(column: Column) -> Column:
         raise InputError(f"column {printable(column.name)} has letters that FITS cannot hold; write Parquet or CSV")
     if column.dtype == np.int8 or (column.dtype == bool and mask_of(column) is not None):  # FITS lacks these
         column = column.astype(np.int16)
+    if column.dtype.kind == "U":
+        return Column(np.ma.filled(column, ""), dtype=f"S{column.dtype.itemsize // 4}", unit=column.unit)
     if mask_of(column) is None:
         return column
     if column.dtype.kind == "u" and column.filled(0).max() < 2**63:  # readers disagree on the nulls of unsigned ones
         column = column.astype(np.int64)
-    if column.dtype.kind in "iu":
-        column = _with_unused_fill(column)
-    return column.filled("") if column.dtype.kind == "U" else column
+    return _with_unused_fill(column) if column.dtype.kind in "iu" else column
 
 
 def _with_unused_fill(column: MaskedColumn) -> MaskedColumn:

@@ -23,7 +23,6 @@ from cellmoments.survey.sky import unit_vectors
 from cellmoments.survey.survey import Survey
 
 _SEED = 1
-_CELLS = 10**7  # for each radius
 _SIDE = 600.0
 _BOX_DENSITY = 830_000 / _SIDE**3
 _SKY = 0.0, 90.0, -30.0, 30.0  # the limits of RA and Dec
@@ -37,10 +36,11 @@ class Workload(ABC):
 
     name: str
     radii: tuple[float, ...]
+    usual_cells: int  # for each radius
 
     def __init__(self, region: Region, scale: float) -> None:
         self.region = region
-        self.cells = round(_CELLS * scale)
+        self.cells = round(self.usual_cells * scale)
         self.catalog = mock(region, seed=_SEED)
         self.points = region.place(self.catalog).positions
 
@@ -65,6 +65,7 @@ class Workload(ABC):
 class BoxWorkload(Workload):
     name = "box"
     radii = 2, 4, 6, 8, 10, 12, 14, 16, 18, 20
+    usual_cells = 10**7
 
     def __init__(self, scale: float) -> None:
         box = PeriodicBox(_SIDE * np.cbrt(scale), density=_BOX_DENSITY)
@@ -85,6 +86,7 @@ class BoxWorkload(Workload):
 class SurveyWorkload(Workload):
     name = "survey"
     radii = 5, 10, 20
+    usual_cells = 5 * 10**7
 
     def __init__(self, scale: float) -> None:
         distances = _DISTANCES * np.cbrt(scale)

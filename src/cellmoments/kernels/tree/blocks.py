@@ -10,15 +10,16 @@ from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers
 from cellmoments.kernels.periodic import are_inside, in_box
 from cellmoments.kernels.tree.bisection import halve, part_of
-from cellmoments.kernels.tree.sharing import UNITS_PER_THREAD, in_slices, sorted_by_key
+from cellmoments.kernels.tree.sharing import in_slices, sorted_by_key
 from cellmoments.kernels.tree.tiling import POINTS_AHEAD, tile_order
 from cellmoments.kernels.tree.tree import Tree, build_tree, tree_and_order
 from cellmoments.kernels.vectors import simd
 
-_BLOCK = 16000  # centres that a thread sorts and counts at a time: they fit the second-level cache
-_MOST_AT_ONCE = 4 * _BLOCK  # centres in one call of a kernel: a larger block is cut up
+_BLOCK = 32000  # centres that a thread sorts and counts at a time: more miss the cache, fewer wait for Python's lock
+_MOST_AT_ONCE = 2 * _BLOCK  # centres in one call of a kernel: a larger block is cut up
 _MIN_BLOCK = 500
 _MAX_BLOCKS = 4096
+_BLOCKS_PER_THREAD = 4  # at least, unless a block would then have fewer than _MIN_BLOCK centres
 # Sums of weights round by how the centres are grouped. Their blocks are made for this many threads, whatever there are.
 _THREADS_FOR_WEIGHTS = 64
 _MIN_WEIGHTED_BLOCK = 4000
@@ -57,9 +58,9 @@ def count_in_blocks(
 def _number_of_blocks(centres: int, threads: int, is_weighted: bool) -> int:
     """A power of two: enough for a block to fit the cache and, unless they would be tiny, to keep the threads busy."""
     if is_weighted:
-        for_threads = min(UNITS_PER_THREAD * _THREADS_FOR_WEIGHTS, centres // _MIN_WEIGHTED_BLOCK)
+        for_threads = min(_BLOCKS_PER_THREAD * _THREADS_FOR_WEIGHTS, centres // _MIN_WEIGHTED_BLOCK)
     else:
-        for_threads = min(UNITS_PER_THREAD * threads, centres // _MIN_BLOCK)
+        for_threads = min(_BLOCKS_PER_THREAD * threads, centres // _MIN_BLOCK)
     needed = max(-(-centres // _BLOCK), for_threads, 1)
     return min(1 << (needed - 1).bit_length(), _MAX_BLOCKS)
 

@@ -12,9 +12,8 @@ from cellmoments.base.workers import Workers
 
 T = TypeVar("T")
 
-UNITS_PER_THREAD = 4
-_SHORTEST_SLICE = 1 << 15  # rows: fewer would not be worth a turn at Python's lock
-_LONGEST_SLICE = 1 << 20
+_SHORTEST_SLICE = 1 << 16  # rows: fewer would not be worth a turn at Python's lock
+_LONGEST_SLICE = 1 << 19
 
 
 def shared(task: Callable[[int], T], count: int, workers: Workers | None) -> list[T]:
@@ -31,8 +30,8 @@ def in_slices(task: Callable[[slice], T], rows: int, workers: Workers) -> list[T
 
 
 def _slices_of(rows: int, workers: Workers | None) -> list[slice]:
-    """So many rows in slices, which are enough for all the threads."""
-    even = rows if workers is None else rows // (UNITS_PER_THREAD * workers.threads)
+    """So many rows in slices, at least one for each thread. All rows cost about the same."""
+    even = rows if workers is None else -(-rows // workers.threads)
     length = min(max(even, _SHORTEST_SLICE), _LONGEST_SLICE)
     return [slice(start, start + length) for start in range(0, rows, length)]
 
