@@ -2,8 +2,8 @@
 
 python benchmarks/environment.py [box] [survey] [fits] [h5] [parquet] [csv] [ecsv] [txt]
 
-By itself it runs each region and format that is named, or else all: the last two formats take minutes each. As a part of
-run.py it runs three of them. The temporary folder needs 5 GB.
+By itself it runs each region and format that is named, or else all: the last two formats take minutes each. As a part
+of run.py it runs three of them. The temporary folder needs 5 GB.
 """
 
 import contextlib

@@ -1,7 +1,7 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
 python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
-    [tracers] [footprints]
+    [tracers] [footprints] [environment]
 """
 
 import importlib
@@ -23,6 +23,7 @@ PARTS = (
     "start",
     "circles",
     "tracers",
+    "environment",
 )
 
 if __name__ == "__main__":

@@ -143,6 +143,7 @@ def interface(counts):
         ).to_table(),
         "environment": cm.environment(cm.Catalog(positions=[[1, 1, 1]], weight=[1]), cm.PeriodicBox(10), 2),
         "tabulate": cm.tabulate(cm.density_pdf, counts).to_table(),
+        "benchmark": cm.benchmark(threads=1, scale=0.001),
         "by_shell": result.by_shell(),
         "forecast": cm.forecast(survey, 1, subsamples=100),
         "forecast with mocks": cm.forecast(

@@ -1,6 +1,6 @@
 """What a user starts, with its progress and resuming.
 
 `measure` counts a catalog in cells, `ensemble` does the same for many mocks, `forecast` gives the errors of a planned
-survey, and `environment` counts around each galaxy. Each has a folder. `run_folder` is where an unfinished run is kept.
-Start at `measure.measurement`.
+survey, `environment` counts around each galaxy, and `benchmark` times the machine. Each has a folder. `run_folder` is
+where an unfinished run is kept. Start at `measure.measurement`.
 """
