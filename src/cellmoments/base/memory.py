@@ -14,8 +14,11 @@ from cellmoments.base.workers import Workers
 _SIZE = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e\d+)?) *(?P<prefix>[kmgt])(?P<unit>ib|b|)", re.IGNORECASE)
 _PREFIXES = "kmgt"
 _LATER_BYTES = 70e6  # that a run takes whatever its catalog: libraries and kernels that are not yet loaded, and sums
+_NOISE_BYTES = 1e7  # by which that differs between two runs
 _BYTES_PER_THREAD = 8e6
-_USABLE = 0.8  # of what is left: the rest is for compiling, and for the gaps in the heap
+_USABLE = 0.8  # of what is left: the rest is for the gaps in the heap
+_COMPILING_BYTES = 1e8  # are kept free too, in case a kernel is not in the cache,
+_LEAST_USABLE = 0.4  # unless that leaves less than this share
 
 
 class MemoryLimit(NamedTuple):
@@ -28,13 +31,15 @@ class MemoryLimit(NamedTuple):
     @property
     def room(self) -> float:
         """The bytes that are left for a catalog's arrays."""
-        return _USABLE * (self.total - self.taken)
+        left = self.total - self.taken
+        return max(_USABLE * left - _COMPILING_BYTES, _LEAST_USABLE * left)
 
     def require(self, size: float, what: str, other_remedy: str) -> None:
         """Refuse work whose arrays of `size` bytes exceed the room."""
         if size <= self.room:
             return
-        needed = in_words(self.taken + size / _USABLE, upwards=True)
+        left = min((size + _COMPILING_BYTES) / _USABLE, size / _LEAST_USABLE)
+        needed = in_words(self.taken + left + _NOISE_BYTES, upwards=True)
         if self.is_given:
             fault = f"`max_memory` is {in_words(self.total)}; raise it"
         else:

@@ -29,7 +29,7 @@ ON_DISK, IN_MEMORY = 3e5, 1e9  # bytes
 
 def divide(monkeypatch, memory):
     """Lets `measure` divide a small box, as if it had so many bytes for its arrays."""
-    monkeypatch.setattr(measurement, "memory_limit", lambda *_: MemoryLimit(memory, 0, is_given=True))
+    monkeypatch.setattr(measurement, "memory_limit", lambda *_: MemoryLimit(2 * memory, 0, is_given=True))
     monkeypatch.setattr(loading, "_is_to_divide", lambda *_: True)
     monkeypatch.setattr(dealing, "_PIECE_ROWS", (100, 3200))
     monkeypatch.setattr(plan, "_POINTS_PER_TREE", 3000)

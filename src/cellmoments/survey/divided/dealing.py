@@ -15,6 +15,7 @@ from cellmoments.survey.extent import Extent, extent_of, joined_extents
 from cellmoments.survey.stream import CatalogStream, Piece, Summary
 
 _PIECE_ROWS = 1 << 15, 1 << 21  # fewest and most
+_FEWEST_PIECES = 32  # of a rank, so that reading takes less memory than its points do
 _MOST_AT_ONCE = 8  # pieces that are dealt while the next is read
 _BYTES_PER_ROW = {False: 80, True: 140}  # of a piece that is being dealt, without and with weights
 _TELLING_ROWS = 1 << 18  # that the checks look at; up to twice as many are kept
@@ -55,7 +56,8 @@ def read_into(points: SlicedPoints, stream: CatalogStream, progress: Reporter) -
     workers = points.workers
     at_once = min(workers.threads, _MOST_AT_ONCE)
     rows = _PIECE_ROWS[1]
-    while rows > _PIECE_ROWS[0] and _reading_bytes(stream, rows, at_once) > points.room:
+    enough = stream.most_rows / workers.ranks / _FEWEST_PIECES
+    while rows > _PIECE_ROWS[0] and (rows > enough or _reading_bytes(stream, rows, at_once) > points.room):
         rows //= 2
     dealer = _Dealer(points, at_once if _reading_bytes(stream, rows, at_once) <= points.room else 1, progress)
     progress.begin("reading", stream.most_rows)

@@ -16,8 +16,8 @@ from cellmoments.kernels.sweep.box_points import slices_of
 from cellmoments.survey.divided.slices import ALL, SLICES, longest_runs, rows_in, unwrapped
 
 _BYTES_IN_A_BATCH = {False: 50, True: 130}  # for each row, without and with weights, while it is checked or sorted
-_BATCH_ROWS = 1 << 22  # at most, on few threads: longer batches take more memory and no less time
 _BATCH_ROWS_PER_THREAD = 1 << 19
+_BATCH_ROWS_PER_BLOCK = 1 << 14  # so that each read from a block is long enough to outweigh its call
 
 
 class Points(NamedTuple):
@@ -107,8 +107,8 @@ class SlicedPoints:
 
     @property
     def batch_rows(self) -> int:
-        """The rows to work on at a time."""
-        wanted = max(_BATCH_ROWS, _BATCH_ROWS_PER_THREAD * self.workers.threads)
+        """The rows to work on at a time. More would take more memory, and no less time."""
+        wanted = max(_BATCH_ROWS_PER_BLOCK * len(self.blocks), _BATCH_ROWS_PER_THREAD * self.workers.threads)
         return int(min(wanted, self.room / batch_bytes(1, self.has_weights)))
 
     def batches(self, slices: range, step: int = 1, share: float = 1.0) -> Iterator[range]:

@@ -12,6 +12,7 @@ from cellmoments.survey.divided.slices import even_shares, grid_step, rows_in, u
 
 # That a rank sends or receives in one exchange. At 24 bytes each, that is a twentieth of MPI's limit of 2³¹.
 _MOST_ROWS = 1 << 22
+_BYTES_PER_ROW = 200  # of an exchange, with all its copies
 
 
 def spread(tracers: Sequence[SlicedPoints], reach: float, first_serials: Sequence[int]) -> list[SlicedPoints]:
@@ -62,7 +63,7 @@ def _send(parts: list[Points], first_serial: int, new: SlicedPoints, comm: Commu
     workers = new.workers
     counts = np.array(workers.from_each([len(part.positions) for part in parts]))  # (sender, receiver)
     kind = np.result_type(*workers.from_each(np.result_type(*(part.positions for part in parts))))
-    at_once = min(_MOST_ROWS, *workers.from_each(new.batch_rows // 2))
+    at_once = min(_MOST_ROWS, *workers.from_each(int(new.room / _BYTES_PER_ROW)))
     rounds = -(-max(counts.sum(axis=0).max(), counts.sum(axis=1).max()) // at_once)
     for number in range(rounds):
         firsts, lasts = counts * number // rounds, counts * (number + 1) // rounds
