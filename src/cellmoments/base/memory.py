@@ -1,8 +1,10 @@
 """The memory that one process may take, and how much of it is left for arrays."""
 
+import ctypes
 import numbers
 import platform
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import psutil
@@ -55,6 +57,12 @@ def memory_limit(max_memory: str | float | None, workers: Workers) -> MemoryLimi
     if given is not None and given <= machine_memory():
         return MemoryLimit(given, taken, is_given=True)
     return MemoryLimit(total, taken, is_given=False)
+
+
+def give_back_freed() -> None:
+    """Returns freed memory to the system. glibc keeps that of middling arrays for the thread that made them."""
+    with suppress(AttributeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def ranks_on_node(workers: Workers) -> int:

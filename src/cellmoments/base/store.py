@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.memory import in_words
+from cellmoments.base.memory import give_back_freed, in_words
 from cellmoments.base.messages import InputError, printable, warn
 
 _IN_MEMORY = ("tmpfs", "ramfs")  # file systems
@@ -117,7 +117,9 @@ class Store:
         """Takes arrays that nobody changes from now on."""
         kept = [Kept(array) for array in arrays]
         self._in_memory.update(kept)
-        if self.folder is not None or self.bytes_in_memory > self._room:
+        if self.folder is not None:
+            self._write()
+        elif self.bytes_in_memory > self._room:
             self.to_disk()
         return kept
 
@@ -139,6 +141,11 @@ class Store:
         self._file = None
 
     def to_disk(self) -> None:
+        """Moves what is in memory to disk, where all that comes later goes too."""
+        self._write()
+        give_back_freed()
+
+    def _write(self) -> None:
         self.folder = self.folder or scratch_folder()
         try:
             self._file = self._file or _File(self.folder)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cellmoments.base import limits
-from cellmoments.base.memory import MemoryLimit, ranks_on_node
+from cellmoments.base.memory import MemoryLimit, give_back_freed, ranks_on_node
 from cellmoments.base.messages import InputError
 from cellmoments.counting.divided.plan import Plan, Sizes
 from cellmoments.counting.divided.strips import StoredStrips
@@ -55,13 +55,14 @@ class Slabs:
         for galaxies, points in zip(self._galaxies, self._points):
             self._strips.append(StoredStrips(galaxies, points))
             if not self.with_tree:
-                points.blocks.clear()
+                points.discard()
         needed = plan.swept_bytes(plan.own, radius) + for_tree
         if needed <= self._room:
             if store.bytes_in_memory + needed > self._room:
                 store.to_disk()
             self._resident = self.strips(plan.own, radius)
             self._strips = []
+            give_back_freed()
 
     def for_lattice(self, radius: float) -> list[range]:
         return [self.plan.own] if self._resident else self.plan.for_lattice(radius, self._room)

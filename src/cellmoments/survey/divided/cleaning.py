@@ -46,7 +46,7 @@ def without_found(points: SlicedPoints, search: Search) -> SlicedPoints:
         is_kept[search.find(slices, some)] = False
         skipped.append(some.taken(~is_kept).serials)
         rest.add(dealt(some.taken(is_kept), points.sides[0]))
-    points.blocks.clear()
+    points.discard()
     rest.skipped = np.sort(np.concatenate([points.skipped, *points.workers.from_each(np.concatenate(skipped))]))
     return rest
 

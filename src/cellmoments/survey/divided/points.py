@@ -9,6 +9,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel, lean_kernel
+from cellmoments.base.memory import give_back_freed
 from cellmoments.base.scattered import Scattered
 from cellmoments.base.store import Kept, Store
 from cellmoments.base.workers import Workers, side_by_side
@@ -93,6 +94,10 @@ class SlicedPoints:
         if len(some.points.positions):
             self.blocks.append(Block(self.store.keep(*filter(len, some.points)), some.starts))
             self.sizes += np.diff(some.starts)
+
+    def discard(self) -> None:
+        self.blocks.clear()
+        give_back_freed()
 
     def all_sizes(self) -> Array:
         """The rows of each slice in the whole box. Every rank must ask."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.memory import ranks_on_node
+from cellmoments.base.memory import give_back_freed, ranks_on_node
 from cellmoments.base.mpi import Communicator, share_outcome
 from cellmoments.survey.divided.points import Block, Points, SlicedPoints, blank_points, dealt
 from cellmoments.survey.divided.slices import even_shares, grid_step, rows_in, unwrapped, with_margin
@@ -38,6 +38,7 @@ def spread(tracers: Sequence[SlicedPoints], reach: float, first_serials: Sequenc
             block = old.blocks.pop() if old.blocks else None
             parts = [_part_of(block, unwrapped(each, old.own), old.has_weights) for each in held]
             _send(parts, first_serial, new, workers.comm)
+            give_back_freed()
         found.append(new)
     return found
 
