@@ -1,7 +1,7 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
 python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
-    [tracers] [footprints] [environment]
+    [chords] [tracers] [footprints] [environment]
 """
 
 import importlib
@@ -12,6 +12,7 @@ from cellmoments.jobs.benchmark.processor import software, this_processor
 
 PARTS = (
     "jobs",
+    "chords",
     "large_box",
     "footprints",
     "kernel",

@@ -62,11 +62,11 @@ def test_any_slabs_give_the_totals_of_the_whole(tracers, is_weighed, monkeypatch
 @pytest.mark.parametrize("slices", [1, 8, 1024])
 def test_every_line_is_in_one_slice(lines, slices):
     combs = random_combs(SIDES, lines, np.random.default_rng(lines))
-    whole = np.column_stack(place_lines(combs, Tile(0, 1, 0, combs.teeth), 1)[:3])
+    whole = np.column_stack(place_lines(combs, Tile(0, 1, 0, combs.teeth, 1))[:3])
     parts = []
     for own in range(slices):
         for teeth in ((0, combs.teeth // 3), (combs.teeth // 3, combs.teeth)):
-            parts.append(np.column_stack(place_lines(combs, Tile(own, own + 1, *teeth), slices)[:3]))
+            parts.append(np.column_stack(place_lines(combs, Tile(own, own + 1, *teeth, slices))[:3]))
             assert np.all(slices_of(parts[-1], 1.0, slices) == own)
     assert len(whole) == len(np.unique(whole[:, 2])) == combs.lines
     np.testing.assert_array_equal(np.unique(np.concatenate(parts), axis=0), np.unique(whole, axis=0))

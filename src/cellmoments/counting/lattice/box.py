@@ -10,20 +10,19 @@ import numpy as np
 
 from cellmoments.base.arrays import Array, ball_volume
 from cellmoments.counting.cells import BoxCells, CellSpace
-from cellmoments.counting.even_totals import EvenJointTally, EvenTally
+from cellmoments.counting.even_totals import EvenTally
 from cellmoments.counting.lattice import spacing
-from cellmoments.counting.lattice.combs import FEWEST_PLANES, Combs, Placed, Tile, place_lines, random_combs, tiles_in
+from cellmoments.counting.lattice.combs import FEWEST_PLANES, Combs, Tile, place_lines, random_combs, tiles_in
 from cellmoments.counting.lattice.even_joint_lines import Paired, count_paired, paired_for
 from cellmoments.counting.lattice.even_lines import count_plain, plain_for
-from cellmoments.counting.lattice.even_sums import Pieces, Values
+from cellmoments.counting.lattice.even_sums import NO_VALUES, Pieces, Values, empty_values
 from cellmoments.counting.lattice.even_weighed_lines import count_weighted, weighted_for
-from cellmoments.counting.products import Rows
 from cellmoments.counting.tracers import Tallies, Tracer, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone
 from cellmoments.kernels.sweep.box_points import BoxPoints, box_grid
 from cellmoments.survey.patches import Patches
 
-Counter = Callable[[Pieces, Placed, bool], tuple[Rows, Rows, Rows, Values]]  # `count_plain` or `count_weighted`
+Counter = Callable[[Pieces, Combs, Tile, Values], EvenTally]  # `count_plain` or `count_weighted`
 
 _STRETCH = 1.3  # see `spacing.spacing_for_cells`
 _CONVERGENCE = 0.85  # close lines are needed as the error to minus this power
@@ -33,7 +32,7 @@ _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of 
 _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
 
-_UNITS = 128  # of an attempt, unless they would cost too little or too much
+_UNITS = 64  # of an attempt, unless they would cost too little or too much
 _UNIT_COSTS = 2.5e6, 5e7  # nanoseconds
 _LINE_COST, _CHORD_COST, _CELL_COST = 150.0, 1.5, 0.8  # nanoseconds
 _WEIGHTED_COST = 4  # times those
@@ -121,12 +120,12 @@ class BoxLattice(Zone):
     def _unit(
         self, combs: Combs, pieces: Pieces, counters: list[Counter], paired: Paired | None, tile: Tile
     ) -> Tallies:
-        lines = place_lines(combs, tile, self._slices)
-        found = [counter(pieces, lines, paired is not None) for counter in counters]
-        each = [EvenTally(*own[:3], len(lines.phases) * pieces.steps) for own in found]
         if paired is None:
-            return Tallies(each, None)
-        return Tallies(each, EvenJointTally(*count_paired(paired, pieces, lines, found[0][3], found[1][3])))
+            return Tallies([counters[0](pieces, combs, tile, NO_VALUES)], None)
+        lines = place_lines(combs, tile)
+        values = [empty_values(len(lines.phases), pieces.steps, own.space.levels is not None) for own in self.tracers]
+        each = [counter(pieces, combs, tile, own) for counter, own in zip(counters, values)]
+        return Tallies(each, count_paired(paired, pieces, lines, values[0], values[1]))
 
 
 def _counter(tracer: Tracer[CellSpace], points: BoxPoints) -> Counter:

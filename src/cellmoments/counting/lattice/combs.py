@@ -45,6 +45,7 @@ class Tile(NamedTuple):
     last_slice: int  # the one after its last, and so is `last_tooth`
     first_tooth: int
     last_tooth: int
+    slices: int  # of the whole box
 
 
 class Placed(NamedTuple):
@@ -73,12 +74,11 @@ def tiles_in(combs: Combs, slices: range, all_slices: int, wanted: float, widest
 
     They are about square, so that their lines share many points. The bands do not depend on the slices asked for.
     """
-    bands = min(max(round(math.sqrt(wanted)), math.ceil(wanted / all_slices), 1), combs.teeth)
-    if widest < all_slices * bands / wanted:
-        bands = min(math.ceil(wanted * widest / all_slices), combs.teeth)
-    runs = math.ceil(len(slices) * max(wanted / bands / all_slices, 1 / widest))
-    across = _edges(slices, min(runs, len(slices)))
-    return [Tile(*run, *band) for run in across for band in _edges(range(combs.teeth), bands)]
+    width = min(max(all_slices / math.sqrt(wanted), 1), widest, all_slices)
+    height = max(round(combs.teeth * all_slices / width / wanted), 1)
+    bands = _edges(range(combs.teeth), math.ceil(combs.teeth / height))
+    runs = max(int(wanted / len(bands) * len(slices) / all_slices), math.ceil(len(slices) / widest))
+    return [Tile(*run, *band, all_slices) for run in _edges(slices, min(runs, len(slices))) for band in bands]
 
 
 def _edges(items: range, parts: int) -> list[tuple[int, int]]:
@@ -86,9 +86,8 @@ def _edges(items: range, parts: int) -> list[tuple[int, int]]:
 
 
 @kernel
-def place_lines(combs: Combs, tile: Tile, slices: int) -> Placed:
-    """The lines of a tile, in a box of so many slices."""
-    width = 2**32 // slices
+def place_lines(combs: Combs, tile: Tile) -> Placed:
+    width = 2**32 // tile.slices
     left, right = tile.first_slice * width, tile.last_slice * width
     pitch = _pitch(combs)
     room = len(combs.offsets) * min(tile.last_tooth - tile.first_tooth, 2 * ((right - left) // pitch + 1))
@@ -107,7 +106,7 @@ def place_lines(combs: Combs, tile: Tile, slices: int) -> Placed:
                 places[found, 1] = min((tooth + combs.offsets[comb]) / combs.teeth, _BELOW_1)
                 phases[found] = _uniform(combs.key, comb * combs.teeth + tooth)
                 own_combs[found] = comb
-                own_slices[found] = (x * slices >> 32) - tile.first_slice
+                own_slices[found] = (x * tile.slices >> 32) - tile.first_slice
                 found += 1
     return Placed(places[:found], phases[:found], own_combs[:found], own_slices[:found], (right - left) // width)
 

@@ -11,6 +11,7 @@ from cellmoments.base.jit import inner, kernel
 from cellmoments.counting.bins import FULL_GRADE, GRADES, bin_of
 from cellmoments.counting.cell_table import factorials_up_to
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.even_totals import EvenJointTally
 from cellmoments.counting.joint import coarse
 from cellmoments.counting.joint.orders import HIGHEST, PLACES
 from cellmoments.counting.joint.pairing import JOINT_BINS, ROW_BINS, Pairing
@@ -75,10 +76,8 @@ def paired_for(pairing: Pairing) -> Paired:
 
 
 @kernel
-def count_paired(
-    paired: Paired, pieces: Pieces, lines: Placed, first: Values, second: Values
-) -> tuple[Rows, Rows, Rows, Rows]:
-    """The fields of an `EvenJointTally` of some lines. If the second has galaxy weights, they must lie in one slice."""
+def count_paired(paired: Paired, pieces: Pieces, lines: Placed, first: Values, second: Values) -> EvenJointTally:
+    """The joint sums of some lines. If the second tracer has galaxy weights, they must lie in one slice."""
     tuples = sums.empty_table(lines.width, pieces.subpatch_count, PLACES, ROW_BINS)
     pairs, companions = sums.empty_notes(paired.pair_keys), sums.empty_notes(paired.companion_keys)
     borders = np.zeros(sums.padded(pieces.steps) + 1, np.int32)
@@ -92,7 +91,7 @@ def count_paired(
     classes = Rows(np.empty(1, np.int64), np.empty((1, 1)))
     classes.places[0], classes.sums[0, 0] = _CLASS, len(lines.phases) * pieces.steps
     of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
-    return of_tuples, classes, sums.rows_of_notes(pairs), sums.rows_of_notes(companions)
+    return EvenJointTally(of_tuples, classes, sums.rows_of_notes(pairs), sums.rows_of_notes(companions))
 
 
 @inner

@@ -17,12 +17,13 @@ from cellmoments.counting.bins import BINS, FULL_GRADE, bin_of
 from cellmoments.counting.cell_table import BLOCKS, MOST_COUNTS, factorials_up_to
 from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.even_totals import EvenTally
 from cellmoments.counting.frequencies import COUNT_BITS
 from cellmoments.counting.lattice import even_sums as sums
-from cellmoments.counting.lattice.combs import Placed
+from cellmoments.counting.lattice.combs import Combs, Placed, Tile, place_lines
 from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
 from cellmoments.counting.lattice.run_tally import add_orders, falling_factorials
-from cellmoments.counting.products import Rows, Table, row_at
+from cellmoments.counting.products import Table, row_at
 from cellmoments.kernels.sweep.box import mark_line
 from cellmoments.kernels.sweep.box_points import BoxPoints
 from cellmoments.kernels.sweep.runs import Marks, empty_marks
@@ -66,12 +67,13 @@ def plain_for(points: BoxPoints, space: CellSpace) -> Plain:
 
 
 @kernel
-def count_plain(plain: Plain, pieces: Pieces, lines: Placed, keeps: bool) -> tuple[Rows, Rows, Rows, Values]:
-    """The first three fields of an `EvenTally` of some lines, and if it `keeps` them, the counts of their cells."""
+def count_plain(plain: Plain, pieces: Pieces, combs: Combs, tile: Tile, values: Values) -> EvenTally:
+    """The sums of a tile. It fills in the `values`, if they have any room."""
+    lines = place_lines(combs, tile)
     cells = sums.padded(pieces.steps)
     work = _Work(
         marks=empty_marks(pieces.steps),
-        counts=np.empty((len(lines.phases) if keeps else 1, cells + simd.LANES), np.int32),
+        counts=values.indices if len(values.indices) else np.empty((1, cells), np.int32),
         offsets=np.empty(cells, np.uint32),
         places=np.empty(cells, np.uint32),
         frequencies=np.zeros((pieces.subpatches.shape[1] + 1) * _WIDTH, np.int32),
@@ -87,8 +89,8 @@ def count_plain(plain: Plain, pieces: Pieces, lines: Placed, keeps: bool) -> tup
         notes = sums.with_room(notes, pieces.steps)
         done = _count_from(done, plain, pieces, lines, work, low, tuples, notes)
     of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
-    values = Values(work.counts, np.empty(0, np.int32), np.empty((0, 0)))
-    return of_tuples, sums.rows_of_notes(notes), sums.rows_of_table(low, len(low.row_of)), values
+    of_low = sums.rows_of_table(low, len(low.row_of))
+    return EvenTally(of_tuples, sums.rows_of_notes(notes), of_low, len(lines.phases) * pieces.steps)
 
 
 @inner
@@ -159,22 +161,23 @@ def _note_places(work: _Work, found: int) -> None:
 def _move_frequencies(
     frequencies: Array, lines: int, highest: int, pieces: Pieces, comb: int, column: np.uint64, low: Table
 ) -> None:
-    """Moves the frequencies of so many lines to the table. The cells that are missing from them are empty."""
+    """Moves the frequencies of so many lines to the table, but for high counts. Missing cells are empty."""
     noise_bin, sign = sums.noise_of(pieces, comb)
     columns = pieces.subpatch_count + NOISE_BINS
     for piece in range(pieces.subpatches.shape[1]):
         subpatch = pieces.subpatches[column, piece]
+        high, frequencies[piece * _WIDTH + MOST_COUNTS] = frequencies[piece * _WIDTH + MOST_COUNTS], 0
         noted = simd.splat_integer(0)
         for block in range(min(highest, MOST_COUNTS) // simd.LANES + 1):
             start = piece * _WIDTH + block * simd.LANES
-            if block and simd.is_zero(simd.load(frequencies, start)):
+            if simd.is_zero(simd.load(frequencies, start)):
                 continue
             noted = simd.integer_sum(noted, simd.load(frequencies, start))
             cells = doubles.load_16_integers(frequencies, start)
             simd.store(frequencies, start, simd.splat_integer(0))
             doubles.add_to(low.sums, row_at(low, block * columns + subpatch) * simd.LANES, cells, 1.0)
             doubles.add_to(low.sums, row_at(low, block * columns + noise_bin) * simd.LANES, cells, sign)
-        missing = lines * pieces.cells - simd.integer_total(noted)
+        missing = lines * pieces.cells - high - simd.integer_total(noted)
         if missing:
             low.sums[row_at(low, subpatch), 0] += missing
             low.sums[row_at(low, noise_bin), 0] += sign * missing

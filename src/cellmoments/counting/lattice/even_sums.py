@@ -14,6 +14,7 @@ from numpy import uint64
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.joint.orders import HIGHEST
 from cellmoments.counting.lattice.combs import Placed
 from cellmoments.counting.products import Rows, Table, row_at
 from cellmoments.kernels.scalars import Integer
@@ -36,6 +37,15 @@ class Values(NamedTuple):
     indices: Array  # int32 (line, cell), padded: the count, or with galaxy weights the index into the next two
     even_counts: Array  # empty without weights
     products: Array  # (index, k - 1): e_1 to e_4 of the weights
+
+
+NO_VALUES = Values(np.empty((0, 0), np.int32), np.empty(0, np.int32), np.empty((0, HIGHEST)))
+
+
+def empty_values(lines: int, steps: int, has_weights: bool) -> Values:
+    runs = lines * steps * has_weights
+    indices = np.empty((lines, steps + 2 * simd.LANES), np.int32)
+    return Values(indices, np.empty(runs, np.int32), np.empty((runs, HIGHEST)))
 
 
 class Notes(NamedTuple):

@@ -11,10 +11,11 @@ from cellmoments.base.jit import inner, kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER as ORDERS
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES, bin_of
 from cellmoments.counting.cpdf import NOISE_BINS
+from cellmoments.counting.even_totals import EvenTally
 from cellmoments.counting.frequencies import COUNT_BITS
 from cellmoments.counting.joint.orders import HIGHEST
 from cellmoments.counting.lattice import even_sums as sums
-from cellmoments.counting.lattice.combs import Placed
+from cellmoments.counting.lattice.combs import Combs, Placed, Tile, place_lines
 from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
 from cellmoments.counting.lattice.run_tally import add_orders
 from cellmoments.counting.products import Rows, Table
@@ -60,16 +61,14 @@ def weighted_for(
 
 
 @kernel
-def count_weighted(weighted: Weighted, pieces: Pieces, lines: Placed, keeps: bool) -> tuple[Rows, Rows, Rows, Values]:
-    """The first three fields of an `EvenTally` of some lines, and if it `keeps` them, the values of their cells."""
+def count_weighted(weighted: Weighted, pieces: Pieces, combs: Combs, tile: Tile, values: Values) -> EvenTally:
+    """The sums of a tile. It fills in the `values`, if they have any room."""
+    lines = place_lines(combs, tile)
     count, steps = len(lines.phases), pieces.steps
     runs, marks = work_space(_RUNS_AT_ONCE, steps, _RUNS_AT_ONCE)
     weighing = weighing_space(runs, marks, weighted.band)
     tuples = sums.empty_table(lines.width, pieces.subpatch_count, 1 + ORDERS, BINNED_READINGS * BINS)
     notes = sums.empty_notes(weighted.keys)
-    room = keeps * count * steps
-    indices = np.empty((keeps * count, sums.padded(steps) + simd.LANES), np.int32)
-    values = Values(indices, np.empty(room, np.int32), np.empty((room, HIGHEST)))
     first = kept = 0
     while first < count:
         places, phases = lines.places[first:], lines.phases[first:]
@@ -77,11 +76,12 @@ def count_weighted(weighted: Weighted, pieces: Pieces, lines: Placed, keeps: boo
         stretches = runs.offsets[last - first] + (last - first) * pieces.subpatches.shape[1]
         notes = sums.with_room(notes, WEIGHTED_READINGS * stretches)
         _add_runs(weighted, pieces, lines, runs, weighing, first, last, tuples, notes)
-        if keeps:
+        if len(values.indices):
             kept = _keep_runs(runs, weighing, first, last, values, kept)
         first = last
     no_table = Rows(np.empty(0, np.int64), np.empty((0, simd.LANES)))
-    return sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS), sums.rows_of_notes(notes), no_table, values
+    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
+    return EvenTally(of_tuples, sums.rows_of_notes(notes), no_table, count * steps)
 
 
 @inner
