@@ -3,6 +3,7 @@
 import copy
 import threading
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,10 +89,11 @@ class Galaxies:
         return self._trees
 
     def _built_trees(self) -> Trees:
-        positions, period, signed = self.sample.positions, self.region.period, self.signed_weights
+        positions, signed = self.sample.positions, self.signed_weights
+        tree_of = partial(build_tree, period=self.region.period, workers=self._workers)
         if self.weights is None:
-            return Trees(build_tree(positions, period), None)
-        return Trees(build_tree(positions, period, np.abs(signed)), build_tree(positions[signed < 0], period))
+            return Trees(tree_of(positions), None)
+        return Trees(tree_of(positions, weights=np.abs(signed)), tree_of(positions[signed < 0]))
 
     def strips(self, sides: Array) -> BoxPoints:
         """The galaxies sorted for the sweep. `sides` are those of the periodic box that they fill."""

@@ -11,6 +11,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_number
 from cellmoments.base.messages import InputError, warn
 from cellmoments.base.provenance import in_role
+from cellmoments.base.workers import runs_of, side_by_side
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.vetoed import Vetoed
@@ -85,11 +86,15 @@ class OnSky(Region):
         """The unit vector of each row of a catalog with angles, and whether it lies in the footprint."""
         directions = np.empty((len(catalog), 3))
         inside = np.empty(len(catalog), bool)
-        for start in range(0, len(catalog), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
+
+        def place(rows: slice) -> None:
             ra, dec = (np.array(catalog.column(name)[rows]) for name in ("ra", "dec"))
             fill_unit_vectors(ra, dec, directions[rows])
             inside[rows] = self.footprint.completeness(directions[rows]) > 0
+
+        first, *others = runs_of(len(catalog), _ROWS_AT_ONCE)
+        place(first)  # which makes any tables of the footprint, once
+        list(side_by_side(place, others))
         return directions, inside
 
     def patches(self, count: int, split: int = 1) -> Patches:
