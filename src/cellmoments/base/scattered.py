@@ -16,6 +16,7 @@ from cellmoments.base.jit import kernel
 from cellmoments.base.workers import Workers, runs_of, side_by_side
 
 _NUMBERS_AT_ONCE = 1 << 19
+_PARTS_AT_ONCE = 64  # whose summaries are held together
 _FRACTION_BITS = 52  # of a float64
 _EXPONENT_BIAS = 1023
 _CLASS_BITS = 5  # the first bits of the fraction, which sort numbers into 32 classes an octave
@@ -51,8 +52,12 @@ class Scattered:
 
     def combined(self, summary: Callable[[Array], Array], combine: np.ufunc = np.add) -> Array:
         """The `summary` of every part, combined. It must also work for a part without numbers."""
-        found = side_by_side(lambda fetch: summary(np.ascontiguousarray(fetch())), self._parts or [_nothing])
-        own = reduce(combine, found)
+        parts = self._parts or [_nothing]
+
+        def of_some(run: slice) -> Array:
+            return reduce(combine, side_by_side(lambda fetch: summary(np.ascontiguousarray(fetch())), parts[run]))
+
+        own = reduce(combine, map(of_some, runs_of(len(parts), _PARTS_AT_ONCE)))
         return own if self._workers is None else self._workers.from_all(own, combine)
 
     def count(self) -> int:

@@ -159,12 +159,14 @@ class Workers:
         return self.comm.bcast(value)
 
 
-def side_by_side(task: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
+def side_by_side(task: Callable[[T], U], items: Sequence[T]) -> list[U]:
     """The result of `task` for each item, in order: on the threads of the run in progress, or without one on this."""
     workers = _AT_HAND.get()
     if workers is None or len(items) < 2:
-        return map(task, items)
-    return workers.local_map(lambda unit: task(items[unit]), range(len(items)))
+        return [task(item) for item in items]
+    found: dict[int, U] = {}
+    workers.each(lambda unit: found.update({unit: task(items[unit])}), len(items))
+    return [found[unit] for unit in range(len(items))]
 
 
 def runs_of(count: int, length: int) -> list[slice]:

@@ -73,7 +73,7 @@ class Draw(NamedTuple):
             is_drawn = uniforms_at(self.key, numbers) * cap < weights[run]
             signed[run] = signed_weights(weights[run] / unit, is_drawn)
 
-        list(side_by_side(sign, runs_of(len(weights), _WEIGHTS_AT_ONCE)))
+        side_by_side(sign, runs_of(len(weights), _WEIGHTS_AT_ONCE))
         return SweptWeights(signed, band_for(self.weights.values / unit, self.weights.shares))
 
 

@@ -32,10 +32,10 @@ def suspected_repeats(first: Array, second: Array, third: Array) -> Array:
     def group(run: slice) -> Array:
         return run.start + _sort_into_groups(hashes(run), groups, grouped[run])
 
-    starts = np.array(list(side_by_side(group, runs)), np.int64).reshape(len(runs), groups + 1)
+    starts = np.array(side_by_side(group, runs), np.int64).reshape(len(runs), groups + 1)
     searches = runs_of(groups, max(groups // _MOST_SEARCHES, 1))
     found = side_by_side(lambda own: _repeated(grouped, starts, own.start, own.stop), searches)
-    repeated = np.unique(np.concatenate(list(found)))
+    repeated = np.unique(np.concatenate(found))
     if not len(repeated):
         return np.empty(0, np.int64)
 
@@ -43,7 +43,7 @@ def suspected_repeats(first: Array, second: Array, third: Array) -> Array:
         own = hashes(run)
         return run.start + np.flatnonzero(repeated.take(repeated.searchsorted(own), mode="clip") == own)
 
-    return np.concatenate(list(side_by_side(suspects, runs)))
+    return np.concatenate(side_by_side(suspects, runs))
 
 
 @kernel

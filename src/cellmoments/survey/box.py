@@ -115,7 +115,7 @@ class PeriodicBox(Region):
         if extent.is_inside(self.period):
             return Placed(catalog, positions, None, {})
         inside = np.empty_like(positions)
-        list(side_by_side(lambda run: np.copyto(inside[run], wrapped(positions[run], self.period)), runs))
+        side_by_side(lambda run: np.copyto(inside[run], wrapped(positions[run], self.period)), runs)
         return Placed(catalog, inside, None, {}, outside)
 
     def patches(self, count: int, split: int = 1) -> Patches:

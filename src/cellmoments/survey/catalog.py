@@ -14,6 +14,7 @@ from cellmoments.base.choices import ANGLE_UNITS, FRAMES, LENGTH_UNITS
 from cellmoments.base.messages import InputError
 from cellmoments.base.provenance import InputFile
 from cellmoments.base.unit_names import spelt_unit, unit_of
+from cellmoments.base.workers import runs_of, side_by_side
 from cellmoments.survey import validity
 from cellmoments.survey.distances import SPEED_OF_LIGHT, Distances
 from cellmoments.survey.ledger import Ledger
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 CUT_BY_CONDITION = "cut by the condition"
+_ROWS_AT_ONCE = 1 << 15
 
 
 class Catalog:
@@ -310,7 +312,9 @@ def joined(parts: list[Catalog], ledger: Ledger) -> Catalog:
 def comoving_distances(catalog: Catalog, distances: Distances) -> Array:
     """The distance of each row in h⁻¹Mpc: from its redshift in this cosmology, or else as it was given."""
     if catalog.z is not None:
-        return distances.comoving(catalog.z)
+        redshifts = catalog.z
+        runs = runs_of(len(redshifts), _ROWS_AT_ONCE)
+        return np.concatenate(side_by_side(lambda run: distances.comoving(redshifts[run]), runs))
     if catalog.distance is None:
         raise InputError(
             f"the catalog from {catalog.source} has no depth on the sky; give ra, dec and z, cz or distance, "

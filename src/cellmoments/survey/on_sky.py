@@ -94,7 +94,7 @@ class OnSky(Region):
 
         first, *others = runs_of(len(catalog), _ROWS_AT_ONCE)
         place(first)  # which makes any tables of the footprint, once
-        list(side_by_side(place, others))
+        side_by_side(place, others)
         return directions, inside
 
     def patches(self, count: int, split: int = 1) -> Patches:

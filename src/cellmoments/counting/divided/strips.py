@@ -69,7 +69,7 @@ class StoredStrips:
                 kept.copy_to(column[firsts[place] : firsts[place + 1]])
             starts[place * per_slice : (place + 1) * per_slice] = parts[place].starts.rows() + firsts[place]
 
-        list(side_by_side(fetch, range(len(parts))))
+        side_by_side(fetch, range(len(parts)))
         return slab
 
     def _on_grid(self, slices: range) -> range:

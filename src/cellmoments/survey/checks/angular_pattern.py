@@ -51,8 +51,8 @@ def angular_pattern(survey: AngularSurvey, directions: Array, weights: Array | N
         return None
     shares = weights / weights.sum()
     maps = [
-        _Map(cutting, np.bincount(cutting.region_of(directions), shares, cutting.regions) * cutting.regions)
-        for cutting in regions.cuttings
+        _Map(cutting, np.bincount(places, shares, cutting.regions) * cutting.regions)
+        for cutting, places in zip(regions.cuttings, regions.places_of(directions))
     ]
     shot_noise = float(np.sum(shares**2))
     footprint_noise = survey.footprint.variance_in(regions.solid_angle)

@@ -47,8 +47,7 @@ def sky_pattern(survey: Survey, positions: Array, weights: Array | None) -> str 
     if regions is None or not all(half.any() for half in halves):
         return None
     findings = []
-    for cutting in regions.cuttings:
-        places = cutting.region_of(directions)
+    for cutting, places in zip(regions.cuttings, regions.places_of(directions)):
         finest = np.array(
             [np.bincount(places, half, cutting.regions) * (cutting.regions / half.sum()) for half in halves]
         )

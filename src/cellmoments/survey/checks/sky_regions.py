@@ -1,11 +1,13 @@
 """The open part of a footprint, cut in several ways into regions that should hold equally many galaxies."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.workers import side_by_side
 from cellmoments.kernels import pixels
 from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.sky import rotated, unit_vectors
@@ -41,6 +43,10 @@ class SkyRegions(NamedTuple):
     completeness: Array  # in each of them
     solid_angle: float
 
+    def places_of(self, directions: Array) -> list[Array]:
+        """For each cutting, the region of each direction."""
+        return side_by_side(lambda cutting: cutting.region_of(directions), self.cuttings)
+
 
 def regions_for(footprint: Footprint, weights: Array) -> SkyRegions | None:
     """The finest regions that galaxies of these weights can fill, or None if too few have a weight."""
@@ -53,9 +59,9 @@ def _sky_regions(footprint: Footprint, patches: int) -> SkyRegions:
     directions, weights = footprint.open_directions(patches * _DIRECTIONS_PER_PATCH)
     is_open = footprint.is_open(directions)
     directions, weights = directions[is_open], weights[is_open]
-    cuttings = [_patches(directions, weights, patches)]
-    for height in (_right_ascension, _declination, galactic_height):
-        cuttings.append(_bands(height, directions, weights, patches // _PATCHES_PER_BAND))
+    bands = partial(_bands, directions=directions, weights=weights, count=patches // _PATCHES_PER_BAND)
+    heights = _right_ascension, _declination, galactic_height
+    cuttings = [_patches(directions, weights, patches), *side_by_side(bands, heights)]
     return SkyRegions(cuttings, directions, weights, footprint.solid_angles[0] * float(is_open.mean()))
 
 

@@ -12,7 +12,7 @@ from cellmoments.base.jit import kernel, lean_kernel
 from cellmoments.base.memory import give_back_freed
 from cellmoments.base.scattered import Scattered
 from cellmoments.base.store import Kept, Store
-from cellmoments.base.workers import Workers, side_by_side
+from cellmoments.base.workers import Workers
 from cellmoments.kernels.sweep.box_points import slices_of
 from cellmoments.survey.divided.slices import ALL, SLICES, longest_runs, rows_in, unwrapped
 
@@ -131,8 +131,7 @@ class SlicedPoints:
             for kept, column in zip(block.columns, found):
                 kept.copy_to(column[firsts[number] : firsts[number + 1]], rows.start)
 
-        tasks = 4 * self.workers.threads
-        list(side_by_side(lambda first: list(map(fetch, range(first, len(runs), tasks))), range(tasks)))
+        self.workers.each(fetch, len(runs))
         return found.taken(np.argsort(found.serials, kind="stable")) if self.has_weights else found
 
     def places_in_sample(self, serials: Array) -> Array:
