@@ -1,7 +1,7 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
 python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
-    [chords] [tracers] [footprints] [environment]
+    [chords] [tracers] [footprints] [pieces] [environment]
 """
 
 import importlib
@@ -18,6 +18,7 @@ PARTS = (
     "kernel",
     "pipeline",
     "scale",
+    "pieces",
     "ensemble_cost",
     "weights",
     "suite",
