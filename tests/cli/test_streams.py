@@ -1,5 +1,8 @@
 """`measure` gets a large box as streams, which stand for the catalogs that it gets of a small one."""
 
+import numpy as np
+from snapshots import POSITIONS
+from streams import on_thread_ranks, pieces_of
 from functools import partial
 from pathlib import Path
 
@@ -64,3 +67,14 @@ def test_a_catalog_on_the_sky_is_no_stream(tracers):
 def test_a_late_error_of_the_second_tracer_names_its_options(tracers):
     (_, second), _ = tracers("snap.hdf5 --with haloes.list --with-where Mvir<0", True)
     assert "no row meets `with_where`" in str(outcome_of(second.whole)[0])
+
+
+def test_a_unit_from_the_first_tracer_is_judged_by_all_the_rows(tracers):
+    np.save("first.npy", POSITIONS * 1000)
+    np.save("large.npy", np.sort(POSITIONS, axis=0) * 1000)
+    np.save("small.npy", POSITIONS)
+    outcomes = []
+    for name in ("large.npy", "small.npy"):
+        (_, second), _ = tracers(f"first.npy --box 100 --length-unit kpc/h --with {name}", True)
+        outcomes += on_thread_ranks(1, partial(pieces_of, second, 10))
+    assert outcomes[0][0][1].rows == 600 and "too small for the catalog's kpc/h" in str(outcomes[1][0])

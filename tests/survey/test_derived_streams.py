@@ -1,7 +1,6 @@
 """Cuts and splits of a stream give the rows that they give of the catalog."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from cellmoments.io.catalogs.reading import read_requested
 from cellmoments.io.catalogs.request import Request
 from cellmoments.survey import ranking
 from cellmoments.survey.split_streams import split_streams
-from cellmoments.survey.splitting import exact_sum, split_tracers
+from cellmoments.survey.splitting import split_tracers
 from cellmoments.survey.stream import HeldCatalog
 
 BOX = cm.PeriodicBox(10)
@@ -71,9 +70,3 @@ def test_the_parts_of_a_split_are_the_same(truth, options, fault):
     if not fault:
         assert of_stream().region.mean_density == of_catalog().region.mean_density
         assert repr(of_stream().catalog.whole()) == repr(found)
-
-
-@given(st.lists(st.floats(0, 1e30), max_size=8))
-@settings(max_examples=30)
-def test_a_sum_of_weights_is_exact(weights):
-    assert exact_sum(np.array(weights)) == sum(map(Fraction, weights))

@@ -73,11 +73,7 @@ class Scattered:
         return math.fsum(self.classes().sums)
 
     def classes(self) -> Classes:
-        table = self.combined(lambda numbers: _by_class(numbers.view(np.int64)))
-        occupied = np.flatnonzero(table[:, 0])
-        members, high, low = table[occupied].T
-        exponents = np.maximum(occupied >> _CLASS_BITS, 1) - _EXPONENT_BIAS - _FRACTION_BITS
-        return Classes(members, np.ldexp(high * 2.0**_LOW_BITS + low, exponents))
+        return classes_in(self.combined(class_table))
 
     def ranked(self, rank: int) -> float:
         """The number that so many others come before, in ascending order. Its bits are found a few at a time."""
@@ -88,6 +84,18 @@ class Scattered:
             rank -= int(below[digit])
             known = known << _DIGIT_BITS | digit
         return float(np.int64(known).view(np.float64))
+
+
+def class_table(numbers: Array) -> Array:
+    """Integers that describe the numbers' classes. Those of several parts can be added in any order."""
+    return _by_class(numbers.view(np.int64))
+
+
+def classes_in(table: Array) -> Classes:
+    occupied = np.flatnonzero(table[:, 0])
+    members, high, low = table[occupied].T
+    exponents = np.maximum(occupied >> _CLASS_BITS, 1) - _EXPONENT_BIAS - _FRACTION_BITS
+    return Classes(members, np.ldexp(high * 2.0**_LOW_BITS + low, exponents))
 
 
 def _nothing() -> Array:

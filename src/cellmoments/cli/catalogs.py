@@ -1,45 +1,43 @@
 """The catalog, a second tracer, the randoms and the places, each read by the options that describe it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
-from functools import partial
+from typing import TypeVar
 
 from cellmoments.base.choices import OPTIONS_OF
 from cellmoments.base.messages import InputError, listed, warn
-from cellmoments.cli.settings import FOOTPRINTS, Settings
+from cellmoments.cli.settings import Settings
 from cellmoments.io.catalogs.inheritance import in_terms_of
 from cellmoments.io.catalogs.reading import read_requested
 from cellmoments.io.catalogs.request import NO_WEIGHT, Request, names_in
-from cellmoments.io.catalogs.streaming import opened_if_large
 from cellmoments.io.tables.opening import called, open_tables
 from cellmoments.survey.catalog import Catalog
-from cellmoments.survey.derived_streams import worded
 from cellmoments.survey.stream import AnyCatalog
+
+C = TypeVar("C", bound=AnyCatalog)
+Reader = Callable[[Sequence[str], Request], C]  # `whole`, or one that may give a stream
 
 _OF_ALL_FILES = ("hubble", "drop_invalid", "box_redshift", "omega_m", "angular", "is_binned")
 
 
-def catalog_from(settings: Settings) -> AnyCatalog:
+def whole(files: Sequence[str], request: Request) -> Catalog:
+    return read_requested(list(files), request)
+
+
+def catalog_from(settings: Settings, read: Reader[C]) -> C:
     """The galaxies. With --at, the columns of --keep are those of the places, and are not looked for here."""
     _warn_of_idle_redshifts(settings)
     request = _request_from(settings)
     if settings.given("at"):
         request = replace(request, keep=None)
-    return _opened(settings.catalog, request, settings)
+    return read(settings.catalog, request)
 
 
-def second_from(settings: Settings, files: Sequence[str]) -> AnyCatalog:
+def second_from(settings: Settings, files: Sequence[str], read: Reader[C]) -> C:
     """The plain catalog of --with, by its own options and those of the first that suit it."""
-    request = replace(_own_request(settings, "with", _request_from(settings)), is_second=True)
-    wording = partial(in_terms_of, "with")
-    with wording():
-        return worded(_opened(files, request, settings), wording)
-
-
-def _opened(files: Sequence[str], request: Request, settings: Settings) -> AnyCatalog:
-    """A stream if the catalog is large and may be that of a box. Any other is read at once."""
-    is_on_sky = settings.angular or (settings.given("preset", *FOOTPRINTS) and not settings.box)
-    return read_requested(list(files), request) if is_on_sky else opened_if_large(files, request)
+    request = _own_request(settings, "with", _request_from(settings))
+    with in_terms_of("with"):
+        return read(files, replace(request, is_second=True))
 
 
 def randoms_from(settings: Settings) -> Catalog | None:

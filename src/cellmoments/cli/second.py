@@ -4,21 +4,23 @@ import glob
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
 
-import cellmoments as cm
 from cellmoments.base.choices import OPTIONS_OF
 from cellmoments.base.messages import InputError, collected_warnings, listed, printable, warn
 from cellmoments.base.provenance import InputFile, in_role, input_file
 from cellmoments.cli import catalogs, surveys
+from cellmoments.cli.catalogs import Reader
 from cellmoments.cli.lists import paths_in
 from cellmoments.cli.settings import Settings, refuse_depth_on_the_sky, values_in
+from cellmoments.io.catalogs.inheritance import in_terms_of
 from cellmoments.survey.derived_streams import relabelled, worded
 from cellmoments.survey.region import Region
 from cellmoments.survey.splitting import Tracer
-from cellmoments.survey.stream import AnyCatalog, Summary, in_memory
+from cellmoments.survey.stream import AnyCatalog, Summary
 
 OWN_OPTIONS = tuple(f"with_{name}" for name in OPTIONS_OF["with"])
 
@@ -88,18 +90,17 @@ class Second:
             )
         return notes
 
-    def catalog(self, files: Sequence[str], box: Sequence[float] | None) -> AnyCatalog:
+    def catalog(self, files: Sequence[str], box: Sequence[float] | None, read: Reader[AnyCatalog]) -> AnyCatalog:
         """The catalog in these of its `files`. `box` is the first tracer's, if that lies in one."""
         with self._in_its_terms():
             if self.survey_file is None:
-                catalog = catalogs.second_from(self._first.changed(box=box), files)
+                catalog = catalogs.second_from(self._first.changed(box=box), files, read)
+                catalog = worded(catalog, partial(in_terms_of, "with"))
             else:
-                catalog = catalogs.catalog_from(self.settings.changed(catalog=files, box=self.settings.box or box))
+                catalog = catalogs.catalog_from(
+                    self.settings.changed(catalog=files, box=self.settings.box or box), read
+                )
         return relabelled(catalog, _as_second)
-
-    def in_memory(self, catalog: AnyCatalog) -> cm.Catalog:
-        with self._in_its_terms():
-            return in_memory(catalog)
 
     def region(self, first: Region, catalog: AnyCatalog | None = None) -> Region:
         """Its region. A box in the header of its `catalog` goes before the `first` tracer's."""

@@ -9,6 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.choices import DEFAULT_MAX_MASKED
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.cli import catalogs
+from cellmoments.cli.catalogs import C, Reader
 from cellmoments.cli.settings import FOOTPRINTS, Settings
 from cellmoments.io.masks.options import MaskOptions
 from cellmoments.io.masks.reading import read_mask_with
@@ -34,16 +35,16 @@ def catalog_and_survey(settings: Settings, shared: Region | None = None) -> tupl
 
     `shared` is the survey of `shared_survey`, which then need not be made again.
     """
-    catalog = in_memory(catalog_and_box(settings))
+    catalog = catalog_and_box(settings, catalogs.whole)
     cut, survey = subsampled(catalog, shared or survey_from(settings, catalog), settings)
     return in_memory(cut), survey
 
 
-def catalog_and_box(settings: Settings) -> AnyCatalog:
+def catalog_and_box(settings: Settings, read: Reader[C]) -> C:
     """The catalog, for settings that must give a region. A box in the file's header is put in `settings`."""
     if settings.angular:
         _check_footprint_flags(settings)  # no header can stand in for it
-    catalog = _checked_catalog(settings)
+    catalog = _checked_catalog(settings, read)
     if header := catalog.origin.box:
         settings.box = box_sides(catalog, header, settings)
     return catalog
@@ -63,7 +64,7 @@ def shared_survey(settings: Settings) -> Region | None:
 
 def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region | None]:
     """The whole catalog and its region, which is None if neither the settings nor the header give one."""
-    catalog = in_memory(_checked_catalog(settings))
+    catalog = _checked_catalog(settings, catalogs.whole)
     header = catalog.origin.box
     if header and not settings.angular and (header.sides is not None or settings.box):
         settings.box = box_sides(catalog, header, settings)
@@ -72,12 +73,12 @@ def catalog_and_optional_survey(settings: Settings) -> tuple[cm.Catalog, Region 
     return catalog, survey_from(settings, catalog)
 
 
-def _checked_catalog(settings: Settings) -> AnyCatalog:
+def _checked_catalog(settings: Settings, read: Reader[C]) -> C:
     """Read the catalog, which may take long, once the mistakes that show without it are ruled out."""
     if not settings.catalog:
         raise InputError("no catalog is given; name its file")
     check_flags(settings)
-    return catalogs.catalog_from(settings)
+    return catalogs.catalog_from(settings, read)
 
 
 def check_flags(settings: Settings) -> None:

@@ -10,30 +10,37 @@ import cellmoments as cm
 from cellmoments.base.machine import machine_memory
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.mpi import Communicator
-from cellmoments.cli import surveys
+from cellmoments.cli import catalogs, surveys
+from cellmoments.cli.catalogs import Reader
 from cellmoments.cli.output import say
 from cellmoments.cli.second import OWN_OPTIONS, Second, with_fixed_number
-from cellmoments.cli.settings import Settings
+from cellmoments.cli.settings import FOOTPRINTS, Settings
+from cellmoments.io.catalogs.request import Request
+from cellmoments.io.catalogs.streaming import opened_if_large
 from cellmoments.jobs.suite.catalogs import CatalogFiles, catalogs_among
 from cellmoments.jobs.suite.pairing import paired_by_name, paired_in_order
 from cellmoments.survey.region import Region
 from cellmoments.survey.split_streams import split_streams
 from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, split_tracers
-from cellmoments.survey.stream import AnyCatalog
+from cellmoments.survey.stream import AnyCatalog, in_memory
 
-_HELD_BYTES_PER_ROW = 500  # of the machine's memory, for a second tracer that a whole suite shares to stay in it
+_MEMORY_FOR_HELD_ROW = 500  # bytes, so that it takes a twentieth of them
 
 
 class Tracers:
     """Reads the tracers of one run, or of each catalog of a suite. It keeps notes on what it assumed.
 
-    Those of a large periodic box come as streams. All the ranks of `comm` must then ask for the same ones.
+    With `may_stream`, those of a large box are streams. All the ranks of `comm` must then ask for the same ones.
     """
 
-    def __init__(self, settings: Settings, context: click.Context, comm: Communicator | None = None) -> None:
+    def __init__(
+        self, settings: Settings, context: click.Context, *, may_stream: bool = False, comm: Communicator | None = None
+    ) -> None:
         _check_flags(settings, context.obj or "")
         self._settings = settings
         self._comm = comm
+        is_on_sky = settings.angular or (settings.given("preset", *FOOTPRINTS) and not settings.box)
+        self._reader: Reader[AnyCatalog] = opened_if_large if may_stream and not is_on_sky else catalogs.whole
         self.second = Second(settings, context) if settings.given("with") else None
         self._notes = {note: note for note in (self.second.notes() if self.second else ())}  # each subject once
         self.shared: list[Region] = []  # the region of each catalog that is named, if a suite has one for all
@@ -55,13 +62,13 @@ class Tracers:
 
     def suite(self) -> list[CatalogFiles]:
         """The catalogs of a suite, each with the files of its second tracer."""
-        catalogs = catalogs_among(self._settings.catalog)
+        firsts = catalogs_among(self._settings.catalog)
         if self.second is None:
-            return catalogs
+            return firsts
         seconds = catalogs_among(self.second.files)
         if self._is_paired:
-            return paired_by_name(catalogs, seconds)
-        return paired_in_order(catalogs, seconds * len(catalogs))
+            return paired_by_name(firsts, seconds)
+        return paired_in_order(firsts, seconds * len(firsts))
 
     def of_suite(self, catalog: CatalogFiles) -> list[Tracer]:
         """The tracers of one catalog of `suite`."""
@@ -70,7 +77,7 @@ class Tracers:
     def read(self, files: Sequence[str], second_files: Sequence[str] = ()) -> list[Tracer]:
         """The tracers of the catalog in `files`, and of those of the second's files that go with it."""
         settings = self._settings.changed(catalog=files)
-        catalog = surveys.catalog_and_box(settings)
+        catalog = surveys.catalog_and_box(settings, self._reader)
         region = self.shared[0] if self.shared else surveys.survey_from(settings, catalog)
         return self.of_first(catalog, region, second_files)
 
@@ -94,7 +101,9 @@ class Tracers:
         if self._settings.split is not None:
             return split_catalog(catalog, drop_invalid=self._settings.drop_invalid)
         return (
-            [catalog, self.second.in_memory(self.second.catalog(self.second.files, None))] if self.second else [catalog]
+            [catalog, in_memory(self.second.catalog(self.second.files, None, catalogs.whole))]
+            if self.second
+            else [catalog]
         )
 
     def _split(self, catalog: AnyCatalog, region: Region) -> list[Tracer]:
@@ -108,17 +117,19 @@ class Tracers:
     def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> AnyCatalog:
         """The catalog in these `files`. Without any it is that of all the second's files, which is opened once."""
         box = None if first.period is None else tuple(first.period)
-        catalog = self._for_all or second.catalog(files or second.files, box)
-        if box is None or (not files and self._is_suite and _is_easily_held(catalog)):
-            catalog = second.in_memory(catalog)
+        read = _opened_unless_easily_held if self._is_suite and not files else self._reader
+        catalog = self._for_all or second.catalog(files or second.files, box, read if box else catalogs.whole)
         if not files:
             self._for_all = catalog
         self._notes.setdefault("source", f"the second tracer is {'such as ' if files else ''}{catalog.source}")
         return catalog
 
 
-def _is_easily_held(catalog: AnyCatalog) -> bool:
-    return isinstance(catalog, cm.Catalog) or _HELD_BYTES_PER_ROW * catalog.most_rows < machine_memory()
+def _opened_unless_easily_held(files: Sequence[str], request: Request) -> AnyCatalog:
+    """For a catalog that a whole suite shares. A stream of it would be read again for each measurement."""
+    catalog = opened_if_large(files, request)
+    is_huge = isinstance(catalog, cm.CatalogStream) and _MEMORY_FOR_HELD_ROW * catalog.most_rows > machine_memory()
+    return catalog if is_huge else in_memory(catalog)
 
 
 def words_of(command: str) -> list[str]:

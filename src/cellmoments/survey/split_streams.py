@@ -2,12 +2,12 @@
 
 import operator
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.mpi import Communicator, failing_together
+from cellmoments.base.scattered import class_table
 from cellmoments.base.workers import Workers
 from cellmoments.survey import splitting
 from cellmoments.survey.catalog import Catalog
@@ -27,18 +27,23 @@ def split_streams(
     parts = [_Part(split, truth) for truth in (0, 1)]
     if box.density_source != "given":
         return [Tracer(part, box) for part in parts]
-    totals = [Fraction(), Fraction()]
+    tables = np.array([class_table(np.empty(0))] * 2)
 
     def add(batch: Batch) -> None:
+        weights = batch.columns["weight"] if "weight" in batch.columns else np.ones(batch.rows)
         for truth in (0, 1):
-            is_own = batch.columns["split"] == truth
-            weights = batch.columns.get("weight")
-            totals[truth] += int(np.count_nonzero(is_own)) if weights is None else splitting.exact_sum(weights[is_own])
+            tables[truth] += class_table(weights[_is_of(truth, batch)])
 
     with Workers(threads, comm) as workers:
         split.scan(add, _ROWS_AT_ONCE, workers)
-        weights = [sum(each, Fraction()) for each in zip(*workers.from_each(totals))]
-    return splitting.with_shares(parts, box, weights)
+        totals = workers.from_all(tables, np.add)
+    return splitting.with_shares(parts, box, list(totals))
+
+
+def _is_of(truth: int, batch: Batch) -> Array:
+    """Mark the rows of one part. As in `splitting`, those of zero weight are left out."""
+    is_own = np.equal(batch.columns["split"], truth)
+    return is_own & (batch.columns["weight"] > 0) if "weight" in batch.columns else is_own
 
 
 @dataclass
@@ -112,10 +117,7 @@ class _Part(CutStream):
         truth = self._truth
 
         def take_own(batch: Batch) -> None:
-            is_own = batch.columns["split"] == truth
-            if "weight" in batch.columns:
-                is_own &= batch.columns["weight"] > 0
-            batch.subset(is_own).hand_to(take, rows_at_once)
+            batch.subset(_is_of(truth, batch)).hand_to(take, rows_at_once)
 
         scan, census = self._split.scan(take_own, rows_at_once, workers)
         left_out = {

@@ -1,8 +1,8 @@
 """One catalog parted into two tracers by a condition, each with its own density."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial, singledispatch
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
+from cellmoments.base.scattered import class_table, classes_in
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.derived_streams import relabelled
 from cellmoments.survey.region import Region
@@ -25,9 +26,6 @@ _WHICH = ("fail", "meet")  # what the rows of each tracer do with the condition
 _SHOT_SIGMAS = 4.0
 _CLUSTERING_POWER = 2e4  # (Mpc/h)³: over the quarter's volume, the square of what a difference in bias can do
 _CLUSTERING_BOUNDS = 0.05, 0.3
-
-_SIGNIFICAND_BITS = 53
-_HALF_BITS = 26  # a significand is summed in two halves, so that 10¹⁰ of them fit in 63 bits
 
 
 class Tracer(NamedTuple):
@@ -53,7 +51,7 @@ def split_tracers(catalog: Catalog, region: Region, *, drop_invalid: bool) -> li
         region = _region_for(region, parts)
     if region.density_source != "given":
         return [Tracer(part.catalog, region) for part in parts]
-    return with_shares([part.catalog for part in parts], region, [exact_sum(part.weights) for part in parts])
+    return with_shares([part.catalog for part in parts], region, [class_table(part.weights) for part in parts])
 
 
 def parts_inside(catalog: Catalog, region: Region, drop_invalid: bool) -> list[_Inside]:
@@ -62,26 +60,14 @@ def parts_inside(catalog: Catalog, region: Region, drop_invalid: bool) -> list[_
     ]
 
 
-def with_shares(parts: Sequence[AnyCatalog], region: Region, weights: list[Fraction]) -> list[Tracer]:
-    """The parts, each with its share of the region's given density. `weights` are their totals."""
-    shares = [float(each / sum(weights)) for each in weights]
+def with_shares(parts: Sequence[AnyCatalog], region: Region, weights: list[Array]) -> list[Tracer]:
+    """The parts, each with its share of the region's given density. `weights` has the `class_table` of each."""
+    totals = [math.fsum(classes_in(each).sums) for each in weights]
+    shares = [each / sum(totals) for each in totals]
     return [
         Tracer(relabelled(part, partial(_with_share, share)), _share_of(region, share))
         for part, share in zip(parts, shares)
     ]
-
-
-def exact_sum(weights: Array) -> Fraction:
-    """The sum without rounding, which is the same however the weights are grouped."""
-    fractions, exponents = np.frexp(weights)
-    lowest = int(exponents.min(initial=0))
-    significands = np.ldexp(fractions, _SIGNIFICAND_BITS).astype(np.int64)
-    total = 0
-    for shift, half in ((_HALF_BITS, significands >> _HALF_BITS), (0, significands % 2**_HALF_BITS)):
-        sums = np.zeros(exponents.max(initial=0) - lowest + 1, np.int64)
-        np.add.at(sums, exponents - lowest, half)
-        total += sum(each << power + shift for power, each in enumerate(sums.tolist()))
-    return total * Fraction(2) ** (lowest - _SIGNIFICAND_BITS)
 
 
 def note_on_split(region: Region, of_a_part: Region) -> str | None:

@@ -64,16 +64,16 @@ def write_npy(array, path):
         np.save(stream, array)
 
 
-def write_npz(table, path):
+def write_npz(path, **arrays):
     with path.open("wb") as stream:
-        np.savez(stream, **table.columns)
+        np.savez_compressed(stream, **arrays)
 
 
 def write_scaled_fits(table, path):
     flag = fits.Column("flag", "I", array=np.array(table["flag"], np.uint16), bzero=2**15)
     lists = fits.Column("list", "PJ()", array=[np.arange(row % 3) for row in range(len(table))])
     others = [each for each in fits.table_to_hdu(table).columns if each.name != "flag"]
-    fits.BinTableHDU.from_columns([*others, flag, lists]).writeto(path)
+    fits.BinTableHDU.from_columns([lists, *others, flag]).writeto(path)
 
 
 IN_PARTS = {
@@ -84,6 +84,8 @@ IN_PARTS = {
     "FITS": lambda table, path: table.write(path, format="fits"),
     "FITS with a heap": write_scaled_fits,
     "npy": lambda table, path: write_npy(table.as_array(), path),
+    "npz": lambda table, path: write_npz(path, **table.columns),
+    "npz of one array": lambda table, path: write_npz(path, haloes=table.as_array()),
     "Parquet": lambda table, path: pa.parquet.write_table(pa.table(dict(table.columns)), path, row_group_size=13),
     "text": write_text,
     "Windows text": partial(write_text, newline="\r\n", encoding="cp1252"),
@@ -91,7 +93,7 @@ IN_PARTS = {
 }
 WHOLE = {
     "interleaved HDF5": partial(write_virtual, parts=[slice(0, None, 2), slice(1, None, 2)]),
-    "npz": write_npz,
+    "ASCII FITS": lambda table, path: fits.TableHDU.from_columns(table.as_array()).writeto(path),
     "UTF-16": partial(write_text, encoding="utf-16"),
     "VOTable": lambda table, path: table.write(path, format="votable"),
 }

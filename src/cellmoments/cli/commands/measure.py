@@ -81,7 +81,7 @@ def measure(context: click.Context, /, **_: object) -> None:
         raise InputError(f"no place for the result is given; add --out, such as --out {example}")
     from cellmoments.cli.tracers import Tracers
 
-    tracers = Tracers(settings, context, None if settings.each else comm)  # in a suite, a rank takes whole catalogs
+    tracers = Tracers(settings, context, may_stream=True, comm=None if settings.each else comm)
     (_measure_each if settings.each else _measure_one)(settings, tracers, context.obj or "", comm)
 
 

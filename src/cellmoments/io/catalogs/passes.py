@@ -1,5 +1,6 @@
 """One pass over a rank's share of a box's files, a run of rows at a time."""
 
+from concurrent.futures import ThreadPoolExecutor
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, wait
@@ -161,14 +162,19 @@ def _joined(shares: list[dict[int, T]], join: Callable[[T, T], T]) -> dict[int, 
 
 
 def _in_turn(tasks: Iterator[Callable[[], T]], workers: Workers) -> Iterator[T]:
-    """The tasks' results in order. Only a few are ahead however many threads there are, and none outlives this."""
+    """The tasks' results in order. Only a few are ahead however many threads there are, and none outlives this.
+
+    They keep to the same few threads, because each thread holds on to the memory that it has freed.
+    """
     pending: deque[Future[T]] = deque()
-    try:
-        for task in tasks:
-            pending.append(workers.start(task))
-            if len(pending) > RUNS_AHEAD:
+    with ThreadPoolExecutor(RUNS_AHEAD) as few:
+        try:
+            for task in tasks:
+                workers.stop_if_asked()
+                pending.append(workers.start(task) if workers.threads <= RUNS_AHEAD else few.submit(task))
+                if len(pending) > RUNS_AHEAD:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        wait([each for each in pending if not each.cancel()])
+        finally:
+            wait([each for each in pending if not each.cancel()])

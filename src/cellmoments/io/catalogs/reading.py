@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.workers import side_by_side
 from cellmoments.io.catalogs.conversion import converted
 from cellmoments.io.catalogs.part import Part
 from cellmoments.io.catalogs.plan import Plan
@@ -190,7 +191,7 @@ def read_whole(sources: Sources) -> Catalog:
     )
     catalog.origin = replace(summary.origin, kept=_kept(tables), split=_split(tables))
     catalog.source = summary.source
-    catalog.inputs = tuple(map(sources.input_file, sources.paths))
+    catalog.inputs = tuple(side_by_side(sources.input_file, sources.paths))
     return catalog
 
 

@@ -1,6 +1,5 @@
 """Tables in FITS files."""
 
-import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,13 +13,13 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError
 from cellmoments.io.tables.astropy_header import astropy_header
 from cellmoments.io.tables.equinox import system_in_header, system_in_prose
-from cellmoments.io.tables.runs import Runs, ranges
+from cellmoments.io.tables.fits_runs import NarrowTable, can_be_divided
+from cellmoments.io.tables.runs import Runs
 from cellmoments.io.tables.source import Source, Stored, StoredRun, source_of_arrays
 from cellmoments.io.tables.typed import with_nulls
 
 if TYPE_CHECKING:
     from astropy.io.fits import BinTableHDU, HDUList, Header, ImageHDU, PrimaryHDU, TableHDU
-    from astropy.io.fits import Column as FitsColumn
 
     TableHdu: TypeAlias = BinTableHDU | TableHDU
     AnyHdu: TypeAlias = TableHdu | PrimaryHDU | ImageHDU
@@ -86,45 +85,18 @@ def _source(path: Path, index: int, hdu: "TableHdu", primary: "Header") -> Sourc
             systems[name] = system
     saved = astropy_header(_yaml_lines(hdu.header))
 
-    size, width = hdu.header["NAXIS2"], hdu.header["NAXIS1"]
-
     def get(table: "Callable[[], TableHdu]", name: str) -> Stored:
         return Stored(column_values(table(), name), saved.units.get(name) or hdu.columns[name].unit or "")
 
     def divide(wanted: list[str]) -> Runs[StoredRun] | None:
-        columns = [hdu.columns[name] for name in wanted]
-        if any(map(_needs_whole_table, columns)):
+        if not can_be_divided(hdu, wanted):
             return None
-        table_of = _tables_of_rows(path, hdu)
-        runs = ranges(size, 3 * width, is_typed=not any("A" in each.format for each in columns))
-        return runs.mapped(lambda rows: StoredRun(rows.start, partial(get, cache(partial(table_of, rows)))))
+        narrow = NarrowTable(path, hdu, wanted)
+        return narrow.runs().mapped(lambda rows: StoredRun(rows.start, partial(get, cache(partial(narrow.of, rows)))))
 
-    source = source_of_arrays(f"{index} {hdu.name}".strip(), "FITS", names, size, partial(get, lambda: hdu), divide)
+    label = f"{index} {hdu.name}".strip()
+    source = source_of_arrays(label, "FITS", names, hdu.header["NAXIS2"], partial(get, lambda: hdu), divide)
     return replace(source, systems=systems | saved.systems)
-
-
-def _needs_whole_table(column: "FitsColumn") -> bool:
-    """Whether its values lie in the heap, or all of them are needed to tell which number is its null."""
-    return bool(re.match(r"\d*[PQ]", column.format) or (column.bzero and column.null is not None))
-
-
-def _tables_of_rows(path: Path, hdu: "TableHdu") -> "Callable[[slice], TableHdu]":
-    """A function that reads a range of rows as a table of its own. Pages of the mapped file would stay in memory."""
-    start, width = hdu.fileinfo()["datLoc"], hdu.header["NAXIS1"]
-    header = hdu.header.copy()
-    header["PCOUNT"] = 0
-    header.remove("THEAP", ignore_missing=True)
-    header["NAXIS2"] = 0
-    before, _, after = header.tostring().partition(header.cards["NAXIS2"].image)
-
-    def table_of(rows: slice) -> "TableHdu":
-        count = rows.stop - rows.start
-        head = f"{before}{f'NAXIS2  = {count:20d}':{_CARD}}{after}".encode("ascii")
-        with path.open("rb") as stream:
-            stream.seek(start + rows.start * width)
-            return type(hdu).fromstring(b"".join([head, stream.read(count * width), bytes(_BLOCK)]), uint=True)
-
-    return table_of
 
 
 def _yaml_lines(header: "Header") -> list[str]:

@@ -8,7 +8,8 @@ from cellmoments.base.messages import InputError, listed
 from cellmoments.io.files import PathLike, encoding_of, first_bytes, reading
 from cellmoments.io.signatures import FITS_MAGIC, HDF5_MAGIC, NPY_MAGIC, PARQUET_MAGIC, refuse_unread_formats
 from cellmoments.io.tables.fits import fits_sources
-from cellmoments.io.tables.npy import numpy_sources
+from cellmoments.io.tables.npy import npy_sources
+from cellmoments.io.tables.npz import npz_sources
 from cellmoments.io.tables.parquet import parquet_sources
 from cellmoments.io.tables.source import Source
 from cellmoments.io.tables.text import text_sources
@@ -25,8 +26,8 @@ _READERS = {
     FITS_MAGIC: fits_sources,
     HDF5_MAGIC: _hdf5_sources,
     PARQUET_MAGIC: parquet_sources,
-    NPY_MAGIC: numpy_sources,
-    b"PK\x03\x04": numpy_sources,
+    NPY_MAGIC: npy_sources,
+    b"PK\x03\x04": npz_sources,
 }
 
 

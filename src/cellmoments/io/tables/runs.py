@@ -36,9 +36,10 @@ class Runs(Generic[T]):
     is_typed: bool = True  # whether a column has the same type in every run, whatever its values
 
     def mapped(self, change: Callable[[T], U]) -> "Runs[U]":
-        def within(share: Share, length: int) -> Iterator[U]:
-            return map(change, self.within(share, length))
+        return self.through(lambda share, length: map(change, self.within(share, length)))
 
+    def through(self, within: Callable[[Share, int], Iterator[U]]) -> "Runs[U]":
+        """The same runs, in another form."""
         return Runs(within, self.rows, self.row_bytes, self.grain, self.other_bytes, self.is_typed)
 
 

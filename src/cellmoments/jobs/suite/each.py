@@ -20,11 +20,11 @@ from cellmoments.jobs.suite.pairing import paired_in_order
 from cellmoments.jobs.suite.running import Method, Options, run_suite
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
-from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.region import Region, checked_region
 from cellmoments.survey.splitting import Tracer
+from cellmoments.survey.stream import AnyCatalog
 
-Reader = Callable[[Path], Catalog | Sequence[Catalog]]
+Reader = Callable[[Path], AnyCatalog | Sequence[AnyCatalog]]
 
 
 def measure_each(
@@ -74,7 +74,7 @@ def measure_each(
         redshifts unless that has a `z_range`. Give it its options with ``functools.partial``, or write a reader for a
         format of your own. Several threads call it at once. A change in its source or its partial arguments counts as
         one of the settings, but a change in a variable that it uses does not. It may return a list of two catalogs,
-        such as two parts of the file, which are then measured as two tracers.
+        such as two parts of the file, which are then measured as two tracers. For a box it may be `open_catalog`.
     cells, precision, placement : optional
         As for `measure`.
     seed : int, optional
@@ -133,7 +133,7 @@ def measure_each(
         raise InputError(f"read is a {type(read).__name__}; give a function from a path to a Catalog")
     shared = _checked_regions(survey)
     readers = [read or _usual_reader(each) for each in shared] or [read or read_catalog]
-    read_second: Callable[[Path], list[Catalog]] = partial(_read, readers[-1])
+    read_second: Callable[[Path], list[AnyCatalog]] = partial(_read, readers[-1])
     if isinstance(second, str | os.PathLike):
         read_second = cache(read_second)
 
@@ -186,15 +186,15 @@ def _catalogs(files: Iterable[PathLike], second: PathLike | Iterable[PathLike] |
     return paired_in_order(catalogs, catalogs_among(second))
 
 
-def _read(reader: Reader, path: Path) -> list[Catalog]:
+def _read(reader: Reader, path: Path) -> list[AnyCatalog]:
     found = reader(path)
     catalogs = list(found) if isinstance(found, list | tuple) and found else [found]
-    if others := [each for each in catalogs if not isinstance(each, Catalog)]:
+    if others := [each for each in catalogs if not isinstance(each, AnyCatalog)]:
         raise InputError(f"the reader gave a {type(others[0]).__name__}; let it return a Catalog, or a list of two")
-    return [each for each in catalogs if isinstance(each, Catalog)]
+    return [each for each in catalogs if isinstance(each, AnyCatalog)]
 
 
-def _tracers(catalogs: list[Catalog], shared: list[Region]) -> list[Tracer]:
+def _tracers(catalogs: list[AnyCatalog], shared: list[Region]) -> list[Tracer]:
     """Each catalog with its region: one of the `shared`, or else the box of its header or of the first's."""
     if len(shared) > len(catalogs):
         raise InputError("there are two surveys for one catalog; give `second`, or a reader that returns two catalogs")
