@@ -1,14 +1,12 @@
 """`measure` gets a large box as streams, which stand for the catalogs that it gets of a small one."""
 
-import numpy as np
-from snapshots import POSITIONS
-from streams import on_thread_ranks, pieces_of
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
-from snapshots import write_list, write_snapshot
-from streams import assert_streams_as, outcome_of
+from snapshots import POSITIONS, write_list, write_snapshot
+from streams import assert_streams_as, on_thread_ranks, outcome_of, pieces_of
 
 import cellmoments as cm
 from cellmoments.io.catalogs import streaming

@@ -24,7 +24,7 @@ from cellmoments.survey.split_streams import split_streams
 from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, split_tracers
 from cellmoments.survey.stream import AnyCatalog, in_memory
 
-_MEMORY_FOR_HELD_ROW = 500  # bytes, so that it takes a twentieth of them
+_MEMORY_FOR_HELD_ROW = 500  # bytes of the machine's, so that a catalog which is held takes a twentieth of it
 
 
 class Tracers:
@@ -100,11 +100,9 @@ class Tracers:
         """The catalog of each tracer, given the whole first one, for a look before there is a footprint."""
         if self._settings.split is not None:
             return split_catalog(catalog, drop_invalid=self._settings.drop_invalid)
-        return (
-            [catalog, in_memory(self.second.catalog(self.second.files, None, catalogs.whole))]
-            if self.second
-            else [catalog]
-        )
+        if self.second is None:
+            return [catalog]
+        return [catalog, in_memory(self.second.catalog(self.second.files, None, catalogs.whole))]
 
     def _split(self, catalog: AnyCatalog, region: Region) -> list[Tracer]:
         drop_invalid = self._settings.drop_invalid

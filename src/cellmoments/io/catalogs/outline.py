@@ -17,6 +17,7 @@ from cellmoments.survey.origin import HeaderBox
 
 RUNS_AHEAD = 3  # of the one that is being taken
 _MOST_RUN_BYTES = 1 << 25  # in the format's library. The runs of a wide table have fewer rows.
+_BYTES_OF_PASS = 1 << 23  # for its threads and checksums
 # For each row of a run, while it is converted and cut:
 _BYTES_OF_POSITIONS = 56
 _BYTES_OF_COLUMN = 32
@@ -45,7 +46,7 @@ class FileOutline:
 
     def least_memory(self, rows_at_once: int) -> int:
         rows = min((RUNS_AHEAD + 1) * self.run_length(rows_at_once), self.rows)
-        return rows * (self.row_bytes + self.converting_bytes) + self.other_bytes
+        return rows * (self.row_bytes + self.converting_bytes) + self.other_bytes + _BYTES_OF_PASS
 
 
 class _Sample(NamedTuple):

@@ -1,9 +1,8 @@
 """One pass over a rank's share of a box's files, a run of rows at a time."""
 
-from concurrent.futures import ThreadPoolExecutor
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial, reduce

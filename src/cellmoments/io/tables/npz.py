@@ -61,7 +61,11 @@ def npz_sources(path: Path, files: ExitStack) -> list[Source]:
 
     def divide(names: list[str]) -> Runs[StoredRun] | None:
         runs = _runs(archive.zip, [members[name] for name in names]) if members.keys() >= set(names) else None
-        return None if runs is None else runs.mapped(lambda run: run_of_columns(run.first_row, dict(zip(names, run.arrays))))
+        return (
+            None
+            if runs is None
+            else runs.mapped(lambda run: run_of_columns(run.first_row, dict(zip(names, run.arrays))))
+        )
 
     if len(infos) == 1:
         only = archive.files[0]
@@ -77,7 +81,9 @@ def _of_one_array(archive: ZipFile, member: _Member, load: Callable[[], Array]) 
 
     def divide(names: list[str]) -> Runs[StoredRun] | None:
         runs = _runs(archive, [member])
-        return None if runs is None else runs.mapped(lambda run: run_of_columns(run.first_row, columns_of(run.arrays[0])))
+        return (
+            None if runs is None else runs.mapped(lambda run: run_of_columns(run.first_row, columns_of(run.arrays[0])))
+        )
 
     source = array_source(np.broadcast_to(np.zeros((), member.dtype), member.shape), divide)
     return replace(source, fetch=lambda wanted: array_source(load()).fetch(wanted), parsing_bytes=member.info.file_size)

@@ -31,12 +31,14 @@ def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
     table = files.enter_context(pyarrow.parquet.ParquetFile(path))
     schema = table.schema_arrow
     header = astropy_header((schema.metadata or {}).get(b"table_meta_yaml", b"").decode().splitlines())
-
     size = table.metadata.num_rows
 
     def stored(values: pa.Array | pa.ChunkedArray, name: str) -> Stored:
         unit = (schema.field(name).metadata or {}).get(b"unit", b"").decode()
         return Stored(values, header.units.get(name) or unit)
+
+    def get(name: str) -> Stored:
+        return stored(table.read([name]).column(0), name)
 
     def run_of(batch: _Batch) -> StoredRun:
         return StoredRun(batch.first_row, lambda name: stored(batch.columns.column(name), name))
@@ -46,14 +48,10 @@ def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
         row_bytes = sum(_BYTES_OF_NUMBER if pa.types.is_primitive(kind) else _BYTES_OF_OTHER for kind in kinds)
         is_typed = all(map(arrow_holds_numbers, kinds))
         batches = partial(_batches, path, names)
-        return Runs(batches, size, row_bytes, other_bytes=_BYTES_OF_COLUMN * len(names), is_typed=is_typed).mapped(
-            run_of
-        )
+        runs = Runs(batches, size, row_bytes, other_bytes=_BYTES_OF_COLUMN * len(names), is_typed=is_typed)
+        return runs.mapped(run_of)
 
-    source = source_of_arrays(
-        "1", "Parquet", schema.names, size, lambda name: stored(table.read([name]).column(0), name), divide
-    )
-    return [replace(source, systems=header.systems)]
+    return [replace(source_of_arrays("1", "Parquet", schema.names, size, get, divide), systems=header.systems)]
 
 
 def _batches(path: Path, names: list[str], share: Share, length: int) -> Iterator[_Batch]:

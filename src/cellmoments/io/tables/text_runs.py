@@ -14,7 +14,7 @@ from cellmoments.io.tables.source import Fetch, Wanted
 from cellmoments.io.tables.text_rows import Rows
 
 _LONGEST_LINE = 1 << 23  # bytes
-_BYTES_PER_BYTE = 12  # of memory, while a block of lines is split into fields
+_BYTES_PER_BYTE = 14  # of memory, while a block of lines is split into fields
 BYTES_OF_BLOCK = _BYTES_PER_BYTE * _LONGEST_LINE  # when a table is read whole
 _WINDOWS, _WINDOW = 16, 1 << 16  # so many samples of so many bytes give the length of a line
 _BARE_RETURN = re.compile(rb"\r[^\n]")
