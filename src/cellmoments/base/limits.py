@@ -3,6 +3,7 @@
 MAX_RADII = 1000
 MAX_CELLS = 10**12
 MAX_POINTS = 2**31 - 64  # points and centres are indexed with 32 bits
+MAX_DIVIDED_POINTS = 10**11  # of a box in slabs: the exact sums of more weights would overflow
 MAX_COORDINATE = 1e100  # squared distances must not overflow
 MIN_RADIUS, MAX_RADIUS = 1e-4, 1e5  # h⁻¹Mpc; powers of the cell volume must stay in float64's range
 MIN_ANGLE, MAX_ANGLE = 1e-5, 89.0  # degrees, of a circle on the sky

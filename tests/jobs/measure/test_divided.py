@@ -231,7 +231,10 @@ for kind, memory in zip(KINDS, (IN_MEMORY, 2 * ON_DISK, 2e6)):
         divide(patch, memory)
         assert_same(whole, said_and_found(catalogs_of(kind), BOX, [3, 9], comm=comm, **options)[1])
 assert 10_000 < held[0] < 16_000  # at most six of sixteen slices, and one to either side
+few = cm.Catalog(positions=clumps(1, 100), weight=np.arange(100.0))  # in one slice, so that two ranks are idle
+whole = said_and_found(few, BOX, 9, **options)[1]
 divide(pytest.MonkeyPatch(), IN_MEMORY)
+assert_same(whole, said_and_found(few, BOX, 9, comm=comm, **options)[1])
 counts = cm.measure(catalogs_of("float32, centred on 0"), BOX, 2, cells=99_999, placement="galaxies", comm=comm)
 assert abs(uniform_moments(counts)[0][0, 0] - 1) < 0.02
 if comm.rank == 1:
@@ -260,3 +263,16 @@ def test_a_tree_that_does_not_fit_is_refused_only_if_it_is_needed(monkeypatch):
     divide(monkeypatch, 2 * ON_DISK)
     assert "tree for the radius 9 needs" in said_and_found(catalog, BOX, 9, cells=100, placement="uniform")[0][0]
     assert said_and_found(catalog, BOX, 9, cells=100)[1].cpdfs[0].placement == "lattice"
+
+
+def test_more_points_than_32_bits_can_number(run, monkeypatch):
+    even = plan.Plan([plan.Sizes(np.full(1024, 10**7), has_weights=False)], np.full(3, 2000.0), range(1024))
+    found = even.for_lattice(10, room=1e12)
+    assert [slab.start for slab in found[1:]] == [slab.stop for slab in found[:-1]] and found[-1].stop == 1024
+    assert 2e9 < max(len(even.swept(slab, 10)[0]) for slab in found) * 10**7 < 2**31
+    np.lib.format.open_memmap("huge.npy", "w+", np.float32, (3 * 10**9, 3))  # a sparse file, which takes no space
+    usage = shutil.disk_usage(".")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=10**9))
+    said = run("measure huge.npy --box 2000 --radii 5 --max-memory 4GB --out run.h5")[2]
+    os.remove("huge.npy")
+    assert "need 76.5 GB of scratch files" in said

@@ -8,6 +8,7 @@ import numpy as np
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.base.memory import MemoryLimit, ranks_on_node
+from cellmoments.base.messages import InputError
 from cellmoments.base.progress import Progress
 from cellmoments.base.store import Store
 from cellmoments.base.workers import Workers
@@ -116,6 +117,8 @@ def _require_room(
     The rows of a catalog that is cut cannot be known yet. `Slabs` judges by the true numbers.
     """
     for stream in streams:
+        if stream.fewest_rows > limits.MAX_DIVIDED_POINTS:
+            raise InputError(f"the catalog has {stream.fewest_rows:,} rows; give at most {limits.MAX_DIVIDED_POINTS:,}")
         limit.require(least_reading_bytes(stream) / _SHARE_FOR_WORK, "reading the catalog in pieces", "")
     sizes = [Sizes(np.full(SLICES, each.fewest_rows // SLICES), each.has_weights) for each in streams]
     whole = Plan(sizes, sides, range(SLICES))
