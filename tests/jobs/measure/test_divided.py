@@ -274,5 +274,5 @@ def test_more_points_than_32_bits_can_number(run, monkeypatch):
     usage = shutil.disk_usage(".")
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=10**9))
     said = run("measure huge.npy --box 2000 --radii 5 --max-memory 4GB --out run.h5")[2]
-    os.remove("huge.npy")
-    assert "need 76.5 GB of scratch files" in said
+    Path("huge.npy").unlink()
+    assert "need 73.5 GB of scratch files" in said  # 12 bytes a point as read, and a little more once sorted
