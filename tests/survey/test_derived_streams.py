@@ -27,6 +27,7 @@ def test_the_highest_ranked_are_the_same_rows(ranks, wanted, few, shares):
     catalog = cm.Catalog(positions=POINTS, rank=ranks)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ranking, "_FEW", few)
+        patch.setattr(ranking, "_MOST_SHUFFLED", 100 * (wanted % 2))
         highest, _ = assert_streams_as(
             lambda: cm.highest_ranked(catalog, BOX, wanted / 1000),
             lambda: cm.highest_ranked(HeldCatalog(catalog), BOX, wanted / 1000),
@@ -70,3 +71,9 @@ def test_the_parts_of_a_split_are_the_same(truth, options, fault):
     if not fault:
         assert of_stream().region.mean_density == of_catalog().region.mean_density
         assert repr(of_stream().catalog.whole()) == repr(found)
+
+
+def test_ties_are_broken_as_in_every_release():
+    catalog = cm.Catalog(positions=POINTS, rank=np.arange(40) // 20)
+    kept = cm.highest_ranked(catalog, BOX, 0.005).ledger.all_fates() == 0
+    assert np.flatnonzero(kept).tolist() == [22, 23, 24, 27, 34]

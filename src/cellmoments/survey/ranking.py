@@ -19,8 +19,10 @@ from cellmoments.survey.stream import Batch, CatalogStream, Scan, Take
 _TOO_LOW = "of too low a rank"
 _DIGIT_BITS = 16
 _DIGITS = 64 // _DIGIT_BITS  # of a rank, and again of a lot
-_FEW = 1 << 19  # so many rows near the bar are gathered on every rank
+_FEW = 1 << 17  # so many rows near the bar are gathered on every rank
 _BYTES_OF_FEW = 80 * _FEW
+_MOST_SHUFFLED = 1 << 23
+_BYTES_OF_LOT = 12  # while they are shuffled
 
 
 @overload
@@ -74,19 +76,34 @@ def _has_ranks(catalog: object) -> bool:
     return isinstance(catalog, Catalog) and catalog.rank is not None
 
 
+class _Lots:
+    """Those of so many rows, by their numbers.
+
+    They come from a shuffle, which users' samples depend on, unless that would take too much memory.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self._shuffled: Array | None = None
+        if rows <= _MOST_SHUFFLED:
+            order = np.arange(rows, dtype=np.int32)
+            np.random.default_rng(0).shuffle(order)
+            self._shuffled = np.empty_like(order)
+            self._shuffled[order] = np.arange(rows, 0, -1, dtype=np.int32)
+
+    def __call__(self, numbers: Array) -> Array:
+        return uniforms_at(0, numbers) if self._shuffled is None else self._shuffled[numbers].astype(float)
+
+
 class _Rows(NamedTuple):
     ranks: Array
-    numbers: Array  # among all the rows of the catalog that are used
+    numbers: Array  # among all the rows of the catalog that are used, and lie in the region
 
     def subset(self, kept: Array) -> "_Rows":
         return _Rows(self.ranks[kept], self.numbers[kept])
 
-    def lots(self) -> Array:
-        return uniforms_at(0, self.numbers)
-
-    def digits(self, place: int) -> Array:
+    def digits(self, place: int, lots: _Lots) -> Array:
         """Each row's digit at this place, in a number that sorts as its rank and then its lot do."""
-        bits = ((self.ranks if place < _DIGITS else self.lots()) + 0.0).view(np.int64)  # the sum makes -0 into 0
+        bits = ((self.ranks if place < _DIGITS else lots(self.numbers)) + 0.0).view(np.int64)  # the sum makes -0 into 0
         ordered = (bits ^ (bits >> 63 | np.int64(-(2**63)))).view(np.uint64)
         return (ordered >> _DIGIT_BITS * (_DIGITS - 1 - place % _DIGITS)).astype(np.uint16)
 
@@ -96,18 +113,19 @@ class _Bar(NamedTuple):
 
     rank: float
     lot: float
+    lots: _Lots  # of all rows
 
     def is_reached_by(self, rows: _Rows) -> Array:
         is_kept = rows.ranks > self.rank
         is_tied = rows.ranks == self.rank
-        is_kept[is_tied] = rows.subset(is_tied).lots() >= self.lot
+        is_kept[is_tied] = self.lots(rows.numbers[is_tied]) >= self.lot
         return is_kept
 
 
-def _bar_among(rows: _Rows, wanted: int) -> _Bar:
+def _bar_among(rows: _Rows, wanted: int, lots: _Lots) -> _Bar:
     rank = np.partition(rows.ranks, -wanted)[-wanted]
     of_tied = wanted - np.count_nonzero(rows.ranks > rank)
-    return _Bar(rank, np.partition(rows.subset(rows.ranks == rank).lots(), -of_tied)[-of_tied])
+    return _Bar(rank, np.partition(lots(rows.numbers[rows.ranks == rank]), -of_tied)[-of_tied], lots)
 
 
 def _wanted(density: float, survey: Region, rows: int) -> int:
@@ -125,9 +143,10 @@ def _highest_of(catalog: Catalog, survey: Region, density: float) -> Catalog:
     is_inside = np.ones(len(catalog), bool)
     for passed in survey.place(catalog).cuts.values():
         is_inside &= passed
-    rows = _Rows(catalog.column("rank"), np.arange(len(catalog)))
-    bar = _bar_among(rows.subset(is_inside), _wanted(density, survey, int(is_inside.sum())))
-    kept = bar.is_reached_by(rows) | ~is_inside  # those outside are left out later, for their own reasons
+    count = int(is_inside.sum())
+    rows = _Rows(catalog.column("rank")[is_inside], np.arange(count))
+    kept = ~is_inside  # these are left out later, for their own reasons
+    kept[is_inside] = _bar_among(rows, _wanted(density, survey, count), _Lots(count)).is_reached_by(rows)
     highest = catalog.subset(kept, _TOO_LOW)
     highest.origin = replace(highest.origin, has_fixed_number=True)
     return highest
@@ -141,6 +160,7 @@ class _Search:
         self._rows_at_once = rows_at_once
         self._workers = workers
         self._known: list[int] = []
+        self._lots = _Lots(0)  # the first pass needs none, and finds how many there are
         self.first_number = 0  # of this rank's rows
 
     def bar(self, wanted_of: Callable[[int], int]) -> _Bar:
@@ -150,6 +170,7 @@ class _Search:
         shares = workers.from_each(int(counts.sum()))
         self.first_number = sum(shares[: workers.rank])
         wanted = wanted_of(sum(shares))
+        self._lots = _Lots(sum(shares))
         while True:
             counts = workers.from_all(counts, np.add)
             above = counts.sum() - np.cumsum(counts)
@@ -157,12 +178,12 @@ class _Search:
             wanted -= int(above[digit])
             self._known.append(digit)
             if counts[digit] <= _FEW:
-                return _bar_among(self._gathered(), wanted)
+                return _bar_among(self._gathered(), wanted, self._lots)
             counts = self._next_digits()
 
     def _next_digits(self) -> Array:
         counts = np.zeros(1 << _DIGIT_BITS, np.int64)
-        self._pass(lambda rows: np.add.at(counts, rows.digits(len(self._known)), 1))
+        self._pass(lambda rows: np.add.at(counts, rows.digits(len(self._known), self._lots), 1))
         return counts
 
     def _gathered(self) -> _Rows:
@@ -178,7 +199,7 @@ class _Search:
         def take_matching(batch: Batch) -> None:
             rows = numbered(batch)
             for place, digit in enumerate(self._known):
-                rows = rows.subset(rows.digits(place) == digit)
+                rows = rows.subset(rows.digits(place, self._lots) == digit)
             if len(rows.ranks):
                 take(rows)
 
@@ -207,7 +228,8 @@ class _HighestRanked(CutStream):
         return _highest_of(self.parent.whole(), self._box, self._density)
 
     def least_memory(self, rows_at_once: int) -> int:
-        return super().least_memory(rows_at_once) + _BYTES_OF_FEW
+        shuffled = min(self.most_rows, _MOST_SHUFFLED) if self.parent.fewest_rows <= _MOST_SHUFFLED else 0
+        return super().least_memory(rows_at_once) + _BYTES_OF_FEW + _BYTES_OF_LOT * shuffled
 
     def scan(self, take: Take, rows_at_once: int, workers: Workers) -> Scan:
         share = workers.rank, workers.ranks

@@ -119,7 +119,9 @@ def _require_room(
     for stream in streams:
         if stream.fewest_rows > limits.MAX_DIVIDED_POINTS:
             raise InputError(f"the catalog has {stream.fewest_rows:,} rows; give at most {limits.MAX_DIVIDED_POINTS:,}")
-        limit.require(least_reading_bytes(stream) / _SHARE_FOR_WORK, "reading the catalog in pieces", "")
+        limit.require(least_reading_bytes(stream), "reading the catalog", "")
+        if least_reading_bytes(stream) > _SHARE_FOR_WORK * limit.room:
+            store.to_disk()
     sizes = [Sizes(np.full(SLICES, each.fewest_rows // SLICES), each.has_weights) for each in streams]
     whole = Plan(sizes, sides, range(SLICES))
     own = even_shares(np.ones(SLICES), whole.step, workers.ranks)[workers.rank]
