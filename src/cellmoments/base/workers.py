@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
+from queue import SimpleQueue
 from typing import Self, TypeVar
 
 from cellmoments.base import limits
@@ -100,10 +101,29 @@ class Workers:
         while pending:
             yield pending.popleft().result()
 
-    def each(self, task: Callable[[int], None], count: int) -> None:
-        """Runs task(0), task(1), ... on this process's threads."""
-        for _ in self.local_map(task, range(count)):
+    def each(self, task: Callable[[int], object], count: int) -> None:
+        """Runs task(0), task(1), ... on this process's threads, each of which takes the next unit by itself.
+
+        If some fail, the error of the first of them is raised.
+        """
+        threads = min(self.threads, count)
+        waiting: SimpleQueue[int | None] = SimpleQueue()
+        for unit in [*range(count), *[None] * threads]:
+            waiting.put(unit)
+        failures: dict[int, Exception] = {}
+
+        def work(_: int) -> None:
+            while not failures and (unit := waiting.get()) is not None:
+                try:
+                    self.stop_if_asked()
+                    task(unit)
+                except Exception as error:
+                    failures[unit] = error
+
+        for _ in self.local_map(work, range(threads)):
             pass
+        if failures:
+            raise failures[min(failures)]
 
     def map_to_root(self, task: Callable[[int], T], count: int) -> Iterator[T]:
         """task(0), task(1), ... shared among all ranks. The root gets every result, in order; the others get none."""

@@ -44,7 +44,11 @@ def take_census(survey: Survey, sample: Sample, patches: Patches, radii: Array, 
     edges = np.linspace(survey.near, survey.far, _LAYERS + 1)
     shape = _LAYERS, patches.subpatches
     starts = range(0, len(sample.positions), _GALAXIES_AT_ONCE)
-    subpatches = np.concatenate([patches.of(survey.projected(sample.positions[i : i + starts.step])) for i in starts])
+
+    def subpatches_of(first: int) -> Array:
+        return patches.of(survey.projected(sample.positions[first : first + starts.step]))
+
+    subpatches = np.concatenate(list(workers.local_map(subpatches_of, starts)))
     order, _ = grouped(subpatches, patches.subpatches)  # neighbours on the sky then share their looks at a mask
 
     def found(unit: int) -> Array:
@@ -65,7 +69,7 @@ def take_census(survey: Survey, sample: Sample, patches: Patches, radii: Array, 
     total = np.zeros((1 + len(radii), *shape))
     for sums in workers.map_to_root(found, len(starts)):
         total += sums
-    excess = workers.from_root(lambda: total - _expected(survey, patches, radii))
+    excess = workers.from_root(lambda: total - _expected(survey, patches, radii, workers))
     return Census(edges, excess[0], excess[1:])
 
 
@@ -107,15 +111,17 @@ def _fit_in_depth(survey: Survey, radius: float, distances: Array) -> Array:
     return share_of_ball_below((farthest - distances) / radius) - too_near
 
 
-def _expected(survey: Survey, patches: Patches, radii: Array) -> Array:
+def _expected(survey: Survey, patches: Patches, radii: Array, workers: Workers) -> Array:
     """The unclustered sums as (1 + radius, layer, subpatch): first of all galaxies, then of each radius's rim."""
     edges = np.linspace(survey.near, survey.far, _LAYERS * _NODES_PER_LAYER + 1)
     distances = (edges[1:] + edges[:-1]) / 2
     sky = survey.footprint.remembered(_Sky, patches, survey.max_masked)
     galaxies = survey.expected_galaxies(edges)[:, None] * sky.shares
     tables = [galaxies.reshape(_LAYERS, _NODES_PER_LAYER, -1).sum(axis=1)]
-    for radius in radii:
-        fit = sky.fitting(radius / np.maximum(distances, _NEAREST * survey.far))
+    sines = np.divide.outer(radii, np.maximum(distances, _NEAREST * survey.far))
+    sky.prepare(sines, workers)
+    for radius, own in zip(radii, sines):
+        fit = sky.fitting(own)
         fit *= _fit_in_depth(survey, radius, distances)[:, None]
         tables.append((galaxies * (1 - fit)).reshape(_LAYERS, _NODES_PER_LAYER, -1).sum(axis=1))
     return np.array(tables)
@@ -132,6 +138,12 @@ class _Sky:
         self._probes = _Probes(footprint, directions, np.random.default_rng(0))
         self._max_masked = max_masked
         self._rungs: dict[int, Array] = {}
+
+    def prepare(self, sines: Array, workers: Workers) -> None:
+        """Works out the rungs that `fitting` needs for these `sines`."""
+        below = np.unique(np.floor(np.log2(sines) * _RUNGS_PER_DOUBLING).astype(int))
+        missing = [rung for rung in np.union1d(below, below + 1).tolist() if rung not in self._rungs]
+        workers.each(lambda i: self._rung(missing[i]), len(missing))
 
     def fitting(self, sines: Array) -> Array:
         """The mean share of a galaxy's cells that the footprint admits, as (size, subpatch). `sines` are ℓ / r."""

@@ -1,10 +1,11 @@
 """A zone is the shells of one radius that share a placement of cells."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from queue import LifoQueue
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -85,11 +86,12 @@ class Zone(ABC):
         """
         workers = self.run.workers
         copies = [total, *(Totals(self.tracers) for _ in range(min(workers.threads, len(units)) // _THREADS_PER_TOTAL))]
-        free: LifoQueue[Totals] = LifoQueue()  # so a copy takes up memory only once those before it are busy
-        for copy in reversed(copies):
+        free: SimpleQueue[Totals] = SimpleQueue()
+        for copy in copies:
             free.put(copy)
+        reporting = threading.Lock()
 
-        def added(unit: int) -> int:
+        def add(unit: int) -> None:
             tallies = units[unit]()
             rows = tallies.rows()
             own = free.get()
@@ -97,10 +99,10 @@ class Zone(ABC):
                 own.add(rows)
             finally:
                 free.put(own)
-            return tallies.each[0].thrown
+            with reporting:
+                progress.advance(tallies.each[0].thrown * workers.ranks)
 
-        for thrown in workers.local_map(added, range(len(units))):
-            progress.advance(thrown * workers.ranks)
+        workers.each(add, len(units))
         if len(copies) > 1:
             total.absorb(copies[1:], workers)
 

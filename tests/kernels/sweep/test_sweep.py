@@ -1,6 +1,7 @@
 """Counts along lines are those of float64 brute force, but for points within 1e-6 radii of a cell's surface."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from hypothesis import strategies as st
 
 from cellmoments.base.workers import Workers
 from cellmoments.counting.lattice.batches import batches
-from cellmoments.kernels.sweep import box, sky
+from cellmoments.kernels.sweep import box, sky, sky_points
 from cellmoments.kernels.sweep.box_points import Grid, sort_box_points
+from cellmoments.kernels.sweep.runs import work_space
 from cellmoments.kernels.sweep.sky_points import sort_sky_points
 
 SEEDS = st.integers(0, 2**32)
@@ -68,17 +70,19 @@ def test_on_the_sky(seed, size, steps, nearness, spread):
     centres = (directions[:, None] * distances[..., None]).reshape(-1, 3)
     around = centres[rng.integers(len(centres), size=2000)] + radius * rng.normal(size=(2000, 3))
     points = np.r_[on_surfaces(centres, radius, rng), around, -centres[:5], np.zeros((1, 3))]
-    ordered = sort_sky_points(points, np.eye(3), (near, far), radius, min(spread**2, 12))
+    with Workers(2), mock.patch.object(sky_points, "_POINTS_AT_ONCE", 10 ** (1 + seed % 5)):
+        ordered = sort_sky_points(points, np.eye(3), (near, far), radius, min(spread**2, 12))
     assert_counts(
         swept(partial(sky.sweep_sky, ordered, radius, steps), directions, phases, steps), points, centres, radius
     )
 
 
-def test_more_runs_than_fit_at_once_and_several_sorting_threads():
+def test_more_runs_than_fit_at_once_and_several_sorting_threads(monkeypatch):
     rng, sides = np.random.default_rng(0), np.full(3, 100.0)
     points, places, phases = rng.random((600_000, 3)) * 100, rng.random((900, 2)), rng.random(900)
     with Workers(3) as workers:
         sweep = partial(box.sweep_box, sort_box_points(points, sides, workers), 3.0, 500)
+    monkeypatch.setattr(work_space, "__defaults__", (1 << 18,))
     assert len(list(batches(sweep, places, phases, 500))) > 1
     found = swept(sweep, places, phases, 500).reshape(900, 500)
     assert found.mean() == pytest.approx(0.6 * 36 * np.pi, rel=0.003)

@@ -20,10 +20,6 @@ class Batch(NamedTuple):
     first: int
     last: int
 
-    @property
-    def highest_count(self) -> int:
-        return int(self.runs.counts[: self.runs.offsets[self.last - self.first]].max())
-
 
 def batches(
     sweep: Sweep, places: Array, phases: Array, steps: int, weights: SweptWeights | None = None, first: int = 0

@@ -49,6 +49,7 @@ class Refinement:
     def __init__(self, tracers: Tracers[SkyCells], slabs: list[Slab], even: list[Tiles], workers: Workers) -> None:
         space = tracers.space
         self._radius = space.radius
+        self._workers = workers
         self._orders = [tile_order(space, slab) for slab in slabs]
         self._indices = [space.region.footprint.cover.at(order) for order in self._orders]
         sizes = [len(each) for each in self._indices]
@@ -75,9 +76,12 @@ class Refinement:
             aims = np.tile((aim / (_ERROR_SCALES * self._radius)) ** 2, len(factors))
             self._foreseen = np.ones(factors.size)
         strata = np.ones(len(self._strata))
-        for variances, wanted in zip(self._variances, aims):
+        asked = self._workers.local_map(
+            lambda i: _strata_for(aims[i], self._variances[i], self._costs), range(len(aims))
+        )
+        for variances, wanted, own in zip(self._variances, aims, asked):
             if np.sum(variances / strata**2) > wanted:
-                np.maximum(strata, _strata_for(wanted, variances, self._costs), out=strata)
+                np.maximum(strata, own, out=strata)
         spare = cap / LINES_PER_STRATUM - len(strata)
         self._strata = 1 + (strata - 1) * min(spare / max(strata.sum() - len(strata), 1), 1)
         by_slab = np.split(self._strata, np.cumsum([len(each) for each in self._indices]))
@@ -86,6 +90,8 @@ class Refinement:
 
 def _strata_for(wanted: float, variances: Array, costs: Array) -> Array:
     """The cheapest strata by tile for a wanted variance. They go as ∛(variance / cost); the caller raises them to 1."""
+    if variances.sum() <= wanted:
+        return np.ones(len(variances))
     worth = np.cbrt(variances / costs)
     at_unit_scale = variances / worth**2
     scale = np.sqrt(at_unit_scale.sum() / wanted)

@@ -10,7 +10,7 @@ from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.line_tallies import Layouts, LineTallies
 from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.counting.lattice.refinement import Refinement, least_lines
-from cellmoments.counting.lattice.slab import Slab, slab_shells
+from cellmoments.counting.lattice.slab import Slab, slab_shells, slabs_of
 from cellmoments.counting.lattice.tiles import CONVERGENCE, LINES_PER_STRATUM, Tiles, even_tiles
 from cellmoments.counting.tracers import Tallies, Tracers
 from cellmoments.counting.zone import Run, Unit, Zone, divided, unit_cost
@@ -32,7 +32,7 @@ class SkyLattice(Zone):
         self._cover = space.region.footprint.cover
         self._axes = space.region.footprint.axes
         ranges = slab_shells(space, shells)
-        self._slabs = list(run.workers.local_map(lambda i: Slab(tracers, ranges[i]), range(len(ranges))))
+        self._slabs = slabs_of(tracers, ranges, run.workers)
         cells = space.cell_density() * space.shell_volumes
         self._volumes = np.array([space.shell_volumes[each].sum() for each in ranges])
         self._cell_shares = np.array([cells[each].sum() for each in ranges]) / cells[shells].sum()

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.workers import Workers
 from cellmoments.counting.cells import SkyCells, stretches
 from cellmoments.counting.lattice import spacing
 from cellmoments.counting.lattice.admission import Rule, Seen, cells_at_nodes, kept_lines
@@ -13,7 +14,7 @@ from cellmoments.counting.lattice.layout import Layout, Lines, full_completeness
 from cellmoments.counting.lattice.line_tallies import Layouts, layouts_of
 from cellmoments.counting.tracers import Tracers
 from cellmoments.kernels.sweep.sky import THICKEST_SLAB, sweep_sky
-from cellmoments.kernels.sweep.sky_points import sort_sky_points
+from cellmoments.kernels.sweep.sky_points import parts_for, sort_sky_points
 
 _DEPTH_RATIO = 1.5  # of a slab's far end to its near end, unless it would then be too thin
 _THINNEST = 4  # radii: a slab's least depth
@@ -65,7 +66,7 @@ class Slab:
             sort_sky_points(own.sample.positions, self._footprint.axes, span, space.radius, area, own.signed_weights)
             for own in (tracer.galaxies for tracer in tracers)
         ]
-        points = sum(len(each.x) for each in self._points)
+        points = sum(len(own.x) for own in self._points)
         self.chords = points * np.pi * (space.radius / self.distance) ** 2 / area  # of a line, roughly
         self.pieces = len(shells)
         if self._footprint.is_patchy:
@@ -147,3 +148,10 @@ class Slab:
         if not self._space.region.max_masked:  # every hole is then an edge
             return np.zeros(shape)
         return self._footprint.masked_fraction(*cells_at_nodes(directions, self._node_sines)).reshape(shape)
+
+
+def slabs_of(tracers: Tracers[SkyCells], ranges: list[range], workers: Workers) -> list[Slab]:
+    """The slabs with these shells. The workers take a slab each, or share each one's sort if that has more parts."""
+    if parts_for(tracers.galaxies) > len(ranges):
+        return [Slab(tracers, shells) for shells in ranges]
+    return list(workers.local_map(lambda i: Slab(tracers, ranges[i]), range(len(ranges))))

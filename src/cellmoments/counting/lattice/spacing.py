@@ -13,14 +13,12 @@ FIRST_CELLS = 1 << 18  # of a first try at a precision
 _FIRST_CHORDS = 3e7  # a first try has fewer cells if it would have more chords than these
 _FIRST_SPACINGS = 0.5, 0.9  # radii: the range of the least distance between the lines of a first try
 GROWTH = 1.5, 64  # least and most factor on the lines, from one attempt to the next
-LINES_AT_ONCE = 16384
 STREAM = 3  # the key of the lattice's random streams
 
 # Relative costs, as nanoseconds on a slow core.
 LINE_COST = 400.0
 CHORD_COST = 4.0
 STEP_COST = 0.5
-UNIT_COST = 2.4e7  # of one unit of work, far above its overhead
 
 _SEPARATE_LINES = 1.5  # radii: lines that are farther apart share few galaxies, and average as random cells do
 _PARTS_IN_ALL = 1024  # in the table of N̄^k, over all shells and pieces

@@ -15,7 +15,10 @@ from cellmoments.counting.engine import Setup
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii
 
-_GALAXIES_AT_ONCE = 4_000_000  # over all overlapping radii, each of which sorts its own copy of a survey's galaxies
+_MOST_AT_ONCE = 16  # more would only wait for Python's lock
+# Overlapping radii may each make a copy of the galaxies. All copies together have no more than the larger of these.
+_GALAXIES_AT_ONCE = 4_000_000
+_GALAXIES_PER_THREAD = 1_000_000
 
 
 def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
@@ -24,10 +27,15 @@ def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | N
     They go one at a time under MPI, so that the ranks keep in step, with `kept`, so that a kill loses only one, and in
     slabs, each of which may fill the memory.
     """
-    at_once = min(setup.workers.threads, _GALAXIES_AT_ONCE // sum(each.sample.account.used for each in setup.galaxies))
+    at_once = radii_at_once(setup.workers.threads, sum(each.sample.account.used for each in setup.galaxies))
     if kept or setup.workers.comm is not None or setup.slabs or at_once < 2:
         return _in_turn(setup, blank, radii, kept, bar)
     return _overlapping(setup, blank, radii, at_once, bar)
+
+
+def radii_at_once(threads: int, galaxies: int) -> int:
+    """How many radii may overlap."""
+    return max(min(threads, _MOST_AT_ONCE, max(_GALAXIES_AT_ONCE, threads * _GALAXIES_PER_THREAD) // galaxies), 1)
 
 
 def _label(radii: Array, number: int) -> str:

@@ -16,7 +16,7 @@ MOST_BOX_STRIPS = 4096  # those of the largest boxes
 LINES_AHEAD = 64  # lines on the sky whose spans are looked up before any of them is swept
 CHORDS_AT_ONCE = 1024  # chords that the vector unit works out before they are marked
 
-_RUNS_AT_ONCE = 1 << 18  # runs that one call of a sweep makes: a few milliseconds of work
+_RUNS_AT_ONCE = 1 << 20  # runs that one call of a sweep makes: some ten milliseconds of work
 _MOST_SORTED_CHORDS = 32  # a line with more chords is always marked and scanned
 # Sorting the ends of a line's chords beats a scan of its cells up to this many comparisons for each cell.
 _SORTING_WORTH = 2
