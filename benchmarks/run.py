@@ -1,7 +1,7 @@
 """Every speed and memory ratio of docs/performance.md, in one run. Keep the machine otherwise idle.
 
 python benchmarks/run.py [jobs] [kernel] [pipeline] [scale] [ensemble_cost] [weights] [suite] [start] [circles]
-    [chords] [tracers] [footprints] [pieces] [environment]
+    [chords] [tracers] [footprints] [cores] [pieces] [environment]
 """
 
 import importlib
@@ -25,6 +25,7 @@ PARTS = (
     "start",
     "circles",
     "tracers",
+    "cores",
     "environment",
 )
 

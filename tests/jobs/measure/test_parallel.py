@@ -17,6 +17,7 @@ from helpers import COMMAND, MPIEXEC, needs_mpi, on_ranks, uniform_moments
 
 import cellmoments as cm
 from cellmoments.base.compiling import NOTICE
+from cellmoments.counting import zone
 from cellmoments.jobs.measure import radii as all_radii
 
 MEASURE = "measure mock.fits --preset full-sky-1998 --radii 1,20 --seed 1"
@@ -34,6 +35,17 @@ def test_in_a_forked_pool_and_in_two_threads(catalog, survey, counts):
     with ThreadPoolExecutor(2) as threads:
         found += threads.map(measured, [catalog] * 2, [survey] * 2)
     assert all(np.array_equal(each, uniform_moments(counts)) for each in found)
+
+
+def test_threads_that_add_to_several_totals_give_the_same_bits(catalog, survey, monkeypatch):
+    monkeypatch.setattr(zone, "_THREADS_PER_TOTAL", 2)
+    monkeypatch.setattr(zone, "_OVERHEAD", 1e4)
+    one, many = (
+        cm.measure(catalog, survey, 6, cells=200_000, placement="lattice", seed=1, threads=threads).cpdfs[0]
+        for threads in (1, 6)
+    )
+    for name in ("tuples", "expected", "histogram", "binned"):
+        np.testing.assert_equal(vars(getattr(one, name)), vars(getattr(many, name)))
 
 
 def test_a_radius_that_fails_ends_those_that_run_beside_it(catalog, survey, monkeypatch):

@@ -3,7 +3,6 @@
 Directions and distances are fixed-point numbers, whose differences are exact.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +81,7 @@ def sort_sky_points(
         rows = slice(i * len(points) // count, (i + 1) * len(points) // count)
         return _between(points[rows], weights[rows].view(np.int32), axes, *reach, near, unit)
 
-    parts = list(side_by_side(selected, range(count)))
+    parts = side_by_side(selected, range(count))
     grid, strips, bins = _grid_for(parts, area)
     ordered, starts = _in_grid_order(parts, grid, strips, bins)
     x, y, z, depths = ordered[:4]
@@ -104,21 +103,18 @@ def _grid_for(parts: list[_Part], area: float) -> tuple[Grid, int, int]:
 
 def _in_grid_order(parts: list[_Part], grid: Grid, strips: int, bins: int) -> tuple[Array, Array]:
     """The columns of all `fixed` sorted by strip and bin and padded by one vector, and the `starts` of the bins."""
-
-    def for_each_part(task: Callable[[int], None]) -> None:
-        list(side_by_side(task, range(len(parts))))
-
+    numbers = range(len(parts))
     sizes = np.zeros((len(parts), strips), np.int64)
-    for_each_part(lambda i: _count_strips(parts[i], grid, sizes[i]))
+    side_by_side(lambda i: _count_strips(parts[i], grid, sizes[i]), numbers)
     ends = sizes.T.cumsum().reshape(strips, -1).T
     cursors = np.ascontiguousarray(ends - sizes)
     edges = np.append(0, ends[-1])
     ordered = np.zeros((len(parts[0].fixed), edges[-1] + simd.LANES), np.int32)
     own_bins = np.empty(edges[-1], np.uint32)
-    for_each_part(lambda i: _deal_to_strips(parts[i], grid, bins, cursors[i], ordered, own_bins))
+    side_by_side(lambda i: _deal_to_strips(parts[i], grid, bins, cursors[i], ordered, own_bins), numbers)
     starts = np.zeros((strips, bins + 1), np.int32)
     shares = np.searchsorted(edges[:-1], np.linspace(0, edges[-1] + 1, len(parts) + 1))
-    for_each_part(lambda i: _sort_strips(ordered, own_bins, edges, starts, shares[i], shares[i + 1]))
+    side_by_side(lambda i: _sort_strips(ordered, own_bins, edges, starts, shares[i], shares[i + 1]), numbers)
     return ordered, starts
 
 

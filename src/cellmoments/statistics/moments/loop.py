@@ -38,7 +38,9 @@ def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[st
     return weights
 
 
-def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss") -> ModelSolution:
+def iterate(
+    estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss", tolerance: float = _TOLERANCE
+) -> ModelSolution:
     """The weight for order k that agrees with the moments which are measured with it. The loop starts from ω = 1."""
     weights = np.ones(len(shells.shares))
     trusted = 2 * k
@@ -48,7 +50,7 @@ def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: 
         if step == 1:
             first = replace(solution, weights=solution.shells.weights(terms, "approximate"))
         better = safe_weights(solution.shells, terms, weighting, solution.fallbacks)
-        if np.abs(better - weights) @ shells.shares < _TOLERANCE:
+        if np.abs(better - weights) @ shells.shares < tolerance:
             return replace(solution, weights=better, steps=step)
         if step < _FREE_STEPS:
             weights = better
@@ -56,7 +58,7 @@ def iterate(estimator: Estimator, shells: Shells, k: int, weighting: str, form: 
         weights = (weights + better) / 2
         trusted = good
         if WILD_WEIGHTS in solution.fallbacks:
-            settled = iterate(estimator, shells, k, "approximate", form)
+            settled = iterate(estimator, shells, k, "approximate", form, tolerance)
             return replace(settled, fallbacks=settled.fallbacks | {WILD_WEIGHTS})
     return replace(first, steps=MAX_STEPS, fallbacks=first.fallbacks | {NOT_CONVERGED})
 
