@@ -204,7 +204,7 @@ def test_in_python_every_rank_gets_the_result_or_the_error(tmp_path):
 import sys, unittest.mock
 import cellmoments as cm
 import cellmoments.counting.totals
-from cellmoments.counting.lattice.line_tally import LineTally
+from cellmoments.counting.lattice.box import BoxLattice
 from mpi4py import MPI
 comm, box = MPI.COMM_WORLD, cm.PeriodicBox(50, density=0.01)
 cellmoments.counting.totals._MESSAGE_BYTES = 1 << 18
@@ -222,7 +222,7 @@ with unittest.mock.patch("cellmoments.counting.totals._sum_of", side_effect=OSEr
         report.append(str(error))
 for attempt in (cm.mock(box, seed=comm.rank), catalog):
     if comm.rank == 1 and attempt is catalog:
-        LineTally.finished = lambda *arguments: 1 / 0
+        BoxLattice._unit = lambda *arguments: 1 / 0
     try:
         cm.measure(attempt, box, 2, cells=1e8, comm=comm)
     except Exception as error:
