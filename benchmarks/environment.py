@@ -2,8 +2,8 @@
 
 python benchmarks/environment.py [box] [survey] [fits] [h5] [parquet] [csv] [ecsv] [txt]
 
-By itself it runs each region and format that is named, or else all: the last two formats take minutes each. As a part
-of run.py it runs three of them. The temporary folder needs 5 GB.
+By itself it runs each region and format that is named, or else all. astropy takes minutes for txt, and up to an hour
+for ecsv. As a part of run.py it runs two of them. The temporary folder needs 5 GB.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from timing import report
 RADII = "1,2,4,8"
 REGIONS = {"box": "--box 1000 --density 0.01", "survey": "--sky-box 0,120,-10,60 --z-range 0.1,0.5 --density 0.006"}
 FORMATS = "fits", "h5", "parquet", "csv", "ecsv", "txt"
-QUICK = {"box": ("fits", "parquet"), "survey": ("h5",)}
+QUICK = {"box": ("fits",), "survey": ("h5",)}
 
 
 def main(formats_of=QUICK):

@@ -1,5 +1,6 @@
 """Catalogs and other tables written in the format that a file name's ending says."""
 
+import gc
 import io
 from functools import partial
 from itertools import chain
@@ -92,6 +93,7 @@ def _write_text(table: LongTable, path: Path, kind: str) -> None:
         for number, piece in enumerate(table.pieces()):
             header_lines = _as_text(piece[:0], kind).count("\n") if number else 0
             stream.write(_as_text(piece, kind).split("\n", header_lines)[-1])
+            gc.collect()  # astropy's writer keeps the text of every value in a cycle of references
 
 
 def _as_text(table: Table, kind: str) -> str:

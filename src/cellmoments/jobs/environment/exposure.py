@@ -26,7 +26,7 @@ _CELLS_AT_ONCE = 2048
 _POINTS = 256  # in a cell: the share of one that an edge cuts off is then good to a hundredth
 _GALAXIES_PER_POINT = 4  # a crowded circle gets more points, so that their noise stays below its shot noise
 _MOST_POINTS = 16384
-_POINTS_AT_ONCE = 1 << 19
+_POINTS_AT_ONCE = 1 << 16  # they take some 6 MB on each thread
 _STEPS = 128  # in distance, through a cell
 _EQUAL_SPREAD = np.sqrt(5 / 4)  # a sphere this many times as wide as a cylinder spreads as far on the sky
 
@@ -123,14 +123,16 @@ def _(survey: Survey, centres: Array, shape: Shape, rng: np.random.Generator) ->
     completeness = footprint.completeness(directions)
     openness = np.ones(len(centres))
     uneven = np.flatnonzero((footprint.evenness(directions) < sines) & (galaxies > 0))
-    if len(uneven):
-        lines, depths = _points_in_cells(directions[uneven], distances[uneven], shape.points(), rng.random(len(uneven)))
+    points = shape.points()
+    for first in range(0, len(uneven), _POINTS_AT_ONCE // _POINTS):
+        some = uneven[first : first + _POINTS_AT_ONCE // _POINTS]
+        lines, depths = _points_in_cells(directions[some], distances[some], points, rng.random(len(some)))
         in_range = (depths >= survey.near) & (depths <= survey.far)
         in_range |= ~in_range.any(axis=1, keepdims=True)  # a cell that only just reaches into the range
         values = footprint.completeness(lines).reshape(depths.shape)
-        completeness[uneven] = np.average(values, axis=1, weights=in_range * (survey.density(depths) + 1e-300))
+        completeness[some] = np.average(values, axis=1, weights=in_range * (survey.density(depths) + 1e-300))
         is_open = footprint.is_open(lines).reshape(depths.shape) if footprint.is_patchy else values > 0
-        openness[uneven] = np.average(is_open, axis=1, weights=in_range)
+        openness[some] = np.average(is_open, axis=1, weights=in_range)
     spread = shape.radius * (_EQUAL_SPREAD if shape.half_length else 1) / distances
     if (sampled := footprint.sampled_completeness(directions, np.minimum(spread, 1))) is not None:
         completeness = np.where(spread < 1, sampled, completeness)
