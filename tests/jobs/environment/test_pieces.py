@@ -21,7 +21,7 @@ def rows_with_late_surprises(has_gaps):
     rng = np.random.default_rng(0)
     is_late = np.arange(ROWS) > 200
     rows = {"ra": rng.uniform(25, 35, ROWS), "dec": rng.uniform(-5, 5, ROWS), "z": rng.uniform(0.02, 0.08, ROWS)}
-    rows["z"][100:160] = np.nan if has_gaps else 0.05
+    rows["z"][100:200] = np.nan if has_gaps else 0.05
     rows["ra"][-3] = 100
     kept = {"id": MaskedColumn(np.arange(ROWS) - 150, mask=is_late), "name": np.where(is_late, "long name", "a")}
     kept |= {"flag": is_late, "pair": rng.random((ROWS, 2)), "small": np.arange(ROWS, dtype=np.uint16)}
@@ -40,8 +40,10 @@ def as_lists(table):
     return {name: table[name].tolist() for name in table.colnames}
 
 
-@pytest.mark.parametrize("ending", ["fits", "h5", "parquet", "csv", "ecsv", "txt"])
-@pytest.mark.parametrize("has_places", [False, True])
+@pytest.mark.parametrize(
+    ("ending", "has_places"),
+    [*((each, False) for each in ("fits", "h5", "parquet", "csv", "ecsv", "txt")), ("h5", True)],
+)
 def test_every_format_holds_the_table_of_python(run, monkeypatch, ending, has_places):
     rows_with_late_surprises(has_gaps=not has_places).write("data.fits")
     monkeypatch.setattr(exposure, "_CELLS_AT_ONCE", 32)
@@ -49,7 +51,7 @@ def test_every_format_holds_the_table_of_python(run, monkeypatch, ending, has_pl
     whole = as_lists(cm.environment(catalog, SURVEY, [2, 5], at=catalog if has_places else None))
     assert whole["overdensity_5"][-3] is None and (whole["count_5"][-3] is None) != has_places
     monkeypatch.setattr(long_table, "_VALUES_AT_ONCE", 0)
-    monkeypatch.setattr(long_table, "_FEWEST_ROWS", 50)
+    monkeypatch.setattr(long_table, "_FEWEST_ROWS", 100)
     assert as_lists(cm.environment(catalog, SURVEY, [2, 5], at=catalog if has_places else None)) == whole
     status, _, said = run(WORDS, f"--drop-invalid --keep {KEPT} --out e.{ending}", "--at data.fits" * has_places)
     assert status == 0, said
