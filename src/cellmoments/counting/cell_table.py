@@ -9,7 +9,7 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 
 MOST_COUNTS = 200  # a wider table takes more room in a file than the sums do
-BLOCK = 16  # counts that a tally hands in as one row
+BLOCK = 16  # counts that a tally hands in as one row: a vector of them
 BLOCKS = MOST_COUNTS // BLOCK + 1
 
 _TABLE_BITS = 10, 16  # the shortest and the longest table of factorials have two to these powers of rows

@@ -33,7 +33,7 @@ _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
 
 _UNITS = 64  # of an attempt, unless they would cost too little or too much
-_UNIT_COSTS = 2.5e6, 5e7  # nanoseconds
+_UNIT_COSTS = 2.5e6, 5e7  # nanoseconds: the least and the most
 _LINE_COST, _CHORD_COST, _CELL_COST = 150.0, 1.5, 0.8  # nanoseconds
 _WEIGHTED_COST = 4  # times those
 _WIDEST_TILE = 32  # slices

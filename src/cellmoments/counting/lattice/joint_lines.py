@@ -1,4 +1,4 @@
-"""The joint sums of two tracers on lines that are all cut into the same pieces, in a box or a survey."""
+"""The joint sums of two tracers on lines that are all cut into the same pieces, in a survey."""
 
 from numba import int64
 

@@ -15,7 +15,7 @@ _UNSET = np.empty(0)
 
 
 class Layout(NamedTuple):
-    """What all the lines of a box, or of one slab of a survey, have in common."""
+    """What all the lines of one slab of a survey, have in common."""
 
     cells_per_piece: int
     within: Array  # by cell, and for the end: the volume before it, for a line that stands for unit area

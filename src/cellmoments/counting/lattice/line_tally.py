@@ -1,4 +1,4 @@
-"""The tally of lines that are all cut into the same pieces, in a box or a survey."""
+"""The tally of lines that are all cut into the same pieces, in a survey."""
 
 from functools import partial
 

@@ -64,7 +64,7 @@ def growth(factor: float, radii_apart: float, convergence: float) -> float:
 
 def mean_powers(powers_at: Powers, distances: Array, within: Array, pieces: int, shells: int) -> Array:
     """The table `Layout.mean_powers`. The cells' steps end at `distances`, with the volumes `within` before them."""
-    parts = max(_PARTS_PER_PIECE, _PARTS_IN_ALL // (shells * pieces)) if np.ptp(distances) else 1
+    parts = max(_PARTS_PER_PIECE, _PARTS_IN_ALL // (shells * pieces))
     places = np.linspace(0, len(within) - 1, pieces * parts + 1)
     ends, volumes = (np.interp(places, np.arange(len(within)), values) for values in (distances, within))
     nodes, weights = gauss_nodes(2)
