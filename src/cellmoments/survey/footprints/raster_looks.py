@@ -43,7 +43,8 @@ class _Work(NamedTuple):
     lines: Lines
     values: Array  # by line: that of its pixel
     owners: Array  # by vector of lines: the flat index of their mean
-    listed: Array  # lines whose value is not yet known
+    listed: Array  # lines whose pixel does not tell their value
+    unknown: Array  # and those whose subpixel does not either
 
 
 @kernel
@@ -60,6 +61,7 @@ def look(layer: Layer, frames: Frames, cells: Looks, first: int, means: Array, m
         np.empty(most, float32),
         np.empty(most // simd.LANES, np.uint64),
         np.empty(most + simd.LANES, np.uint16),
+        np.empty(most, np.uint16),
     )
     left = 0
     while first < len(cells.sines) and left + most <= len(mixed.means):
@@ -93,8 +95,8 @@ def _follow(
         for line in range(uint64(len(some) * per_cell)):
             work.values[line] = layer.values[work.lines.pixels[line]]
         listed = _add_pixels(cells, aims.first, some, frames.side, means, work)
-        listed = _add_subpixels(layer, listed, 1 / cells.patterns.shape[2], means, work)
-        left = _append_mixed(frames, listed, mixed, left, work)
+        unknown = _add_subpixels(layer, listed, 1 / cells.patterns.shape[2], means, work)
+        left = _append_mixed(frames, unknown, mixed, left, work)
     return len(aims.faces), left
 
 
@@ -143,25 +145,25 @@ def _add_pixels(cells: Looks, first: int, some: Array, side: int, means: Array, 
 
 @inner
 def _add_subpixels(layer: Layer, listed: int, share: float, means: Array, work: _Work) -> int:
-    """Add the `listed` lines whose subpixels tell their value, each with this share. The others stay listed."""
+    """Add the `listed` lines whose subpixels tell their value, each with this share. Returns how many are unknown."""
     kept = 0
     for n in range(uint64(listed)):
         line = work.listed[n]
         value = within_mixed(layer, work.values[line], work.lines.columns[line], work.lines.rows[line])
         means[work.owners[uint64(line) // uint64(simd.LANES)]] += max(value, 0.0) * share
-        work.listed[uint64(kept)] = line
+        work.unknown[uint64(kept)] = line
         kept += value < 0
     return kept
 
 
 @inner
-def _append_mixed(frames: Frames, listed: int, mixed: Mixed, left: int, work: _Work) -> int:
-    """Append the `listed` lines to the `left` ones in `mixed`."""
-    for n in range(listed):
-        line = work.listed[n]
+def _append_mixed(frames: Frames, unknown: int, mixed: Mixed, left: int, work: _Work) -> int:
+    """Append the `unknown` lines to the `left` ones in `mixed`."""
+    for n in range(unknown):
+        line = work.unknown[n]
         face, column, row = pixel_at(frames, work.lines.pixels[line])
         across, up = work.lines.columns[line], work.lines.rows[line]
         mixed.means[left + n], mixed.faces[left + n] = work.owners[line // simd.LANES], face
         mixed.columns[left + n] = (column - int(across) + np.float64(across)) * (1 / frames.side)
         mixed.rows[left + n] = (row - int(up) + np.float64(up)) * (1 / frames.side)
-    return left + listed
+    return left + unknown
