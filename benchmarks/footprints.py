@@ -19,6 +19,6 @@ def main():
     names = "sky box", "mask", "holes", "randoms"
     for name in names:
         cm.measure(deep_survey.catalog(name), deep_survey.survey(name), deep_survey.RADII, cells=20_000)  # compiles
-    least = np.min([[footprint_times(name) for name in names] for _ in range(5)], axis=0)
+    least = np.min([[footprint_times(name) for name in names] for _ in range(3)], axis=0)
     for name, (setup, ours) in zip(names, least):
         report(f"{name}: over the sky box", f"{ours / least[0, 1]:.2f}", f"{ours:.1f} s; Survey() takes {setup:.1f} s")

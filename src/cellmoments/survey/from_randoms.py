@@ -10,6 +10,7 @@ from cellmoments.survey.footprints.footprint import Footprint
 from cellmoments.survey.footprints.randoms import RandomsFootprint
 from cellmoments.survey.footprints.vetoed import spared
 from cellmoments.survey.nz_fit import RANDOMS_INTERVALS, fitted_density
+from cellmoments.survey.sky import fill_unit_vectors
 
 _END_RANDOMS = 20  # the stretch that so many randoms take up at an end shows how wide a gap chance leaves there
 _END_SLACK = 0.002  # of the range of distance
@@ -41,7 +42,8 @@ def footprint_of(randoms: Catalog, vetoes: tuple[Footprint, ...], in_range: Arra
     """The footprint of the randoms that are `in_range`, have a weight, and escape the vetoes; and which those are."""
     if randoms.angle_doubt:
         raise InputError(f"the randoms give no footprint: {randoms.angle_doubt}")
-    directions = randoms.directions()
+    directions = np.empty((len(randoms), 3))
+    fill_unit_vectors(np.array(randoms.column("ra")), np.array(randoms.column("dec")), directions)
     used = in_range & spared(vetoes, directions)
     if randoms.weight is not None:
         used &= randoms.weight > 0
