@@ -53,6 +53,7 @@ class BoxLattice(Zone):
         self._layers = self._subpatches.shape[1]
         self._has_weights = any(tracer.galaxies.weights is not None for tracer in tracers)
         self._lines = 0.0
+        self._drawn: dict[tuple[int, float], Combs] = {}
         self._cells_per_layer = 1
 
     def use_cells(self, cells: float) -> None:
@@ -92,7 +93,10 @@ class BoxLattice(Zone):
         return self._combs(attempt).lines * self._cells_per_layer * self._layers
 
     def _combs(self, attempt: int) -> Combs:
-        return random_combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
+        if (attempt, self._lines) not in self._drawn:  # every slab asks for them
+            combs = random_combs(self._sides, self._lines, self.run.rng(spacing.STREAM, attempt))
+            self._drawn = {(attempt, self._lines): combs}
+        return self._drawn[attempt, self._lines]
 
     def units_in(self, attempt: int, slices: range, points: list[BoxPoints]) -> list[Unit]:
         """The units for the lines in some `slices` of the finest of the tracers' grids.
