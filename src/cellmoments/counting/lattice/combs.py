@@ -10,18 +10,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
-from cellmoments.kernels.hashing import MIXER
+from cellmoments.kernels.random_bits import uniform_at
 from cellmoments.kernels.sweep.box_points import WHOLE_SIDE, fixed_point
 
 FEWEST_PLANES = 24  # they are the sampling error's degrees of freedom
 
 _SLOPES = 0.36, 0.46  # of the planes: no simple fraction lies between
 _BELOW_1 = 1 - 2.0**-53
-_FIRST_MIXER, _SECOND_MIXER = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 
 
 class Combs(NamedTuple):
@@ -104,7 +102,7 @@ def place_lines(combs: Combs, tile: Tile) -> Placed:
                 x = start + tooth * pitch
                 places[found, 0] = x / WHOLE_SIDE
                 places[found, 1] = min((tooth + combs.offsets[comb]) / combs.teeth, _BELOW_1)
-                phases[found] = _uniform(combs.key, comb * combs.teeth + tooth)
+                phases[found] = uniform_at(combs.key, comb * combs.teeth + tooth)
                 own_combs[found] = comb
                 own_slices[found] = (x * tile.slices >> 32) - tile.first_slice
                 found += 1
@@ -122,12 +120,3 @@ def _first_x(combs: Combs, comb: int) -> int:
     """The x of a comb's first tooth, in fixed point."""
     planes = len(combs.offsets) // 2
     return fixed_point((comb // 2 + combs.shift + combs.tilt * combs.offsets[comb] / combs.teeth) / planes)
-
-
-@inner
-def _uniform(key: int, number: int) -> float:
-    """The random number in [0, 1) with this place in the SplitMix64 stream of a key."""
-    bits = uint64(key) + uint64(number) * MIXER
-    bits = (bits ^ bits >> uint64(30)) * _FIRST_MIXER
-    bits = (bits ^ bits >> uint64(27)) * _SECOND_MIXER
-    return int((bits ^ bits >> uint64(31)) >> uint64(11)) / 2**53
