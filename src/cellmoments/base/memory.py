@@ -1,6 +1,7 @@
 """The memory that one process may take, and how much of it is left for arrays."""
 
 import ctypes
+import math
 import numbers
 import platform
 import re
@@ -17,7 +18,6 @@ _SIZE = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e\d+)?) *(?P<prefix>[kmgt]
 _PREFIXES = "kmgt"
 _LATER_BYTES = 70e6  # that a run takes whatever its catalog: libraries and kernels that are not yet loaded, and sums
 _NOISE_BYTES = 1e7  # by which that differs between two runs
-_BYTES_PER_THREAD = 8e6
 _USABLE = 0.8  # of what is left: the rest is for the gaps in the heap
 _COMPILING_BYTES = 1e8  # are kept free too, in case a kernel is not in the cache,
 _LEAST_USABLE = 0.4  # unless that leaves less than this share
@@ -29,6 +29,7 @@ class MemoryLimit(NamedTuple):
     total: float
     taken: float  # by the process now, and by what a run adds whatever its catalog
     is_given: bool  # by the user, and not by the machine or the job
+    for_threads: float = 0.0  # that part of what is taken
 
     @property
     def room(self) -> float:
@@ -46,17 +47,21 @@ class MemoryLimit(NamedTuple):
             fault = f"`max_memory` is {in_words(self.total)}; raise it"
         else:
             fault = f"this machine or job gives a process {in_words(self.total)}; ask for more"
-        raise InputError(f"{what} needs {needed} of memory, and {fault}{other_remedy and ', or '}{other_remedy}")
+        remedies = [fault, "use fewer `threads`" if self.for_threads > self.taken / 3 else "", other_remedy]
+        raise InputError(f"{what} needs {needed} of memory, and {', or '.join(filter(None, remedies))}")
 
 
-def memory_limit(max_memory: str | float | None, workers: Workers) -> MemoryLimit:
-    """The limit that is given, or else the machine's or the job's, which the ranks on one node share equally."""
-    total = machine_memory() / ranks_on_node(workers)
-    given = None if max_memory is None else checked_bytes(max_memory)
-    taken = psutil.Process().memory_info().rss + _LATER_BYTES + _BYTES_PER_THREAD * workers.threads
-    if given is not None and given <= machine_memory():
-        return MemoryLimit(given, taken, is_given=True)
-    return MemoryLimit(total, taken, is_given=False)
+def memory_limit(max_memory: str | float | None, workers: Workers, per_thread: float = 0.0) -> MemoryLimit:
+    """The limit that is given, or else the machine's or the job's, which the ranks on one node share equally.
+
+    Each thread will take so many bytes `per_thread`.
+    """
+    share = machine_memory() / ranks_on_node(workers)
+    given = math.inf if max_memory is None else checked_bytes(max_memory)
+    is_given = given <= machine_memory()
+    for_threads = per_thread * workers.threads
+    taken = psutil.Process().memory_info().rss + _LATER_BYTES + for_threads
+    return MemoryLimit(given if is_given else share, taken, is_given, for_threads)
 
 
 def give_back_freed() -> None:

@@ -31,6 +31,8 @@ from cellmoments.survey.stream import AnyCatalog, CatalogStream, HeldCatalog, Su
 _SPREAD_ROWS = 1 << 22  # from here on MPI ranks share a box in files; fewer take less memory than Python does
 _BYTES_FOR_WEIGHTS = 80  # for each row of a catalog that is held whole
 _BYTES_IN_A_CATALOG = 24  # for each row: that part of a region's `bytes_per_galaxy` is the catalog itself
+_BYTES_PER_THREAD = 8e6
+_BYTES_FOR_JOINT_WEIGHTS = 4e7  # more on each thread, for each of two tracers that has weights
 _NEGLIGIBLE_BYTES = 1e8  # no limit but the user's own makes such a catalog be divided
 _SHARE_FOR_WORK = 0.5  # of the memory, while the rest keeps the points
 
@@ -42,6 +44,25 @@ class Loaded(NamedTuple):
     summary: Summary
 
 
+class Means(NamedTuple):
+    """What a run has to work with."""
+
+    workers: Workers
+    limit: MemoryLimit
+    store: Store
+
+
+def work_space(sources: Sequence[AnyCatalog]) -> float:
+    """The bytes that each thread takes."""
+    if len(sources) == 1:
+        return _BYTES_PER_THREAD
+    return 2 * _BYTES_PER_THREAD + _BYTES_FOR_JOINT_WEIGHTS * sum(map(_has_weights, sources))
+
+
+def _has_weights(source: AnyCatalog) -> bool:
+    return source.weight is not None if isinstance(source, Catalog) else source.has_weights
+
+
 def store_for(limit: MemoryLimit) -> Store:
     return Store((1 - _SHARE_FOR_WORK) * limit.room)
 
@@ -50,28 +71,37 @@ def loaded(
     sources: Sequence[AnyCatalog],
     regions: Sequence[Region],
     reach: float,
-    *,
     drop_repeats: bool,
-    limit: MemoryLimit,
-    store: Store,
-    workers: Workers,
+    means: Means,
     progress: bool,
 ) -> list[Loaded]:
     """The checked sample of each tracer, for cells up to the radius `reach`. Every rank must call it."""
+    workers, limit, _ = means
     whole_bytes = sum(map(_whole_bytes, sources, regions))
     is_a_box = all(isinstance(region, PeriodicBox) for region in regions)
     if not is_a_box and limit.is_given:
         limit.require(whole_bytes, "this catalog", "measure a part of it; only a periodic box can be taken in slabs")
-    if not any(workers.from_each(is_a_box and _is_to_divide(sources, whole_bytes, limit, workers))):
-        catalogs = [in_memory(each) for each in sources]
-        samples = select_tracers(catalogs, list(regions), drop_repeats=drop_repeats)
-        return [Loaded(sample, Summary.of(catalog)) for sample, catalog in zip(samples, catalogs)]
+    if any(workers.from_each(is_a_box and _is_to_divide(sources, whole_bytes, limit, workers))):
+        return _divided(sources, regions, reach, drop_repeats, means, progress)
+    catalogs = [in_memory(each) for each in sources]
+    samples = select_tracers(catalogs, list(regions), drop_repeats=drop_repeats)
+    return [Loaded(sample, Summary.of(catalog)) for sample, catalog in zip(samples, catalogs)]
+
+
+def _divided(
+    sources: Sequence[AnyCatalog],
+    regions: Sequence[Region],
+    reach: float,
+    drop_repeats: bool,
+    means: Means,
+    progress: bool,
+) -> list[Loaded]:
+    workers, limit, store = means
     streams = [HeldCatalog(each) if isinstance(each, Catalog) else each for each in sources]
-    boxes = [
-        each for each in (shared_regions(*regions) if len(regions) > 1 else regions) if isinstance(each, PeriodicBox)
-    ]
+    shared = shared_regions(*regions) if len(regions) > 1 else regions
+    boxes = [each for each in shared if isinstance(each, PeriodicBox)]
     sides = boxes[0].period
-    _require_room(streams, sides, reach, limit, store, workers)
+    _require_room(streams, sides, reach, means)
     targets = [SlicedPoints(sides, each.has_weights, store, _SHARE_FOR_WORK * limit.room, workers) for each in streams]
     with Progress(progress and workers.is_root, "rows") as bar:
         divided = select_divided(streams, boxes, targets, reach, drop_repeats, bar)
@@ -95,10 +125,9 @@ def slabs_for(setup: Setup, radii: Array, limit: MemoryLimit) -> Slabs | None:
 
 def _whole_bytes(source: AnyCatalog, region: Region) -> float:
     """The further memory that it takes to measure a catalog that is held whole, with any placement."""
+    per_row = region.bytes_per_galaxy + _BYTES_FOR_WEIGHTS * _has_weights(source)
     if isinstance(source, Catalog):
-        per_row = region.bytes_per_galaxy - _BYTES_IN_A_CATALOG + _BYTES_FOR_WEIGHTS * (source.weight is not None)
-        return per_row * len(source)
-    per_row = region.bytes_per_galaxy + _BYTES_FOR_WEIGHTS * source.has_weights
+        return (per_row - _BYTES_IN_A_CATALOG) * len(source)
     return max(per_row * source.most_rows, source.whole_bytes)
 
 
@@ -109,13 +138,12 @@ def _is_to_divide(sources: Sequence[AnyCatalog], whole_bytes: float, limit: Memo
     return whole_bytes > limit.room and (limit.is_given or whole_bytes > _NEGLIGIBLE_BYTES)
 
 
-def _require_room(
-    streams: Sequence[CatalogStream], sides: Array, reach: float, limit: MemoryLimit, store: Store, workers: Workers
-) -> None:
+def _require_room(streams: Sequence[CatalogStream], sides: Array, reach: float, means: Means) -> None:
     """Refuses too little memory or disk before a row is read, as if the points were spread evenly.
 
     The rows of a catalog that is cut cannot be known yet. `Slabs` judges by the true numbers.
     """
+    workers, limit, store = means
     for stream in streams:
         if stream.fewest_rows > limits.MAX_DIVIDED_POINTS:
             raise InputError(f"the catalog has {stream.fewest_rows:,} rows; give at most {limits.MAX_DIVIDED_POINTS:,}")
@@ -130,6 +158,5 @@ def _require_room(
     rows = [rows_in(each.rows, slices) for each, slices in zip(sizes, held)]
     unsorted = sum(count * stored_bytes(each.is_single, each.has_weights) for count, each in zip(rows, streams))
     sorted_bytes = whole.held_bytes(held)
-    store.expect(
-        unsorted + (sorted_bytes if workers.comm is None else max(sorted_bytes, unsorted)), ranks_on_node(workers)
-    )
+    beside_them = sorted_bytes if workers.comm is None else max(sorted_bytes, unsorted)  # ranks first trade them
+    store.expect(unsorted + beside_them, ranks_on_node(workers))

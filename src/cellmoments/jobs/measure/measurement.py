@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base import limits
+from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer, checked_number, checked_seed
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
@@ -24,7 +25,7 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.regions import census_for, engine_for
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
-from cellmoments.jobs.measure.loading import Loaded, loaded, slabs_for, store_for
+from cellmoments.jobs.measure.loading import Loaded, Means, loaded, slabs_for, store_for, work_space
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii
 from cellmoments.jobs.measure.resuming import KeptRadii, RunFacts
@@ -151,27 +152,14 @@ def measure(
         for radius in radii:
             regions[0].shell_edges(radius, 1)
         _require_the_same(workers, [*map(_mark_of, sources), radii.tolist(), settings])
-        limit = memory_limit(max_memory, workers)
+        limit = memory_limit(max_memory, workers, work_space(sources))
         store = stack.enter_context(store_for(limit))
-        tracers = loaded(
-            sources,
-            regions,
-            radii[-1],
-            drop_repeats=drop_repeats,
-            limit=limit,
-            store=store,
-            workers=workers,
-            progress=progress,
-        )
+        tracers = loaded(sources, regions, radii[-1], drop_repeats, Means(workers, limit, store), progress)
         samples = [each.sample for each in tracers]
         recorded = [_recorded(settings, each, fixed_number) for each in tracers]
         _require_the_same(workers, [each.account.used for each in samples])
         kept = None if resume is None else KeptRadii(resume)
-        is_seed_given = seed is not None
-        facts = RunFacts(
-            [each.digest() for each in samples if kept], [each.region for each in samples], radii, settings
-        )
-        seed = workers.from_root(lambda: kept.begin(facts, own_seed, is_seed_given) if kept else own_seed)
+        seed = _seed_of_run(kept, samples, radii, settings, own_seed, seed is not None, workers)
         region = samples[0].region
         parts = region.patches(settings["patches"], region.best_split(settings["patches"]))
         galaxies = [Galaxies(own, parts, workers, seed, tracer=number) for number, own in enumerate(samples, 1)]
@@ -185,12 +173,28 @@ def measure(
             each.blank_counts(seed, own, census_for(each, radii, workers)) for each, own in zip(galaxies, recorded)
         )
         blank = replace(blank, second=others[0] if others else None)
-        results = measure_radii(setup, blank, radii, kept, bar)
+        results = measure_radii(setup, blank, radii, kept, bar, limit.room)
     _warn_if_missed(results, settings)
     _warn_if_not_swept(results, settings)
     inputs = (file for tracer, own in zip(tracers, regions) for file in (*tracer.summary.inputs, *own.inputs))
     provenance = Provenance(inputs=tuple(dict.fromkeys(inputs)))
     return replace(blank, cpdfs=tuple(each.cpdf for each in results), provenance=provenance)
+
+
+def _seed_of_run(
+    kept: KeptRadii | None,
+    samples: Sequence[Sample],
+    radii: Array,
+    settings: Settings,
+    own: int,
+    is_given: bool,
+    workers: Workers,
+) -> int:
+    """The root's `own` seed, or that of the run which is `kept`. This begins such a run, or checks it."""
+    if kept is None:
+        return workers.from_root(lambda: own)
+    facts = RunFacts([each.digest() for each in samples], [each.region for each in samples], radii, settings)
+    return workers.from_root(lambda: kept.begin(facts, own, is_given))
 
 
 def _recorded(settings: Settings, tracer: Loaded, fixed_number: bool | None) -> Settings:

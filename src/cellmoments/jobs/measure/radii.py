@@ -21,13 +21,17 @@ _GALAXIES_AT_ONCE = 4_000_000
 _GALAXIES_PER_THREAD = 1_000_000
 
 
-def measure_radii(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress) -> list[Measured]:
+def measure_radii(
+    setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, bar: Progress, room: float
+) -> list[Measured]:
     """Measures all radii, the largest first, and returns them in the order of `radii`.
 
     They go one at a time under MPI, so that the ranks keep in step, with `kept`, so that a kill loses only one, and in
-    slabs, each of which may fill the memory.
+    slabs, each of which may fill the memory. Otherwise no more overlap than fit in the `room`, which is in bytes.
     """
-    at_once = radii_at_once(setup.workers.threads, sum(each.sample.account.used for each in setup.galaxies))
+    galaxies = sum(each.sample.account.used for each in setup.galaxies)
+    fitting = int(room / galaxies / setup.galaxies[0].region.bytes_per_galaxy)
+    at_once = min(radii_at_once(setup.workers.threads, galaxies), fitting)
     if kept or setup.workers.comm is not None or setup.slabs or at_once < 2:
         return _in_turn(setup, blank, radii, kept, bar)
     return _overlapping(setup, blank, radii, at_once, bar)
