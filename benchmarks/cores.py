@@ -1,6 +1,6 @@
 """What keeps `measure` from using many cores, and a projection of its speed-up on 16 and 64.
 
-Each job runs on one worker, while py-spy samples who holds Python's lock, and every unit of work is timed.
+Each job runs on one worker: once while py-spy samples who holds Python's lock, and once with every unit of work timed.
 """
 
 import ctypes
@@ -134,15 +134,16 @@ def examine(name, catalogs, region, rounds=1, **options):
     """`region` makes a new one for each run, which so pays for its own tables. Figures are means of the rounds."""
     cm.measure(catalogs, region(), options["radii"][:1], precision=0.004, seed=1)  # loads the kernels
     galaxies = sum(map(len, catalogs)) if isinstance(catalogs, list) else len(catalogs)
-    traces, regions = [Trace() for _ in range(rounds)], [region() for _ in range(rounds)]
+    traces, regions = [Trace() for _ in range(rounds)], [region() for _ in range(2 * rounds)]
 
     def run():
-        for trace, own in zip(traces, regions):
-            with trace.recording():
-                cm.measure(catalogs, own, seed=1, threads=1, **options)
+        return cm.measure(catalogs, regions.pop(), seed=1, threads=1, **options)
 
+    lock = share_with_lock(lambda: [run() for _ in traces])  # apart from the tracing, which holds the lock too
     start = time.process_time()
-    lock = share_with_lock(run)
+    for trace in traces:
+        with trace.recording():
+            run()
     work = (time.process_time() - start) / rounds
     calling = np.mean([trace.calling() for trace in traces])
     units = np.sort(traces[-1].units())
@@ -157,7 +158,7 @@ def examine(name, catalogs, region, rounds=1, **options):
 
 def particles():
     catalog = cm.mock(cm.PeriodicBox(500, density=256**3 / 500**3), seed=1)
-    examine("particles", catalog, lambda: cm.PeriodicBox(500), rounds=4, radii=(2, 5, 10, 20, 40))
+    examine("particles", catalog, lambda: cm.PeriodicBox(500), rounds=8, radii=(2, 5, 10, 20, 40))
 
 
 def survey():

@@ -49,14 +49,15 @@ def distribution():
     report("P_N: its noise over that of 10^7 random cells", f"{max(noise):.2f}", f"by radius {np.round(noise, 2)}")
     centres = np.random.default_rng(0).random((RANDOM_CELLS, 3)) * SIDE
     sample = centres[tile_order(centres, 1)].reshape(100, -1, 3)[:, :1000].reshape(-1, 3)  # sorted for it, for free
-    (build,), tree = best(lambda: cKDTree(points, boxsize=SIDE)), cKDTree(points, boxsize=SIDE)
+    for label, boxsize in (("scipy", SIDE), ("scipy without a period", None)):
+        (build,), tree = best(partial(cKDTree, points, boxsize=boxsize)), cKDTree(points, boxsize=boxsize)
 
-    def scipy():
-        return [np.bincount(tree.query_ball_point(sample, radius, return_length=True)) for radius in radii]
+        def scipy(tree=tree):
+            return [np.bincount(tree.query_ball_point(sample, radius, return_length=True)) for radius in radii]
 
-    theirs, *mine = best(scipy, ours, ours, rounds=2)
-    theirs = build + theirs * RANDOM_CELLS / len(sample)
-    report("P_N: times scipy", f"{theirs / min(mine):.0f}", f"{min(mine):.2f} s against {theirs:.0f} s")
+        theirs, *mine = best(scipy, ours, ours, rounds=3)
+        theirs = build + theirs * RANDOM_CELLS / len(sample)
+        report(f"P_N: times {label}", f"{theirs / min(mine):.0f}", f"{min(mine):.2f} s against {theirs:.0f} s")
     if has("Corrfunc"):
         from kernel import corrfunc, fastest_refinement
 

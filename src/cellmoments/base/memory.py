@@ -56,9 +56,10 @@ def memory_limit(max_memory: str | float | None, workers: Workers, per_thread: f
 
     Each thread will take so many bytes `per_thread`.
     """
-    share = machine_memory() / ranks_on_node(workers)
+    at_hand = machine_memory()
+    share = at_hand / ranks_on_node(workers)
     given = math.inf if max_memory is None else checked_bytes(max_memory)
-    is_given = given <= machine_memory()
+    is_given = given <= at_hand
     for_threads = per_thread * workers.threads
     taken = psutil.Process().memory_info().rss + _LATER_BYTES + for_threads
     return MemoryLimit(given if is_given else share, taken, is_given, for_threads)

@@ -107,13 +107,13 @@ class Zone(ABC):
             total.absorb(copies[1:], workers)
 
 
-def unit_cost(total: float) -> float:
+def unit_cost(total: float, overhead: float = _OVERHEAD) -> float:
     """What each unit should cost in a zone that costs this `total`, as nanoseconds on a slow core.
 
-    Many short units keep many threads busy to the end, but threads take turns at a part of each one's overhead. The
+    Many short units keep many threads busy to the end, but threads take turns at a part of each one's `overhead`. The
     geometric mean balances the two.
     """
-    return math.sqrt(total * _OVERHEAD)
+    return math.sqrt(total * overhead)
 
 
 def divided(count: int, at_once: int, at_least: int = 1) -> list[range]:

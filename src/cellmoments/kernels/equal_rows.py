@@ -11,11 +11,11 @@ from cellmoments.base.jit import inner, kernel
 from cellmoments.base.workers import runs_of, side_by_side
 from cellmoments.kernels.random_bits import scrambled
 
-_ROWS_AT_ONCE = 1 << 17
+_ROWS_AT_ONCE = 1 << 18
 _MOST_RUNS = 512
 _ROWS_PER_GROUP = 1 << 15
 _MOST_GROUP_BITS = 12
-_MOST_SEARCHES = 128
+_MOST_SEARCHES = 64
 _GROUP_SHIFT = 64 - _MOST_GROUP_BITS  # a hash's highest bits give its group
 
 

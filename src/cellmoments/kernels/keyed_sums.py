@@ -51,13 +51,13 @@ class KeyedSums:
 
     def add(self, keys: Array, terms: Array) -> None:
         """Adds a row of float64 `terms` for each of the `keys`, which may repeat."""
-        rows = self._rows_for(keys)
-        _add_terms(self._digits, rows, terms)
+        self._make_room(len(keys))
+        self._used = _add_terms(self._digits, self._slots, self._used, keys, terms)
 
     def absorb(self, other: Digits) -> None:
         """Adds other sums, as if their terms had been added here."""
-        rows = self._rows_for(other.keys)
-        _add_digits(self._digits, rows, other)
+        self._make_room(len(other.keys))
+        self._used = _add_digits(self._digits, self._slots, self._used, other)
 
     def piece(self, number: int, pieces: int) -> Digits:
         """One of so many `pieces` of about equal size. A key is in the same piece wherever it is held."""
@@ -83,37 +83,31 @@ class KeyedSums:
         )
         self._slots = np.full(2 << room.bit_length(), -1, np.int32)
 
-    def _rows_for(self, keys: Array) -> Array:
-        """The row of each key. A new key gets a row of zeros."""
-        if self._used + len(keys) > len(self._digits.keys):
+    def _make_room(self, more: int) -> None:
+        if self._used + more > len(self._digits.keys):
             held = self.digits
-            self._reserve(2 * (self._used + len(keys)))
-            self._used = 0
-            self._rows_for(held.keys)  # they get the rows that they had
-            self._digits.tops[: self._used], self._digits.digits[: self._used] = held.tops, held.digits
-        rows = np.empty(len(keys), uint64)
-        self._used = _find_rows(self._digits, self._slots, self._used, keys, rows)
-        return rows
+            self._reserve(2 * (self._used + more))
+            self._used = _add_digits(self._digits, self._slots, 0, held) if self._used else 0
+
+
+@inner
+def _row_for(sums: Digits, slots: Array, used: int, key: int) -> tuple[np.uint64, int]:
+    """The row of a key, and the new number of rows in use. A new key gets a row of zeros."""
+    slot = slot_for(key, slots, sums.keys)
+    if slots[slot] < 0:
+        slots[slot] = used
+        sums.keys[used] = key
+        for k in range(uint64(sums.tops.shape[1])):
+            sums.tops[used, k] = sums.digits[used, 0, k] = sums.digits[used, 1, k] = sums.digits[used, 2, k] = 0
+        used += 1
+    return uint64(slots[slot]), used
 
 
 @lean_kernel
-def _find_rows(sums: Digits, slots: Array, used: int, keys: Array, rows: Array) -> int:
+def _add_terms(sums: Digits, slots: Array, used: int, keys: Array, terms: Array) -> int:
     """Returns the new number of rows in use."""
     for i, key in enumerate(keys):
-        slot = slot_for(key, slots, sums.keys)
-        if slots[slot] < 0:
-            slots[slot] = used
-            sums.keys[used] = key
-            for k in range(uint64(sums.tops.shape[1])):
-                sums.tops[used, k] = sums.digits[used, 0, k] = sums.digits[used, 1, k] = sums.digits[used, 2, k] = 0
-            used += 1
-        rows[i] = slots[slot]
-    return used
-
-
-@lean_kernel
-def _add_terms(sums: Digits, rows: Array, terms: Array) -> None:
-    for i, row in enumerate(rows):
+        row, used = _row_for(sums, slots, used, key)
         width = terms.shape[1]
         while width and terms[i, uint64(width - 1)] == 0:  # many rows end in zeros
             width -= 1
@@ -130,16 +124,20 @@ def _add_terms(sums: Digits, rows: Array, terms: Array) -> None:
             high[k] += first
             middle[k] += second
             low[k] += third
+    return used
 
 
 @lean_kernel
-def _add_digits(sums: Digits, rows: Array, other: Digits) -> None:
-    for i, row in enumerate(rows):
+def _add_digits(sums: Digits, slots: Array, used: int, other: Digits) -> int:
+    """Returns the new number of rows in use."""
+    for i, key in enumerate(other.keys):
+        row, used = _row_for(sums, slots, used, key)
         for k in range(uint64(other.tops.shape[1])):
             _raise(sums, row, k, int64(other.tops[i, k]))
             drop = int64(sums.tops[row, k]) - int64(other.tops[i, k])
             for place in range(drop, 3):
                 sums.digits[row, place, k] += other.digits[i, place - drop, k]
+    return used
 
 
 @lean_kernel

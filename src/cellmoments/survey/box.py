@@ -15,7 +15,7 @@ from cellmoments.survey.patches import BOX_SUBPATCHES, Patches, box_patches
 from cellmoments.survey.region import Placed, Region, no_room, of_another_survey, total_weight
 
 _REAL_SIDES = 2.0, 15_000.0  # h⁻¹Mpc: real simulations lie between these
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 18
 
 
 class PeriodicBox(Region):

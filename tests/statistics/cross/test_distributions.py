@@ -110,7 +110,7 @@ def test_a_shared_selection_makes_no_excess_and_no_overdensity(name):
     for table, quantity, truth, most in (
         (neighbours, "at_least", poisson, 0.01),
         (neighbours, "excess", 1, 0.05),
-        (splits, "overdensity_2", 0, 0.02),
+        (splits, "overdensity_2", 0, 0.02 if counts.cpdfs[0].placement == "lattice" else 0.04),  # voids are noisier
     ):
         errors = column(table, f"{quantity}_error")
         np.testing.assert_array_less(errors, most)

@@ -18,7 +18,7 @@ from cellmoments.counting.lattice.even_lines import count_plain, plain_for
 from cellmoments.counting.lattice.even_sums import NO_VALUES, Pieces, Values, empty_values
 from cellmoments.counting.lattice.even_weighed_lines import count_weighted, weighted_for
 from cellmoments.counting.tracers import Tallies, Tracer, Tracers
-from cellmoments.counting.zone import Run, Unit, Zone
+from cellmoments.counting.zone import Run, Unit, Zone, unit_cost
 from cellmoments.kernels.sweep.box_points import BoxPoints, box_grid
 from cellmoments.survey.patches import Patches
 
@@ -32,8 +32,8 @@ _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of 
 _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
 
-_UNITS = 64  # of an attempt, unless they would cost too little or too much
-_UNIT_COSTS = 2.5e6, 5e7  # nanoseconds: the least and the most
+_UNIT_OVERHEAD = 2.5e5  # nanoseconds; see `unit_cost`
+_MOST_UNIT_COST = 5e7
 _LINE_COST, _CHORD_COST, _CELL_COST = 150.0, 1.5, 0.8  # nanoseconds
 _WEIGHTED_COST = 4  # times those
 _WIDEST_TILE = 32  # slices
@@ -118,7 +118,7 @@ class BoxLattice(Zone):
         chords = self.tracers.galaxies * np.pi * self.run.radius**2 / self._area
         cost = lines * (chords * _CHORD_COST + tracers * _LINE_COST + tracers**2 * steps * _CELL_COST)
         cost *= _WEIGHTED_COST if self._has_weights else 1
-        units = min(max(_UNITS, cost / _UNIT_COSTS[1]), cost / _UNIT_COSTS[0])
+        units = cost / min(unit_cost(cost, _UNIT_OVERHEAD), _MOST_UNIT_COST)
         return max(units, (tracers - 1) * lines * steps / _MOST_KEPT_CELLS, 1)
 
     def _unit(

@@ -23,7 +23,6 @@ from cellmoments.statistics.moments.loop import iterate
 from cellmoments.survey.region import no_room
 
 _MARGIN = 0.75  # aim this far below the target, so that a lucky low error is seldom what ends the search
-_ROUGH_WEIGHTS = 0.03  # the last step of the loop for a weight, which need only be near the optimal
 _CLEAR_GAIN = 2.0  # the factor by which cells around galaxies must be more precise, since even cells give voids better
 
 
@@ -131,7 +130,7 @@ def _errors(cpdf: Cpdf, blank: Counts, zones: list[Zone]) -> Array:
         plain[1] = np.maximum(plain[1], by_zone(_noise_of_variance(estimator, blank.weight_dilution)))
     elif len(uniform) > 1:
         shells = estimator.shells(blank)
-        solutions = [iterate(estimator, shells, k, "approximate", tolerance=_ROUGH_WEIGHTS) for k in orders]
+        solutions = [iterate(estimator, shells, k, "approximate", is_rough=True) for k in orders]
         weighted = [errors_with(k, solution.weights) for k, solution in zip(orders, solutions)]
     return np.moveaxis(np.array([plain, weighted]), -1, 0)
 

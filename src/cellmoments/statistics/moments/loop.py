@@ -14,6 +14,7 @@ from cellmoments.theory.terms import ErrorModel, Terms
 MAX_STEPS = 40
 
 _TOLERANCE = 1e-3  # the loop ends when a step changes ω by less than this, as a mean over V̂
+_ROUGH_TOLERANCE = 0.03  # for a weight that need only be near the optimal
 _FREE_STEPS = 3  # after these the steps are halved and no order regains trust, which breaks cycles
 _DETECTION = 2.0  # ξ̄ counts as clustering from this many times its shot noise
 _WILD = 1.5  # ω has a mean of 1, so a mean |ω| above this shows that it swings far below zero
@@ -39,7 +40,7 @@ def safe_weights(shells: Shells, terms: Terms, weighting: str, fallbacks: set[st
 
 
 def iterate(
-    estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss", tolerance: float = _TOLERANCE
+    estimator: Estimator, shells: Shells, k: int, weighting: str, form: str = "ss", is_rough: bool = False
 ) -> ModelSolution:
     """The weight for order k that agrees with the moments which are measured with it. The loop starts from ω = 1."""
     weights = np.ones(len(shells.shares))
@@ -50,7 +51,7 @@ def iterate(
         if step == 1:
             first = replace(solution, weights=solution.shells.weights(terms, "approximate"))
         better = safe_weights(solution.shells, terms, weighting, solution.fallbacks)
-        if np.abs(better - weights) @ shells.shares < tolerance:
+        if np.abs(better - weights) @ shells.shares < (_ROUGH_TOLERANCE if is_rough else _TOLERANCE):
             return replace(solution, weights=better, steps=step)
         if step < _FREE_STEPS:
             weights = better
@@ -58,7 +59,7 @@ def iterate(
         weights = (weights + better) / 2
         trusted = good
         if WILD_WEIGHTS in solution.fallbacks:
-            settled = iterate(estimator, shells, k, "approximate", form, tolerance)
+            settled = iterate(estimator, shells, k, "approximate", form, is_rough)
             return replace(settled, fallbacks=settled.fallbacks | {WILD_WEIGHTS})
     return replace(first, steps=MAX_STEPS, fallbacks=first.fallbacks | {NOT_CONVERGED})
 
