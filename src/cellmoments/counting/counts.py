@@ -94,8 +94,10 @@ class Counts:
             A result like that of one catalog, for `moments`, `distribution` and the others.
         """
         if checked_integer(number, "`tracer`", 1, 2) == 1:
+            if self.second is None:
+                return self
             cpdfs = tuple(replace(cpdf, pair=None) for cpdf in self.cpdfs)
-            return self if self.second is None else replace(self, cpdfs=cpdfs, second=None, tracer_number=1)
+            return replace(self, cpdfs=cpdfs, second=None, tracer_number=1)
         if self.second is None:
             raise InputError("the result has one tracer; leave out `tracer`, or measure two catalogs together")
         cpdfs = tuple(cpdf.pair.second for cpdf in self.cpdfs if cpdf.pair)

@@ -13,6 +13,7 @@ from cellmoments.survey import splitting
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.derived_streams import CutStream, after_cuts
 from cellmoments.survey.region import Region
+from cellmoments.survey.sample import OF_ZERO_WEIGHT
 from cellmoments.survey.splitting import Tracer
 from cellmoments.survey.stream import Batch, CatalogStream, Scan, Take
 
@@ -99,7 +100,7 @@ class _Split:
             splitting.require_two_parts(census.rows.tolist(), min(first_open, default=0), self._drop_invalid)
             for truth in (0, 1):
                 if census.weightless[truth] == census.rows[truth]:
-                    raise splitting.all_left_out(int(census.rows[truth]), truth, splitting.WEIGHTLESS)
+                    raise splitting.all_left_out(int(census.rows[truth]), truth, OF_ZERO_WEIGHT)
         return scan, census
 
 
@@ -123,7 +124,7 @@ class _Part(CutStream):
         left_out = {
             splitting.OPEN: int(census.rows[-1]),
             splitting.OF_THE_OTHER: int(census.rows[1 - truth]),
-            splitting.WEIGHTLESS: int(census.weightless[truth]),
+            OF_ZERO_WEIGHT: int(census.weightless[truth]),
         }
         summary = scan.summary._replace(source=splitting.source_of_part(truth, scan.summary.source))
         return after_cuts(scan._replace(summary=summary), left_out, has_fixed_number=False)

@@ -14,12 +14,12 @@ from cellmoments.base.scattered import class_table, classes_in
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.derived_streams import relabelled
 from cellmoments.survey.region import Region
+from cellmoments.survey.sample import OF_ZERO_WEIGHT
 from cellmoments.survey.stream import AnyCatalog, Summary
 from cellmoments.survey.survey import Survey
 
 OF_THE_OTHER = "of the other tracer"
 OPEN = "with an open split"
-WEIGHTLESS = "of zero weight"
 _WHICH = ("fail", "meet")  # what the rows of each tracer do with the condition
 
 # A part's share of a quarter of the galaxies, by distance, may be off its share of all by these two together.
@@ -132,7 +132,7 @@ def _inside(part: Catalog, region: Region, truth: int) -> _Inside:
     placed = region.place(part)
     weights = np.ones(len(part)) if part.weight is None else part.weight
     used = np.ones(len(part), bool)
-    for reason, passed in (placed.cuts | {WEIGHTLESS: weights > 0}).items():
+    for reason, passed in (placed.cuts | {OF_ZERO_WEIGHT: weights > 0}).items():
         if not passed[used].any():
             raise all_left_out(int(used.sum()), truth, reason)
         if not passed[used].all():

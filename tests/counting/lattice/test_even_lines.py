@@ -11,7 +11,7 @@ from cellmoments.counting.cpdf import NOISE_BINS, JointHistogram
 from cellmoments.counting.lattice import box as box_lattice
 from cellmoments.counting.lattice import even_weighed_lines
 from cellmoments.counting.lattice.combs import place_lines
-from cellmoments.counting.lattice.layout import WITHOUT_MASK, Layout, Lines
+from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.lattice.line_tallies import LineTallies, layouts_of
 from cellmoments.counting.lattice.line_tally import LineTally
 from cellmoments.kernels.sweep.box import sweep_box
@@ -30,7 +30,7 @@ def general_unit(lattice, combs, pieces, counters, paired, tile):
     places, phases, comb, *_ = place_lines(combs, tile)
     columns = pieces.columns[tuple((places * len(pieces.columns)).astype(int).T)]
     areas = np.full(len(places), BOX.volume / BOX.period[2] / combs.lines)
-    lines = Lines(columns, comb // 2 % NOISE_BINS, 1.0 - 2 * (comb % 2), areas, 0 * comb, WITHOUT_MASK)
+    lines = Lines(columns, comb // 2 % NOISE_BINS, 1.0 - 2 * (comb % 2), areas, 0 * comb, np.empty((0, 0), bool))
     completeness = tracers.completeness(lambda space, orders: np.ones((1, 1, orders)))
     tallies.add(lines, completeness, places, phases, lattice.run.workers)
     return tallies.finished(len(places) * pieces.steps)

@@ -10,12 +10,11 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 
-WITHOUT_MASK = np.empty((0, 0), bool)  # as `Lines.is_open`
 _UNSET = np.empty(0)
 
 
 class Layout(NamedTuple):
-    """What all the lines of one slab of a survey, have in common."""
+    """What all the lines of one slab of a survey have in common."""
 
     cells_per_piece: int
     within: Array  # by cell, and for the end: the volume before it, for a line that stands for unit area
