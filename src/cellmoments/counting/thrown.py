@@ -20,7 +20,7 @@ _FIRST_CELLS = 1 << 16  # of a first attempt at a precision
 _GROWTH = 2, 32  # least and most factor on the cells, from one attempt to the next
 _STRATA_AT_ONCE = 8192  # a thread's arrays then stay in the second-level cache
 _UNITS = 128  # rather than have more units than this, each gets longer, since handing back sums takes time
-_UNIT_STRATA = 2048, 65536  # fewest and most in one unit
+_MOST_PIECES = 8  # in one unit, each of _STRATA_AT_ONCE strata
 _CELLS_PER_PROBE = 4  # cells around galaxies need uncounted uniform ones, which measure the shells' volumes
 _MIN_PROBES = 1 << 15
 _SORTED_CELLS = 8  # for each galaxy: from here on the galaxies' own order keeps the cells of a tile together
@@ -30,7 +30,7 @@ _SCOUTING, _COUNTING, _PROBING, _COUNTING_SECOND = 0, 1, 2, 4  # keys of the ran
 
 def _unit_length(strata: int) -> int:
     """The strata in each unit of work, for a throw with this many in all."""
-    return int(np.clip(strata // _UNITS, *_UNIT_STRATA))
+    return _STRATA_AT_ONCE * int(np.clip(strata // (_UNITS * _STRATA_AT_ONCE), 1, _MOST_PIECES))
 
 
 class UniformZone(Zone):

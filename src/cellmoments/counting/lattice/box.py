@@ -32,7 +32,7 @@ _COLUMNS_ACROSS = 48  # the borders of subpatches are found to this fraction of 
 _MOST_LAYERS = 16
 _WEIGHTED_STEP = 2  # times as long: with galaxy weights a run of cells costs as much as three chords
 
-_UNIT_OVERHEAD = 2.5e5  # nanoseconds; see `unit_cost`
+_UNIT_OVERHEADS = 2.5e5, 2.5e6  # nanoseconds, with one tracer and with two; see `unit_cost`
 _MOST_UNIT_COST = 5e7
 _LINE_COST, _CHORD_COST, _CELL_COST = 150.0, 1.5, 0.8  # nanoseconds
 _WEIGHTED_COST = 4  # times those
@@ -118,7 +118,7 @@ class BoxLattice(Zone):
         chords = self.tracers.galaxies * np.pi * self.run.radius**2 / self._area
         cost = lines * (chords * _CHORD_COST + tracers * _LINE_COST + tracers**2 * steps * _CELL_COST)
         cost *= _WEIGHTED_COST if self._has_weights else 1
-        units = cost / min(unit_cost(cost, _UNIT_OVERHEAD), _MOST_UNIT_COST)
+        units = cost / min(unit_cost(cost, _UNIT_OVERHEADS[tracers - 1]), _MOST_UNIT_COST)
         return max(units, (tracers - 1) * lines * steps / _MOST_KEPT_CELLS, 1)
 
     def _unit(
