@@ -26,6 +26,9 @@ def test_sums_are_accurate_and_the_same_in_any_order_and_groups(decades):
         own = terms[keys == key]
         exact = np.array([math.fsum(column) for column in own.T])
         assert (abs(table[key] - exact) <= 2**-52 * abs(exact) + 2**-58 * abs(own).max(axis=0)).all()
+    sparse = np.zeros((len(terms), 190))
+    sparse[:, ::10] = terms
+    assert np.array_equal(summed(keys, sparse).table(KEYS)[:, ::10], table)
     for groups in 1, 2, 7:
         total = KeyedSums(19)
         for some in np.array_split(rng.permutation(len(keys)), groups):

@@ -19,6 +19,7 @@ from cellmoments.kernels.scalars import Integer
 _DIGIT_BITS = 32
 _BASE = 2.0**_DIGIT_BITS
 _FRACTION_BITS = 52  # of a float64
+_SPARSE = 6  # a row of which less than one in so many terms is not zero is added term by term
 _NOT_FINITE = 63  # the top place of such a term
 _ROUNDER = 1.5 * 2.0**_FRACTION_BITS  # added to a small number, it leaves the nearest whole one in the low bits
 _ROUNDER_BITS = int(float64(_ROUNDER).view(int64))
@@ -108,23 +109,48 @@ def _add_terms(sums: Digits, slots: Array, used: int, keys: Array, terms: Array)
     """Returns the new number of rows in use."""
     for i, key in enumerate(keys):
         row, used = _row_for(sums, slots, used, key)
-        width = terms.shape[1]
-        while width and terms[i, uint64(width - 1)] == 0:  # many rows end in zeros
-            width -= 1
-        has_risen = False
-        for k in range(uint64(width)):
-            has_risen |= _top_of(terms[i, k]) > sums.tops[row, k]
-        for k in range(uint64(width if has_risen else 0)):
-            _raise(sums, row, k, _top_of(terms[i, k]))
-        high, middle, low = sums.digits[row, 0], sums.digits[row, 1], sums.digits[row, 2]
-        for k in range(uint64(width)):
-            first, rest = _split(terms[i, k] * _power_of_two(1022 - _DIGIT_BITS * int64(sums.tops[row, k])))
-            second, rest = _split(rest)
-            third, rest = _split(rest)
-            high[k] += first
-            middle[k] += second
-            low[k] += third
+        own = terms[i]
+        filled = 0
+        for k in range(uint64(len(own))):
+            filled += own[k] != 0
+        if _SPARSE * filled < len(own):
+            for k in range(uint64(len(own))):
+                if own[k] != 0:
+                    _raise(sums, row, k, _top_of(own[k]))
+                    first, second, third = _digits_of(own[k], sums.tops[row, k])
+                    sums.digits[row, 0, k] += first
+                    sums.digits[row, 1, k] += second
+                    sums.digits[row, 2, k] += third
+        else:
+            _add_row(sums, row, own)
     return used
+
+
+@inner
+def _add_row(sums: Digits, row: np.uint64, terms: Array) -> None:
+    """Adds a row with few zeros, in loops that are vectorised."""
+    width = len(terms)
+    while width and terms[uint64(width - 1)] == 0:  # many rows end in zeros
+        width -= 1
+    has_risen = False
+    for k in range(uint64(width)):
+        has_risen |= _top_of(terms[k]) > sums.tops[row, k]
+    for k in range(uint64(width if has_risen else 0)):
+        _raise(sums, row, k, _top_of(terms[k]))
+    high, middle, low = sums.digits[row, 0], sums.digits[row, 1], sums.digits[row, 2]
+    for k in range(uint64(width)):
+        first, second, third = _digits_of(terms[k], sums.tops[row, k])
+        high[k] += first
+        middle[k] += second
+        low[k] += third
+
+
+@inner
+def _digits_of(term: float, top: Integer) -> tuple[np.int64, np.int64, np.int64]:
+    """Those at the place `top`, and at the two below."""
+    first, rest = _split(term * _power_of_two(1022 - _DIGIT_BITS * int64(top)))
+    second, rest = _split(rest)
+    return first, second, _split(rest)[0]
 
 
 @lean_kernel
