@@ -1,6 +1,7 @@
 """Moments, cumulants and the hierarchical amplitudes Q_n. Arrays are indexed by order, from 0."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -16,7 +17,7 @@ def moments_from_cumulants(cumulants: Array) -> Array:
     """The moments of a distribution with these cumulants. The order runs along the first axis."""
     moments = np.ones_like(cumulants)
     for n in range(1, len(cumulants)):
-        moments[n] = sum(comb(n - 1, i - 1) * cumulants[i] * moments[n - i] for i in range(1, n + 1))
+        moments[n] = _moment_of_order(n, cumulants, moments)
     return moments
 
 
@@ -24,15 +25,25 @@ def cumulants_from_moments(moments: Array) -> Array:
     """The cumulants of a distribution with these moments. The order runs along the first axis."""
     cumulants = np.zeros_like(moments)
     for n in range(1, len(moments)):
-        cumulants[n] = moments[n] - sum(comb(n - 1, i - 1) * cumulants[i] * moments[n - i] for i in range(1, n))
+        cumulants[n] = moments[n] - _moment_of_order(n, cumulants, moments)  # while this cumulant is still 0
     return cumulants
+
+
+def _moment_of_order(n: int, cumulants: Array, moments: Array) -> Array:
+    """It follows from the cumulants up to that order, and the moments below it."""
+    return np.einsum("i,i...,i...->...", _binomials(n - 1), cumulants[1 : n + 1], moments[n - 1 :: -1])
+
+
+@cache
+def _binomials(n: int) -> Array:
+    return np.array([comb(n, i) for i in range(n + 1)], np.float64)
 
 
 def hierarchical_cumulants(xi_bar: float, q: Sequence[float] | Array, order: int) -> Array:
     """κ_n = n^(n-2) Q_n ξ̄^(n-1) up to `order`. `q` starts at Q_3, and its last value serves all higher orders."""
-    amplitudes = np.r_[0.0, 1.0, 1.0, q]
+    amplitudes = np.array([0.0, 1.0, 1.0, *q])
     n = np.arange(1.0, order + 1)
-    return np.r_[0.0, n ** (n - 2) * xi_bar ** (n - 1) * amplitudes[np.minimum(n, len(amplitudes) - 1).astype(int)]]
+    return np.append(0.0, n ** (n - 2) * xi_bar ** (n - 1) * amplitudes.take(n.astype(int), mode="clip"))
 
 
 def reduced_cumulant(moments: Array) -> Array:

@@ -26,7 +26,10 @@ class Terms:
 
     def shot_noise(self, mean_counts: Array) -> Array:
         """Σ_j discreteness[j - 1] N̄^-j at each of these N̄."""
-        return np.polynomial.polynomial.polyval(1 / mean_counts, np.r_[0, self.discreteness])
+        total = np.zeros(np.shape(mean_counts))
+        for coefficient in self.discreteness[::-1]:
+            total = (total + coefficient) / mean_counts
+        return total
 
 
 class ErrorModel:

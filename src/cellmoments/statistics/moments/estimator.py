@@ -25,6 +25,7 @@ class Estimator:
         self._tuples = cpdf.tuples.total[self.used]
         self._expected = cpdf.expected.total[self.used]
         self.shares = self._expected[:, 0] / self._expected[:, 0].sum()
+        self._volumes, self._parts = _parts(self._tuples.T, self._expected.T, self._expected[:, 0])  # (k, shell)
 
     def on_all_shells(self, weights: Array) -> Array:
         """The weights with zeros put in for the shells that have no volume."""
@@ -34,7 +35,10 @@ class Estimator:
 
     def moment(self, k: int, weights: Array) -> float:
         """⟨ρ^k⟩: the mean over V̂ of ω (N)_k / N̄^k."""
-        return float(_weighted(self._tuples[:, k], self._expected[:, k], self._expected[:, 0], weights)) if k else 1.0
+        if not k:
+            return 1.0
+        volume = self._volumes[k] @ weights
+        return float(self._parts[k] @ weights / volume) if volume else 0.0
 
     def noise(self, k: int, weights: Array) -> Array:
         """The moment's response to each bin of sampling noise. The squares add up to its sampling variance."""
@@ -60,7 +64,8 @@ class Estimator:
             (sums.sum(axis=1, keepdims=True) - sums).T for sums in (tuples, expected, volumes)
         )
         counted = (weights**2 @ volumes > 0) & (other_volumes @ weights > 0)
-        return np.where(counted, _weighted(other_tuples, other_expected, other_volumes, weights), np.nan)
+        other_volumes, parts = _parts(other_tuples, other_expected, other_volumes)
+        return np.where(counted, ratio(parts @ weights, other_volumes @ weights), np.nan)
 
     def effective_cells(self, k: int, weights: Array) -> float:
         """How many equal cells would carry the moment as evenly as the real ones do."""
@@ -84,10 +89,10 @@ class Estimator:
         )
 
 
-def _weighted(tuples: Array, expected: Array, volumes: Array, weights: Array) -> Array:
-    """The mean over shells, along the last axis, of tuples / expected. Each counts by its volume times its weight."""
+def _parts(tuples: Array, expected: Array, volumes: Array) -> tuple[Array, Array]:
+    """The volume by which each shell counts in a moment, and that times its tuples / expected."""
     volumes = volumes * (expected > 0)
-    return ratio((volumes * ratio(tuples, expected)) @ weights, volumes @ weights)
+    return volumes, volumes * ratio(tuples, expected)
 
 
 def jackknife_deviations(samples: Array) -> Array:
