@@ -26,13 +26,11 @@ def suspected_repeats(first: Array, second: Array, third: Array) -> Array:
     groups = 1 << min((rows // _ROWS_PER_GROUP).bit_length(), _MOST_GROUP_BITS)
     grouped = np.empty(rows, np.uint64)
 
-    def hashes(run: slice) -> Array:
-        return row_hashes(first[run], second[run], third[run])
-
     def group(run: slice) -> Array:
-        return run.start + _sort_into_groups(hashes(run), groups, grouped[run])
+        return _sort_into_groups(first[run], second[run], third[run], groups, grouped[run])
 
     starts = np.array(side_by_side(group, runs), np.int64).reshape(len(runs), groups + 1)
+    starts += np.array([run.start for run in runs], np.int64)[:, None]
     searches = runs_of(groups, max(groups // _MOST_SEARCHES, 1))
     found = side_by_side(lambda own: _repeated(grouped, starts, own.start, own.stop), searches)
     repeated = np.unique(np.concatenate(found))
@@ -40,7 +38,7 @@ def suspected_repeats(first: Array, second: Array, third: Array) -> Array:
         return np.empty(0, np.int64)
 
     def suspects(run: slice) -> Array:
-        own = hashes(run)
+        own = row_hashes(first[run], second[run], third[run])
         return run.start + np.flatnonzero(repeated.take(repeated.searchsorted(own), mode="clip") == own)
 
     return np.concatenate(side_by_side(suspects, runs))
@@ -61,8 +59,9 @@ def _joined(hashed: np.uint64, value: float) -> np.uint64:
 
 
 @kernel
-def _sort_into_groups(hashes: Array, groups: int, target: Array) -> Array:
-    """Writes the hashes to `target` by group. Returns where each group starts there, and where the last ends."""
+def _sort_into_groups(first: Array, second: Array, third: Array, groups: int, target: Array) -> Array:
+    """Writes the rows' hashes to `target` by group. Returns where each group starts there, and where the last ends."""
+    hashes = row_hashes(first, second, third)
     last = uint64(groups - 1)
     cursors = np.zeros(groups, np.int64)
     for i in range(len(hashes)):
