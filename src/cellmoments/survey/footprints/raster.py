@@ -14,7 +14,7 @@ import numpy as np
 from cellmoments.base.arrays import Array
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
-from cellmoments.survey.footprints.raster_aims import TURNS, WIDEST, Looks
+from cellmoments.survey.footprints.raster_aims import UNTURNED, WIDEST, Looks
 from cellmoments.survey.footprints.raster_layer import Each, Layer, Mask, clear_sines, drawn_layer, frames_for
 from cellmoments.survey.footprints.raster_looks import Mixed, add_lines, look
 
@@ -63,10 +63,9 @@ class Raster:
         """
         groups, _, lines = patterns.shape
         means = np.empty(len(sines) * groups)
-        shape = len(sines), groups
-        turns = np.zeros(shape, np.uint16) if rng is None else rng.integers(TURNS, size=shape, dtype=np.uint16)
+        key = UNTURNED if rng is None else int(rng.random() * 2**53)
         components = np.ascontiguousarray(directions).ravel()
-        cells = Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), turns, widest)
+        cells = Looks(components, np.ascontiguousarray(sines), patterns.astype(np.float32), key, widest)
         room = max(_MIXED_AT_ONCE, groups * lines)
         mixed = Mixed(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room))
         first = 0
@@ -75,4 +74,4 @@ class Raster:
             if left:
                 asked = pixels.directions_at(mixed.faces[:left], mixed.columns[:left], mixed.rows[:left])
                 add_lines(means, mixed, self._mask.exact(asked).astype(np.float64, copy=False), lines)
-        return means.reshape(shape)
+        return means.reshape(len(sines), groups)

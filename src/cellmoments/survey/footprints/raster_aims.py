@@ -3,21 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import float32, int32, uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 from cellmoments.kernels import pixels
+from cellmoments.kernels.random_bits import uniform_at
 from cellmoments.kernels.vectors import simd
 from cellmoments.survey.footprints.raster_layer import Frames, flat_index
 from cellmoments.survey.footprints.sight_lines import line_of, view_of
 
 WIDEST = 0.07  # radians, times the cosine of the latitude: a face's coordinates bend by 5% across such a cell
 WIDEST_CIRCLE = 0.02  # the density in wide circles varies so little that their completeness has to be known better
-TURNS = 1024  # the equal steps by which a pattern can be turned
+UNTURNED = -1
 
-_COSINES = np.cos(2 * np.pi * np.arange(TURNS) / TURNS).astype(float32)
-_SINES = np.sin(2 * np.pi * np.arange(TURNS) / TURNS).astype(float32)
+_TURNS = 1024  # the equal steps by which a pattern can be turned
+_COSINES = np.cos(2 * np.pi * np.arange(_TURNS) / _TURNS).astype(float32)
+_SINES = np.sin(2 * np.pi * np.arange(_TURNS) / _TURNS).astype(float32)
 _ALMOST_ONE = 1 - 2.0**-24
 _REACH = 1.1  # of sight lines, over the cell's radius: a point on its near side is seen at a wider angle
 
@@ -32,7 +35,7 @@ class Looks(NamedTuple):
     components: Array  # of their directions, as one flat array
     sines: Array
     patterns: Array  # (pattern, 3, line), in float32
-    turns: Array  # (cell, pattern): from 0 to `TURNS` - 1
+    key: int  # of the random turns of the patterns in each cell, or UNTURNED
     widest: float  # as `WIDEST`: wider cells are not followed across the pixels
 
 
@@ -110,9 +113,9 @@ def trace(frames: Frames, cells: Looks, aims: Aims, i: np.uint64, lines: Lines, 
 @inner
 def _trace_bent(frames: Frames, cells: Looks, cell: np.uint64, group: int, lines: Lines, at: int) -> None:
     """Write the lines of one pattern from their own directions."""
-    components = cells.components[3 * np.int64(cell) :]
+    components = cells.components[3 * int64(cell) :]
     centre = components[0], components[1], components[2]
-    turn, pattern = cells.turns[cell, group], cells.patterns[group]
+    turn, pattern = _turn_of(cells, cell, group), cells.patterns[group]
     view = view_of(centre, cells.sines[cell], _COSINES[turn], _SINES[turn])
     for n in range(uint64(pattern.shape[1])):  # a loop of its own, which is vectorised
         x, y, z = line_of(view, pattern[0, n], pattern[1, n], pattern[2, n])
@@ -134,7 +137,7 @@ def _trace_flat(frames: Frames, cells: Looks, aims: Aims, i: np.uint64, lines: L
     width, height = simd.splat(float32(frames.columns[face])), simd.splat(float32(frames.rows[face]))
     start, nearing = simd.splat(float32(frames.starts[face])), simd.splat(float32(-cells.sines[cell]))
     for group in range(groups):
-        turn = cells.turns[cell, uint64(group)]
+        turn = _turn_of(cells, cell, group)
         for n in range(0, count, simd.LANES):
             east, north = _offsets(cells.patterns, 3 * group * count + n, turn, nearing)
             east = simd.splat(aims.easts[i]) * east
@@ -147,6 +150,14 @@ def _trace_flat(frames: Frames, cells: Looks, aims: Aims, i: np.uint64, lines: L
             simd.store(lines.rows, at, rows)
             simd.store(lines.pixels, at, simd.to_integers(pixel))
             at += simd.LANES
+
+
+@inner
+def _turn_of(cells: Looks, cell: np.uint64, group: int) -> int:
+    """The steps by which one pattern is turned in one cell."""
+    if cells.key == UNTURNED:
+        return 0
+    return int(uniform_at(cells.key, int64(cell) * len(cells.patterns) + group) * _TURNS)
 
 
 @inner
