@@ -114,12 +114,18 @@ def _direction_at(face: int, column: float, row: float) -> tuple[float, float, f
 
 
 @inner
+def face_pixel(order: int, pixel: int) -> tuple[int, int, int]:
+    """`face_pixels` for kernels, of one pixel."""
+    within = pixel & (1 << 2 * order) - 1
+    return pixel >> 2 * order, _even_bits(within), _even_bits(within >> 1)
+
+
+@inner
 def _centre_of(order: int, pixel: int) -> tuple[float, float, float]:
     """The unit vector to the centre of a pixel."""
-    within = pixel & (1 << 2 * order) - 1
-    column, row = np.int32(_even_bits(within)) + 0.5, np.int32(_even_bits(within >> 1)) + 0.5
+    face, column, row = face_pixel(order, pixel)
     size = 1 / (1 << order)
-    return _direction_at(pixel >> 2 * order, column * size, row * size)
+    return _direction_at(face, (np.int32(column) + 0.5) * size, (np.int32(row) + 0.5) * size)
 
 
 @inner

@@ -14,6 +14,7 @@ from cellmoments.kernels.cover import Cover
 LINES_PER_STRATUM = 4
 CONVERGENCE = 1.07  # close lines are needed as the error to minus this power
 
+_FACE_AREA = pixels.pixel_area(0)
 _STRATA_PER_TILE = 4  # at least, where all tiles are alike
 _MOST_WASTE = 64  # the most that the tiles' area may be, over the cover's
 
@@ -42,11 +43,8 @@ class Tiles:
 
     def place(self, first: int, last: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The directions of the lines of these strata, and the solid angle that each stands for."""
-        tile = int(np.searchsorted(self._starts, first, "right")) - 1
-        corners = pixels.face_pixels(self.order, self.indices[tile : tile + last - first])
-        draws = rng.random((last - first, 2, 2))
-        *places, areas = _in_tiles(self._starts[tile:], corners, 0.5**self.order, self.tile_area, first, draws)
-        return pixels.directions_at(*places), areas
+        tile = self._starts.searchsorted(first, "right") - 1
+        return _in_tiles(self._starts[tile:], self.indices[tile:], self.order, first, rng.random((last - first, 2, 2)))
 
 
 def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
@@ -60,20 +58,19 @@ def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
 
 
 @kernel
-def _in_tiles(
-    starts: Array, corners: tuple[Array, ...], side: float, area: float, first: int, draws: Array
-) -> tuple[Array, ...]:
-    """Each line's face of the sky, its two coordinates from 0 to 1 there, and its solid angle.
+def _in_tiles(starts: Array, indices: Array, order: int, first: int, draws: Array) -> tuple[Array, Array]:
+    """The kernel of `Tiles.place`. The `starts` and the `indices` begin with the tile of the stratum `first`.
 
-    The `starts` and the `corners`, as `face_pixels` gives them, begin with the tile of the stratum `first`. A tile's
-    strata stand in bands, which are as wide as they are many, so that all have equal areas.
+    A tile's strata stand in bands, which are as wide as they are many, so that all have equal areas.
     """
+    side, area = 1 / (1 << order), _FACE_AREA / (1 << 2 * order)
     lines = LINES_PER_STRATUM * len(draws)
     tile = 0
     faces, columns, rows, areas = np.empty(lines, np.int64), np.empty(lines), np.empty(lines), np.empty(lines)
     for s in range(len(draws)):
         while first + s >= starts[tile + 1]:
             tile += 1
+        face, column, row = pixels.face_pixel(order, indices[tile])
         stratum = first + s - starts[tile]
         strata = starts[tile + 1] - starts[tile]
         bands = int(np.sqrt(strata) + 0.5)
@@ -85,8 +82,8 @@ def _in_tiles(
             across, along = draws[s, i >> 1, 0], draws[s, i >> 1, 1]
             if i & 1:
                 across, along = 1 - across, 1 - along
-            faces[line] = corners[0][tile]
-            columns[line] = (corners[1][tile] + (before + in_band * across) / strata) * side
-            rows[line] = (corners[2][tile] + (stratum - before + along) / in_band) * side
+            faces[line] = face
+            columns[line] = (column + (before + in_band * across) / strata) * side
+            rows[line] = (row + (stratum - before + along) / in_band) * side
             areas[line] = area / (LINES_PER_STRATUM * strata)
-    return faces, columns, rows, areas
+    return pixels.directions_at(faces, columns, rows), areas
