@@ -22,8 +22,8 @@ _VOLUME_NOISE = 0.1  # what edges and masks add to every moment's variance, over
 _STEP = 0.5, 30  # least and most, by which one attempt may aim to lower an error
 _SURPRISE = 4  # an error is believed up to this many times the foreseen one: beyond that one line's luck may rule it
 _SETTLING_STEPS = 4
-# By order: the error over the root of the pilot's variance, for each h⁻¹Mpc of radius. Real and mock galaxies keep
-# within 30% of these.
+# By order: the error over the root of the pilot's variance, for each h⁻¹Mpc of radius. Dense real and mock samples
+# keep within 30% of these. One as sparse as CMASS may have twice the error, and then takes a further attempt.
 _ERROR_SCALES = np.array([0.5, 0.8, 1.1, 1.4])
 
 
