@@ -7,7 +7,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.cells import Cells, CellSpace
-from cellmoments.counting.frequencies import Frequencies, histogram_entries, uncounted_entries
+from cellmoments.counting.frequencies import Frequencies, entry_rows, histogram_entries, uncounted_entries
 from cellmoments.counting.joint.in_pieces import JointPieces, Listed
 from cellmoments.counting.joint.sums import NO_PRODUCTS, Side
 from cellmoments.counting.products import Products
@@ -111,5 +111,5 @@ class _OfTracer:
                 self._tuples.add_to_bins(cells, volumes, reading, values, starts)
 
     def finished(self, thrown: int) -> Tally:
-        classes = class_rows(self._classes)
-        return Tally(self._tuples.rows(), self._expected.rows(), self.frequencies.entries, classes, thrown)
+        entries = entry_rows(self.frequencies.entries)
+        return Tally(self._tuples.rows(), self._expected.rows(), entries, class_rows(self._classes), thrown)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, lean_kernel
+from cellmoments.base.jit import inner, kernel, lean_kernel
 from cellmoments.counting.bins import BINS, GRADES, bin_of
 from cellmoments.counting.cells import Cells
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.readings import BINNED_READINGS
+from cellmoments.kernels.scalars import Integer
 
 _NO_FACTORS = np.empty((0, 0))
 
@@ -67,7 +68,9 @@ class Products:
     def __init__(self, shape: Shape, bins: int = 0) -> None:
         places = shape.shells * shape.columns
         sums = np.empty((places, shape.orders + bins))
-        self.table = Table(sums, np.full(places, -1, np.int32), np.zeros(1, np.int32), shape.subpatches, shape.orders)
+        row_of = np.empty(places, np.int32)
+        row_of.fill(-1)
+        self.table = Table(sums, row_of, np.zeros(1, np.int32), shape.subpatches, shape.orders)
 
     def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:
         """Adds each cell's volume to the bin of its value of one reading. `starts` are that reading's, (shell, bin)."""
@@ -81,12 +84,8 @@ class Products:
         factors = _NO_FACTORS if factors is None else factors
         _add_products(self.table, cells.shells, cells.subpatches, cells.serials, volumes, base, step, factors)
 
-    def rows(self, places: Array | None = None) -> Rows:
-        """A copy of the rows at `places`, by default at all that were reached. One not reached is zero."""
-        places = (self.table.row_of >= 0).nonzero()[0] if places is None else places
-        rows = Rows(places, np.empty((len(places), self.table.sums.shape[1])))
-        _copy_rows(self.table, rows)
-        return rows
+    def rows(self) -> Rows:
+        return rows_of_table(self.table, len(self.table.row_of))
 
 
 @inner
@@ -100,13 +99,23 @@ def row_at(table: Table, place: int) -> int:
     return int(table.row_of[uint64(place)])
 
 
-@lean_kernel
-def _copy_rows(table: Table, rows: Rows) -> None:
-    for i, place in enumerate(rows.places):
-        row = table.row_of[place]
-        target = rows.sums[i]
-        for k in range(uint64(len(target))):
-            target[k] = table.sums[uint64(row), k] if row >= 0 else 0.0
+@kernel
+def rows_of_table(table: Table, period: int) -> Rows:
+    """A copy of the rows in use, with their places modulo `period`."""
+    used = np.int64(table.used[0])
+    rows = Rows(np.empty(used, np.int64), np.empty((used, table.sums.shape[1])))
+    for place in range(len(table.row_of)):
+        if table.row_of[place] >= 0:
+            rows.places[table.row_of[place]] = place % period
+    copy_rows(table.sums, rows.sums, used)
+    return rows
+
+
+@inner
+def copy_rows(source: Array, target: Array, rows: Integer) -> None:
+    for row in range(uint64(rows)):
+        for k in range(uint64(source.shape[1])):
+            target[row, k] = source[row, k]
 
 
 @lean_kernel

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cellmoments.base.arrays import Array, ratio
+from cellmoments.base.jit import kernel
 from cellmoments.counting.bins import BINS, FULL_GRADE, GRADES
 from cellmoments.counting.cell_table import BLOCK, MOST_COUNTS
 from cellmoments.counting.cpdf import Binned, Histogram, Sums
-from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries, entry_rows
+from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK
 from cellmoments.counting.products import NO_ROWS, Rows, Shape
 from cellmoments.kernels.keyed_sums import KeyedSums
 
@@ -19,13 +20,13 @@ class Tally(NamedTuple):
 
     tuples: Rows
     expected: Rows
-    entries: list[Entries]
+    entries: Rows  # of the histograms, as `entry_rows` gives them
     classes: Rows  # by class: the volume, and its integral of the completeness
     thrown: int  # the cells placed, admitted or not, which the progress counts
 
     def rows(self) -> list[Rows]:
         """What to add to each of a `Total`'s `parts`."""
-        return [self.tuples, self.expected, self.classes, entry_rows(self.entries), NO_ROWS]
+        return [self.tuples, self.expected, self.classes, self.entries, NO_ROWS]
 
 
 class Tables:
@@ -107,7 +108,12 @@ def add_to_classes(sums: Array, classes: Array, volumes: Array, powers: Array | 
     sums[:, 1] += np.bincount(classes, volumes if powers is None else volumes * powers[:, 1], len(sums))
 
 
+@kernel
 def class_rows(sums: Array) -> Rows:
     """The rows of a table (class, 2) whose first column, the volume, is not zero."""
-    (places,) = sums[:, 0].nonzero()
-    return Rows(places, sums.take(places, axis=0))
+    places, rows = np.empty(len(sums), np.int64), np.empty((len(sums), 2))
+    found = 0
+    for place in range(len(sums)):
+        places[found], rows[found, 0], rows[found, 1] = place, sums[place, 0], sums[place, 1]
+        found += sums[place, 0] != 0
+    return Rows(places[:found], rows[:found])

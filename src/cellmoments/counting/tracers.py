@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.counting.bins import classes_of
+from cellmoments.counting.cell_table import factorials_up_to
 from cellmoments.counting.cells import Cells, CellSpace
 from cellmoments.counting.even_totals import EvenJointTally, EvenTally
 from cellmoments.counting.galaxies import Galaxies
@@ -27,9 +29,14 @@ class Tracer(Generic[Space]):
     galaxies: Galaxies
     space: Space
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return self.galaxies.shape(self.space.shells)
+
+    @cached_property
+    def factorials(self) -> Array:
+        """`factorials_up_to` the start of the last bin. Galaxy weights have no use for them."""
+        return factorials_up_to(int(self.space.bin_starts[:, -1].max()) if self.space.levels is None else 0)
 
 
 class Looked(NamedTuple):

@@ -24,7 +24,7 @@ def general_unit(lattice, combs, pieces, counters, paired, tile):
     within = np.linspace(0, BOX.period[2], pieces.steps + 1)
     bare = Layout(pieces.cells, within, np.zeros(layers, np.int64), pieces.subpatches, np.zeros(layers))
     layouts = layouts_of(tracers, bare, 0 * within)
-    each = [LineTally(own.shape, layout, own.space.levels) for own, layout in zip(tracers, layouts.each)]
+    each = [LineTally(own, layout) for own, layout in zip(tracers, layouts.each)]
     sweeps = [partial(sweep_box, own.galaxies.strips(BOX.period), lattice.run.radius, pieces.steps) for own in tracers]
     tallies = LineTallies(tracers, layouts, each, sweeps)
     places, phases, comb, *_ = place_lines(combs, tile)

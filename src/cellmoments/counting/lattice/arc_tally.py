@@ -73,7 +73,7 @@ class _ArcTally(RunTally):
     """The sums of one tracer."""
 
     def __init__(self, tracer: Tracer[CircleCells]) -> None:
-        super().__init__(tracer.shape, _WITHIN, tracer.space.bin_starts, tracer.space.levels)
+        super().__init__(tracer, _WITHIN)
         self._space = tracer.space
 
     def add_expected(self, cells: Cells, sizes: Array, areas: Array, classes: Array, powers: Array | None) -> None:
@@ -85,19 +85,17 @@ class _ArcTally(RunTally):
     def add_runs(self, pieces: Listed, batch: Batch) -> None:
         """Adds the tuples and the readings of the pieces that lie on the arcs of one batch."""
         first, last = pieces.lines.searchsorted((batch.first, batch.last)).tolist()
-        self._add_all(
-            partial(_add_runs, self._sums, pieces, batch.runs, batch.weighing, batch.first, last), first, last
-        )
+        self._add_all(partial(_add_runs, pieces, batch.runs, batch.weighing, batch.first, last), first, last)
 
 
 @lean_kernel
 def _add_runs(
-    sums: RunSums,
     pieces: Listed,
     runs: Runs,
     weighing: Weighing | None,
     first_arc: int,
     last: int,
+    sums: RunSums,
     first: int,
     kept: int,
 ) -> tuple[int, int]:

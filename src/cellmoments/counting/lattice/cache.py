@@ -9,6 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel
 from cellmoments.counting.bins import GRADES, bin_of
 from cellmoments.counting.frequencies import COUNT_BITS, COUNT_MASK, Entries
+from cellmoments.counting.products import Rows
 from cellmoments.kernels.scalars import Integer
 
 _SLOTS = 4096  # for each reading
@@ -30,36 +31,37 @@ def empty_cache(readings: int) -> Cache:
 
 
 @kernel
-def all_entries(evicted: Entries, cache: Cache, cells: Array, volumes: Array) -> Entries:
-    """The `evicted` entries, those in the cache, and those of the value 0.
+def all_entries(evicted: Entries, kept: int, cache: Cache, cells: Array, sums: Array) -> Rows:
+    """The first `kept` of the `evicted` entries, those in the cache, and those of the value 0, as `entry_rows`.
 
-    Cells of that value are passed over, so they are what the others leave of each class's `cells` and `volumes`.
+    Cells of that value are passed over. They are what the others leave of each class's `cells`, and of the volume
+    that leads its `sums`.
     """
     classes = len(cells) * (len(cache.keys) // _SLOTS)
-    room = len(evicted.keys) + len(cache.keys) + classes
-    found = Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+    room = kept + len(cache.keys) + classes
+    found = Rows(np.empty(room, np.int64), np.empty((room, 2)))
     count = 0
-    for i in range(len(evicted.keys)):
+    for i in range(kept):
         count = _append(found, count, evicted.keys[i], evicted.cells[i], evicted.volumes[i])
     for slot in range(len(cache.keys)):
         if cache.keys[slot] & COUNT_MASK:
             count = _append(found, count, cache.keys[slot], cache.cells[slot], cache.volumes[slot])
-    cells_left, volumes_left = np.empty(classes, np.int64), np.empty(classes)
+    cells_left, volumes_left = np.empty(classes), np.empty(classes)
     for first in range(0, classes, len(cells)):
         for i in range(len(cells)):
-            cells_left[first + i], volumes_left[first + i] = cells[i], volumes[i]
+            cells_left[first + i], volumes_left[first + i] = cells[i], sums[i, 0]
     for i in range(count):
-        cells_left[found.keys[i] >> COUNT_BITS] -= found.cells[i]
-        volumes_left[found.keys[i] >> COUNT_BITS] -= found.volumes[i]
+        cells_left[found.places[i] >> COUNT_BITS] -= found.sums[i, 0]
+        volumes_left[found.places[i] >> COUNT_BITS] -= found.sums[i, 1]
     for own_class in range(classes):
         count = _append(found, count, own_class << COUNT_BITS, cells_left[own_class], volumes_left[own_class])
-    return Entries(found.keys[:count], found.cells[:count], found.volumes[:count])
+    return Rows(found.places[:count], found.sums[:count])
 
 
 @inner
-def _append(entries: Entries, count: int, key: int, cells: int, volume: float) -> int:
+def _append(rows: Rows, count: int, key: int, cells: float, volume: float) -> int:
     """Puts an entry after the first `count`, unless it has no cells. Returns their new number."""
-    entries.keys[count], entries.cells[count], entries.volumes[count] = key, cells, volume
+    rows.places[count], rows.sums[count, 0], rows.sums[count, 1] = key, cells, volume
     return count + (cells != 0)
 
 

@@ -19,7 +19,7 @@ from cellmoments.counting.joint.tally import VALUE_BITS
 from cellmoments.counting.lattice import even_sums as sums
 from cellmoments.counting.lattice.combs import Placed
 from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
-from cellmoments.counting.products import Rows, Table
+from cellmoments.counting.products import Rows, Table, rows_of_table
 from cellmoments.kernels.vectors import doubles, simd
 
 _CLASS = FULL_GRADE * GRADES + FULL_GRADE
@@ -90,7 +90,7 @@ def count_paired(paired: Paired, pieces: Pieces, lines: Placed, first: Values, s
         line = _count_from(line, paired, pieces, lines, first, second, work, _Sums(tuples, pairs, companions))
     classes = Rows(np.empty(1, np.int64), np.empty((1, 1)))
     classes.places[0], classes.sums[0, 0] = _CLASS, len(lines.phases) * pieces.steps
-    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
+    of_tuples = rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
     return EvenJointTally(of_tuples, classes, sums.rows_of_notes(pairs), sums.rows_of_notes(companions))
 
 

@@ -23,7 +23,7 @@ from cellmoments.counting.lattice import even_sums as sums
 from cellmoments.counting.lattice.combs import Combs, Placed, Tile, place_lines
 from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
 from cellmoments.counting.lattice.run_tally import add_orders, falling_factorials
-from cellmoments.counting.products import Table, row_at
+from cellmoments.counting.products import Table, row_at, rows_of_table
 from cellmoments.kernels.sweep.box import mark_line
 from cellmoments.kernels.sweep.box_points import BoxPoints
 from cellmoments.kernels.sweep.runs import Marks, empty_marks
@@ -88,8 +88,8 @@ def count_plain(plain: Plain, pieces: Pieces, combs: Combs, tile: Tile, values: 
     while done < len(lines.phases):
         notes = sums.with_room(notes, pieces.steps)
         done = _count_from(done, plain, pieces, lines, work, low, tuples, notes)
-    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
-    of_low = sums.rows_of_table(low, len(low.row_of))
+    of_tuples = rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
+    of_low = rows_of_table(low, len(low.row_of))
     return EvenTally(of_tuples, sums.rows_of_notes(notes), of_low, len(lines.phases) * pieces.steps)
 
 

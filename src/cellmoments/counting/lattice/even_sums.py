@@ -16,7 +16,7 @@ from cellmoments.base.jit import inner
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.joint.orders import HIGHEST
 from cellmoments.counting.lattice.combs import Placed
-from cellmoments.counting.products import Rows, Table, row_at
+from cellmoments.counting.products import Rows, Table, copy_rows, row_at
 from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.vectors import simd
 
@@ -98,17 +98,6 @@ def empty_table(copies: int, subpatches: int, orders: int, bins: int) -> Table:
 
 
 @register_jitable
-def rows_of_table(table: Table, period: int) -> Rows:
-    """The rows in use, with their places modulo `period`."""
-    rows = Rows(np.empty(int64(table.used[0]), np.int64), np.empty((int64(table.used[0]), table.sums.shape[1])))
-    for place in range(len(table.row_of)):
-        if table.row_of[place] >= 0:
-            rows.places[table.row_of[place]] = place % period
-    _copy(table.sums, rows.sums, len(rows.sums))
-    return rows
-
-
-@register_jitable
 def empty_notes(keys: Array) -> Notes:
     return Notes(keys, np.zeros(len(keys)), np.empty((0, 2)), np.zeros(1, np.int32))
 
@@ -124,7 +113,7 @@ def with_room(notes: Notes, entries: int) -> Notes:
     if has_room(notes, entries):
         return notes
     listed = np.empty((2 * (notes.used[0] + entries), 2))
-    _copy(notes.listed, listed, notes.used[0])
+    copy_rows(notes.listed, listed, notes.used[0])
     return Notes(notes.keys, notes.table, listed, notes.used)
 
 
@@ -152,10 +141,3 @@ def rows_of_notes(notes: Notes) -> Rows:
             rows.sums[entry, 0] = rows.sums[entry, 1] = notes.table[place]
             entry += 1
     return rows
-
-
-@inner
-def _copy(source: Array, target: Array, rows: Integer) -> None:
-    for row in range(uint64(rows)):
-        for k in range(uint64(source.shape[1])):
-            target[row, k] = source[row, k]

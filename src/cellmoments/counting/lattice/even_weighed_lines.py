@@ -18,7 +18,7 @@ from cellmoments.counting.lattice import even_sums as sums
 from cellmoments.counting.lattice.combs import Combs, Placed, Tile, place_lines
 from cellmoments.counting.lattice.even_sums import Notes, Pieces, Values
 from cellmoments.counting.lattice.run_tally import add_orders
-from cellmoments.counting.products import Rows, Table
+from cellmoments.counting.products import Rows, Table, rows_of_table
 from cellmoments.counting.readings import (
     BINNED_READINGS,
     EVEN_COUNT,
@@ -80,7 +80,7 @@ def count_weighted(weighted: Weighted, pieces: Pieces, combs: Combs, tile: Tile,
             kept = _keep_runs(runs, weighing, first, last, values, kept)
         first = last
     no_table = Rows(np.empty(0, np.int64), np.empty((0, simd.LANES)))
-    of_tuples = sums.rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
+    of_tuples = rows_of_table(tuples, pieces.subpatch_count + NOISE_BINS)
     return EvenTally(of_tuples, sums.rows_of_notes(notes), no_table, count * steps)
 
 

@@ -6,10 +6,9 @@ from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, GRADES
 from cellmoments.counting.joint.pairing import Pairing
 from cellmoments.counting.joint.sums import JointSums, Piece, Side, Target, add_piece, first_run
-from cellmoments.counting.joint.tally import JointTally
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.lattice.volumes import ExpectedOnLines
+from cellmoments.counting.lattice.volumes import add_expected
 
 
 class JointLines(JointSums):
@@ -18,11 +17,10 @@ class JointLines(JointSums):
     def __init__(self, pairing: Pairing, layout: Layout) -> None:
         super().__init__(pairing)
         self._layout = layout
-        self._on_lines = ExpectedOnLines(self._expected, layout)
 
     def add_expected(self, lines: Lines) -> None:
         """Adds the integrals of N̄₁^i N̄₂^j. The `lines` have the powers of both tracers' completeness."""
-        self._on_lines.add(lines)
+        add_expected(self._expected.table, None, self._layout, lines)
 
     def add_runs(self, lines: list[Lines], first: Side, second: Side, swept: range) -> None:
         """Adds the `swept` lines, which both sides have. `lines` are those of each tracer."""
@@ -30,10 +28,6 @@ class JointLines(JointSums):
         target = self._target(self._layout.within, runs + len(swept) * len(self._layout.shells))
         _add_lines(target, first, second, self._layout, lines[0], lines[1], swept.start, swept.stop)
         self._keep_evicted(target)
-
-    def finished(self) -> JointTally:
-        self._on_lines.close()
-        return super().finished()
 
 
 @lean_kernel

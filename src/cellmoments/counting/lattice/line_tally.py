@@ -6,15 +6,15 @@ from numpy import uint64
 
 from cellmoments.base.jit import lean_kernel
 from cellmoments.counting.bins import FULL_GRADE, GRADES
+from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.batches import Batch
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
 from cellmoments.counting.lattice.run_tally import RunSums, RunTally, Stretch, add_stretch, has_room
-from cellmoments.counting.lattice.volumes import ExpectedOnLines, add_admitted
-from cellmoments.counting.products import Shape, row_at
-from cellmoments.counting.readings import Levels
-from cellmoments.counting.tally import Tally
+from cellmoments.counting.lattice.volumes import add_expected
+from cellmoments.counting.products import row_at
+from cellmoments.counting.tracers import Tracer
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 
@@ -22,34 +22,28 @@ from cellmoments.kernels.sweep.weighing import Weighing
 class LineTally(RunTally):
     """The sums of one unit of work on lines that share a `Layout`."""
 
-    def __init__(self, shape: Shape, layout: Layout, levels: Levels | None) -> None:
-        super().__init__(shape, layout.within, layout.bin_starts, levels)
+    def __init__(self, tracer: Tracer[CellSpace], layout: Layout) -> None:
+        super().__init__(tracer, layout.within)
         self._layout = layout
-        self._on_lines = ExpectedOnLines(self._expected, layout)
 
     def add_expected(self, lines: Lines) -> None:
         """Adds what does not depend on the galaxies: the volume of the admitted cells, and its integrals of N̄^k."""
-        self._on_lines.add(lines)
-        add_admitted(self._admitted, self._layout, lines)
+        add_expected(self._expected.table, self._admitted, self._layout, lines)
 
     def add_runs(self, lines: Lines, batch: Batch) -> None:
         """Adds the tuples and the readings of the occupied cells in one batch of `lines`."""
-        self._add_all(partial(_add_runs, self._sums, self._layout, lines, *batch), batch.first, batch.last)
-
-    def finished(self, thrown: int) -> Tally:
-        self._on_lines.close()
-        return super().finished(thrown)
+        self._add_all(partial(_add_runs, self._layout, lines, *batch), batch.first, batch.last)
 
 
 @lean_kernel
 def _add_runs(
-    sums: RunSums,
     layout: Layout,
     lines: Lines,
     runs: Runs,
     weighing: Weighing | None,
     first: int,
     last: int,
+    sums: RunSums,
     begin: int,
     kept: int,
 ) -> tuple[int, int]:

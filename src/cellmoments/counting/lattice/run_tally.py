@@ -7,22 +7,23 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner
+from cellmoments.base.jit import inner, kernel
 from cellmoments.base.limits import MAX_WEIGHTED_ORDER
 from cellmoments.counting.bins import BINS
-from cellmoments.counting.cell_table import factorials_up_to
+from cellmoments.counting.cells import CellSpace
 from cellmoments.counting.frequencies import Entries, joined
 from cellmoments.counting.lattice.cache import Cache, all_entries, empty_cache, slot_for
 from cellmoments.counting.lattice.volumes import Admitted
-from cellmoments.counting.products import Products, Shape, Table
-from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, Levels, level_of
+from cellmoments.counting.products import Products, Table, row_at, rows_of_table
+from cellmoments.counting.readings import BINNED_READINGS, WEIGHTED_READINGS, level_of
 from cellmoments.counting.tally import Tally, class_rows
+from cellmoments.counting.tracers import Tracer
 from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.sweep.runs import Runs
 from cellmoments.kernels.sweep.weighing import Weighing
 from cellmoments.kernels.vectors import doubles, simd
 
-_EVICTED = 1 << 16  # entries that are gathered before they are moved out of the way
+_EVICTED = 1 << 16  # entries that a unit has room for at first
 
 
 class RunSums(NamedTuple):
@@ -53,50 +54,58 @@ class Stretch(NamedTuple):
 
 
 class RunTally:
-    """The sums of one unit of work. `levels` are given with galaxy weights."""
+    """The sums of one unit of work on the cells of a `tracer`. `within` is as in `Layout`."""
 
-    def __init__(self, shape: Shape, within: Array, bin_starts: Array, levels: Levels | None) -> None:
-        self._shape = shape
-        self._levels = levels
-        self._tuples = Products(shape, shape.bins)
+    def __init__(self, tracer: Tracer[CellSpace], within: Array) -> None:
+        self._shape = shape = tracer.shape
+        levels = tracer.space.levels
+        self._unit = 0.0 if levels is None else levels.unit
         self._expected = Products(shape)
-        self._entries: list[Entries] = []
         self._admitted = Admitted(np.zeros(shape.classes, np.int64), np.zeros((shape.classes, 2)))
         room = _EVICTED + WEIGHTED_READINGS * 2 * len(within)  # a line has fewer runs and pieces than twice its cells
         self._sums = RunSums(
-            table=self._tuples.table,
+            table=Products(shape, shape.bins).table,
             within=within,
-            bin_starts=bin_starts,
+            bin_starts=tracer.space.bin_starts,
             cache=empty_cache(shape.readings),
             evicted=Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)),
             classes=shape.classes,
             level_bits=0 if levels is None else levels.bits,
-            factorials=factorials_up_to(int(bin_starts[:, -1].max()) if levels is None else 0),
+            factorials=tracer.factorials,
             scratch=np.empty(shape.orders),
         )
         self._kept = 0  # of the evicted entries
 
-    def _add_all(self, add: Callable[[int, int], tuple[int, int]], first: int, last: int) -> None:
+    def _add_all(self, add: Callable[[RunSums, int, int], tuple[int, int]], first: int, last: int) -> None:
         """Adds the lines or pieces from `first` to before `last`.
 
-        `add(first, kept)` goes on while it `has_room`, and returns where it stopped and the new number of entries.
+        `add(sums, first, kept)` goes on while it `has_room`, and returns where it stopped and the new `kept`.
         """
-        first, self._kept = add(first, self._kept)
+        first, self._kept = add(self._sums, first, self._kept)
         while first < last:
-            self._entries.append(Entries(*(column[: self._kept].copy() for column in self._sums.evicted)))
-            first, self._kept = add(first, 0)
+            self._sums = self._sums._replace(evicted=joined([self._sums.evicted] * 2))  # twice the room
+            first, self._kept = add(self._sums, first, self._kept)
 
     def finished(self, thrown: int) -> Tally:
         """Closes the sums of a unit of work that placed `thrown` cells."""
-        evicted = joined([*self._entries, Entries(*(column[: self._kept] for column in self._sums.evicted))])
-        entries = all_entries(evicted, self._sums.cache, self._admitted.cells, self._admitted.sums[:, 0])
-        expected = self._expected.rows()
-        tuples = self._tuples.rows(expected.places)
-        tuples.sums[:, 0] = expected.sums[:, 0]
-        if self._levels is not None:  # the product u (2u) ... (ku) restores the unit and supplies k!
-            orders = np.arange(1, self._shape.orders)
-            tuples.sums[:, orders] *= np.cumprod(orders * self._levels.unit)
-        return Tally(tuples, expected, [entries], class_rows(self._admitted.sums), thrown)
+        return _closed(self._sums, self._kept, self._expected.table, self._admitted, self._unit, thrown)
+
+
+@kernel
+def _closed(sums: RunSums, kept: int, expected: Table, admitted: Admitted, unit: float, thrown: int) -> Tally:
+    """The tuples of order 0 are the admitted volume. `unit` is that of the galaxy weights, or 0 without any."""
+    tuples, places = sums.table, len(expected.row_of)
+    for place in range(places):
+        if expected.row_of[place] >= 0:
+            tuples.sums[row_at(tuples, place), 0] = expected.sums[expected.row_of[place], 0]
+    for row in range(tuples.used[0] if unit else 0):
+        factor = 1.0
+        for k in range(1, tuples.orders):  # the product u (2u) ... (ku) restores the unit and supplies k!
+            factor *= k * unit
+            tuples.sums[row, k] *= factor
+    entries = all_entries(sums.evicted, kept, sums.cache, admitted.cells, admitted.sums)
+    classes = class_rows(admitted.sums)
+    return Tally(rows_of_table(tuples, places), rows_of_table(expected, places), entries, classes, thrown)
 
 
 @inner

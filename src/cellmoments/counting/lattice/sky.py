@@ -107,7 +107,7 @@ class SkyLattice(Zone):
 
     def _unit(self, slab: Slab, tiles: Tiles, layouts: Layouts, strata: range, rng: np.random.Generator) -> Tallies:
         steps = layouts.steps
-        each = [LineTally(own.shape, layout, own.space.levels) for own, layout in zip(self.tracers, layouts.each)]
+        each = [LineTally(tracer, layout) for tracer, layout in zip(self.tracers, layouts.each)]
         tallies = LineTallies(self.tracers, layouts, each, slab.sweeps(self.run.radius, steps))
         for first in strata:
             self.run.workers.stop_if_asked()

@@ -6,17 +6,17 @@ import numpy as np
 from numpy import uint64
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.jit import inner, lean_kernel
+from cellmoments.base.jit import inner, kernel
 from cellmoments.counting.bins import GRADES
 from cellmoments.counting.cpdf import NOISE_BINS
 from cellmoments.counting.lattice.completeness import completeness_at, grade_of
 from cellmoments.counting.lattice.layout import Layout, Lines
-from cellmoments.counting.products import Products, Table, row_at
+from cellmoments.counting.products import Table, row_at
 from cellmoments.kernels.scalars import Integer
 from cellmoments.kernels.vectors import doubles
 
 
-class Gathered(NamedTuple):
+class _Gathered(NamedTuple):
     """Sums over the lines that are admitted whole. The groups are the columns, and then the noise bins."""
 
     completeness: Array  # (group, node, k): the powers of the completeness, times the lines' areas
@@ -30,28 +30,21 @@ class Admitted(NamedTuple):
     sums: Array  # (class, 2): the volume, and its integral of the completeness
 
 
-class ExpectedOnLines:
-    """Adds the integrals of N̄^k over the admitted cells of lines to a table. It is whole only once it is closed."""
-
-    def __init__(self, products: Products, layout: Layout) -> None:
-        self._table = products.table
-        self._layout = layout
-        self._terms = np.empty(products.table.orders)
-        self._gathered: Gathered | None = None
-
-    def add(self, lines: Lines) -> None:
-        if self._gathered is None:
-            groups = len(self._layout.subpatches) + NOISE_BINS
-            self._gathered = Gathered(np.zeros((groups, *lines.completeness.shape[1:])), np.zeros(groups, np.int64))
-        _add_expected(self._table, self._layout, lines, self._gathered, self._terms)
-
-    def close(self) -> None:
-        if self._gathered is not None:
-            _add_gathered(self._table, self._layout, self._gathered, self._terms)
+@kernel
+def add_expected(table: Table, admitted: Admitted | None, layout: Layout, lines: Lines) -> None:
+    """Adds the integrals of N̄^k over the admitted cells of lines to a table, and those cells to any `admitted`."""
+    groups = len(layout.subpatches) + NOISE_BINS
+    _, nodes, orders = lines.completeness.shape
+    gathered = _Gathered(np.zeros((groups, nodes, orders)), np.zeros(groups, np.int64))
+    terms = np.empty(table.orders)
+    _add_or_gather(table, layout, lines, gathered, terms)
+    _add_gathered(table, layout, gathered, terms)
+    if admitted is not None:
+        _add_admitted(admitted, layout, lines)
 
 
-@lean_kernel
-def add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
+@inner
+def _add_admitted(admitted: Admitted, layout: Layout, lines: Lines) -> None:
     """Adds the admitted cells of these lines to their classes."""
     has_mask = len(lines.is_open) > 0
     size = layout.cells_per_piece
@@ -83,8 +76,8 @@ def _admit(
     admitted.sums[own_class, 1] += volume * completeness
 
 
-@lean_kernel
-def _add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered, terms: Array) -> None:
+@inner
+def _add_or_gather(table: Table, layout: Layout, lines: Lines, gathered: _Gathered, terms: Array) -> None:
     """Adds each line's integrals of N̄^k to the table. One that is admitted whole is left for `_add_gathered`."""
     has_mask = len(lines.is_open) > 0
     columns, pieces = layout.subpatches.shape
@@ -111,7 +104,7 @@ def _add_expected(table: Table, layout: Layout, lines: Lines, gathered: Gathered
 
 
 @inner
-def _gather(gathered: Gathered, group: Integer, powers: Array, factor: float) -> None:
+def _gather(gathered: _Gathered, group: Integer, powers: Array, factor: float) -> None:
     gathered.lines[uint64(group)] += 1
     for node in range(len(powers)):
         sums = gathered.completeness[uint64(group), node]
@@ -121,8 +114,8 @@ def _gather(gathered: Gathered, group: Integer, powers: Array, factor: float) ->
             doubles.add_to(sums, k, doubles.load_8(own, k), factor)
 
 
-@lean_kernel
-def _add_gathered(table: Table, layout: Layout, gathered: Gathered, terms: Array) -> None:
+@inner
+def _add_gathered(table: Table, layout: Layout, gathered: _Gathered, terms: Array) -> None:
     """Adds the integrals of N̄^k of the gathered lines to the table, once for each group and piece."""
     columns, pieces = layout.subpatches.shape
     for group in range(len(gathered.lines)):
