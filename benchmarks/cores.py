@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -37,6 +38,7 @@ class Stage:
     def __init__(self):
         self.calling = 0.0
         self.steps = []
+        self.has_copy = False  # of the galaxies
 
     def seconds_on(self, cores):
         """Each unit goes to the first core that is free, and a step ends with its last unit."""
@@ -66,9 +68,9 @@ class Trace:
         """Overlapping radii take no less than the longest, than their share of the work, or than their turns."""
         alone = [stage.seconds_on(cores) for stage in self.radii]
         work = sum(stage.seconds_on(1) for stage in self.radii)
-        return self.rest.seconds_on(cores) + max(
-            *alone, work / cores, sum(alone) / radii.radii_at_once(cores, galaxies)
-        )
+        with_copies = sum(seconds for seconds, stage in zip(alone, self.radii) if stage.has_copy)
+        turns = sum(alone) / radii.radii_at_once(cores), with_copies / radii.copies_at_once(cores, galaxies)
+        return self.rest.seconds_on(cores) + max(*alone, work / cores, *turns)
 
     @contextmanager
     def recording(self):
@@ -83,10 +85,12 @@ class Trace:
             with mock.patch.object(Workers, "local_map", local_map):
                 each(workers, _timed(task, self._stage.steps[-1]), count)
 
-        def timed_radius(*arguments):
+        def timed_radius(setup, *arguments):
             self._stage = stage = Stage()
             start = time.thread_time()
-            measured = measure_radius(*arguments)
+            measured = measure_radius(
+                replace(setup, wait_for_room=lambda: setattr(stage, "has_copy", True)), *arguments
+            )
             stage.calling = time.thread_time() - start
             self.radii.append(stage)
             self._stage = self.rest

@@ -1,7 +1,7 @@
 """The cells of one radius: their placements, and a zone for each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic
 
@@ -31,6 +31,8 @@ class Setup:
     seed: int
     workers: Workers
     slabs: Slabs | None = None  # of a divided box, whose `galaxies` hold no points themselves
+    # Called before a radius makes arrays as long as the sample. It returns once there is room for them.
+    wait_for_room: Callable[[], object] = lambda: None
 
 
 class Engine(ABC, Generic[Space]):
@@ -45,6 +47,7 @@ class Engine(ABC, Generic[Space]):
         self.seed = setup.seed
         self.workers = setup.workers
         self.space = spaces[0]
+        self._wait_for_room = setup.wait_for_room
 
     @abstractmethod
     def _lattice(self, run: Run, shells: Array) -> Zone:
@@ -117,7 +120,10 @@ class Engine(ABC, Generic[Space]):
     def _zone(self, placement: str, run: Run, shells: Array) -> Zone:
         if placement == "lattice":
             return self._lattice(run, shells)
-        return self._thrown(run, shells, GalaxiesZone if placement == "galaxies" else UniformZone)
+        if placement == "uniform":
+            return self._thrown(run, shells, UniformZone)
+        self._wait_for_room()
+        return self._thrown(run, shells, GalaxiesZone)
 
     def _thrown(self, run: Run, shells: Array, kind: type[UniformZone]) -> Zone:
         return kind(run, shells, self.tracers)

@@ -79,6 +79,7 @@ class _DividedBoxEngine(_BoxEngine):
 
 class _SkyEngine(Engine[SkyCells]):
     def _lattice(self, run: Run, shells: Array) -> Zone:
+        self._wait_for_room()  # its slabs depend on the radius, so each radius sorts the galaxies anew
         return SkyLattice(run, shells, self.tracers)
 
     def _lines_per_volume(self, precision: float) -> Array:

@@ -4,8 +4,9 @@ A radius has steps that only one thread can do, and a quick one has fewer units 
 units of the next radii fill those gaps. No radius depends on another, so the result is the same.
 """
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
+from dataclasses import replace
 from functools import partial
 
 from cellmoments.base.arrays import Array
@@ -16,7 +17,7 @@ from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii
 
 _MOST_AT_ONCE = 16  # more would only wait for Python's lock
-# Overlapping radii may each make a copy of the galaxies. All copies together have no more than the larger of these.
+# Some radii make a copy of the galaxies. All copies together have no more than the larger of these.
 _GALAXIES_AT_ONCE = 4_000_000
 _GALAXIES_PER_THREAD = 1_000_000
 
@@ -27,19 +28,24 @@ def measure_radii(
     """Measures all radii, the largest first, and returns them in the order of `radii`.
 
     They go one at a time under MPI, so that the ranks keep in step, with `kept`, so that a kill loses only one, and in
-    slabs, each of which may fill the memory. Otherwise no more overlap than fit in the `room`, which is in bytes.
+    slabs, each of which may fill the memory. Otherwise no more copy the galaxies at once than fit in `room` bytes.
     """
+    threads = setup.workers.threads
+    if kept or setup.workers.comm is not None or setup.slabs or threads == 1:
+        return _in_turn(setup, blank, radii, kept, bar)
     galaxies = sum(each.sample.account.used for each in setup.galaxies)
     fitting = int(room / galaxies / setup.galaxies[0].region.bytes_per_galaxy)
-    at_once = min(radii_at_once(setup.workers.threads, galaxies), fitting)
-    if kept or setup.workers.comm is not None or setup.slabs or at_once < 2:
-        return _in_turn(setup, blank, radii, kept, bar)
-    return _overlapping(setup, blank, radii, at_once, bar)
+    return _overlapping(setup, blank, radii, max(min(copies_at_once(threads, galaxies), fitting), 1), bar)
 
 
-def radii_at_once(threads: int, galaxies: int) -> int:
+def radii_at_once(threads: int) -> int:
     """How many radii may overlap."""
-    return max(min(threads, _MOST_AT_ONCE, max(_GALAXIES_AT_ONCE, threads * _GALAXIES_PER_THREAD) // galaxies), 1)
+    return min(threads, _MOST_AT_ONCE)
+
+
+def copies_at_once(threads: int, galaxies: int) -> int:
+    """How many of those may have a copy of so many galaxies."""
+    return max(max(_GALAXIES_AT_ONCE, threads * _GALAXIES_PER_THREAD) // galaxies, 1)
 
 
 def _label(radii: Array, number: int) -> str:
@@ -60,18 +66,21 @@ def _in_turn(setup: Setup, blank: Counts, radii: Array, kept: KeptRadii | None, 
     return [each for each in results if each is not None]
 
 
-def _overlapping(setup: Setup, blank: Counts, radii: Array, at_once: int, bar: Progress) -> list[Measured]:
-    """Measures `at_once` radii at a time, each from a thread that hands its units to the workers.
+def _overlapping(setup: Setup, blank: Counts, radii: Array, copies: int, bar: Progress) -> list[Measured]:
+    """Measures several radii at a time, each from a thread that hands its units to the workers.
 
-    The progress shown is that of the largest unfinished radius.
+    One that copies the galaxies first waits until it is among the first `copies` from the largest unfinished radius.
+    The progress shown is that radius's.
     """
-    pool = ThreadPoolExecutor(at_once)
+    pool = ThreadPoolExecutor(radii_at_once(setup.workers.threads))
     begun: list[tuple[Lane, Future[Measured]]] = []
     results: list[Measured] = []
     try:
         for number in reversed(range(len(radii))):
             lane = Lane(bar)
-            task = partial(measure_radius, setup, blank, radii[number], lane, _label(radii, number))
+            earlier = [future for _, future in begun[: max(len(begun) + 1 - copies, 0)]]
+            own = replace(setup, wait_for_room=partial(wait, earlier))
+            task = partial(measure_radius, own, blank, radii[number], lane, _label(radii, number))
             begun.append((lane, pool.submit(copy_context().run, task)))
         for lane, future in begun:
             lane.show()
