@@ -63,6 +63,30 @@ def test_a_radius_that_fails_ends_those_that_run_beside_it(catalog, survey, monk
     assert threading.active_count() <= threads
 
 
+@pytest.mark.parametrize(
+    ("is_box", "placement", "most"), [(True, "lattice", 3), (True, "galaxies", 1), (False, "lattice", 1)]
+)
+def test_radii_overlap_unless_each_copies_a_large_catalog(catalog, survey, monkeypatch, is_box, placement, most):
+    if is_box:
+        survey = cm.PeriodicBox(200, density=1e-3)
+        catalog = cm.mock(survey, seed=1)
+    monkeypatch.setattr(all_radii, "_GALAXIES_AT_ONCE", 1)
+    monkeypatch.setattr(all_radii, "_GALAXIES_PER_THREAD", 1)
+    real, meeting, counting, seen = zone.Zone.count, threading.Barrier(most, timeout=100), set(), []
+
+    def count(self, *arguments):
+        counting.add(self.run.radius)
+        seen.append(len(counting))
+        meeting.wait()
+        total = real(self, *arguments)
+        counting.remove(self.run.radius)
+        return total
+
+    monkeypatch.setattr(zone.Zone, "count", count)
+    cm.measure(catalog, survey, [6, 8, 12], cells=20_000, placement=placement, threads=3, seed=1)
+    assert max(seen) == most
+
+
 def test_without_a_writable_cache_folder(tmp_path):
     package = shutil.copytree(
         Path(cm.__file__).parent, tmp_path / "cellmoments", ignore=shutil.ignore_patterns("__pycache__")
