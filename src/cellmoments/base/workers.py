@@ -181,7 +181,11 @@ class Workers:
 
 def side_by_side(task: Callable[[T], U], items: Sequence[T]) -> list[U]:
     """The result of `task` for each item, in order: on the threads of the run in progress, or without one on this."""
-    workers = _AT_HAND.get()
+    return on_threads(task, items, _AT_HAND.get())
+
+
+def on_threads(task: Callable[[T], U], items: Sequence[T], workers: Workers | None) -> list[U]:
+    """The result of `task` for each item, in order: on this process's `workers`, or without any on this thread."""
     if workers is None or len(items) < 2:
         return [task(item) for item in items]
     found: dict[int, U] = {}

@@ -9,8 +9,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import kernel
-from cellmoments.base.workers import Workers
-from cellmoments.kernels.tree.sharing import shared, sorted_by_key
+from cellmoments.base.workers import Workers, on_threads
+from cellmoments.kernels.tree.sharing import sorted_by_key
 from cellmoments.kernels.tree.tiling import (
     BINS_PER_PIECE,
     MOST_PIECES,
@@ -49,13 +49,13 @@ def _cut_long_runs(points: Array, order: Array, edges: Array, workers: Workers |
     """Make one pass over each long run, in place, and return the edges of all the runs that there are then."""
     runs = [(first, last) for first, last in pairwise(edges) if last - first > SHORT_RUN]
 
-    def cut(run: int) -> Array:
-        first, last = runs[run]
+    def cut(run: tuple[int, int]) -> Array:
+        first, last = run
         rows = order[first * TILE : last * TILE]
         rows[:], cuts = _in_pieces(points, rows, None)
         return first + cuts
 
-    return np.union1d(edges, np.concatenate(shared(cut, len(runs), workers)))
+    return np.union1d(edges, np.concatenate(on_threads(cut, runs, workers)))
 
 
 def _in_pieces(points: Array, rows: Array, workers: Workers | None) -> tuple[Array, Array]:

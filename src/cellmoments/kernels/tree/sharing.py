@@ -8,7 +8,7 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import lean_kernel
-from cellmoments.base.workers import Workers
+from cellmoments.base.workers import Workers, on_threads, runs_of
 
 T = TypeVar("T")
 
@@ -16,24 +16,15 @@ _SHORTEST_SLICE = 1 << 16  # rows: fewer would not be worth a turn at Python's l
 _LONGEST_SLICE = 1 << 19
 
 
-def shared(task: Callable[[int], T], count: int, workers: Workers | None) -> list[T]:
-    """task(0), task(1), ... on the workers, or without any on the calling thread."""
-    if workers is None or count == 1:
-        return [task(unit) for unit in range(count)]
-    return list(workers.local_map(task, range(count)))
-
-
 def in_slices(task: Callable[[slice], T], rows: int, workers: Workers) -> list[T]:
     """The task's result for each slice of so many rows."""
-    slices = _slices_of(rows, workers)
-    return shared(lambda unit: task(slices[unit]), len(slices), workers)
+    return on_threads(task, _slices_of(rows, workers), workers)
 
 
 def _slices_of(rows: int, workers: Workers | None) -> list[slice]:
     """So many rows in slices, at least one for each thread. All rows cost about the same."""
     even = rows if workers is None else -(-rows // workers.threads)
-    length = min(max(even, _SHORTEST_SLICE), _LONGEST_SLICE)
-    return [slice(start, start + length) for start in range(0, rows, length)]
+    return runs_of(rows, min(max(even, _SHORTEST_SLICE), _LONGEST_SLICE))
 
 
 def sorted_by_key(
@@ -51,11 +42,12 @@ def sorted_by_key(
         _count_keys(found, sizes[unit])
         return found
 
-    found = shared(count, len(slices), workers)
+    units = range(len(slices))
+    found = on_threads(count, units, workers)
     ends = sizes.sum(axis=0).cumsum(dtype=np.int32)
     places = ends - sizes[::-1].cumsum(axis=0, dtype=np.int32)[::-1]  # of each slice's first row with each key
     result = np.empty_like(rows)
-    shared(lambda unit: _deal(rows[slices[unit]], found[unit], places[unit], result), len(slices), workers)
+    on_threads(lambda unit: _deal(rows[slices[unit]], found[unit], places[unit], result), units, workers)
     return result, ends
 
 

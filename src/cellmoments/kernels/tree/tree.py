@@ -7,10 +7,9 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, lean_kernel
-from cellmoments.base.workers import Workers
+from cellmoments.base.workers import Workers, on_threads
 from cellmoments.kernels.tree.long_runs import SHORT_RUN, short_runs
 from cellmoments.kernels.tree.products import ORDERS, include_point, multiply, reset
-from cellmoments.kernels.tree.sharing import shared
 from cellmoments.kernels.tree.tiling import POINTS_AHEAD, TILE, sort_runs, tiles_of
 from cellmoments.kernels.vectors import simd
 
@@ -66,7 +65,7 @@ def tree_and_order(
             tree.weights[start:stop] = weights.take(rows)
         describe(root, levels - top)
 
-    shared(fill, 2**top, workers)
+    on_threads(fill, range(2**top), workers)
     describe(0, top)
     return tree, order
 

@@ -181,9 +181,9 @@ class Footprint(ABC):
     def draw(self, workers: Workers) -> None:
         """Make the tables for looking through cells now, on these workers. Otherwise the first look makes them."""
         if self.is_patchy:
-            self._open_raster.drawn(workers.each)
+            self._open_raster.drawn(workers)
         if self.is_patchy and not self.is_sampled:
-            self._completeness_raster.drawn(workers.each)
+            self._completeness_raster.drawn(workers)
 
     def widest_cell(self, directions: Array, max_masked: float, enough: float) -> Array:
         """The largest radius over distance at which a cell in each direction crosses no edge; negative outside.

@@ -7,23 +7,18 @@ completeness is found, not what is found.
 """
 
 import threading
-from collections.abc import Callable
 
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.base.workers import Workers
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints.raster_aims import UNTURNED, WIDEST, Looks
-from cellmoments.survey.footprints.raster_layer import Each, Layer, Mask, clear_sines, drawn_layer, frames_for
+from cellmoments.survey.footprints.raster_layer import Layer, Mask, clear_sines, drawn_layer, frames_for
 from cellmoments.survey.footprints.raster_looks import Mixed, add_lines, look
 
 _MIXED_AT_ONCE = 1 << 15  # sight lines for which the mask itself is asked
-
-
-def _in_turn(task: Callable[[int], None], count: int) -> None:
-    for unit in range(count):
-        task(unit)
 
 
 class Raster:
@@ -40,13 +35,13 @@ class Raster:
         self._layer: Layer | None = None
         self._drawing = threading.Lock()
 
-    def drawn(self, each: Each = _in_turn) -> Layer:
-        """The drawing, which the first call makes. `each` runs its parts, and must not be busy with looks at it."""
+    def drawn(self, workers: Workers | None = None) -> Layer:
+        """The drawing, which the first call makes. Any `workers` share it, and must not be busy with looks at it."""
         if self._layer is None:
             with self._drawing:
                 if self._layer is None:
                     self._layer = drawn_layer(
-                        self._frames, self._cover, self._mask, each, takes_means=self._takes_means
+                        self._frames, self._cover, self._mask, workers, takes_means=self._takes_means
                     )
         return self._layer
 

@@ -8,12 +8,12 @@ from numpy import uint64
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.jit import inner, kernel, lean_kernel
+from cellmoments.base.workers import Workers, on_threads
 from cellmoments.kernels import pixels
 from cellmoments.kernels.cover import Cover
 from cellmoments.survey.footprints import subpixels
 
 PixelValues = Callable[[int, Array], Array]  # see `Footprint.pixel_values`
-Each = Callable[[Callable[[int], None], int], None]  # as `Workers.each`
 
 UNSAMPLED = -3.0  # the value of a mixed pixel whose mean is unknown
 
@@ -69,7 +69,7 @@ def squares(values_of: PixelValues, order: int, indices: Array, deepest: int) ->
         indices = pixels.children(indices[~is_done])
 
 
-def drawn_layer(frames: Frames, cover: Cover, mask: Mask, each: Each, *, takes_means: bool) -> Layer:
+def drawn_layer(frames: Frames, cover: Cover, mask: Mask, workers: Workers | None, *, takes_means: bool) -> Layer:
     """Draw a mask in the frames. Its mixed pixels get their sampled means if it `takes_means`, and else subpixels."""
     deepest = frames.side.bit_length() - 1
     layer = Layer(np.zeros(frames.starts[-1], np.float32), np.zeros(frames.starts[-1], np.uint8), _UNKNOWN)
@@ -98,11 +98,11 @@ def drawn_layer(frames: Frames, cover: Cover, mask: Mask, each: Each, *, takes_m
         before = len(_UNKNOWN) + sum(map(len, records[:part]))
         draw(deepest, mixed[part], UNSAMPLED - before - np.arange(len(mixed[part])))
 
-    each(draw_part, _PARTS)
+    on_threads(draw_part, range(_PARTS), workers)
     if 0 < sum(map(len, mixed)) < _MOST_MIXED:
         for step in (sample,) if takes_means else (divide, number):
-            each(step, _PARTS)
-    each(lambda face: _find_clearances(layer, frames, face), 12)
+            on_threads(step, range(_PARTS), workers)
+    on_threads(lambda face: _find_clearances(layer, frames, face), range(12), workers)
     return layer._replace(subpixels=np.concatenate([_UNKNOWN, *records]))
 
 
