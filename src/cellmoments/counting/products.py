@@ -69,7 +69,7 @@ class Products:
         places = shape.shells * shape.columns
         sums = np.empty((places, shape.orders + bins))
         row_of = np.empty(places, np.int32)
-        row_of.fill(-1)
+        row_of.fill(-1)  # `np.full` holds Python's lock several times as long
         self.table = Table(sums, row_of, np.zeros(1, np.int32), shape.subpatches, shape.orders)
 
     def add_to_bins(self, cells: Cells, volumes: Array, reading: int, values: Array, starts: Array) -> None:
