@@ -1,32 +1,24 @@
-"""Arrays that are kept in memory while there is room, and in scratch files from then on.
-
-The files have no name, so the system frees them however the process ends.
-"""
+"""Arrays that are kept in memory while there is room, and in scratch files from then on."""
 
 import os
 import shutil
-import tempfile
 import weakref
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-import psutil
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.memory import give_back_freed, in_words
 from cellmoments.base.messages import InputError, printable, warn
-
-_IN_MEMORY = ("tmpfs", "ramfs")  # file systems
-_USUAL_FOLDERS = "/tmp", "/var/tmp"
-_REMEDY = "set TMPDIR to a folder on a larger disk"
+from cellmoments.base.scratch import LARGER_DISK, is_in_memory, is_usable, nameless_file, scratch_folder
 
 
 class _File:
     """A scratch file that only grows. It is freed with the last array in it."""
 
     def __init__(self, folder: Path) -> None:
-        file = tempfile.TemporaryFile(dir=folder, prefix="cellmoments-", buffering=0)  # noqa: SIM115
+        file = nameless_file(folder)
         self.close = weakref.finalize(self, file.close)
         self._file = file
         self._size = 0
@@ -127,12 +119,12 @@ class Store:
         """Makes ready for `size` more bytes, or refuses them. So many processes are `sharing` the disk."""
         if self.folder is None and self.bytes_in_memory + size <= self._room:
             return
-        self.folder = self.folder or scratch_folder()
+        self.folder = self.folder or _checked_folder()
         needed, free = (self.bytes_in_memory + size) * sharing, shutil.disk_usage(self.folder).free
         if needed > free:
             raise InputError(
                 f"the box does not fit in memory, and its slabs need {in_words(needed, upwards=True)} of scratch files "
-                f"in {printable(self.folder)}, which has {in_words(free)} free; {_REMEDY}"
+                f"in {printable(self.folder)}, which has {in_words(free)} free; {LARGER_DISK}"
             )
         self.to_disk()
 
@@ -146,7 +138,7 @@ class Store:
         give_back_freed()
 
     def _write(self) -> None:
-        self.folder = self.folder or scratch_folder()
+        self.folder = self.folder or _checked_folder()
         try:
             self._file = self._file or _File(self.folder)
             self._files.add(self._file)
@@ -155,26 +147,17 @@ class Store:
         except OSError as error:
             raise InputError(
                 f"the box does not fit in memory, and its scratch files in {printable(self.folder)} could not be "
-                f"written ({error.strerror}); {_REMEDY}"
+                f"written ({error.strerror}); {LARGER_DISK}"
             ) from None
 
 
-def scratch_folder() -> Path:
-    """That of TMPDIR, or else the first usual one that is on a disk."""
-    given = os.environ.get("TMPDIR")
-    folders = [Path(each) for each in ([given] if given else _USUAL_FOLDERS)]
-    usable = [each for each in folders if each.is_dir() and os.access(each, os.W_OK)]
-    if not usable:
+def _checked_folder() -> Path:
+    folder = scratch_folder()
+    if not is_usable(folder):
         raise InputError(
-            f"the box does not fit in memory, and the folder {printable(folders[0])} for its scratch files is missing "
+            f"the box does not fit in memory, and the folder {printable(folder)} for its scratch files is missing "
             "or not writable; set TMPDIR to a folder on a large disk"
         )
-    folder = min(usable, key=_is_in_memory)
-    if _is_in_memory(folder):
-        warn(f"the scratch files in {printable(folder)} take up memory, since that is no disk; {_REMEDY}")
+    if is_in_memory(folder):
+        warn(f"the scratch files in {printable(folder)} take up memory, since that is no disk; {LARGER_DISK}")
     return folder
-
-
-def _is_in_memory(folder: Path) -> bool:
-    mounts = [each for each in psutil.disk_partitions(all=True) if folder.resolve().is_relative_to(each.mountpoint)]
-    return bool(mounts) and max(reversed(mounts), key=lambda each: len(each.mountpoint)).fstype in _IN_MEMORY

@@ -15,7 +15,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import TypeVar
+
+from cellmoments.base.scratch import scratch_name, usable_scratch_folder
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -36,7 +39,8 @@ def forked(
     with ExitStack() as stack:
         if count > 1 and _can_fork():
             with suppress(OSError):
-                scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+                scratch = stack.enter_context(scratch_name(usable_scratch_folder()))
+                scratch.mkdir(0o700)
                 for _ in range(count):
                     _fork(stack, pipes, partial(_serve, work, prepare, scratch))
         yield partial(_shared_out, work, pipes)
@@ -109,14 +113,14 @@ def _fork(stack: ExitStack, pipes: list[Connection], serve: Callable[[Connection
 def _serve(
     work: Callable[[Task], Result],
     prepare: Callable[[], None],
-    scratch: str,
+    scratch: Path,
     pipe: Connection,
     inherited: list[Connection],
 ) -> None:
     """Do tasks in a copy, until one fails or warns or the parent is gone."""
     for other in inherited:
         other.close()  # or the parent's death would not close the pipes
-    tempfile.tempdir = scratch  # a copy is killed, and so cannot remove its temporary files
+    tempfile.tempdir = str(scratch)  # a copy is killed, so a library in it cannot remove its temporary files
     with suppress(Exception), warnings.catch_warnings(record=True) as warned:
         prepare()
         while True:

@@ -5,25 +5,26 @@ import errno
 import gzip
 import lzma
 import os
-import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedIOBase
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from cellmoments.base import limits
+from cellmoments.base.memory import in_words
 from cellmoments.base.messages import CellMomentsWarning, InputError, printable
+from cellmoments.base.scratch import LARGER_DISK, is_nameless, scratch_file, usable_scratch_folder
+
+if TYPE_CHECKING:
+    import h5py
 
 PathLike = str | os.PathLike[str]
+_Unpack = Callable[[IO[bytes]], BufferedIOBase]
 
-_UNPACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_UNPACKERS: dict[bytes, _Unpack] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _BYTE_ORDER_MARKS = (
     (b"\xff\xfe\0\0", "utf-32"),
     (b"\0\0\xfe\xff", "utf-32"),
@@ -71,10 +72,11 @@ def first_bytes(path: Path, count: int = 65536) -> bytes:
 
 
 @contextmanager
-def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
+def reading(path: PathLike, *, sparse: bool = False, needs_name: bool = False) -> Iterator[Path]:
     """The file, unpacked if it is compressed. Any failure in the block becomes an InputError that names it.
 
-    A `sparse` file, such as a mask, may be compressed far more than a catalog ever is.
+    A `sparse` file, such as a mask, may be compressed far more than a catalog ever is. The unpacked copy can be
+    opened by its path, but lies in no folder unless it `needs_name`.
     """
     name = printable(path)
     local = Path(path)
@@ -89,9 +91,8 @@ def reading(path: PathLike, *, sparse: bool = False) -> Iterator[Path]:
             if unpack is None:
                 yield local
                 return
-            with tempfile.TemporaryDirectory() as folder, unpack(local) as packed:
-                _copy(packed, Path(folder) / local.stem, size_limit(local.stat().st_size, sparse))
-                yield Path(folder) / local.stem
+            with _unpacked(local, unpack, size_limit(local.stat().st_size, sparse), needs_name) as copy:
+                yield copy
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     except (FileNotFoundError, PermissionError) as error:
@@ -119,17 +120,31 @@ def too_large(limit: int) -> InputError:
     )
 
 
-def _copy(packed: BufferedIOBase, target: Path, limit: int) -> None:
-    """Unpack the stream into the file `target`, and refuse to write more than `limit` bytes."""
-    with target.open("wb", buffering=0) as plain:
-        while block := packed.read(1 << 22):
-            if plain.tell() + len(block) > limit:
-                raise too_large(limit)
-            try:
-                if plain.write(block) < len(block):
-                    raise OSError
-            except OSError:
-                raise InputError("there is no room to unpack it; set TMPDIR to a larger disk") from None
+@contextmanager
+def _unpacked(path: Path, unpack: _Unpack, limit: int, needs_name: bool) -> Iterator[Path]:
+    """A copy of what the file holds, which may be at most `limit` bytes."""
+    folder = usable_scratch_folder()
+    with scratch_file(folder, needs_name=needs_name) as copy:
+        with path.open("rb") as stream, unpack(stream) as packed, copy.open("wb", buffering=0) as plain:
+            while block := packed.read(1 << 22):
+                if packed.tell() > limit:
+                    raise too_large(limit)
+                with suppress(OSError):
+                    plain.write(block)
+                if plain.tell() < packed.tell():
+                    needed = packed.tell() * path.stat().st_size / stream.tell()
+                    raise InputError(
+                        f"it unpacks to about {in_words(needed)}, and {printable(folder)} had room for only "
+                        f"{in_words(plain.tell())}; {LARGER_DISK}"
+                    )
+        yield copy
+
+
+def open_hdf5(path: Path) -> "h5py.File":
+    """Open an HDF5 file for reading. The library's usual driver refuses one without a name."""
+    import h5py
+
+    return h5py.File(path, "r", driver="stdio" if is_nameless(path) else None)
 
 
 def encoding_of(head: bytes) -> str:

@@ -1,12 +1,12 @@
 """Writing a file whole or not at all, so that a full disk or a kill never harms an existing one."""
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from cellmoments.base.messages import InputError, printable
+from cellmoments.base.scratch import scratch_name
 from cellmoments.io.files import PathLike
 
 
@@ -28,22 +28,20 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a scratch path beside `path`, whose file takes that name only once it is whole and on the disk."""
     check_writable(path, overwrite)
     target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(4)}.{target.name[-100:]}")
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if not overwrite:
-            try:
-                os.link(scratch, target)  # unlike a rename, this fails if the file has appeared meanwhile
-                return
-            except OSError:
-                check_writable(path, overwrite)
-        scratch.replace(target)
+        with scratch_name(target.parent, f".{target.name[-100:]}") as scratch:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            if not overwrite:
+                try:
+                    os.link(scratch, target)  # unlike a rename, this fails if the file has appeared meanwhile
+                    return
+                except OSError:
+                    check_writable(path, overwrite)
+            scratch.replace(target)
     except OSError as error:
         raise InputError(
             f"{printable(path)} could not be written ({error.strerror or error}) and is unchanged; "
             "free some space or choose another place"
         ) from None
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -70,6 +70,9 @@ def test_formats_are_known_by_content_and_a_cut_file_is_refused(kind, tmp_path):
     catalog = cm.read_catalog(path, drop_invalid=True)
     np.testing.assert_allclose([catalog.ra, catalog.dec, catalog.z], [RA, DEC, Z], rtol=1e-9)
     whole = path.read_bytes()
+    if kind != "gzipped fits":
+        path.write_bytes(gzip.compress(whole))
+        assert np.array_equal(cm.read_catalog(path, drop_invalid=True).z, catalog.z)
     path.write_bytes(whole[: whole.index(b" ", len(whole) // 2) if kind in ("ecsv", "ipac") else len(whole) * 3 // 4])
     with pytest.raises(cm.InputError, match="catalog: "):
         cm.read_catalog(path)

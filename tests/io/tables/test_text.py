@@ -132,7 +132,9 @@ def test_a_cds_file_beside_its_readme(tmp_path):
     description, _, rows = MACHINE_READABLE.rpartition("-" * 80 + "\n")
     (tmp_path / "ReadMe").write_text(description + "-" * 80 + "\n")
     (tmp_path / "table.txt").write_text(rows)
-    np.testing.assert_allclose(rows_of(cm.read_catalog(tmp_path / "table.txt")), ROWS)
+    (tmp_path / "table.txt.gz").write_bytes(gzip.compress(rows.encode()))
+    for name in ("table.txt", "table.txt.gz"):
+        np.testing.assert_allclose(rows_of(cm.read_catalog(tmp_path / name)), ROWS)
 
 
 @pytest.mark.parametrize(

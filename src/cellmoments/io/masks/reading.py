@@ -95,7 +95,7 @@ def read_mask_with(path: PathLike, options: MaskOptions) -> Footprint:
     """`read_mask` with its options in one record, which can say that several files share them."""
     is_folder = (Path(path) / sparse.PARQUET_INDEX).is_file()
     named = Path(path) / sparse.PARQUET_INDEX if is_folder else path
-    with reading(named, sparse=True) as local, ExitStack() as files:
+    with reading(named, sparse=True, needs_name=True) as local, ExitStack() as files:  # healsparse needs the name
         if is_folder or sparse.is_healsparse(local):
             mask: Footprint = sparse.read_healsparse(Path(path) if is_folder else local, path, options)
         else:

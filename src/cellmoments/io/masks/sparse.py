@@ -6,7 +6,7 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable, warn
-from cellmoments.io.files import PathLike, first_bytes
+from cellmoments.io.files import PathLike, first_bytes, open_hdf5
 from cellmoments.io.masks.moc import mask_from_ranges
 from cellmoments.io.masks.options import MaskOptions, agreed, frame_or_equatorial, value_column
 from cellmoments.io.signatures import FITS_MAGIC, HDF5_MAGIC
@@ -20,9 +20,7 @@ def is_healsparse(path: Path) -> bool:
     """Whether the file is a HealSparse map in FITS or HDF5."""
     head = first_bytes(path, 2880)
     if head.startswith(HDF5_MAGIC):
-        import h5py
-
-        with h5py.File(path, "r") as root:
+        with open_hdf5(path) as root:
             return "map/cov_index_map" in root
     return head.startswith(FITS_MAGIC) and b"PIXTYPE = 'HEALSPARSE" in head
 

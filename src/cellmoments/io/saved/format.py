@@ -41,7 +41,7 @@ class Format:
         """Whether the file is of this kind, in any version."""
         if not files.first_bytes(path, 8).startswith(HDF5_MAGIC):
             return False
-        with h5py.File(path, "r") as root:
+        with files.open_hdf5(path) as root:
             return root.attrs.get("format") in (self.name, self.name.encode())
 
     @contextmanager
@@ -61,7 +61,7 @@ class Format:
         with files.reading(path) as local:
             if not self.describes(local):
                 raise InputError(f"it is not {self.noun} of cellmoments; give the file that {self.command} wrote")
-            with h5py.File(local, "r") as root:
+            with files.open_hdf5(local) as root:
                 (version,) = get(root, "format_version")
                 if version > self.version:
                     raise InputError(

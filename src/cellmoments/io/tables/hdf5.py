@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from cellmoments.base.arrays import Array
+from cellmoments.io.files import open_hdf5
 from cellmoments.io.tables.astropy_header import astropy_header
 from cellmoments.io.tables.column import Form
 from cellmoments.io.tables.hdf5_datasets import require_written, row_reader, runs_of, values_of
@@ -30,7 +31,7 @@ Datasets = dict[str, h5py.Dataset]
 def hdf5_sources(path: Path, files: ExitStack) -> list[Source]:
     import hdf5plugin  # noqa: F401  (registers blosc and other filters)
 
-    root = files.enter_context(h5py.File(path, "r"))
+    root = files.enter_context(open_hdf5(path))
     datasets: Datasets = {}
 
     def collect(name: str, item: h5py.Group | h5py.Dataset) -> None:

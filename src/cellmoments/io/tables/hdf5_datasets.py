@@ -11,6 +11,8 @@ import numpy as np
 
 from cellmoments.base.arrays import Array
 from cellmoments.base.messages import InputError, printable
+from cellmoments.base.scratch import is_nameless
+from cellmoments.io.files import open_hdf5
 from cellmoments.io.tables.runs import Runs, ranges
 from cellmoments.io.tables.simulation import disagreement
 from cellmoments.io.tables.snapshot_header import SnapshotHeader
@@ -139,12 +141,15 @@ def _pieces(dataset: h5py.Dataset) -> Iterator[_Piece]:
 
 def _opened(name: str, whole: Path) -> h5py.File:
     """Open the piece `name` of a virtual dataset. It lies beside the file `whole`, or beside a link to that."""
-    places = [folder / each for folder in (whole.resolve().parent, whole.parent) for each in (name, Path(name).name)]
+    if is_nameless(whole) and name != "." and not Path(name).is_absolute():
+        raise InputError(f"it is compressed, and its data are in {printable(name)}; unpack it beside that")
+    folders = [whole.parent] if is_nameless(whole) else [whole.resolve().parent, whole.parent]
+    places = [folder / each for folder in folders for each in (name, Path(name).name)]
     path = whole if name == "." else next((place for place in places if place.is_file()), None)
     if path is None:
         raise InputError(f"its data are in {printable(name)}, which is missing; put that beside it")
     try:
-        return h5py.File(path, "r")
+        return open_hdf5(path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else "it is damaged or cut short"
         raise InputError(

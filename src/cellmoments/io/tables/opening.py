@@ -44,7 +44,8 @@ def open_tables(path: PathLike) -> Iterator[list[Source]]:
         reader = next((reader for magic, reader in _READERS.items() if head.startswith(magic)), None)
         if reader is None and "VOTABLE" in head.decode(encoding_of(head), "replace").partition("<")[2][:2000]:
             reader = votable_sources
-        yield reader(local, files) if reader else text_sources(local, Path(path).with_name("ReadMe"))
+        named = Path(path).with_suffix("") if local != Path(path) else local
+        yield reader(local, files) if reader else text_sources(local, named)
 
 
 @contextmanager

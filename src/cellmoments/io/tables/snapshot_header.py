@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellmoments.base.messages import InputError
+from cellmoments.io.files import open_hdf5
 from cellmoments.io.tables.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -188,7 +189,5 @@ def _rounded(value: float) -> float:
 
 def simulation_in(path: Path, group: str = "") -> Simulation | None:
     """What the header of an HDF5 file states, with the rows of its table `group`. None if the file is no snapshot."""
-    import h5py
-
-    with h5py.File(path, "r") as root:
+    with open_hdf5(path) as root:
         return SnapshotHeader(root).simulation(group)

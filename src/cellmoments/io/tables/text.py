@@ -27,10 +27,10 @@ _SAMPLE_LINES = 20000
 _VIZIER_TABLE = re.compile(r"#Table[ \t]+(\S+?):?\s*$")
 
 
-def text_sources(path: Path, readme: Path) -> list[Source]:
-    """The tables of a text file: one, or several from VizieR. `readme` is where a CDS catalog would describe it."""
+def text_sources(path: Path, named: Path) -> list[Source]:
+    """The tables of a text file: one, or several from VizieR. A CDS ReadMe would know it as `named`."""
     lines = _sample(path, 0, None)
-    if fixed := _fixed_width_source(path, lines, readme):
+    if fixed := _fixed_width_source(path, lines, named):
         return [fixed]
     starts = _vizier_tables(path) if any(map(_VIZIER_TABLE.match, lines)) else {}
     if len(starts) < 2:
@@ -119,23 +119,31 @@ def _spellings(layout: Layout) -> dict[str, str]:
     return found
 
 
-def _fixed_width_source(path: Path, lines: list[str], readme: Path) -> Source | None:
+def _fixed_width_source(path: Path, lines: list[str], named: Path) -> Source | None:
     """The table of a CDS, machine-readable or IPAC file, as astropy reads it. None if `lines` start no such file."""
     start = next((line for line in lines if line.strip() and not line.startswith("\\")), "")
     following = lines[lines.index(start) + 1 :] if start else []
     data = next((line for line in following if line.strip() and not line.startswith("|")), None)
-    options = {"format": "ipac"}
-    if any(line.startswith("Byte-by-byte Description") for line in lines):
-        options = {"format": "cds"}
-    elif readme.is_file() and re.search(
-        rf"Byte-by-byte Description.*[ :]{re.escape(path.name)}\b", readme.read_text("latin-1")
-    ):
-        options = {"format": "cds", "readme": str(readme)}
-    elif not (start.startswith("|") and data and "|" not in data and is_data(data)):
+    readme = named.with_name("ReadMe")
+    is_cds = any(line.startswith("Byte-by-byte Description") for line in lines)
+    has_readme = not is_cds and _describes(readme, named.name)
+    is_ipac = start.startswith("|") and data and "|" not in data and is_data(data)
+    if not (is_cds or has_readme or is_ipac):
         return None
     from astropy.io import ascii as astropy_ascii
 
     with open_text(path) as stream:
-        content = str(path) if "readme" in options else tidied(stream.read()).splitlines()
-    source = astropy_source(astropy_ascii.read(content, guess=False, **options), "1", options["format"].upper())
+        content = tidied(stream.read()).splitlines()
+    if has_readme:
+        reader = astropy_ascii.get_reader(astropy_ascii.Cds, readme=str(readme))
+        reader.data.table_name = named.name
+        table = reader.read(content)
+    else:
+        table = astropy_ascii.read(content, guess=False, format="cds" if is_cds else "ipac")
+    source = astropy_source(table, "1", "CDS" if is_cds or has_readme else "IPAC")
     return replace(source, parsing_bytes=parsing_bytes(path))
+
+
+def _describes(readme: Path, name: str) -> bool:
+    pattern = rf"Byte-by-byte Description.*[ :]{re.escape(name)}\b"
+    return readme.is_file() and bool(re.search(pattern, readme.read_text("latin-1")))
