@@ -18,3 +18,9 @@ def test_sums_and_ranks_are_right_however_the_numbers_are_divided(numbers, parts
     rank = random.randrange(len(numbers))
     assert divided.ranked(rank) == sorted(numbers)[rank]
     assert (divided.count(), divided.least(), divided.greatest()) == (len(numbers), min(numbers), max(numbers))
+
+
+def test_the_numbers_are_read_once_for_their_count_and_total():
+    parts = [np.array([1.5, 2.0])]
+    numbers = Scattered([parts.pop])
+    assert (numbers.total(), numbers.count(), numbers.total()) == (3.5, 2, 3.5)

@@ -10,6 +10,7 @@ from streams import assert_streams_as, on_thread_ranks, outcome_of, pieces_of
 
 import cellmoments as cm
 from cellmoments.io.catalogs import streaming
+from cellmoments.jobs.suite import running
 
 
 class HandedOverError(BaseException):
@@ -55,6 +56,13 @@ def test_streams_stand_for_the_catalogs(tracers, words):
         assert_streams_as(partial(catalogs.__getitem__, number), partial(streams.__getitem__, number), 200, 1)
         whole = streams[number].whole()
         assert (whole.source, whole.inputs, whole.left_out) == (catalog.source, catalog.inputs, catalog.left_out)
+
+
+@pytest.mark.parametrize(("limit", "kind"), [("", cm.Catalog), ("--max-memory 1MB", cm.CatalogStream)])
+def test_the_second_tracer_of_a_whole_suite_is_held_only_if_it_fits(tracers, monkeypatch, limit, kind):
+    monkeypatch.setattr(running, "measure", lambda *given, **options: cm.measure(*given))
+    (_, second), _ = tracers(f"snap.hdf5 --each --with haloes.list {limit}", True)
+    assert isinstance(second, kind)
 
 
 def test_a_catalog_on_the_sky_is_no_stream(tracers):

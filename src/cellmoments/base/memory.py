@@ -21,6 +21,8 @@ _NOISE_BYTES = 1e7  # by which that differs between two runs
 _USABLE = 0.8  # of what is left: the rest is for the gaps in the heap
 _COMPILING_BYTES = 1e8  # are kept free too, in case a kernel is not in the cache,
 _LEAST_USABLE = 0.4  # unless that leaves less than this share
+_LEAST_OF_ROOM = 0.25  # that is used however the process has grown
+_SHARE_FOR_THREADS = 0.5  # of the spare memory, since the process keeps theirs for its next run
 
 
 class MemoryLimit(NamedTuple):
@@ -29,7 +31,8 @@ class MemoryLimit(NamedTuple):
     total: float
     taken: float  # by the process now, and by what a run adds whatever its catalog
     is_given: bool  # by the user, and not by the machine or the job
-    for_threads: float = 0.0  # that part of what is taken
+    for_threads: float = 0.0  # that part of what is taken which a single thread would save
+    for_more_threads: float = 0.0  # what those that did not fit would take under a higher limit
 
     @property
     def room(self) -> float:
@@ -37,32 +40,53 @@ class MemoryLimit(NamedTuple):
         left = self.total - self.taken
         return max(_USABLE * left - _COMPILING_BYTES, _LEAST_USABLE * left)
 
+    def room_now(self, held: float) -> float:
+        """The room, or less if the process has outgrown the plan, as by compiling. So many bytes of it are `held`."""
+        give_back_freed()
+        left = self.total - (_resident_bytes() - held) - self.for_threads - _COMPILING_BYTES
+        return min(max(left, _LEAST_OF_ROOM * self.room), self.room)
+
+    def less(self, size: float) -> "MemoryLimit":
+        return self._replace(taken=self.taken + size)
+
+    def threads_within(self, wanted: int, per_thread: float, size: float) -> int:
+        """As many of the `wanted` threads as fit beside arrays of `size` bytes, and at least one."""
+        spare = self.total - self.taken - per_thread - _left_for(size)
+        return min(1 + max(int(_SHARE_FOR_THREADS * spare / per_thread), 0), wanted)
+
     def require(self, size: float, what: str, other_remedy: str) -> None:
         """Refuse work whose arrays of `size` bytes exceed the room."""
         if size <= self.room:
             return
-        left = min((size + _COMPILING_BYTES) / _USABLE, size / _LEAST_USABLE)
-        needed = in_words(self.taken + left + _NOISE_BYTES, upwards=True)
-        if self.is_given:
-            fault = f"`max_memory` is {in_words(self.total)}; raise it"
-        else:
-            fault = f"this machine or job gives a process {in_words(self.total)}; ask for more"
-        remedies = [fault, "use fewer `threads`" if self.for_threads > self.taken / 3 else "", other_remedy]
+        left = _left_for(size)
+        needed = in_words(self.taken + left + min(self.for_more_threads, left) + _NOISE_BYTES, upwards=True)
+        remedies = [self.fault, "use fewer `threads`" if self.for_threads > self.taken / 3 else "", other_remedy]
         raise InputError(f"{what} needs {needed} of memory, and {', or '.join(filter(None, remedies))}")
 
+    @property
+    def fault(self) -> str:
+        """The limit, and how to raise it."""
+        if self.is_given:
+            return f"`max_memory` is {in_words(self.total)}; raise it"
+        return f"this machine or job gives a process {in_words(self.total)}; ask for more"
 
-def memory_limit(max_memory: str | float | None, workers: Workers, per_thread: float = 0.0) -> MemoryLimit:
-    """The limit that is given, or else the machine's or the job's, which the ranks on one node share equally.
 
-    Each thread will take so many bytes `per_thread`.
-    """
+def _left_for(size: float) -> float:
+    """The bytes that must be left for a `room` of this size."""
+    return min((size + _COMPILING_BYTES) / _USABLE, size / _LEAST_USABLE)
+
+
+def memory_limit(max_memory: str | float | None, workers: Workers) -> MemoryLimit:
+    """The limit that is given, or else the machine's or the job's, which the ranks on one node share equally."""
     at_hand = machine_memory()
     share = at_hand / ranks_on_node(workers)
     given = math.inf if max_memory is None else checked_bytes(max_memory)
     is_given = given <= at_hand
-    for_threads = per_thread * workers.threads
-    taken = psutil.Process().memory_info().rss + _LATER_BYTES + for_threads
-    return MemoryLimit(given if is_given else share, taken, is_given, for_threads)
+    return MemoryLimit(given if is_given else share, _resident_bytes() + _LATER_BYTES, is_given)
+
+
+def _resident_bytes() -> int:
+    return int(psutil.Process().memory_info().rss)
 
 
 def give_back_freed() -> None:

@@ -41,9 +41,12 @@ class Scattered:
     def __init__(self, parts: Sequence[Callable[[], Array]], workers: Workers | None = None) -> None:
         self._parts = parts
         self._workers = workers
+        self._classes: Classes | None = None
 
     @classmethod
-    def of(cls, numbers: Array) -> "Scattered":
+    def of(cls, numbers: Array | None) -> "Scattered":
+        if numbers is None:
+            return cls([])
         return cls([partial(numbers.__getitem__, run) for run in runs_of(len(numbers), _NUMBERS_AT_ONCE)])
 
     def mapped(self, change: Callable[[Array], Array]) -> "Scattered":
@@ -61,7 +64,7 @@ class Scattered:
         return own if self._workers is None else self._workers.from_all(own, combine)
 
     def count(self) -> int:
-        return int(self.combined(lambda numbers: np.array(len(numbers))))
+        return int(self.classes().members.sum())
 
     def least(self) -> float:
         return float(self.combined(lambda numbers: numbers.min(initial=np.inf), np.minimum))
@@ -73,7 +76,10 @@ class Scattered:
         return math.fsum(self.classes().sums)
 
     def classes(self) -> Classes:
-        return classes_in(self.combined(class_table))
+        """They are found once, and give the count and the total too."""
+        if self._classes is None:
+            self._classes = classes_in(self.combined(class_table))
+        return self._classes
 
     def ranked(self, rank: int) -> float:
         """The number that so many others come before, in ascending order. Its bits are found a few at a time."""

@@ -84,11 +84,12 @@ class Kept:
 class Store:
     """Keeps arrays for the length of one `with` block: all in memory up to `room` bytes, and past that all on disk.
 
-    Only one thread may add to it. An array is freed with its `Kept`.
+    Only one thread may add to it. An array is freed with its `Kept`. So many processes are `sharing` the disk.
     """
 
-    def __init__(self, room: float) -> None:
+    def __init__(self, room: float, sharing: int) -> None:
         self._room = room
+        self._sharing = sharing
         self._in_memory: weakref.WeakSet[Kept] = weakref.WeakSet()
         self._files: weakref.WeakSet[_File] = weakref.WeakSet()
         self._file: _File | None = None
@@ -115,12 +116,12 @@ class Store:
             self.to_disk()
         return kept
 
-    def expect(self, size: float, sharing: int = 1) -> None:
-        """Makes ready for `size` more bytes, or refuses them. So many processes are `sharing` the disk."""
+    def expect(self, size: float) -> None:
+        """Makes ready for `size` more bytes, or refuses them."""
         if self.folder is None and self.bytes_in_memory + size <= self._room:
             return
         self.folder = self.folder or _checked_folder()
-        needed, free = (self.bytes_in_memory + size) * sharing, shutil.disk_usage(self.folder).free
+        needed, free = (self.bytes_in_memory + size) * self._sharing, shutil.disk_usage(self.folder).free
         if needed > free:
             raise InputError(
                 f"the box does not fit in memory, and its slabs need {in_words(needed, upwards=True)} of scratch files "

@@ -2,12 +2,13 @@
 
 import shlex
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import click
 
 import cellmoments as cm
-from cellmoments.base.machine import machine_memory
+from cellmoments.base.memory import MemoryLimit
 from cellmoments.base.messages import InputError, listed, printable
 from cellmoments.base.mpi import Communicator
 from cellmoments.cli import catalogs, surveys
@@ -24,7 +25,7 @@ from cellmoments.survey.split_streams import split_streams
 from cellmoments.survey.splitting import Tracer, note_on_split, split_catalog, split_tracers
 from cellmoments.survey.stream import AnyCatalog, in_memory
 
-_MEMORY_FOR_HELD_ROW = 500  # bytes of the machine's, so that a catalog which is held takes a twentieth of it
+_MEMORY_FOR_HELD_ROW = 500  # bytes of the room, so that a catalog which is held takes a twentieth of it
 
 
 class Tracers:
@@ -45,16 +46,16 @@ class Tracers:
         self._notes = {note: note for note in (self.second.notes() if self.second else ())}  # each subject once
         self.shared: list[Region] = []  # the region of each catalog that is named, if a suite has one for all
         self._for_all: AnyCatalog | None = None
-        self._is_suite = False
+        self._reader_for_all = self._reader  # of a second tracer that goes with every catalog
         self._is_paired = False  # whether each catalog of a suite has its own second one
 
     def say_notes(self) -> None:
         for note in self._notes.values():
             say(f"note: {note}")
 
-    def begin_suite(self) -> None:
+    def begin_suite(self, limit: MemoryLimit) -> None:
         """Get ready for a suite: make, once for all, the regions that do not depend on a catalog's header."""
-        self._is_suite = True
+        self._reader_for_all = partial(_opened_unless_easily_held, limit)
         if self.second:
             self._is_paired = self.second.is_pattern or len(catalogs_among(self.second.files)) > 1
         if first := surveys.shared_survey(self._settings):
@@ -115,7 +116,7 @@ class Tracers:
     def _second_catalog(self, second: Second, files: Sequence[str], first: Region) -> AnyCatalog:
         """The catalog in these `files`. Without any it is that of all the second's files, which is opened once."""
         box = None if first.period is None else tuple(first.period)
-        read = _opened_unless_easily_held if self._is_suite and not files else self._reader
+        read = self._reader if files else self._reader_for_all
         catalog = self._for_all or second.catalog(files or second.files, box, read if box else catalogs.whole)
         if not files:
             self._for_all = catalog
@@ -123,11 +124,13 @@ class Tracers:
         return catalog
 
 
-def _opened_unless_easily_held(files: Sequence[str], request: Request) -> AnyCatalog:
+def _opened_unless_easily_held(limit: MemoryLimit, files: Sequence[str], request: Request) -> AnyCatalog:
     """For a catalog that a whole suite shares. A stream of it would be read again for each measurement."""
     catalog = opened_if_large(files, request)
-    is_huge = isinstance(catalog, cm.CatalogStream) and _MEMORY_FOR_HELD_ROW * catalog.most_rows > machine_memory()
-    return catalog if is_huge else in_memory(catalog)
+    if isinstance(catalog, cm.CatalogStream):
+        is_huge = max(_MEMORY_FOR_HELD_ROW * catalog.most_rows, catalog.whole_bytes) > limit.room
+        return catalog if is_huge else catalog.whole()
+    return catalog
 
 
 def words_of(command: str) -> list[str]:

@@ -50,7 +50,7 @@ class Galaxies:
         self.weights: Weights | None = None
         self.swept_weights: SweptWeights | None = None
         if sample.weights is not None:
-            self._draw = draw_for(sample.all_weights(), seed, tracer, cap)
+            self._draw = draw_for(sample.all_weights, seed, tracer, cap)
             self.weights = self._draw.weights
             self.swept_weights = self._draw.swept(sample.weights, range(len(sample.weights)))
         self._workers = workers

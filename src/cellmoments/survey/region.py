@@ -28,6 +28,7 @@ OUTSIDE_FOOTPRINT = "outside the footprint"
 AT_OBSERVER = "at the observer"  # and so in no direction
 
 _CORRELATION_RADIUS, _SLOPE = 7.0, 1.8  # ξ̄ = (ℓ / 7)^-1.8, as for ordinary galaxies
+_BYTES_FOR_WEIGHTS = 80  # for each galaxy
 
 
 @dataclass(frozen=True)
@@ -233,6 +234,11 @@ class Region(ABC):
     def distance_change(self, other: "Region") -> float:
         """The fraction by which the other region's cosmology changes the distance to the far end of this one."""
         return 0.0
+
+
+def bytes_per_row(region: Region | type[Region], has_weights: bool) -> int:
+    """The memory for each galaxy that is held and measured in such a region, with any placement."""
+    return region.bytes_per_galaxy + _BYTES_FOR_WEIGHTS * has_weights
 
 
 def total_weight(positions: Array, weights: Array | None) -> float:

@@ -51,13 +51,11 @@ class Sample:
 
     positions: Array  # (n, 3), as in `Placed`
     weights: Array | None
+    all_weights: Scattered  # the same, or those of all the ranks and slabs of a divided box
     region: Region  # with its density settled
     account: Account
     density_source: str  # where that density came from: a key of DENSITY_SOURCES
     ledger: Ledger | None = None  # of the catalog that it was cut from
-
-    def all_weights(self) -> Scattered:
-        return Scattered.of(np.empty(0) if self.weights is None else self.weights)
 
     def digest(self) -> int:
         """A checksum of the galaxies, which is the same however they are divided."""
@@ -154,8 +152,9 @@ def no_galaxy(account: Account, angle_doubt: str = "") -> InputError:
 def sample_of(rows: Rows, region: Region, source: str) -> Sample:
     """The sample of these rows, checked against the region, whose density is settled as `source` says."""
     catalog, account, positions, weights = rows.catalog, rows.account, rows.positions, rows.weights
+    all_weights = Scattered.of(weights)
     if weights is not None:
-        check_weights(Scattered.of(weights))
+        check_weights(all_weights)
     in_footprint = account.used + account.left_out.get(OUTSIDE_OVERLAP, 0) + account.left_out.get(IN_BOTH, 0)
     missed = account.left_out.get(OUTSIDE_FOOTPRINT, 0) * account.used // in_footprint  # for as many as are used
     check_coverage(region, positions, weights, missed, catalog.angle_doubt)
@@ -168,8 +167,8 @@ def sample_of(rows: Rows, region: Region, source: str) -> Sample:
             "give `selection` or randoms if you can"
         )
     settled = region.settled(source, positions, weights)
-    check_density(settled, positions, weights)
-    return Sample(positions, weights, settled, account, source, rows.ledger)
+    check_density(settled, positions, weights, len(positions) if weights is None else all_weights.total())
+    return Sample(positions, weights, all_weights, settled, account, source, rows.ledger)
 
 
 def check_weights(weights: Scattered) -> None:

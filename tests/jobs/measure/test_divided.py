@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import cellmoments as cm
 from cellmoments.base.memory import MemoryLimit, checked_bytes
 from cellmoments.counting.divided import plan, slabs
-from cellmoments.jobs.measure import loading, measurement, radii
+from cellmoments.jobs.measure import loading, means, radii
 from cellmoments.survey.divided import dealing, slices
 
 SIDES = np.array([200.0, 100.0, 120.0])
@@ -29,7 +29,9 @@ ON_DISK, IN_MEMORY = 3e5, 1e9  # bytes
 
 def divide(monkeypatch, memory):
     """Lets `measure` divide a small box, as if it had so many bytes for its arrays."""
-    monkeypatch.setattr(measurement, "memory_limit", lambda *_: MemoryLimit(2 * memory, 0, is_given=True))
+    monkeypatch.setattr(means, "memory_limit", lambda *_: MemoryLimit(2 * memory, 0, is_given=True))
+    monkeypatch.setattr(means, "work_space", lambda *_: 1)
+    monkeypatch.setattr(MemoryLimit, "room_now", lambda limit, _: limit.room)
     monkeypatch.setattr(loading, "_is_to_divide", lambda *_: True)
     monkeypatch.setattr(dealing, "_PIECE_ROWS", (100, 3200))
     monkeypatch.setattr(plan, "_POINTS_PER_TREE", 3000)

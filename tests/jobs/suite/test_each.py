@@ -159,7 +159,7 @@ def test_a_reader_of_ones_own(run):
 
 
 @pytest.mark.parametrize(("memory", "most"), [(1e11, 3), (4.5e8, 2), (1e6, 1)])
-def test_as_many_catalogs_are_at_work_as_fit_in_memory(run, monkeypatch, memory, most):
+def test_as_many_catalogs_are_at_work_as_fit_in_memory(run, monkeypatch, recwarn, memory, most):
     monkeypatch.setattr("cellmoments.base.memory.machine_memory", lambda: memory)
     readers = set()
 
@@ -172,6 +172,7 @@ def test_as_many_catalogs_are_at_work_as_fit_in_memory(run, monkeypatch, memory,
     files = write_mocks(*(f"m{i}.fits" for i in range(5))).split()
     cm.measure_each(files, BOX, 9, "out", read=read, cells=999, threads=3)
     assert len(readers) == most
+    assert any("of 3 threads" in str(each.message) for each in recwarn) == (most < 3)
 
 
 @needs_mpi

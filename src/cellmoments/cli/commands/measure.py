@@ -119,9 +119,13 @@ def _measure_one(settings: Settings, tracers: "Tracers", command: str, comm: Com
 
 def _measure_each(settings: Settings, tracers: "Tracers", command: str, comm: Communicator | None) -> None:
     from cellmoments.base.cell_shapes import SPHERE
+    from cellmoments.base.memory import memory_limit
+    from cellmoments.base.workers import Workers
     from cellmoments.jobs.suite.running import Method, run_suite
 
-    tracers.begin_suite()
+    with Workers(1, comm) as workers:
+        limit = memory_limit(settings.max_memory, workers)
+    tracers.begin_suite(limit)
     options = _options_from(settings)
     reading = _in_words(settings, options)
     if second := tracers.second:

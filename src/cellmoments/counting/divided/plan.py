@@ -7,12 +7,13 @@ from cellmoments.base import limits
 from cellmoments.base.arrays import Array
 from cellmoments.counting.divided.strips import strips_bytes
 from cellmoments.kernels.sweep.box_points import box_grid, margin_in_slices
+from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.divided.points import batch_bytes
 from cellmoments.survey.divided.slices import SLICES, grid_step, longest_runs, rows_in, with_margin
+from cellmoments.survey.region import bytes_per_row
 
 _POINTS_PER_TREE = 1 << 20  # on average, without the margins
 _MARGINS_PER_TREE = 2  # such a slab is at least so many margins wide
-_BYTES_ON_TREE = {False: 120, True: 200}  # for each point, without and with weights
 
 
 class Sizes(NamedTuple):
@@ -75,6 +76,8 @@ class Plan:
         """The memory that the largest of those slabs takes."""
 
         def bytes_of(slices: range) -> float:
-            return sum(rows_in(each.rows, slices) * _BYTES_ON_TREE[each.has_weights] for each in self._tracers)
+            return sum(
+                rows_in(each.rows, slices) * bytes_per_row(PeriodicBox, each.has_weights) for each in self._tracers
+            )
 
         return max((bytes_of(self.on_tree(slab, radius)) for slab in self.for_tree(radius)), default=0)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cellmoments.base import limits
-from cellmoments.base.memory import MemoryLimit, give_back_freed, ranks_on_node
+from cellmoments.base.memory import MemoryLimit, give_back_freed
 from cellmoments.base.messages import InputError
 from cellmoments.counting.divided.plan import Plan, Sizes
 from cellmoments.counting.divided.strips import StoredStrips
@@ -29,40 +29,35 @@ class Slabs:
     ) -> None:
         self._galaxies = galaxies
         self._points = points
-        self._room = limit.room
-        self.plan = Plan([Sizes(each.all_sizes(), each.has_weights) for each in points], points[0].sides, points[0].own)
+        self.plan = Plan([Sizes(each.all_sizes, each.has_weights) for each in points], points[0].sides, points[0].own)
         self._strips: list[StoredStrips] = []
         self._resident: list[BoxPoints] | None = None  # all of this rank's, if they fit
-        workers = points[0].workers
-        sharing = ranks_on_node(workers)
-        trees = {radius: self.plan.tree_bytes(radius) for radius in (*radii.on_tree, *radii.on_trial)}
-        fitting = workers.from_each({radius for radius, size in trees.items() if size <= limit.room})
+        plan, store = self.plan, points[0].store
+        trees = {radius: plan.tree_bytes(radius) for radius in (*radii.on_tree, *radii.on_trial)}
+        fitting = points[0].workers.from_each({radius for radius, size in trees.items() if size <= limit.room})
         self.with_tree = set.intersection(*fitting)  # the radii that can have one
         for radius in radii.on_tree:
             limit.require(trees[radius], f"a slab's tree for the radius {radius:g}", 'give `placement="lattice"`')
-        for_tree = max((trees[radius] for radius in self.with_tree), default=0)
-        if radii.swept and self.plan.own:
-            require_a_slab(self.plan, max(radii.swept), limit)
-            self._sort(max(radii.swept), for_tree, sharing)
-        store = points[0].store
-        if self._resident is None and (self._strips or store.bytes_in_memory + for_tree > self._room):
+        needed = max((trees[radius] for radius in self.with_tree), default=0)  # to keep all this rank's in one slab
+        if radii.swept and plan.own:
+            require_a_slab(plan, max(radii.swept), limit)
+            self._sort()
+            needed += plan.swept_bytes(plan.own, max(radii.swept))
+        self._room = limit.room_now(store.bytes_in_memory)
+        if store.bytes_in_memory + needed > self._room:
             store.to_disk()
+        if self._strips and needed <= self._room:
+            self._resident = self.strips(plan.own, max(radii.swept))
+            self._strips = []
+            give_back_freed()
 
-    def _sort(self, radius: float, for_tree: float, sharing: int) -> None:
-        """Sorts the points for the sweep. They stay in memory as one slab if that leaves so many bytes `for_tree`."""
-        plan, store = self.plan, self._points[0].store
-        store.expect(plan.held_bytes([each.held for each in self._points]), sharing)
+    def _sort(self) -> None:
+        """Sorts the points for the sweep. They are kept as they came too, if a tree may need them."""
+        self._points[0].store.expect(self.plan.held_bytes([each.held for each in self._points]))
         for galaxies, points in zip(self._galaxies, self._points):
             self._strips.append(StoredStrips(galaxies, points))
             if not self.with_tree:
                 points.discard()
-        needed = plan.swept_bytes(plan.own, radius) + for_tree
-        if needed <= self._room:
-            if store.bytes_in_memory + needed > self._room:
-                store.to_disk()
-            self._resident = self.strips(plan.own, radius)
-            self._strips = []
-            give_back_freed()
 
     def for_lattice(self, radius: float) -> list[range]:
         return [self.plan.own] if self._resident else self.plan.for_lattice(radius, self._room)

@@ -12,6 +12,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.machine import machine_memory, require_memory
 from cellmoments.base.messages import InputError, printable
 from cellmoments.base.provenance import input_file
+from cellmoments.base.scattered import Scattered
 from cellmoments.counting.counts import Counts
 from cellmoments.io import files
 from cellmoments.io.files import PathLike
@@ -62,7 +63,7 @@ class DrawnResults:
                 raise InputError("a mock of this survey has no galaxy; mocks need a larger or a denser one")
             weights = self._weights(len(positions), rng)
             region = self._region.settled(source, positions, weights)
-            sample = Sample(positions, weights, region, Account(len(positions), {}), source)
+            sample = Sample(positions, weights, Scattered.of(weights), region, Account(len(positions), {}), source)
             return measure_like(sample, self._counts, int(rng.integers(2**63)))
 
     def identity(self, number: int) -> str:

@@ -7,15 +7,15 @@ import numpy as np
 
 from cellmoments.base import limits
 from cellmoments.base.arrays import Array
-from cellmoments.base.memory import MemoryLimit, ranks_on_node
+from cellmoments.base.memory import MemoryLimit
 from cellmoments.base.messages import InputError
 from cellmoments.base.progress import Progress
-from cellmoments.base.store import Store
 from cellmoments.base.workers import Workers
 from cellmoments.counting.divided.plan import Plan, Sizes
 from cellmoments.counting.divided.slabs import Radii, Slabs, require_a_slab
 from cellmoments.counting.engine import Setup
 from cellmoments.counting.regions import engine_for
+from cellmoments.jobs.measure.means import Means, is_a_box, whole_bytes
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.catalog import Catalog
 from cellmoments.survey.divided.dealing import least_reading_bytes
@@ -29,12 +29,7 @@ from cellmoments.survey.shared_region import shared_regions
 from cellmoments.survey.stream import AnyCatalog, CatalogStream, HeldCatalog, Summary, in_memory
 
 _SPREAD_ROWS = 1 << 22  # from here on MPI ranks share a box in files; fewer take less memory than Python does
-_BYTES_FOR_WEIGHTS = 80  # for each row of a catalog that is held whole
-_BYTES_IN_A_CATALOG = 24  # for each row: that part of a region's `bytes_per_galaxy` is the catalog itself
-_BYTES_PER_THREAD = 8e6
-_BYTES_FOR_JOINT_WEIGHTS = 4e7  # more on each thread, for each of two tracers that has weights
 _NEGLIGIBLE_BYTES = 1e8  # no limit but the user's own makes such a catalog be divided
-_SHARE_FOR_WORK = 0.5  # of the memory, while the rest keeps the points
 
 
 class Loaded(NamedTuple):
@@ -42,29 +37,6 @@ class Loaded(NamedTuple):
 
     sample: Sample
     summary: Summary
-
-
-class Means(NamedTuple):
-    """What a run has to work with."""
-
-    workers: Workers
-    limit: MemoryLimit
-    store: Store
-
-
-def work_space(sources: Sequence[AnyCatalog]) -> float:
-    """The bytes that each thread takes."""
-    if len(sources) == 1:
-        return _BYTES_PER_THREAD
-    return 2 * _BYTES_PER_THREAD + _BYTES_FOR_JOINT_WEIGHTS * sum(map(_has_weights, sources))
-
-
-def _has_weights(source: AnyCatalog) -> bool:
-    return source.weight is not None if isinstance(source, Catalog) else source.has_weights
-
-
-def store_for(limit: MemoryLimit) -> Store:
-    return Store((1 - _SHARE_FOR_WORK) * limit.room)
 
 
 def loaded(
@@ -77,11 +49,8 @@ def loaded(
 ) -> list[Loaded]:
     """The checked sample of each tracer, for cells up to the radius `reach`. Every rank must call it."""
     workers, limit, _ = means
-    whole_bytes = sum(map(_whole_bytes, sources, regions))
-    is_a_box = all(isinstance(region, PeriodicBox) for region in regions)
-    if not is_a_box and limit.is_given:
-        limit.require(whole_bytes, "this catalog", "measure a part of it; only a periodic box can be taken in slabs")
-    if any(workers.from_each(is_a_box and _is_to_divide(sources, whole_bytes, limit, workers))):
+    is_to_divide = is_a_box(regions) and _is_to_divide(sources, whole_bytes(sources, regions), limit, workers)
+    if any(workers.from_each(is_to_divide)):
         return _divided(sources, regions, reach, drop_repeats, means, progress)
     catalogs = [in_memory(each) for each in sources]
     samples = select_tracers(catalogs, list(regions), drop_repeats=drop_repeats)
@@ -96,13 +65,13 @@ def _divided(
     means: Means,
     progress: bool,
 ) -> list[Loaded]:
-    workers, limit, store = means
+    workers, _, store = means
     streams = [HeldCatalog(each) if isinstance(each, Catalog) else each for each in sources]
     shared = shared_regions(*regions) if len(regions) > 1 else regions
     boxes = [each for each in shared if isinstance(each, PeriodicBox)]
     sides = boxes[0].period
     _require_room(streams, sides, reach, means)
-    targets = [SlicedPoints(sides, each.has_weights, store, _SHARE_FOR_WORK * limit.room, workers) for each in streams]
+    targets = [SlicedPoints(sides, each.has_weights, store, means.work_room, workers) for each in streams]
     with Progress(progress and workers.is_root, "rows") as bar:
         divided = select_divided(streams, boxes, targets, reach, drop_repeats, bar)
     return [Loaded(sample, sample.summary) for sample in divided]
@@ -123,19 +92,11 @@ def slabs_for(setup: Setup, radii: Array, limit: MemoryLimit) -> Slabs | None:
     return Slabs(setup.galaxies, points, found, limit)
 
 
-def _whole_bytes(source: AnyCatalog, region: Region) -> float:
-    """The further memory that it takes to measure a catalog that is held whole, with any placement."""
-    per_row = region.bytes_per_galaxy + _BYTES_FOR_WEIGHTS * _has_weights(source)
-    if isinstance(source, Catalog):
-        return (per_row - _BYTES_IN_A_CATALOG) * len(source)
-    return max(per_row * source.most_rows, source.whole_bytes)
-
-
-def _is_to_divide(sources: Sequence[AnyCatalog], whole_bytes: float, limit: MemoryLimit, workers: Workers) -> bool:
+def _is_to_divide(sources: Sequence[AnyCatalog], size: float, limit: MemoryLimit, workers: Workers) -> bool:
     unread = max((each.most_rows for each in sources if isinstance(each, CatalogStream)), default=0)
     if unread >= (limits.MAX_POINTS if workers.comm is None else _SPREAD_ROWS):
         return True
-    return whole_bytes > limit.room and (limit.is_given or whole_bytes > _NEGLIGIBLE_BYTES)
+    return size > limit.room and (limit.is_given or size > _NEGLIGIBLE_BYTES)
 
 
 def _require_room(streams: Sequence[CatalogStream], sides: Array, reach: float, means: Means) -> None:
@@ -148,7 +109,7 @@ def _require_room(streams: Sequence[CatalogStream], sides: Array, reach: float, 
         if stream.fewest_rows > limits.MAX_DIVIDED_POINTS:
             raise InputError(f"the catalog has {stream.fewest_rows:,} rows; give at most {limits.MAX_DIVIDED_POINTS:,}")
         limit.require(least_reading_bytes(stream), "reading the catalog", "")
-        if least_reading_bytes(stream) > _SHARE_FOR_WORK * limit.room:
+        if least_reading_bytes(stream) > means.work_room:
             store.to_disk()
     sizes = [Sizes(np.full(SLICES, each.fewest_rows // SLICES), each.has_weights) for each in streams]
     whole = Plan(sizes, sides, range(SLICES))
@@ -159,4 +120,4 @@ def _require_room(streams: Sequence[CatalogStream], sides: Array, reach: float, 
     unsorted = sum(count * stored_bytes(each.is_single, each.has_weights) for count, each in zip(rows, streams))
     sorted_bytes = whole.held_bytes(held)
     beside_them = sorted_bytes if workers.comm is None else max(sorted_bytes, unsorted)  # ranks first trade them
-    store.expect(unsorted + beside_them, ranks_on_node(workers))
+    store.expect(unsorted + beside_them)

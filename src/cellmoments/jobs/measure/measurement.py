@@ -12,7 +12,6 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.checks import checked_choice, checked_integer, checked_number, checked_seed
 from cellmoments.base.choices import DEFAULT_CELL_CAP, DEFAULT_PRECISION, PLACEMENTS
 from cellmoments.base.machine import require_memory
-from cellmoments.base.memory import memory_limit
 from cellmoments.base.messages import InputError, listed, warn
 from cellmoments.base.mpi import Communicator
 from cellmoments.base.progress import Progress
@@ -25,7 +24,8 @@ from cellmoments.counting.galaxies import Galaxies
 from cellmoments.counting.regions import census_for, engine_for
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
-from cellmoments.jobs.measure.loading import Loaded, Means, loaded, slabs_for, store_for, work_space
+from cellmoments.jobs.measure.loading import Loaded, loaded, slabs_for
+from cellmoments.jobs.measure.means import means_for
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii
 from cellmoments.jobs.measure.resuming import KeptRadii, RunFacts
@@ -110,7 +110,7 @@ def measure(
     max_memory : str or float, optional
         The memory that this process, or each rank, may take in all: a text such as "8GB", or a number of bytes. By
         default it is what the machine or the job allows. A periodic box that exceeds it is measured slab by slab, with
-        scratch files in the folder of TMPDIR.
+        scratch files in the folder of TMPDIR. Fewer threads are used if they would not all fit.
 
     Returns
     -------
@@ -144,17 +144,17 @@ def measure(
     >>> print(f"{probabilities[0, 0]:.2f}")
     0.59
     """
-    with Workers(threads, comm) as workers, Progress(progress and workers.is_root) as bar, ExitStack() as stack:
+    with Workers(threads, comm) as at_hand, Progress(progress and at_hand.is_root) as bar, ExitStack() as stack:
         sources, regions = checked_tracers(catalog, survey)
         radii = regions[0].cell.checked_radii(radii)
         own_seed = checked_seed(seed)
         settings = checked_settings(cells, precision, placement, patches, shells, len(radii), len(sources))
         for radius in radii:
             regions[0].shell_edges(radius, 1)
-        _require_the_same(workers, [*map(_mark_of, sources), radii.tolist(), settings])
-        limit = memory_limit(max_memory, workers, work_space(sources))
-        store = stack.enter_context(store_for(limit))
-        tracers = loaded(sources, regions, radii[-1], drop_repeats, Means(workers, limit, store), progress)
+        _require_the_same(at_hand, [*map(_mark_of, sources), radii.tolist(), settings])
+        sums = _sums_bytes(settings, len(radii), len(sources))
+        workers, limit, store = means = stack.enter_context(means_for(sources, regions, sums, max_memory, at_hand))
+        tracers = loaded(sources, regions, radii[-1], drop_repeats, means, progress)
         samples = [each.sample for each in tracers]
         recorded = [_recorded(settings, each, fixed_number) for each in tracers]
         _require_the_same(workers, [each.account.used for each in samples])
@@ -271,9 +271,15 @@ def checked_settings(
         settings["precision"] = checked_number(
             DEFAULT_PRECISION if precision is None else precision, "precision", 1e-7, 0.5
         )
-    size = 16 * (radii + 8) * shells * (patches + max(patches, SKY_SUBPATCHES) + NOISE_BINS) * (limits.MAX_ORDER + 1)
-    require_memory(size * (1 if tracers == 1 else ROOM_FOR_TWO), "the result", "use fewer radii, shells or patches")
+    require_memory(_sums_bytes(settings, radii, tracers), "the result", "use fewer radii, shells or patches")
     return settings
+
+
+def _sums_bytes(settings: Settings, radii: int, tracers: int) -> int:
+    """The memory of a result's sums, and of those of the radius that is being measured."""
+    parts = settings["patches"] + max(settings["patches"], SKY_SUBPATCHES) + NOISE_BINS
+    size = 16 * (radii + 8) * settings["shells"] * parts * (limits.MAX_ORDER + 1)
+    return size * (1 if tracers == 1 else ROOM_FOR_TWO)
 
 
 def _mark_of(source: AnyCatalog) -> tuple[int, float]:

@@ -97,7 +97,8 @@ def measure_each(
         A second tracer, which `read` reads too: one file for all the catalogs, or a list with one for each, in their
         order.
     max_memory : str or float, optional
-        As for `measure`. Fewer catalogs are in work at once if they would fill half of it.
+        As for `measure`. Fewer catalogs are in work at once if they would fill half of it. A box that exceeds it
+        needs ``read=open_catalog``, since the usual reader holds a catalog whole.
 
     Returns
     -------

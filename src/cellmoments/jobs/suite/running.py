@@ -20,6 +20,7 @@ from cellmoments.base.workers import Workers
 from cellmoments.counting.counts import Counts
 from cellmoments.io.files import PathLike
 from cellmoments.io.saved.results import write_counts
+from cellmoments.jobs.measure.means import warn_of_fewer_threads, work_space
 from cellmoments.jobs.measure.measurement import ROOM_FOR_TWO, checked_settings, measure
 from cellmoments.jobs.measure.resuming import KeptRadii
 from cellmoments.jobs.suite.catalogs import CatalogFiles
@@ -119,6 +120,7 @@ class _Outcome(NamedTuple):
     failure: str = ""
     accounts: Sequence[Account] = ()  # by tracer
     sums: int = 0  # the bytes in its result's sums of tuples
+    per_thread: float = 0.0  # the bytes that each thread took
 
 
 def run_suite(
@@ -191,38 +193,45 @@ class _Measurer:
         others then share, and shows how much memory a catalog takes.
         """
         ranks = self._workers.ranks
-        memory = memory_limit(self._method.max_memory, self._workers).total
+        limit = memory_limit(self._method.max_memory, self._workers)
         first, rest = tasks[:ranks], tasks[ranks:]
         seen = []
-        for outcome in self._side_by_side(first, 1):
+        for outcome in self._side_by_side(first, 1, self._workers.threads):
             seen.append(outcome)
             yield outcome
         need = self._workers.from_root(lambda: _memory_for(rest, seen))
-        fitting = int(_SHARE_OF_MEMORY * memory / need)
+        per_thread = self._workers.from_root(lambda: max((each.per_thread for each in seen), default=0.0))
+        fitting = int(_SHARE_OF_MEMORY * limit.total / need)
         own_tasks = -(-len(rest) // ranks)
-        yield from self._side_by_side(rest, max(min(self._workers.threads, fitting, own_tasks), 1))
+        at_once = max(min(self._workers.threads, fitting, own_tasks), 1)
+        threads = wanted = self._workers.threads // at_once
+        if at_once > 1 and per_thread:  # by itself, each catalog would count on all the spare memory for its threads
+            threads = limit.less(at_once * need).threads_within(wanted, at_once * per_thread, 0)
+        if self._workers.is_root:
+            warn_of_fewer_threads(at_once * threads, at_once * wanted, limit)
+        yield from self._side_by_side(rest, at_once, threads)
 
-    def _side_by_side(self, tasks: list[Task], at_once: int) -> Iterator[_Outcome]:
-        """`at_once` catalogs on this rank, which share its threads."""
-        threads = self._workers.threads // at_once
+    def _side_by_side(self, tasks: list[Task], at_once: int, threads: int) -> Iterator[_Outcome]:
+        """`at_once` catalogs on this rank, each on so many `threads`."""
         with Workers(at_once, self._workers.comm) as workers:
             yield from workers.map_to_root(lambda unit: self._outcome(tasks[unit], threads), len(tasks))
 
     def _outcome(self, task: Task, threads: int) -> _Outcome:
         with collected_warnings() as warnings:
             try:
-                counts = self._measured(task, threads)
+                catalogs, regions = zip(*self._method.load(task.catalog))
+                counts = self._measured(task, catalogs, regions, threads)
             except InputError as error:
                 return _Outcome(task, warnings, failure=str(error))
             except Exception as error:  # the user's own reader may fail in any way
                 return _Outcome(task, warnings, failure=f"{type(error).__name__}: {error}")
         sums = sum(cpdf.tuples.by_subpatch.nbytes for cpdf in counts.cpdfs)
         accounts = [each.account for each in (counts, counts.second) if each]
-        return _Outcome(task, warnings, accounts=accounts, sums=sums * (ROOM_FOR_TWO if counts.second else 1))
+        sums *= ROOM_FOR_TWO if counts.second else 1
+        return _Outcome(task, warnings, accounts=accounts, sums=sums, per_thread=work_space(catalogs, regions))
 
-    def _measured(self, task: Task, threads: int) -> Counts:
+    def _measured(self, task: Task, catalogs: Sequence[AnyCatalog], regions: Sequence[Region], threads: int) -> Counts:
         method = self._method
-        catalogs, regions = zip(*method.load(task.catalog))
         kept = f"{task.result}.resume" if method.resume else None
         counts = measure(
             catalogs,

@@ -9,7 +9,7 @@ from cellmoments.base.arrays import Array
 from cellmoments.base.messages import warn
 from cellmoments.survey.angular import AngularSurvey
 from cellmoments.survey.box import PeriodicBox
-from cellmoments.survey.region import Region, total_weight
+from cellmoments.survey.region import Region
 from cellmoments.survey.sky import lengths
 from cellmoments.survey.survey import Survey
 
@@ -40,14 +40,17 @@ _LOOK = "`survey_figure` shows both"
 
 
 @singledispatch
-def check_density(region: Region, positions: Array, weights: Array | None) -> None:
-    """Warn if the number of galaxies, or its run with distance, is not what the region's density predicts."""
+def check_density(region: Region, positions: Array, weights: Array | None, found: float) -> None:
+    """Warn if the number of galaxies, or its run with distance, is not what the region's density predicts.
+
+    `found` is the sum of their weights, or without any their number.
+    """
     raise NotImplementedError(type(region))
 
 
 @check_density.register
-def _(box: PeriodicBox, positions: Array, weights: Array | None) -> None:
-    check_total(box, len(positions), total_weight(positions, weights))
+def _(box: PeriodicBox, positions: Array, weights: Array | None, found: float) -> None:
+    check_total(box, len(positions), found)
 
 
 def check_total(box: PeriodicBox, galaxies: int, weight: float) -> None:
@@ -58,16 +61,14 @@ def check_total(box: PeriodicBox, galaxies: int, weight: float) -> None:
 
 
 @check_density.register
-def _(survey: Survey, positions: Array, weights: Array | None) -> None:
+def _(survey: Survey, positions: Array, weights: Array | None, found: float) -> None:
     _check_scale(len(positions), survey)
-    found = total_weight(positions, weights)
     if problem := _wrong_total(survey, len(positions), found) or _wrong_profile(survey, positions, weights):
         warn(problem)
 
 
 @check_density.register
-def _(sky: AngularSurvey, positions: Array, weights: Array | None) -> None:
-    found = total_weight(positions, weights)
+def _(sky: AngularSurvey, positions: Array, weights: Array | None, found: float) -> None:
     radius = np.sqrt(sky.area / np.pi)
     clustered = sky.scaled(min(_DENSEST / float(sky.density(0)), 1))
     variance = clustered.likely_xi_bar(radius) / (1 + radius * np.cbrt(clustered.density(0)) / _BREAK)

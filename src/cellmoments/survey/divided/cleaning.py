@@ -60,7 +60,7 @@ def search_for_shared(
     """
     sides, workers = larger.sides, larger.workers
     space = Space(float(sides.prod()), sides)
-    count = int(larger.all_sizes().sum())
+    count = int(larger.all_sizes.sum())
     tolerances = tolerances_for(count, space, (step_in_box(of_smaller, sides), step_in_box(of_larger, sides)))
     if not len(tolerances):
         return None

@@ -63,15 +63,16 @@ def read_into(points: SlicedPoints, stream: CatalogStream, progress: Reporter) -
     progress.begin("reading", stream.most_rows)
     summary = stream.read(dealer.take, rows, workers)
     dealer.finish(0)
-    chance = min(*workers.from_each(dealer.chance), _TELLING_ROWS / max(sum(workers.from_each(dealer.rows)), 1))
+    chances, used, weightless = zip(*workers.from_each((dealer.chance, dealer.rows, dealer.weightless)))
+    chance = min(*chances, _TELLING_ROWS / max(sum(used), 1))
     some = _joined(workers.from_each(_joined(dealer.telling).below(chance)))
     order = np.argsort(some.lots)
     return Read(
         summary=summary,
         extent=joined_extents(workers.from_each(joined_extents(dealer.extents))),
         some=Telling(*(column[order] for column in some)),
-        weightless=sum(workers.from_each(dealer.weightless)),
-        first_serial=sum(workers.from_each(dealer.rows)[: workers.rank]),
+        weightless=sum(weightless),
+        first_serial=sum(used[: workers.rank]),
     )
 
 

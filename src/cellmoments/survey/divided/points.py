@@ -1,7 +1,7 @@
 """The points of a box that one rank holds, from which those of any run of slices can be gathered."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +81,7 @@ class SlicedPoints:
         self.own = self.held = ALL
         self.blocks: list[Block] = []
         self.sizes = np.zeros(SLICES, np.int64)  # the rows that this rank has of each slice
+        self.all_sizes = self.sizes  # those that the whole box has; among ranks, only once they are spread
         self.skipped = np.empty(0, np.int64)  # the serials of the rows that were left out after reading, ascending
 
     def emptied(self) -> "SlicedPoints":
@@ -99,16 +100,15 @@ class SlicedPoints:
         self.blocks.clear()
         give_back_freed()
 
-    def all_sizes(self) -> Array:
-        """The rows of each slice in the whole box. Every rank must ask."""
-        own = np.zeros(SLICES, np.int64)
-        own[self.own] = self.sizes[self.own]
-        return self.workers.from_all(own, np.add)
-
+    @cached_property
     def all_weights(self) -> Scattered:
-        """Those of the whole box."""
-        runs = [(block.columns[1], block.rows_of(self.own)) for block in self.blocks]
-        return Scattered([partial(kept.rows, rows.start, rows.stop) for kept, rows in runs], self.workers)
+        """Those of the whole box, once all its points are added. It does not keep them from being discarded."""
+        return Scattered([partial(self._own_weights, number) for number in range(len(self.blocks))], self.workers)
+
+    def _own_weights(self, number: int) -> Array:
+        block = self.blocks[number]
+        rows = block.rows_of(self.own)
+        return block.columns[1].rows(rows.start, rows.stop)
 
     @property
     def batch_rows(self) -> int:

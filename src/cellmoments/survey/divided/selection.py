@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellmoments.base.arrays import Array
 from cellmoments.base.progress import Reporter
-from cellmoments.base.scattered import Scattered
 from cellmoments.kernels.periodic import wrapped
 from cellmoments.survey.box import PeriodicBox
 from cellmoments.survey.checks import repeats
@@ -30,9 +28,6 @@ class DividedSample(Sample):
 
     points: SlicedPoints
     summary: Summary
-
-    def all_weights(self) -> Scattered:
-        return self.points.all_weights()
 
     def digest(self) -> int:
         points = self.points
@@ -58,7 +53,7 @@ class _Tracer:
         return Account(self.read.summary.rows, self._left_out, self._wrapped)
 
     def total_weight(self) -> float:
-        return self.points.all_weights().total() if self.points.has_weights else self.account.used
+        return self.points.all_weights.total() if self.points.has_weights else self.account.used
 
     def leave_out(self, search: Search, count: int, reason: str) -> None:
         """Leaves out the rows that a search has found so many of."""
@@ -69,7 +64,7 @@ class _Tracer:
         """The sample, checked against its box."""
         points, box, summary = self.points, self.box, self.read.summary
         if points.has_weights:
-            check_weights(points.all_weights())
+            check_weights(points.all_weights)
         some = wrapped(self.read.some.positions, box.period)
         check_coverage(box, some, None, 0, "")
         if len(summary.origin.file_rows) > 1:
@@ -77,9 +72,15 @@ class _Tracer:
         weight = self.total_weight()
         settled = box if box.density_source == "given" else box.holding(weight)
         check_total(settled, self.account.used, weight)
-        weights: Array | None = np.empty(0) if points.has_weights else None
         return DividedSample(
-            np.empty((0, 3)), weights, settled, self.account, box.density_source, points=points, summary=summary
+            positions=np.empty((0, 3)),
+            weights=np.empty(0) if points.has_weights else None,
+            all_weights=points.all_weights,
+            region=settled,
+            account=self.account,
+            density_source=box.density_source,
+            points=points,
+            summary=summary,
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellmoments.base.arrays import Array
-from cellmoments.base.memory import give_back_freed, ranks_on_node
+from cellmoments.base.memory import give_back_freed
 from cellmoments.base.mpi import Communicator, share_outcome
 from cellmoments.survey.divided.points import Block, Points, SlicedPoints, blank_points, dealt
 from cellmoments.survey.divided.slices import even_shares, grid_step, rows_in, unwrapped, with_margin
@@ -25,15 +25,15 @@ def spread(tracers: Sequence[SlicedPoints], reach: float, first_serials: Sequenc
     if workers.comm is None:
         return list(tracers)
     sides = tracers[0].sides
-    sizes = [each.all_sizes() for each in tracers]
+    sizes = workers.from_all(np.array([_own_sizes(each) for each in tracers]), np.add)
     steps = [grid_step(int(each.sum()), sides) for each in sizes]
-    owned = even_shares(np.sum(sizes, axis=0), min(steps), workers.ranks)
+    owned = even_shares(sizes.sum(axis=0), min(steps), workers.ranks)
     found = []
-    for old, own_sizes, step, first_serial in zip(tracers, sizes, steps, first_serials):
+    for old, all_sizes, step, first_serial in zip(tracers, sizes, steps, first_serials):
         held = [with_margin(each, reach, sides[0], step) for each in owned]
         new = old.emptied()
-        new.own, new.held = owned[workers.rank], held[workers.rank]
-        _expect(old, rows_in(own_sizes, new.held))
+        new.own, new.held, new.all_sizes = owned[workers.rank], held[workers.rank], all_sizes
+        _expect(old, rows_in(all_sizes, new.held))
         for _ in range(max(workers.from_each(len(old.blocks)))):
             block = old.blocks.pop() if old.blocks else None
             parts = [_part_of(block, unwrapped(each, old.own), old.has_weights) for each in held]
@@ -43,11 +43,17 @@ def spread(tracers: Sequence[SlicedPoints], reach: float, first_serials: Sequenc
     return found
 
 
+def _own_sizes(points: SlicedPoints) -> Array:
+    sizes = np.zeros_like(points.sizes)
+    sizes[points.own] = points.sizes[points.own]
+    return sizes
+
+
 def _expect(old: SlicedPoints, rows: int) -> None:
     """Makes room for so many rows. Those in memory are freed as they are sent, but a file only at the end."""
     size = sum(kept.nbytes for block in old.blocks for kept in block.columns)
     coming = size * rows / max(old.sizes.sum(), 1)
-    old.store.expect(coming if old.store.folder else max(coming - size, 0), ranks_on_node(old.workers))
+    old.store.expect(coming if old.store.folder else max(coming - size, 0))
 
 
 def _part_of(block: Block | None, runs: list[range], has_weights: bool) -> Points:
