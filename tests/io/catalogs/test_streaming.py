@@ -197,6 +197,14 @@ def test_a_placeholder_is_judged_by_all_the_rows(tmp_path, last):
     assert [each[:15] for each in check(path, 5, where="a > 0")[1]] == ["2 rows are kept"] * (last == 2)
 
 
+def test_a_run_of_null_lists_has_the_width_of_the_others(tmp_path):
+    lists = [None] * 12 + POSITIONS[:8].tolist()
+    pa.parquet.write_table(pa.table({"pos": lists}), path := tmp_path / "box.parquet")
+    assert len(check(path, 5, 1, drop_invalid=True)[0]) == 8
+    pa.parquet.write_table(pa.table({"pos": POSITIONS[:10].tolist(), "f": [[1, 2]] * 5 + [[1, 2, 3]] * 5}), path)
+    assert "differ in length" in str(check(path, 5, 1, where="f[1] > 0")[0])
+
+
 def test_messages_give_the_line_in_the_file(tmp_path):
     path = table_with(tmp_path / "box.csv", a=[*[1] * 28, "one", 1])
     assert "line 30 has 'one'" in str(check(path, 3, weight="a")[0])

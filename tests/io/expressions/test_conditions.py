@@ -269,7 +269,7 @@ def test_ids_and_words_as_a_spreadsheet_leaves_them(tmp_path):
     ids = np.array([2**62 + 1, 2**62 + 2])
     (tmp_path / "a.csv").write_text(f"x,y,z,id\n0.5,1,1,{ids[0]}.0\n1.5,1,1,{ids[1]}.0\n")
     assert kept_rows(tmp_path / "a.csv", "id % 2 == 0") == [1]
-    for where in ("rounded % 2 == 0", "id == rounded"):
+    for where in ("rounded % 2 == 0", "id == rounded", "(id * 2654435761) % 2 == 0"):
         with pytest.raises(cm.InputError, match="rounded to floats"):
             cm.read_catalog(table(id=ids, rounded=1.0 * ids), where=where)
     with pytest.warns(cm.CellMomentsWarning, match="kind holds Sat, sat., which does not count as sat"):

@@ -82,7 +82,9 @@ class Expression:
                 yield
         except numbers.NotWholeError:
             fault = "needs exact integers, and has numbers that are not whole or have been rounded to floats"
-            self._refuse(fault, "save the column as 64-bit integers, which a spreadsheet does not")
+            self._refuse(
+                fault, "save the column as 64-bit integers, which a spreadsheet does not, and stay within those"
+            )
 
     def _check_condition(self, node: Node) -> None:
         """Refuse a node that is no condition. A column or a bit mask alone is one: true where it is not 0."""

@@ -63,7 +63,7 @@ def computed(operator: str, *operands: Numbers) -> Numbers:
     if operator in ("<<", ">>"):
         factor = computed("**", constant(2), operands[1])
         return computed("*" if operator == "<<" else "//", _whole(operands[0]), _whole(factor))
-    if operator == "%" and _is_rounded(operands[0]):
+    if operator == "%" and (_is_rounded(operands[0]) or _has_overflowed(operands[0])):
         raise NotWholeError
     if operator in _ON_BITS:
         result = _bits(operator, *map(_whole, operands))
@@ -79,6 +79,11 @@ def _is_rounded(numbers: Numbers) -> bool:
     """Whether `numbers` is a column of floats, some of them too large to tell neighbouring integers apart."""
     values = numbers.values
     return values.dtype == np.float64 and values.ndim > 0 and bool(np.any(np.abs(values) > EXACT_FLOATS))
+
+
+def _has_overflowed(numbers: Numbers) -> bool:
+    """Whether arithmetic on integers went beyond 64 bits, so that its results are long floats."""
+    return bool(numbers.values.dtype == np.longdouble and np.any(np.abs(numbers.values) > EXACT_FLOATS))
 
 
 def _plain(value: Array) -> int | float:

@@ -1,7 +1,7 @@
 """Tables in Parquet files."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Generator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -11,13 +11,14 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cellmoments.io.tables.astropy_header import astropy_header
-from cellmoments.io.tables.runs import Runs, Share
+from cellmoments.io.tables.runs import ALL, Runs, Share
 from cellmoments.io.tables.source import Source, Stored, StoredRun, source_of_arrays
-from cellmoments.io.tables.typed import arrow_holds_numbers
+from cellmoments.io.tables.typed import arrow_holds_numbers, is_list, typed_from
 
 _BUFFER = 1 << 20  # bytes that are read at a time. Without a buffer, a column of a whole group of rows is.
 _BYTES_OF_COLUMN = 16 << 20  # for its pages and its dictionary
 _BYTES_OF_NUMBER, _BYTES_OF_OTHER = 24, 200  # in a row, while it is decoded
+_ROWS_OF_A_LOOK = 1024
 
 
 class _Batch(NamedTuple):
@@ -33,15 +34,21 @@ def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
     header = astropy_header((schema.metadata or {}).get(b"table_meta_yaml", b"").decode().splitlines())
     size = table.metadata.num_rows
 
-    def stored(values: pa.Array | pa.ChunkedArray, name: str) -> Stored:
+    def stored(values: object, name: str) -> Stored:
         unit = (schema.field(name).metadata or {}).get(b"unit", b"").decode()
         return Stored(values, header.units.get(name) or unit)
 
     def get(name: str) -> Stored:
         return stored(table.read([name]).column(0), name)
 
-    def run_of(batch: _Batch) -> StoredRun:
-        return StoredRun(batch.first_row, lambda name: stored(batch.columns.column(name), name))
+    def run_of(first_lists: dict[str, pa.Array | None], batch: _Batch) -> StoredRun:
+        def get_some(name: str) -> Stored:
+            values = batch.columns.column(name)
+            if (first := first_lists.get(name)) is not None:  # which sets the width, even for a run of nulls
+                values = typed_from(pa.chunked_array([values, first]), name)[: len(values)]
+            return stored(values, name)
+
+        return StoredRun(batch.first_row, get_some)
 
     def divide(names: list[str]) -> Runs[StoredRun]:
         kinds = [schema.field(name).type for name in names]
@@ -49,12 +56,20 @@ def parquet_sources(path: Path, files: ExitStack) -> list[Source]:
         is_typed = all(map(arrow_holds_numbers, kinds))
         batches = partial(_batches, path, names)
         runs = Runs(batches, size, row_bytes, other_bytes=_BYTES_OF_COLUMN * len(names), is_typed=is_typed)
-        return runs.mapped(run_of)
+        first_lists = {name: _first_value(path, name) for name, kind in zip(names, kinds) if is_list(kind)}
+        return runs.mapped(partial(run_of, first_lists))
 
     return [replace(source_of_arrays("1", "Parquet", schema.names, size, get, divide), systems=header.systems)]
 
 
-def _batches(path: Path, names: list[str], share: Share, length: int) -> Iterator[_Batch]:
+def _first_value(path: Path, name: str) -> pa.Array | None:
+    """That of a column which is not null, as an array of one."""
+    with closing(_batches(path, [name], ALL, _ROWS_OF_A_LOOK)) as batches:
+        found = (batch.columns.column(name).drop_null() for batch in batches)
+        return next((each[:1] for each in found if len(each)), None)
+
+
+def _batches(path: Path, names: list[str], share: Share, length: int) -> Generator[_Batch, None, None]:
     """A group of rows can be decoded only from its start, so its rows before the share are passed over."""
     import pyarrow.parquet
 

@@ -28,9 +28,13 @@ def holds_numbers(kind: np.dtype) -> bool:
     return kind.base.kind in "fiub"
 
 
+def is_list(kind: pa.DataType) -> bool:
+    return any(is_kind(kind) for is_kind in _LISTS)
+
+
 def arrow_holds_numbers(kind: pa.DataType) -> bool:
-    """The same for a type of Arrow. Decimals do not count, since their values decide what they become."""
-    if any(is_kind(kind) for is_kind in _LISTS):
+    """`holds_numbers` for a type of Arrow. Decimals do not count, since their values decide what they become."""
+    if is_list(kind):
         kind = kind.value_type
     return any(is_kind(kind) for is_kind in _NUMBERS)
 
@@ -84,7 +88,7 @@ def _from_arrow(column: pa.Array | pa.ChunkedArray, name: str) -> Typed:
         column = column.cast(column.type.value_type)
     if pa.types.is_decimal(column.type) or pa.types.is_null(column.type):
         column = _from_decimals(column)
-    if any(is_kind(column.type) for is_kind in _LISTS):
+    if is_list(column.type):
         return _from_lists(column, name)
     if not any(is_kind(column.type) for is_kind in _NUMBERS):
         return as_text(column)
