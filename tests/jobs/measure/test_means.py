@@ -12,6 +12,7 @@ import cellmoments as cm
 from cellmoments.base import memory
 from cellmoments.base.memory import MemoryLimit
 from cellmoments.base.workers import Workers
+from cellmoments.jobs.measure import radii
 from cellmoments.jobs.measure.means import means_for
 
 BOX = cm.PeriodicBox(100)
@@ -62,3 +63,11 @@ def test_a_process_that_has_outgrown_the_plan_has_less_room(monkeypatch):
     assert limit.room_now(held=0) == limit.room
     monkeypatch.setattr(memory, "_resident_bytes", lambda: 3.6e8)
     assert limit.room_now(held=0) == 4e7 < limit.room == limit.room_now(held=1e8)
+
+
+@pytest.mark.parametrize(("limit", "way"), [("2GB", "_in_turn"), ("9GB", "_overlapping")])
+def test_the_radii_of_two_tracers_overlap_only_if_their_sums_fit(monkeypatch, limit, way):
+    monkeypatch.setattr(radii, way, lambda *_: [])
+    halves = [cm.Catalog(positions=each) for each in np.split(CATALOG.positions, 2)]
+    with warnings.catch_warnings(action="ignore"):
+        assert not cm.measure(halves, SKY, [5, 6, 7, 8], cells=100, threads=4, max_memory=limit).cpdfs
