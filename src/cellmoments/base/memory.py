@@ -5,6 +5,8 @@ import math
 import numbers
 import platform
 import re
+from bisect import bisect_right
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -49,10 +51,11 @@ class MemoryLimit(NamedTuple):
     def less(self, size: float) -> "MemoryLimit":
         return self._replace(taken=self.taken + size)
 
-    def threads_within(self, wanted: int, per_thread: float, size: float) -> int:
+    def threads_within(self, wanted: int, bytes_for: Callable[[int], float], size: float) -> int:
         """As many of the `wanted` threads as fit beside arrays of `size` bytes, and at least one."""
-        spare = self.total - self.taken - per_thread - _left_for(size)
-        return min(1 + max(int(_SHARE_FOR_THREADS * spare / per_thread), 0), wanted)
+        spare = self.total - self.taken - bytes_for(1) - _left_for(size)
+        most = bytes_for(1) + _SHARE_FOR_THREADS * spare
+        return max(bisect_right(range(1, wanted + 1), most, key=bytes_for), 1)
 
     def require(self, size: float, what: str, other_remedy: str) -> None:
         """Refuse work whose arrays of `size` bytes exceed the room."""

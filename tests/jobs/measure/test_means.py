@@ -12,7 +12,7 @@ import cellmoments as cm
 from cellmoments.base import memory
 from cellmoments.base.memory import MemoryLimit
 from cellmoments.base.workers import Workers
-from cellmoments.jobs.measure import radii
+from cellmoments.jobs.measure import measurement
 from cellmoments.jobs.measure.means import means_for
 
 BOX = cm.PeriodicBox(100)
@@ -30,7 +30,7 @@ def machine(monkeypatch):
 def planned(region, max_memory, threads, slab=0):
     with warnings.catch_warnings(record=True) as caught, Workers(threads) as workers:
         warnings.simplefilter("always")
-        with means_for([CATALOG], [region], 1e8, max_memory, workers) as means:
+        with means_for([CATALOG], [region], lambda _: 1e8, max_memory, workers) as means:
             means.limit.require(slab, "a slab", "")
             return means.workers.threads, [str(each.message) for each in caught]
 
@@ -65,9 +65,9 @@ def test_a_process_that_has_outgrown_the_plan_has_less_room(monkeypatch):
     assert limit.room_now(held=0) == 4e7 < limit.room == limit.room_now(held=1e8)
 
 
-@pytest.mark.parametrize(("limit", "way"), [("2GB", "_in_turn"), ("9GB", "_overlapping")])
-def test_the_radii_of_two_tracers_overlap_only_if_their_sums_fit(monkeypatch, limit, way):
-    monkeypatch.setattr(radii, way, lambda *_: [])
+def test_each_radius_that_overlaps_brings_its_sums(monkeypatch, recwarn):
+    monkeypatch.setattr(measurement, "measure_radii", lambda *_: [])
     halves = [cm.Catalog(positions=each) for each in np.split(CATALOG.positions, 2)]
-    with warnings.catch_warnings(action="ignore"):
-        assert not cm.measure(halves, SKY, [5, 6, 7, 8], cells=100, threads=4, max_memory=limit).cpdfs
+    for radii in (5, [5, 6, 7, 8]):
+        cm.measure(halves, SKY, radii, threads=4, max_memory="2GB")
+        assert any("of 4 threads" in str(each.message) for each in recwarn) == (radii != 5)

@@ -1,6 +1,6 @@
 """What a run has to work with: its memory, the threads that fit in it, and a store for a divided box."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
@@ -38,29 +38,33 @@ class Means(NamedTuple):
 def means_for(
     sources: Sequence[AnyCatalog],
     regions: Sequence[Region],
-    sums: float,
+    sums_for: Callable[[int], float],
     max_memory: str | float | None,
     workers: Workers,
 ) -> Iterator[Means]:
     """The means for measuring these tracers, with no more threads than the `workers` have. Every rank must call it.
 
-    A survey that exceeds `max_memory` is refused. Its `sums` take so many bytes; those of a box have a single shell.
+    A survey that exceeds `max_memory` is refused. `sums_for` gives the bytes of its sums, by the number of threads.
     """
-    limit = memory_limit(max_memory, workers).less(0 if is_a_box(regions) else sums)
-    per_thread = work_space(sources, regions)
+
+    def bytes_for(threads: int) -> float:
+        sums = 0 if is_a_box(regions) else sums_for(threads)  # a box has a single shell
+        return sums + threads * work_space(sources, regions)
+
+    limit = memory_limit(max_memory, workers)
     required = whole_bytes(sources, regions) if limit.is_given and not is_a_box(regions) else 0
     if required:
         remedy = "measure a part of it, or fewer radii; only a periodic box can be taken in slabs"
-        limit.less(per_thread).require(required, "this catalog", remedy)
+        limit.less(bytes_for(1)).require(required, "this catalog", remedy)
     wanted = workers.threads
-    threads = limit.threads_within(wanted, per_thread, required)
+    threads = limit.threads_within(wanted, bytes_for, required)
     with ExitStack() as stack:
         if any(workers.from_each(threads < wanted)):
             workers = stack.enter_context(Workers(threads, workers.comm))
         if workers.is_root:
             warn_of_fewer_threads(threads, wanted, limit)
-        limit = limit.less(threads * per_thread)._replace(
-            for_threads=(threads - 1) * per_thread, for_more_threads=(wanted - threads) * per_thread
+        limit = limit.less(bytes_for(threads))._replace(
+            for_threads=bytes_for(threads) - bytes_for(1), for_more_threads=bytes_for(wanted) - bytes_for(threads)
         )
         store = stack.enter_context(Store((1 - _SHARE_FOR_WORK) * limit.room, ranks_on_node(workers)))
         yield Means(workers, limit, store)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,7 @@ from cellmoments.counting.regions import census_for, engine_for
 from cellmoments.counting.settings import Settings
 from cellmoments.io.files import PathLike
 from cellmoments.jobs.measure.loading import Loaded, loaded, slabs_for
-from cellmoments.jobs.measure.means import is_a_box, means_for
+from cellmoments.jobs.measure.means import means_for
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.radii import measure_radii, radii_at_once
 from cellmoments.jobs.measure.resuming import KeptRadii, RunFacts
@@ -152,7 +153,7 @@ def measure(
         for radius in radii:
             regions[0].shell_edges(radius, 1)
         _require_the_same(at_hand, [*map(_mark_of, sources), radii.tolist(), settings])
-        sums = _sums_bytes(settings, len(radii), len(sources))
+        sums = partial(_sums_bytes, settings, len(radii), len(sources))
         workers, limit, store = means = stack.enter_context(means_for(sources, regions, sums, max_memory, at_hand))
         tracers = loaded(sources, regions, radii[-1], drop_repeats, means, progress)
         samples = [each.sample for each in tracers]
@@ -173,7 +174,7 @@ def measure(
             each.blank_counts(seed, own, census_for(each, radii, workers)) for each, own in zip(galaxies, recorded)
         )
         blank = replace(blank, second=others[0] if others else None)
-        results = measure_radii(setup, blank, radii, kept, bar, limit.room - _overlap_bytes(setup, len(radii)))
+        results = measure_radii(setup, blank, radii, kept, bar, limit.room)
     _warn_if_missed(results, settings)
     _warn_if_not_swept(results, settings)
     inputs = (file for tracer, own in zip(tracers, regions) for file in (*tracer.summary.inputs, *own.inputs))
@@ -275,19 +276,12 @@ def checked_settings(
     return settings
 
 
-def _sums_bytes(settings: Settings, radii: int, tracers: int) -> int:
-    """The memory of a result's sums, and of those of the radius that is being measured."""
+def _sums_bytes(settings: Settings, radii: int, tracers: int, threads: int = 1) -> int:
+    """The memory of a result's sums, and of those of the radii that so many `threads` may measure at once."""
+    at_once = min(radii_at_once(threads), radii)
     parts = settings["patches"] + max(settings["patches"], SKY_SUBPATCHES) + NOISE_BINS
-    size = 16 * (radii + 8) * settings["shells"] * parts * (limits.MAX_ORDER + 1)
+    size = 16 * (radii + 8 * at_once) * settings["shells"] * parts * (limits.MAX_ORDER + 1)
     return size * (1 if tracers == 1 else ROOM_FOR_TWO)
-
-
-def _overlap_bytes(setup: Setup, radii: int) -> int:
-    """What the sums of a survey take besides, if as many of its radii overlap as may."""
-    galaxies = sum(each.sample.account.used for each in setup.galaxies)
-    others = min(radii_at_once(setup.workers.threads, galaxies), radii) - 1
-    is_small = is_a_box([each.region for each in setup.galaxies])
-    return 0 if is_small else others * _sums_bytes(setup.settings, 0, len(setup.galaxies))
 
 
 def _mark_of(source: AnyCatalog) -> tuple[int, float]:

@@ -206,7 +206,7 @@ class _Measurer:
         at_once = max(min(self._workers.threads, fitting, own_tasks), 1)
         threads = wanted = self._workers.threads // at_once
         if at_once > 1 and per_thread:  # by itself, each catalog would count on all the spare memory for its threads
-            threads = limit.less(at_once * need).threads_within(wanted, at_once * per_thread, 0)
+            threads = limit.less(at_once * need).threads_within(wanted, lambda own: own * at_once * per_thread, 0)
         if self._workers.is_root:
             warn_of_fewer_threads(at_once * threads, at_once * wanted, limit)
         yield from self._side_by_side(rest, at_once, threads)
