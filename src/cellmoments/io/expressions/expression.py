@@ -82,9 +82,8 @@ class Expression:
                 yield
         except numbers.NotWholeError:
             fault = "needs exact integers, and has numbers that are not whole or have been rounded to floats"
-            self._refuse(
-                fault, "save the column as 64-bit integers, which a spreadsheet does not, and stay within those"
-            )
+            remedy = "save the column as 64-bit integers, which a spreadsheet does not, and keep products below 2**63"
+            self._refuse(fault, remedy)
 
     def _check_condition(self, node: Node) -> None:
         """Refuse a node that is no condition. A column or a bit mask alone is one: true where it is not 0."""
