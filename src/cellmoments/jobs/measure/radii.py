@@ -15,6 +15,7 @@ from cellmoments.counting.counts import Counts
 from cellmoments.counting.engine import Setup
 from cellmoments.jobs.measure.precision import Measured, measure_radius
 from cellmoments.jobs.measure.resuming import KeptRadii
+from cellmoments.survey.region import bytes_per_row
 
 _MOST_AT_ONCE = 16  # more would only wait for Python's lock
 # Some radii make a copy of the galaxies. All copies together have no more than the larger of these.
@@ -34,8 +35,10 @@ def measure_radii(
     if kept or setup.workers.comm is not None or setup.slabs or threads == 1:
         return _in_turn(setup, blank, radii, kept, bar)
     galaxies = sum(each.sample.account.used for each in setup.galaxies)
-    fitting = int(room / galaxies / setup.galaxies[0].region.bytes_per_galaxy)
-    return _overlapping(setup, blank, radii, max(min(copies_at_once(threads, galaxies), fitting), 1), bar)
+    has_weights = any(each.weights is not None for each in setup.galaxies)
+    size = galaxies * bytes_per_row(setup.galaxies[0].region, has_weights)
+    copies = max(min(copies_at_once(threads, galaxies), int(room / size)), 1)
+    return _overlapping(setup, blank, radii, copies, bar)
 
 
 def radii_at_once(threads: int) -> int:
