@@ -21,9 +21,8 @@ class Layout(NamedTuple):
     shells: Array  # by piece
     subpatches: Array  # (column, piece)
     nodes: Array  # by piece: its place among the nodes where the completeness is known, as a real number
-    # The next two are those of a tracer.
+    # The next is that of one tracer, or of two together.
     mean_powers: Array = _UNSET  # (piece, part, k): the mean of N̄^k from each equal part's start to the piece's end
-    bin_starts: Array = _UNSET  # (reading × shell, bin)
 
 
 class Lines(NamedTuple):

@@ -16,7 +16,7 @@ from cellmoments.counting.tracers import Tallies, Tracers
 
 
 class Layouts(NamedTuple):
-    """One layout with each tracer's expected counts and bins, and with the expected counts of two together."""
+    """One layout with each tracer's expected counts, and with the expected counts of two together."""
 
     each: list[Layout]
     joint: Layout | None
@@ -29,13 +29,13 @@ class Layouts(NamedTuple):
 def layouts_of(tracers: Tracers[CellSpace], bare: Layout, distances: Array) -> Layouts:
     """Fills in the `bare` layout, whose cells' steps end at these `distances`."""
 
-    def filled(powers_at: spacing.Powers, bin_starts: Array) -> Layout:
+    def filled(powers_at: spacing.Powers) -> Layout:
         powers = spacing.mean_powers(powers_at, distances, bare.within, len(bare.shells), tracers.space.shells)
-        return bare._replace(mean_powers=powers, bin_starts=bin_starts)
+        return bare._replace(mean_powers=powers)
 
-    each = [filled(partial(t.space.expected_powers, orders=t.shape.orders), t.space.bin_starts) for t in tracers]
+    each = [filled(partial(t.space.expected_powers, orders=t.shape.orders)) for t in tracers]
     pairing = tracers.pairing
-    return Layouts(each, None if pairing is None else filled(pairing.expected_powers, pairing.companion_starts))
+    return Layouts(each, None if pairing is None else filled(pairing.expected_powers))
 
 
 class LineTallies:
