@@ -26,10 +26,7 @@ class Terms:
 
     def shot_noise(self, mean_counts: Array) -> Array:
         """Σ_j discreteness[j - 1] N̄^-j at each of these N̄."""
-        total = np.zeros(np.shape(mean_counts))
-        for coefficient in self.discreteness[::-1]:
-            total = (total + coefficient) / mean_counts
-        return total
+        return np.polynomial.polynomial.polyval(1 / mean_counts, self.discreteness) / mean_counts
 
 
 class ErrorModel:

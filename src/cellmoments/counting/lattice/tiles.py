@@ -14,7 +14,6 @@ from cellmoments.kernels.cover import Cover
 LINES_PER_STRATUM = 4
 CONVERGENCE = 1.07  # close lines are needed as the error to minus this power
 
-_FACE_AREA = pixels.pixel_area(0)
 _STRATA_PER_TILE = 4  # at least, where all tiles are alike
 _MOST_WASTE = 64  # the most that the tiles' area may be, over the cover's
 
@@ -44,7 +43,8 @@ class Tiles:
     def place(self, first: int, last: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The directions of the lines of these strata, and the solid angle that each stands for."""
         tile = self._starts.searchsorted(first, "right") - 1
-        return _in_tiles(self._starts[tile:], self.indices[tile:], self.order, first, rng.random((last - first, 2, 2)))
+        draws = rng.random((last - first, 2, 2))
+        return _in_tiles(self._starts[tile:], self.indices[tile:], self.order, self.tile_area, first, draws)
 
 
 def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
@@ -58,12 +58,12 @@ def even_tiles(cover: Cover, lines_per_steradian: float) -> Tiles:
 
 
 @kernel
-def _in_tiles(starts: Array, indices: Array, order: int, first: int, draws: Array) -> tuple[Array, Array]:
+def _in_tiles(starts: Array, indices: Array, order: int, area: float, first: int, draws: Array) -> tuple[Array, Array]:
     """The kernel of `Tiles.place`. The `starts` and the `indices` begin with the tile of the stratum `first`.
 
     A tile's strata stand in bands, which are as wide as they are many, so that all have equal areas.
     """
-    side, area = 1 / (1 << order), _FACE_AREA / (1 << 2 * order)
+    side = 1 / (1 << order)
     lines = LINES_PER_STRATUM * len(draws)
     tile = 0
     faces, columns, rows, areas = np.empty(lines, np.int64), np.empty(lines), np.empty(lines), np.empty(lines)
